@@ -7,6 +7,7 @@ import threading
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import patch
 
 from consumers import reader
 from producers import connection, transactions
@@ -25,7 +26,7 @@ _BEFORE_THE_WINDOW = 1_208_285_960 * SECOND
 
 def program(*changes):
     """For `Pipeline.start_worker`."""
-    root, names = str(Path(__file__).parents[2]), [change.__name__ for change in changes]
+    root, names = str(Path(__file__).parents[2]), [each.__name__ for each in changes]
     code = f"import sys; sys.path.insert(0, {root!r}); from tests.faults.launcher import launch; launch({names})"
     return [sys.executable, "-c", code]
 
@@ -34,6 +35,11 @@ def launch(names):
     for name in names:
         globals()[name]()
     main()
+
+
+def change(owner, name, value):
+    """Unlike an assignment, it fails if the source no longer has that name."""
+    patch.object(owner, name, value).start()
 
 
 def unchanged():
@@ -49,7 +55,7 @@ def without_awaiting_sends():
         else:
             await self.producer.send_batch(batch, self._layout.names[topic], partition=partition)
 
-    Sender._send_batch = queue_only
+    change(Sender, "_send_batch", queue_only)
 
 
 def without_fencing():
@@ -59,7 +65,7 @@ def without_fencing():
     def open_unfenced(*arguments, **options):
         return open_sender(*arguments, **options | {"transactional_id": uuid.uuid4().hex})
 
-    transactions.open_sender = open_unfenced
+    change(transactions, "open_sender", open_unfenced)
 
 
 def without_one_transaction():
@@ -70,11 +76,11 @@ def without_one_transaction():
         await commit(self, Commit(whole.records, {}, {}))
         await commit(self, whole._replace(records=[]))
 
-    Committer.commit = commit_apart
+    change(Committer, "commit", commit_apart)
 
 
 def without_aborting_leftover_records():
-    Committer._outputs = lambda _: ()
+    change(Committer, "_outputs", lambda _: ())
 
 
 def coordinator_overlooks_the_finals():
@@ -83,19 +89,19 @@ def coordinator_overlooks_the_finals():
 
     async def commit_unannounced(self, whole):
         if any(FINAL in encode(record) for record in whole.records):
-            self._sender.producer._txn_manager.maybe_add_partition_to_txn = lambda _: None
+            change(self._sender.producer._txn_manager, "maybe_add_partition_to_txn", lambda _: None)
         await commit(self, whole)
 
-    Committer.commit = commit_unannounced
+    change(Committer, "commit", commit_unannounced)
 
 
 def wall_clock_stands_before_the_window():
-    reader.time = SimpleNamespace(time_ns=lambda: _BEFORE_THE_WINDOW)
+    change(reader, "time", SimpleNamespace(time_ns=lambda: _BEFORE_THE_WINDOW))
 
 
 def hang_with_an_impatient_watchdog():
-    run._WATCHDOG_SECONDS = 1
-    reader.Reader.read = lambda _: threading.Event().wait()
+    change(run, "_WATCHDOG_SECONDS", 1)
+    change(reader.Reader, "read", lambda _: threading.Event().wait())
 
 
 def freeze_before_sending_finals():
@@ -106,7 +112,7 @@ def freeze_before_sending_finals():
             freeze()
         await commit(self, whole)
 
-    Committer.commit = commit_later
+    change(Committer, "commit", commit_later)
 
 
 def freeze_before_committing_finals():
@@ -119,12 +125,13 @@ def freeze_before_committing_finals():
         if finals and outgoing.queues.get((Topic.STATE, 0)):
             freeze()
 
-    Sender.send = send_and_freeze
+    change(Sender, "send", send_and_freeze)
 
 
 def _freezer():
     """It freezes once. On waking the worker must run into the fence, and not into a deadline of its own."""
-    connection.DEADLINE_SECONDS, connection._REQUEST_TIMEOUT_MS = 300, 400_000
+    change(connection, "DEADLINE_SECONDS", 300)
+    change(connection, "_REQUEST_TIMEOUT_MS", 400_000)
     signals = [signal.SIGSTOP]
 
     def freeze():

@@ -31,3 +31,9 @@ A, B, LETTER = leg("a"), leg("b"), letter("malformed", "a file")
 )
 def test_differences_are_counted_by_kind(published, expected):
     assert compare(published, [A, B, LETTER]) == expected
+
+
+def test_records_of_two_types_on_one_topic_keep_their_order():
+    future, option = (leg(kind).replace(b"premium_leg", kind.encode()) for kind in ("settlement", "option_settlement"))
+    assert compare([option, future], [future, option]) == Differences(streams_out_of_order=1)
+    assert compare([A, future], [future, A]) == Differences()

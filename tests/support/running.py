@@ -7,18 +7,20 @@ import tomllib
 from collections import defaultdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import get_args
 
 from pipeline.admission import Clock, Gate, Refused, Skipped
 from pipeline.catalog import Catalog
 from pipeline.desk import Desk
 from pipeline.receipts import Arrivals, Source
-from schemas.records import encode
+from schemas.records import Record, encode
 from schemas.timestamps import END_OF_TIME
 from volsettle.config import build_config
 from volsettle.replay import replay
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 VOLSETTLE = [sys.executable, "-m", "volsettle"]
+TOPIC_OF = {name: kind.topic for kind in get_args(Record) for name in get_args(kind.__annotations__["type"])}
 
 _catalogs = {}
 
@@ -104,7 +106,7 @@ def by_topic_and_root(lines):
         if record["type"] == "dead_letter":
             reasons.append(record["reason"])
         else:
-            streams[record["type"], record["root"]].append(line)
+            streams[TOPIC_OF[record["type"]], record["root"]].append(line)
     return {**streams, "dead letters": sorted(reasons)}
 
 
