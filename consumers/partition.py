@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import Final, get_args
 
-import msgspec
-
 from consumers.inputs import Fetched, Input, arrivals_of
-from consumers.state import CHECKPOINT, FORMAT, Bookmark, Checkpoint, StateStore, size_of, take_checkpoint
+from consumers.state import FORMAT, SAVED_CHECKPOINT, Bookmark, Checkpoint, StateStore, size_of, take_checkpoint
 from pipeline import events
 from pipeline.admission import Clock, Gate, Refused, Skipped, Verdict
 from pipeline.catalog import Catalog
@@ -16,6 +14,7 @@ from pipeline.desk import Desk
 from pipeline.events import EVERY_ROOT, Event
 from pipeline.ordering import release
 from pipeline.receipts import Receipt, Source
+from pipeline.state.registry import UnreadableState, require_readable
 from producers.topics import Layout, partition_of
 from producers.transactions import Commit
 from schemas.errors import Reason, Refusal, VolsettleError
@@ -48,11 +47,12 @@ class Partition:
             pieces = self._store.pieces()
             fresh = Checkpoint(FORMAT, self._count, self._config_digest, 0, {}, 0)
             checkpoint = take_checkpoint(pieces) if pieces else fresh
+            require_readable(pieces)
             self.desk = Desk(catalog, roots, pieces)
-        except (KeyError, ValueError) as error:
+        except UnreadableState as error:
             raise VolsettleError(
                 f"Partition {number} of {layout.names[Topic.STATE]} does not hold volsettle's saved state, or not all "
-                f"of it ({error!r}). Restore the topic, and check that nothing else writes to it or deletes from it."
+                f"of it ({error}). Restore the topic, and check that nothing else writes to it or deletes from it."
             ) from None
         _require_same_layout(checkpoint, layout)
         self._previous_digest = checkpoint.config_digest
@@ -136,7 +136,7 @@ class Partition:
         digest = self._previous_digest if rereading else self._config_digest
         pieces = self.desk.save()
         checkpoint = Checkpoint(FORMAT, self._count, digest, self.watermark, bookmarks, size_of(pieces))
-        changes = self._store.changes_to(pieces | {CHECKPOINT: msgspec.json.encode(checkpoint)})
+        changes = self._store.changes_to(pieces | SAVED_CHECKPOINT.pack(checkpoint))
         records, self.outbox, self.unsaved = self.outbox, [], False
         return Commit(records, changes, {topic: bookmarks[topic].resume for topic in KEYED_INPUTS})
 

@@ -2,20 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Final
 
 import msgspec
 from msgspec import Struct
 
-from pipeline.journal import Pieces
+from pipeline.state.registry import Pieces, Saved, UnreadableState
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
 
 FORMAT: Final = 1
-CHECKPOINT: Final = "checkpoint"
 
 
-class Bookmark(Struct):
+class Bookmark(Struct, forbid_unknown_fields=True):
     """Below `resume` every message has taken effect; below `read_to`, each before the watermark."""
 
     topic_name: str
@@ -24,7 +24,7 @@ class Bookmark(Struct):
     reached: int
 
 
-class Checkpoint(Struct):
+class Checkpoint(Struct, forbid_unknown_fields=True):
     format: int
     partitions: int
     config_digest: str
@@ -36,6 +36,10 @@ class Checkpoint(Struct):
 
 class _Versioned(Struct):
     format: int
+
+
+CHECKPOINT: Final = "checkpoint"
+SAVED_CHECKPOINT: Final = Saved(CHECKPOINT, Checkpoint)
 
 
 class StateStore:
@@ -67,6 +71,8 @@ def joined(parts: Mapping[str, bytes]) -> dict[str, bytes]:
     numbered: defaultdict[str, list[tuple[int, bytes]]] = defaultdict(list)
     for key, part in parts.items():
         name, _, number = key.partition("#")
+        if number and not number.isdecimal():
+            raise UnreadableState(f"the key {key[:100]!r} is not one of ours")
         numbered[name].append((int(number or 0), part))
     return {name: b"".join(part for _, part in sorted(parts)) for name, parts in numbered.items()}
 
@@ -81,15 +87,17 @@ def size_of(pieces: Pieces) -> int:
 
 
 def take_checkpoint(pieces: dict[str, bytes]) -> Checkpoint:
-    """Raises ValueError or KeyError unless what is left in `pieces` is the state that it was saved with."""
-    piece = pieces.pop(CHECKPOINT)
-    found = msgspec.json.decode(piece, type=_Versioned).format
-    if found > FORMAT:
-        raise VolsettleError(
-            f"The saved state has format {found}, and this volsettle reads up to format {FORMAT}. "
-            "A newer release wrote it: upgrade this worker."
-        )
-    checkpoint = msgspec.json.decode(piece, type=Checkpoint)
+    """Removes the checkpoint, and raises UnreadableState unless what is left is the state that it was saved with."""
+    piece = pieces.pop(CHECKPOINT, None)
+    if piece is None:
+        raise UnreadableState("there is no checkpoint")
+    with suppress(msgspec.DecodeError):
+        if (found := msgspec.json.decode(piece, type=_Versioned).format) > FORMAT:
+            raise VolsettleError(
+                f"The saved state has format {found}, and this volsettle reads up to format {FORMAT}. "
+                "A newer release wrote it: upgrade this worker."
+            )
+    checkpoint = SAVED_CHECKPOINT.unpack(piece)
     if checkpoint.state_bytes != size_of(pieces):
-        raise ValueError(f"{size_of(pieces)} bytes are there of {checkpoint.state_bytes} saved")
+        raise UnreadableState(f"{size_of(pieces)} bytes are there of {checkpoint.state_bytes} saved")
     return checkpoint

@@ -4,8 +4,9 @@ from msgspec import Struct
 
 from pipeline.catalog import Listing
 from pipeline.events import Position, Trade
-from pipeline.journal import Journal, Ledger, Pieces
+from pipeline.journal import Journal, Ledger
 from pipeline.reference import Priors
+from pipeline.state.registry import Pieces, SavedPages
 from schemas.decimals import format_nanos, to_nanos
 from schemas.records import Alert, record_id
 from schemas.timestamps import format_ts
@@ -15,11 +16,14 @@ class _Raised(Struct, frozen=True, array_like=True):
     key: str
 
 
+_RAISED = SavedPages("position-alerts", _Raised)
+
+
 class PositionAlerts:
     """One trade date's alerts: one for each account and direction."""
 
     def __init__(self, saved: Pieces) -> None:
-        self._raised = Ledger(Journal("position-alerts", _Raised, saved), page_size=64)
+        self._raised = Ledger(Journal(_RAISED, saved), page_size=64)
 
     def check(self, listing: Listing, position: Position, net_options: int) -> list[Alert]:
         limit, direction = listing.product.limits.position, "long" if net_options > 0 else "short"

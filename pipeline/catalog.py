@@ -2,15 +2,13 @@
 
 from datetime import date
 from functools import cached_property, lru_cache
-from hashlib import blake2b
-
-import msgspec
 
 from pipeline.calendar import ONE_DAY, Calendar, instant, third_wednesday
 from pipeline.events import Option
 from pipeline.symbols import Symbol, format_month, format_symbol, is_quarterly, month_of, year_and_month
 from schemas.config import Config, Product
 from schemas.decimals import format_nanos, to_nanos
+from schemas.digests import digest_of
 from schemas.errors import Reason, Refusal
 from schemas.records import OptionName
 
@@ -132,8 +130,7 @@ class Catalog:
     def digest(self) -> str:
         """Of all that decides whether a message is admitted."""
         config = self.config
-        facts = (config.products, sorted(config.sessions.open), sorted(config.sessions.closed), config.rate_futures)
-        return blake2b(msgspec.json.encode(facts), digest_size=8).hexdigest()
+        return digest_of((config.products, config.sessions.open, config.sessions.closed, config.rate_futures))
 
     def listing_at(self, root: str, ts: int) -> Listing:
         return self.listing(root, self.calendar.trade_date(ts))

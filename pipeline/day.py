@@ -7,17 +7,18 @@ from pipeline import events
 from pipeline.alerts import price_alert
 from pipeline.conversion.converter import Converter
 from pipeline.events import FuturesEvent, OptionEvent, Quote, Trade
-from pipeline.journal import Pieces
 from pipeline.midpoints import Midpoints
 from pipeline.reference import ReferenceData
-from pipeline.saving import pack, restore
 from pipeline.settlement.close import Close
+from pipeline.state.registry import Pieces, Saved
 from pipeline.symbols import is_spread_key
 from pipeline.tape import Tape
 from pipeline.vol_market import VolMarket
 from schemas.config import Staleness
 from schemas.records import Record
 from schemas.timestamps import end_of_second
+
+_ALERTED = Saved("alerts", list[str])
 
 
 class Day:
@@ -32,7 +33,7 @@ class Day:
         self._vol_market = VolMarket(self.listing, self.converter, close, saved)
         self.midpoints = Midpoints(self.listing, saved)
         self.tape = Tape([procedure.window for procedure in close.procedures], saved)
-        self._alerted = restore(saved, "alerts", list[str])
+        self._alerted = _ALERTED.restore(saved)
 
     def is_repeat(self, event: FuturesEvent | OptionEvent) -> bool:
         """Whether the event has already taken effect. Refuses one that never can."""
@@ -119,7 +120,7 @@ class Day:
     def save(self) -> dict[str, bytes]:
         parts = (self.midpoints, self.tape, self.converter, self._vol_market.book)
         pieces = {name: piece for part in parts for name, piece in part.save().items()}
-        return pieces | ({"alerts": pack(self._alerted)} if self._alerted else {})
+        return pieces | (_ALERTED.pack(self._alerted) if self._alerted else {})
 
     def _add_sale(self, ts: int, month: int, price: int, size: int) -> None:
         for procedure in self.close.procedures:

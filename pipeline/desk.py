@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pipeline.catalog import Catalog
 from pipeline.engine import Engine
 from pipeline.events import Event, Reference
-from pipeline.journal import Pieces, pieces_under
+from pipeline.state.registry import Pieces, pieces_under
 from schemas.records import Record
 from schemas.timestamps import end_of_second
 

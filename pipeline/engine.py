@@ -10,9 +10,9 @@ from pipeline.calendar import calendar_day
 from pipeline.catalog import Catalog
 from pipeline.day import Day
 from pipeline.events import ClearingEvent, Event, FuturesEvent, OptionEvent, Quote, Trade
-from pipeline.journal import Pieces
 from pipeline.product import WEEK, ProductState
 from pipeline.screening import REPEATS, screen_clearing, screen_market
+from pipeline.state.registry import Pieces
 from schemas.errors import Refusal
 from schemas.records import Record
 from schemas.timestamps import end_of_second

@@ -1,17 +1,11 @@
 """Lists that only grow at one end, packed in pages, so that saving them rewrites only the last page."""
 
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Generic, Protocol, TypeVar
 
 import msgspec
 
-Pieces = Mapping[str, bytes]
-
-
-def pieces_under(folder: str, saved: Pieces) -> dict[str, bytes]:
-    prefix = f"{folder}/"
-    return {name.removeprefix(prefix): piece for name, piece in saved.items() if name.startswith(prefix)}
+from pipeline.state.registry import Pieces, SavedPages
 
 
 class _Identified(Protocol):
@@ -26,31 +20,26 @@ _pack = msgspec.msgpack.Encoder().encode
 
 
 class Journal(Generic[T]):
-    """With `compressed`, sealed pages take a fifth of the room. That is too slow for quotes and futures trades."""
-
-    def __init__(self, name: str, kind: type[T], saved: Pieces, *, compressed: bool = False) -> None:
-        self._prefix = f"{name}/"
-        self._compressed = compressed
-        self._unpack = msgspec.msgpack.Decoder(list[kind]).decode  # type: ignore[valid-type]
-        numbers = sorted(int(key[len(self._prefix) :]) for key in saved if key.startswith(self._prefix))
-        self.open_number = numbers.pop() if numbers else 0
-        self.sealed = {number: saved[f"{self._prefix}{number}"] for number in numbers}
-        self.open: list[T] = self._unpack(saved.get(f"{self._prefix}{self.open_number}", _pack([])))
+    def __init__(self, declared: SavedPages[T], saved: Pieces) -> None:
+        self._declared = declared
+        self.sealed = declared.restore(saved)
+        self.open_number, page = self.sealed.popitem() if self.sealed else (0, _pack([]))
+        self.open = declared.unpack(page)
 
     def seal(self) -> bytes:
-        """Gives the page as `packed` does."""
+        """Closes the open page, and returns it before compression."""
         page = _pack(self.open)
-        self.sealed[self.open_number] = zlib.compress(page, 1) if self._compressed else page
+        self.sealed[self.open_number] = self._declared.compress(page)
         self.open_number += 1
         self.open.clear()
         return page
 
     def packed(self, number: int) -> bytes:
         """A sealed page before compression, whose size does not depend on the machine's zlib."""
-        return zlib.decompress(self.sealed[number]) if self._compressed else self.sealed[number]
+        return self._declared.decompress(self.sealed[number])
 
     def page(self, number: int) -> list[T]:
-        return self.open if number == self.open_number else self._unpack(self.packed(number))
+        return self.open if number == self.open_number else self._declared.unpack(self.packed(number))
 
     def pages(self) -> Iterator[tuple[int, list[T]]]:
         return ((number, self.page(number)) for number in (*self.sealed, self.open_number))
@@ -63,7 +52,7 @@ class Journal(Generic[T]):
         if not self.sealed and not self.open:
             return {}
         pages = self.sealed | {self.open_number: _pack(self.open)}
-        return {f"{self._prefix}{number}": page for number, page in pages.items()}
+        return {f"{self._declared.key}/{number}": page for number, page in pages.items()}
 
 
 class Ledger(Generic[Entry]):

@@ -4,8 +4,7 @@ from msgspec import Struct
 
 from pipeline.catalog import Listing
 from pipeline.events import Quote
-from pipeline.journal import Pieces
-from pipeline.saving import pack, restore
+from pipeline.state.registry import Pieces, Saved
 from schemas.decimals import format_exact_half, format_mean, format_optional
 from schemas.records import Midpoint
 from schemas.timestamps import SECOND, format_second
@@ -13,7 +12,7 @@ from schemas.timestamps import SECOND, format_second
 _SAMPLES = 30
 
 
-class _Rolling(Struct):
+class _Rolling(Struct, forbid_unknown_fields=True):
     """Doubled midpoints, newest last. The book has not changed since the sample at `sampled_at`."""
 
     quote: Quote
@@ -21,16 +20,19 @@ class _Rolling(Struct):
     samples: list[int | None]
 
 
-class _State(Struct):
+class _State(Struct, forbid_unknown_fields=True):
     fresh: dict[int, Quote] = {}
     rolling: dict[int, _Rolling] = {}
+
+
+_SAVED = Saved("midpoints", _State)
 
 
 class Midpoints:
     def __init__(self, listing: Listing, saved: Pieces) -> None:
         self._listing = listing
         self._id_prefix = f"midpoint:{listing.root}:{listing.trade_date}"
-        self._state = restore(saved, "midpoints", _State)
+        self._state = _SAVED.restore(saved)
         # Each month's latest quote, if it came in the second now running.
         self.fresh = self._state.fresh
 
@@ -51,7 +53,7 @@ class Midpoints:
         return max((quote.ts for quote in quotes), default=None)
 
     def save(self) -> dict[str, bytes]:
-        return {"midpoints": pack(self._state)}
+        return _SAVED.pack(self._state)
 
     def _sample(self, quote: Quote, end: int) -> Midpoint:
         samples: list[int | None] = []

@@ -7,8 +7,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from pipeline.events import OPPOSITE, Instrument, Match, Order, Party
-from pipeline.journal import Journal, Ledger, Pieces
+from pipeline.journal import Journal, Ledger
 from pipeline.repeats import unknown_order
+from pipeline.state.registry import Pieces, SavedPages
 from schemas import limits
 from schemas.errors import Reason, Refusal, quoted
 from schemas.messages import Side
@@ -35,6 +36,9 @@ class Standing(Struct, frozen=True, gc=False, array_like=True):
     @property
     def status(self) -> OrderState:
         return self.ended or ("filled" if not self.remaining else "partially_filled" if self.filled else "resting")
+
+
+_ORDERS = SavedPages("orders", Standing, compressed=True)
 
 
 class Level(NamedTuple):
@@ -80,7 +84,7 @@ def book_of(instrument: Instrument) -> Instrument:
 
 class OrderBook:
     def __init__(self, saved: Pieces) -> None:
-        self._orders = Ledger(Journal("orders", Standing, saved, compressed=True), page_size=32)
+        self._orders = Ledger(Journal(_ORDERS, saved), page_size=32)
         self._sides: dict[tuple[Instrument, Side], _Side] = {}
         self._resting = 0
         self.changes = 0

@@ -11,19 +11,18 @@ from pipeline.catalog import Catalog
 from pipeline.day import Day
 from pipeline.exercise.clearing import Clearing
 from pipeline.exercise.positions import Positions
-from pipeline.journal import Pieces
 from pipeline.options.listings import StrikeListings
 from pipeline.reference import LOOKBACK_DAYS, ReferenceData
-from pipeline.saving import pack, restore
 from pipeline.schedule import Schedule
 from pipeline.settlement.closes import Closes
+from pipeline.state.registry import Pieces, Saved
 from schemas.errors import Reason, Refusal
 
 # How long `settle` expects a silent product, and how long a close or an expiry can still be corrected.
 WEEK: Final = LOOKBACK_DAYS * ONE_DAY
 
 
-class Progress(Struct):
+class Progress(Struct, forbid_unknown_fields=True):
     now: int = 0
     trade_date: date | None = None
     day_start: int = 0
@@ -33,11 +32,14 @@ class Progress(Struct):
     reference_came_at: int | None = None
 
 
+_PROGRESS = Saved("progress", Progress)
+
+
 class ProductState:
     def __init__(self, root: str, catalog: Catalog, saved: Pieces) -> None:
         self.root = root
         self.catalog = catalog
-        self.progress = progress = restore(saved, "progress", Progress)
+        self.progress = progress = _PROGRESS.restore(saved)
         self.schedule = Schedule(root, catalog, saved)
         self.reference = ReferenceData(root, catalog, saved)
         self.positions = Positions(saved)
@@ -67,7 +69,7 @@ class ProductState:
             )
 
     def save(self) -> dict[str, bytes]:
-        pieces = {"progress": pack(self.progress)}
+        pieces = _PROGRESS.pack(self.progress)
         lasting = (self.schedule, self.reference, self.closes, self.positions, self.listings)
         for part in (*lasting, self.position_alerts, self.day):
             pieces |= part.save() if part else {}

@@ -23,7 +23,7 @@ class Source(NamedTuple):
         return {"topic": self.name, "partition": self.partition, "offset": position}
 
 
-class Receipt(Struct, gc=False):
+class Receipt(Struct, gc=False, forbid_unknown_fields=True):
     """One message as it arrived, at a line or offset of its source."""
 
     source: Source

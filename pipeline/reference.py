@@ -10,8 +10,7 @@ from msgspec import Struct
 from pipeline import events
 from pipeline.calendar import ONE_DAY
 from pipeline.catalog import Catalog
-from pipeline.journal import Pieces
-from pipeline.saving import pack, restore
+from pipeline.state.registry import Pieces, Saved
 from schemas.decimals import PAR
 from schemas.records import PriorSource
 
@@ -47,7 +46,7 @@ class Overridden(Struct, frozen=True, array_like=True):
     reason: str
 
 
-class _DayOfReference(Struct, omit_defaults=True):
+class _DayOfReference(Struct, omit_defaults=True, forbid_unknown_fields=True):
     # By root, since a product with options also follows the rate futures.
     official: dict[str, dict[int, _Versions]] = {}
     supplied: dict[events.PriceKind, dict[int, _Versions]] = {}
@@ -58,14 +57,17 @@ class _DayOfReference(Struct, omit_defaults=True):
     lead_month: _Versions = []
 
 
+_SAVED = Saved("reference", dict[date, _DayOfReference])
+
+
 class ReferenceData:
     """Priors, rates and lead months are looked up as of a time, so that a correction applies from its own time on."""
 
     def __init__(self, root: str, catalog: Catalog, saved: Pieces) -> None:
         self._root = root
         self._catalog = catalog
-        self._days = restore(saved, "reference", dict[date, _DayOfReference])
-        self._packed: bytes | None = None
+        self._days = _SAVED.restore(saved)
+        self._packed: dict[str, bytes] | None = None
         self._needs_rate = any(product.options for _, product in catalog.config.products[root])
         self._rate_futures = catalog.config.rate_futures if self._needs_rate else ()
 
@@ -158,8 +160,8 @@ class ReferenceData:
         return _as_of(self._days.get(trade_date, _NOTHING).lead_month, ts)
 
     def save(self) -> dict[str, bytes]:
-        self._packed = self._packed or pack(self._days)
-        return {"reference": self._packed}
+        self._packed = self._packed or _SAVED.pack(self._days)
+        return self._packed
 
     def _day_to_change(self, trade_date: date) -> _DayOfReference:
         self._packed = None

@@ -9,8 +9,7 @@ from msgspec.structs import replace
 from pipeline.calendar import ONE_DAY, Calendar, instant
 from pipeline.catalog import Catalog
 from pipeline.events import Session
-from pipeline.journal import Pieces
-from pipeline.saving import pack, restore
+from pipeline.state.registry import Pieces, Saved
 from schemas.config import ROLL
 
 
@@ -22,16 +21,19 @@ class Windows(NamedTuple):
     final_price: range
 
 
-class _Amendments(Struct, omit_defaults=True):
+class _Amendments(Struct, omit_defaults=True, forbid_unknown_fields=True):
     open: dict[date, bool] = {}
     early_close: dict[date, time] = {}
+
+
+_SAVED = Saved("sessions", _Amendments)
 
 
 class Schedule:
     def __init__(self, root: str, catalog: Catalog, saved: Pieces) -> None:
         self._root = root
         self._catalog = catalog
-        self._amendments = restore(saved, "sessions", _Amendments)
+        self._amendments = _SAVED.restore(saved)
         self.calendar = self._amended_calendar()
 
     def amend(self, session: Session) -> None:
@@ -73,7 +75,7 @@ class Schedule:
         return Windows(*(_window(trade_date, *edges, closes_at) if edges else range(0) for edges in times))
 
     def save(self) -> dict[str, bytes]:
-        return {"sessions": pack(self._amendments)}
+        return _SAVED.pack(self._amendments)
 
     def _amended_calendar(self) -> Calendar:
         if not self._amendments.open:

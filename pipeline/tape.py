@@ -4,9 +4,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from pipeline.events import Trade, TradeBust
-from pipeline.journal import Journal, Ledger, Pieces
+from pipeline.journal import Journal, Ledger
 from pipeline.repeats import conflicting_repeat, unknown_trade
 from pipeline.settlement.window import Window
+from pipeline.state.registry import Pieces, SavedPages
 from schemas import limits
 from schemas.errors import Reason, Refusal
 
@@ -23,13 +24,17 @@ class TapeEntry(Struct, frozen=True, gc=False, array_like=True):
     busted: bool = False
 
 
+_IN_WINDOW = SavedPages("window-trades", TapeEntry)
+_OTHERS = SavedPages("other-trades", TapeEntry)
+
+
 class Tape:
     """Trades in a window are kept all day; of the others, only the latest."""
 
     def __init__(self, windows: list[Window], saved: Pieces) -> None:
         self._windows = windows
-        self._in_window = Ledger(Journal("window-trades", TapeEntry, saved), _PAGE_SIZE)
-        self._others = Ledger(Journal("other-trades", TapeEntry, saved), _PAGE_SIZE, keep=limits.OTHER_TRADE_IDS)
+        self._in_window = Ledger(Journal(_IN_WINDOW, saved), _PAGE_SIZE)
+        self._others = Ledger(Journal(_OTHERS, saved), _PAGE_SIZE, keep=limits.OTHER_TRADE_IDS)
 
     def is_repeat(self, message: Trade | TradeBust) -> bool:
         """Whether the message has already taken effect. Refuses one that never can."""

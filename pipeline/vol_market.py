@@ -3,9 +3,9 @@
 from pipeline.catalog import Listing
 from pipeline.conversion.converter import Converter
 from pipeline.events import Instrument, Order
-from pipeline.journal import Pieces
 from pipeline.order_book import OrderBook, Top, book_of
 from pipeline.settlement.close import Close
+from pipeline.state.registry import Pieces
 from pipeline.vol_reports import match_report, status_report, top_report
 from schemas.records import OrderState, OrderStatus, Record
 

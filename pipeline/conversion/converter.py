@@ -14,11 +14,12 @@ from pipeline.conversion.pricing import Pricing, price_match
 from pipeline.conversion.underlying import Market, basis_quote, market_for
 from pipeline.conversion.valuing import imply_vol
 from pipeline.events import Match, OptionPremium, Order, Quote, VolBust, VolTrade
-from pipeline.journal import Journal, Ledger, Pieces
+from pipeline.journal import Journal, Ledger
 from pipeline.receipts import Receipt
 from pipeline.reference import ReferenceData
 from pipeline.repeats import conflicting_repeat, unknown_trade
 from pipeline.settlement.close import Close
+from pipeline.state.registry import Pieces, SavedPages
 from pipeline.vol_reports import match_report
 from schemas import limits
 from schemas.config import Staleness
@@ -43,6 +44,9 @@ class _Entry(Struct, frozen=True, array_like=True):
         return _key_of(self.match)
 
 
+_MATCHES = SavedPages("matches", _Entry, compressed=True)
+
+
 class Converter:
     def __init__(self, close: Close, reference: ReferenceData, staleness: Staleness, saved: Pieces) -> None:
         self._close = close
@@ -50,7 +54,7 @@ class Converter:
         self._reference = reference
         self._staleness = staleness
         self.quotes = KeptQuotes(self._listing, saved)
-        self._matches = Ledger(Journal("matches", _Entry, saved, compressed=True), page_size=32)
+        self._matches = Ledger(Journal(_MATCHES, saved), page_size=32)
         self._waiting: dict[str, _Entry] = {}
         # By trade id, the keys of its one-party fills: a firm can have several orders in one match.
         self._fills: dict[str, set[str]] = {}

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from pipeline.catalog import Listing
 from pipeline.events import Quote
-from pipeline.journal import Journal, Pieces
-from pipeline.saving import pack, restore
+from pipeline.journal import Journal
+from pipeline.state.registry import Pieces, Saved, SavedPages
 from pipeline.symbols import month_of
 from schemas import limits
 from schemas.errors import Reason, Refusal
@@ -16,13 +16,16 @@ _KEPT_FOR = limits.KEPT_QUOTE_SECONDS * SECOND
 
 _Books = dict[int, Quote]
 
+_KEPT = SavedPages("quotes", Quote)
+_DROPPED = Saved("quotes-dropped", _Books)
+
 
 class KeptQuotes:
     def __init__(self, listing: Listing, saved: Pieces) -> None:
         self._months = _possible_bases(listing)
-        self._journal = Journal("quotes", Quote, saved)
+        self._journal = Journal(_KEPT, saved)
         # Each month's newest quote among those dropped, and then as each sealed page left it.
-        self._books_after = [restore(saved, "quotes-dropped", _Books)]
+        self._books_after = [_DROPPED.restore(saved)]
         for _, page in self._journal.pages():
             self._books_after.append(_updated(self._books_after[-1], page))
         self._latest = self._books_after.pop()
@@ -62,7 +65,7 @@ class KeptQuotes:
 
     def save(self) -> dict[str, bytes]:
         dropped = self._books_after[0]
-        return self._journal.save() | ({"quotes-dropped": pack(dropped)} if dropped else {})
+        return self._journal.save() | (_DROPPED.pack(dropped) if dropped else {})
 
     def _turn_page(self) -> None:
         journal = self._journal

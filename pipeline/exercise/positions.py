@@ -7,20 +7,18 @@ from datetime import date
 from pipeline.calendar import calendar_day
 from pipeline.events import ClearingEvent, ContraryInstruction, ExerciseNotice, Option, Position
 from pipeline.exercise.series import Series
-from pipeline.journal import Pieces
-from pipeline.saving import pack, restore
+from pipeline.state.registry import Pieces, Saved
 from schemas import limits
 from schemas.errors import Reason, Refusal, quoted
 from schemas.records import record_id
 
-_PREFIX = "series/"
+_SAVED = Saved("series", Series)
 
 
 class Positions:
     def __init__(self, saved: Pieces) -> None:
-        self._packed = {name: piece for name, piece in saved.items() if name.startswith(_PREFIX)}
-        restored = (restore(saved, name, Series) for name in self._packed)
-        self._series = {series.option: series for series in restored}
+        self._packed = {name: piece for name, piece in saved.items() if name.startswith(f"{_SAVED.key}/")}
+        self._series = {series.option: series for series in map(_SAVED.unpack, self._packed.values())}
         self._changed: set[Option] = set()
         self._count = sum(len(series.holdings) for series in self._series.values())
         # By expiry, each account's net options.
@@ -76,12 +74,13 @@ class Positions:
     def forget_expired_before(self, day: date) -> None:
         for option in [option for option in self._series if option.expiry < day]:
             self._count -= len(self._series.pop(option).holdings)
-            self._packed.pop(_piece_name(option), None)
+            self._packed.pop(f"{_SAVED.key}/{_saved_name(option)}", None)
             self._changed.discard(option)
             self._net.pop(option.expiry, None)
 
     def save(self) -> dict[str, bytes]:
-        self._packed |= {_piece_name(option): pack(self._series[option]) for option in self._changed}
+        for option in self._changed:
+            self._packed |= _SAVED.pack(self._series[option], _saved_name(option))
         self._changed.clear()
         return self._packed
 
@@ -133,5 +132,5 @@ def _require_long(series: Series, event: ExerciseNotice | ContraryInstruction, a
         )
 
 
-def _piece_name(option: Option) -> str:
-    return f"{_PREFIX}{option.month}_{option.expiry}_{option.style}_{option.strike}_{option.right}"
+def _saved_name(option: Option) -> str:
+    return f"{option.month}_{option.expiry}_{option.style}_{option.strike}_{option.right}"

@@ -50,7 +50,7 @@ class Instruction(Struct, array_like=True):
     approved_by: str | None = None
 
 
-class Round(Struct):
+class Round(Struct, forbid_unknown_fields=True):
     """What one round of exercise booked. It is kept so that it can be reversed."""
 
     number: int
@@ -67,7 +67,7 @@ class Round(Struct):
     approvals: dict[str, str] = {}
 
 
-class Series(Struct):
+class Series(Struct, forbid_unknown_fields=True):
     option: Option
     holdings: dict[str, Holding] = {}
     open_long: int = 0

@@ -7,11 +7,10 @@ from typing import Final
 from msgspec import Struct
 
 from pipeline.catalog import Listing
-from pipeline.journal import Pieces
 from pipeline.options.series import Series, find_series, listed_series, rules_of
 from pipeline.options.strikes import central_strike, required_strikes, strike_rules
 from pipeline.reference import Priors
-from pipeline.saving import pack, restore
+from pipeline.state.registry import Pieces, Saved
 from pipeline.symbols import format_month
 from schemas.decimals import format_nanos, to_nanos
 from schemas.errors import Reason, Refusal
@@ -20,7 +19,6 @@ from schemas.timestamps import format_ts
 
 # Several times what a series gathers in its life. It bounds what requests can add to the saved state.
 MOST_STRIKES_ON_DEMAND: Final = 500
-_PIECE = "listings"
 
 # The first strike, the gap to the next, and how many there are.
 _Run = tuple[int, int, int]
@@ -37,12 +35,15 @@ class _Listed(Struct, array_like=True):
         return {first + gap * index for first, gap, length in self.runs for index in range(length)}
 
 
+_SAVED = Saved("listings", dict[str, _Listed])
+
+
 class StrikeListings:
     """The strikes listed so far for one product."""
 
     def __init__(self, saved: Pieces) -> None:
-        self._listed = restore(saved, _PIECE, dict[str, _Listed])
-        self._packed = saved.get(_PIECE)
+        self._listed = _SAVED.restore(saved)
+        self._packed: dict[str, bytes] | None = None
         # These only spare repeated work within a day, so they are not saved.
         self._listing: Listing | None = None
         self._series: list[Series] = []
@@ -90,8 +91,8 @@ class StrikeListings:
     def save(self) -> dict[str, bytes]:
         if not self._listed:
             return {}
-        self._packed = self._packed or pack(self._listed)
-        return {_PIECE: self._packed}
+        self._packed = self._packed or _SAVED.pack(self._listed)
+        return self._packed
 
     def _start_day(self, listing: Listing) -> None:
         self._listing, self._series, self._centres = listing, listed_series(listing), {}

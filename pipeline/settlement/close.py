@@ -7,9 +7,7 @@ from msgspec import Struct, field
 
 from pipeline.catalog import Catalog, Listing
 from pipeline.events import Option, SuppliedPrice
-from pipeline.journal import Pieces
 from pipeline.reference import ReferenceData
-from pipeline.saving import pack, restore
 from pipeline.schedule import Windows
 from pipeline.settlement.children import child_records
 from pipeline.settlement.options import option_settlements
@@ -18,12 +16,13 @@ from pipeline.settlement.prices import Pricer
 from pipeline.settlement.procedures import Procedure
 from pipeline.settlement.revisions import Revisions, stamped
 from pipeline.settlement.volatilities import Volatilities
+from pipeline.state.registry import Pieces, Saved
 from schemas.decimals import format_nanos
 from schemas.records import AlternateMark, Record
 from schemas.timestamps import SECOND, end_of_second
 
 
-class _State(Struct):
+class _State(Struct, forbid_unknown_fields=True):
     # Whether the product is to be settled on this trade date, and whether a session has called that off.
     due: bool = False
     cancelled: bool = False
@@ -32,6 +31,9 @@ class _State(Struct):
     settled: dict[int, int | None] = {}
     fixed: dict[int, int | None] = {}
     revisions: Revisions = field(default_factory=Revisions)
+
+
+_SAVED = Saved("close", _State)
 
 
 class Close:
@@ -47,7 +49,7 @@ class Close:
         saved: Pieces,
     ) -> None:
         self.listing = listing
-        self.state = restore(saved, "close", _State)
+        self.state = _SAVED.restore(saved)
         self.volatilities = Volatilities(saved)
         self._catalog = catalog
         self._reference = reference
@@ -135,7 +137,7 @@ class Close:
         return self.state.revisions.next(record, symbol, mark.ts)
 
     def save(self) -> dict[str, bytes]:
-        pieces = {"close": pack(self.state)} | self.volatilities.save()
+        pieces = _SAVED.pack(self.state) | self.volatilities.save()
         for procedure in self.procedures:
             pieces |= procedure.save()
         return pieces

@@ -6,10 +6,10 @@ from typing import Literal
 
 from pipeline.catalog import Catalog
 from pipeline.events import Option
-from pipeline.journal import Pieces, pieces_under
 from pipeline.reference import ReferenceData
 from pipeline.schedule import Schedule
 from pipeline.settlement.close import Close
+from pipeline.state.registry import Pieces, pieces_under
 from schemas.records import DecidedBy
 
 

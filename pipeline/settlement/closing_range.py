@@ -21,7 +21,7 @@ _BOOKS_KEPT = 1000
 _Book = tuple[int, int | None, int | None]
 
 
-class _Month(Struct):
+class _Month(Struct, forbid_unknown_fields=True):
     """In time order. Of two books with the same prices only the later one can matter, so only it is kept."""
 
     earlier_sales: list[tuple[int, int]] = []
@@ -33,7 +33,7 @@ class _Month(Struct):
     books_overflowed: bool = False
 
 
-class ClosingRange(Struct):
+class ClosingRange(Struct, forbid_unknown_fields=True):
     months: dict[int, _Month] = {}
 
     def add_quote(self, quote: Quote, window: Window) -> None:

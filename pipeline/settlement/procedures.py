@@ -1,16 +1,15 @@
 """Rule 813: which evidence a window gathers, and which procedure turns it into one month's price."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pipeline.catalog import Listing
 from pipeline.events import Quote
-from pipeline.journal import Pieces
-from pipeline.saving import pack, restore
 from pipeline.settlement.closing_range import ClosingRange
 from pipeline.settlement.decision import Decision
 from pipeline.settlement.quote_log import QuoteLog
 from pipeline.settlement.tiers import Thresholds, Tiers, trade_feed_is_silent, weigh_tiers
 from pipeline.settlement.window import Window
+from pipeline.state.registry import Pieces, Saved
 from schemas.config import Staleness
 from schemas.decimals import to_nanos
 from schemas.records import Caveat
@@ -19,6 +18,8 @@ from schemas.timestamps import SECOND
 Purpose = Literal["settlement", "fixing", "final_price"]
 
 _BY_CLOSING_RANGE = ("time_and_sales", "last_quote", "bid_ask_midpoint")
+_WINDOWS = {purpose: Saved(purpose, Window) for purpose in get_args(Purpose)}
+_RANGE = Saved("closing-range", ClosingRange)
 
 
 class Procedure:
@@ -27,14 +28,14 @@ class Procedure:
     def __init__(self, purpose: Purpose, span: range, listing: Listing, staleness: Staleness, saved: Pieces) -> None:
         product = listing.product
         self.purpose = purpose
-        self.window = restore(saved, purpose, Window, lambda: Window(span.start, span.stop))
+        self.window = _WINDOWS[purpose].restore(saved, lambda: Window(span.start, span.stop))
         self.name = product.procedure if purpose == "settlement" else "tiered"
         self.staleness = staleness
         self._thresholds = Thresholds(product.min_trades, product.min_samples, product.tier_1_counts == "contracts")
         if rule := {"settlement": None, "fixing": product.fixing, "final_price": product.final_price}[purpose]:
             widest = None if rule.max_spread is None else to_nanos(rule.max_spread)
             self._thresholds = Thresholds(rule.min_trades, rule.min_samples, max_spread=widest)
-        self._range = restore(saved, "closing-range", ClosingRange) if self.name in _BY_CLOSING_RANGE else None
+        self._range = _RANGE.restore(saved) if self.name in _BY_CLOSING_RANGE else None
         by_time = purpose == "settlement" and self.name == "tiered" and product.tier_2 == "time_weighted"
         self._log = QuoteLog(self.window, saved) if by_time else None
 
@@ -68,9 +69,9 @@ class Procedure:
         return tiers._replace(decision=decision, warnings=warnings)
 
     def save(self) -> dict[str, bytes]:
-        pieces: dict[str, bytes] = {self.purpose: pack(self.window)}
+        pieces = _WINDOWS[self.purpose].pack(self.window)
         pieces |= self._log.save() if self._log else {}
-        return pieces | ({"closing-range": pack(self._range)} if self._range else {})
+        return pieces | (_RANGE.pack(self._range) if self._range else {})
 
     def _decide(self, month: int, prior: int | None) -> Decision | None:
         if self._range is None or not self._range.is_complete(month):

@@ -5,20 +5,22 @@ from itertools import pairwise
 from operator import itemgetter
 
 from pipeline.events import Quote
-from pipeline.journal import Journal, Pieces
+from pipeline.journal import Journal
 from pipeline.settlement.window import Window
+from pipeline.state.registry import Pieces, SavedPages
 from schemas import limits
 
 _PAGE_SIZE = 250
 
 # Time, month and doubled midpoint.
 _Entry = tuple[int, int, int | None]
+_SAVED: SavedPages[_Entry] = SavedPages("window-quotes", _Entry)  # type: ignore[arg-type]
 
 
 class QuoteLog:
     def __init__(self, window: Window, saved: Pieces) -> None:
         self._window = window
-        self._journal: Journal[_Entry] = Journal("window-quotes", _Entry, saved)  # type: ignore[arg-type]
+        self._journal = Journal(_SAVED, saved)
 
     @property
     def full(self) -> bool:

@@ -4,12 +4,28 @@ from dataclasses import replace
 from hashlib import blake2b
 from typing import TypeVar
 
+import orjson
 from msgspec import Struct
 
-from schemas.records import AlternateMark, OptionSettlement, Settlement, encode, record_id
+from schemas.records import AlternateMark, OptionName, OptionSettlement, Settlement, record_id
 from schemas.timestamps import format_ts
 
 Price = TypeVar("Price", Settlement, OptionSettlement, AlternateMark)
+
+# The fields that each record had in format 1, in their order. Saved digests are of these alone, so that a field which
+# a later release adds does not make every price look changed.
+_DIGESTED: dict[type, list[str]] = {
+    Settlement: """
+        type id ts root symbol contract_month trade_date status revision price method tier tick prior prior_date
+        prior_source window_start window_end vwap trades volume midpoint_average samples last_quote_ts synthetic spot
+        forward_points otc_quote_ts high low spread components computed_price computed_method by reason lead_symbol
+        lead_price lead_prior profile warnings""".split(),
+    OptionSettlement: """
+        type id ts root option trade_date status revision price delta model vol vol_source underlying_price rate days
+        profile warnings""".split(),
+    AlternateMark: "type id ts root symbol trade_date status revision price".split(),
+    OptionName: "underlying expiry right strike style".split(),
+}
 
 
 class _Published(Struct, array_like=True):
@@ -17,7 +33,7 @@ class _Published(Struct, array_like=True):
     digest: bytes
 
 
-class Revisions(Struct):
+class Revisions(Struct, forbid_unknown_fields=True):
     # By record type, then by symbol or option.
     published: dict[str, dict[str, _Published]] = {}
 
@@ -26,7 +42,7 @@ class Revisions(Struct):
 
     def next(self, record: Price, name: str, ts: int) -> list[Price]:
         published = self.published.setdefault(record.type, {})
-        digest = blake2b(encode(record), digest_size=12).digest()
+        digest = _digest(record)
         last = published.get(name, _Published(-1, b""))
         if digest == last.digest:
             return []
@@ -38,3 +54,12 @@ class Revisions(Struct):
 def stamped(record: Price, name: str, ts: int, number: int) -> Price:
     key = record_id(record.type, record.root, record.trade_date, name, record.status, number)
     return replace(record, id=key, ts=format_ts(ts))
+
+
+def _digest(record: Price) -> bytes:
+    content = orjson.dumps(record, default=_digested_fields, option=orjson.OPT_PASSTHROUGH_DATACLASS)
+    return blake2b(content, digest_size=12).digest()
+
+
+def _digested_fields(part: object) -> dict[str, object]:
+    return {name: getattr(part, name) for name in _DIGESTED[type(part)]}

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from pipeline.events import Match, Option
-from pipeline.journal import Pieces
-from pipeline.saving import pack, restore
+from pipeline.state.registry import Pieces, Saved
 from schemas.messages import Style
 from schemas.records import VolSource
 
@@ -34,10 +33,13 @@ class _Seen(Struct, array_like=True):
     implied: tuple[int, int] | None = None
 
 
+_SAVED = Saved("volatilities", list[_Seen])
+
+
 class Volatilities:
     def __init__(self, saved: Pieces) -> None:
-        self._seen = {seen.option: seen for seen in restore(saved, "volatilities", list[_Seen])}
-        self._packed: bytes | None = None
+        self._seen = {seen.option: seen for seen in _SAVED.restore(saved)}
+        self._packed: dict[str, bytes] | None = None
         self.changes = 0
 
     def __len__(self) -> int:
@@ -81,8 +83,8 @@ class Volatilities:
         return smiles
 
     def save(self) -> dict[str, bytes]:
-        self._packed = self._packed or pack(sorted(self._seen.values(), key=lambda seen: seen.option))
-        return {"volatilities": self._packed} if self._seen else {}
+        self._packed = self._packed or _SAVED.pack(sorted(self._seen.values(), key=lambda seen: seen.option))
+        return self._packed if self._seen else {}
 
     def _to_change(self, option: Option) -> _Seen:
         self._packed = None

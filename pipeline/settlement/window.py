@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     quote: Quote
 
 
-class Window(Struct):
+class Window(Struct, forbid_unknown_fields=True):
     """From `start` up to, not including, `end`. Nothing here depends on the order of arrival."""
 
     start: int

@@ -6,21 +6,25 @@ Once a format is released its fixture never changes: raise `FORMAT`, keep the ol
 """
 
 import json
-import re
 from base64 import b64decode, b64encode
 from pathlib import Path
 from random import Random
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
+from msgspec import defstruct, field
 
 from consumers.state import CHECKPOINT, FORMAT
+from pipeline.engine import Engine
+from pipeline.state.registry import REGISTRY, registered
 from schemas.errors import VolsettleError
+from tests.recovery.shapes import saved_shapes
 from tests.recovery.simulation import Simulation, as_written, catalog_of, clocks_at, write_logs
 from tests.support.running import by_topic_and_root, replay_lines, write_messages
 from tests.support.week import CONFIG, END, MIDWEEK, ROOTS, week
 
 FORMATS = Path(__file__).parent / "formats"
-PIPELINE = Path(__file__).parents[2] / "pipeline"
 BINARY = "base64:"
 
 
@@ -53,11 +57,11 @@ def write_fixture():
     }
     FORMATS.mkdir(exist_ok=True)
     (FORMATS / f"{FORMAT}.json").write_text(json.dumps(pieces, indent=0, sort_keys=True) + "\n")
+    (FORMATS / f"{FORMAT}.shapes.txt").write_text("\n".join(saved_shapes()) + "\n")
 
 
-def kinds(state):
-    """The words in the pieces' names, without roots, dates, pages and series."""
-    return {word for name in state for word in name.split("/") if word[0].islower()}
+def shapes_of(number):
+    return (FORMATS / f"{number}.shapes.txt").read_text().splitlines()
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
@@ -68,14 +72,62 @@ def test_saved_state_runs_on_to_the_rest_of_replays_records(number, tmp_path):
     assert by_topic_and_root(before + after) == by_topic_and_root(expected)
 
 
-def test_the_fixture_holds_every_kind_of_piece():
-    # The source shows a piece that the week never makes, and the run one whose name is computed.
-    source = "".join(path.read_text() for path in PIPELINE.rglob("*.py"))
-    named = set(re.findall(r'(?:restore\(saved, |Journal\()"([^"]+)"', source))
-    assert len(named) > 10
-    assert (named | kinds(run_until(MIDWEEK).state) | kinds(run_until(END).state)) - kinds(
-        read_fixture(FORMAT)
-    ) == set()
+def test_the_fixture_holds_every_key():
+    assert {registered(name).key for name in read_fixture(FORMAT)} == REGISTRY.keys()
+
+
+def test_the_saved_shapes_are_those_of_this_format():
+    assert saved_shapes() == shapes_of(FORMAT)
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_nothing_that_a_format_saved_has_been_renamed_or_moved(number):
+    assert set(shapes_of(number)) - set(saved_shapes()) == set()
+
+
+@pytest.mark.parametrize(
+    ("fields", "array_like", "same"),
+    [
+        pytest.param([("due", bool, False), ("cancelled", bool, False)], False, True, id="only the class renamed"),
+        pytest.param([("owed", bool, field(name="due")), ("cancelled", bool)], False, True, id="the saved name kept"),
+        pytest.param([("owed", bool, False), ("cancelled", bool, False)], False, False, id="a field renamed"),
+        pytest.param([("cancelled", bool), ("due", bool)], True, False, id="two places swapped"),
+    ],
+)
+def test_the_shapes_show_each_change_that_would_be_misread(fields, array_like, same):
+    def shapes(name, fields):
+        kind = defstruct(name, fields, array_like=array_like, forbid_unknown_fields=True)
+        return set(saved_shapes({"close": SimpleNamespace(kind=kind)}))
+
+    assert (shapes("Old", [("due", bool), ("cancelled", bool)]) == shapes("New", fields)) == same
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "fault"),
+    [
+        pytest.param("6E/closes/2008-06-18/close", b'"due"', b'"duo"', "unknown field `duo`", id="of today"),
+        pytest.param("6E/closes/2008-06-16/close", b'"due"', b'"duo"', "unknown field `duo`", id="of a past close"),
+        pytest.param("6E/matches/0", b"x", b"y", "`matches` cannot be read", id="a damaged page"),
+    ],
+)
+def test_state_that_cannot_be_read_whole_is_refused_at_the_start(name, old, new, fault):
+    state = read_fixture(FORMAT)
+    with pytest.raises(VolsettleError, match=fault):
+        simulation_from(state | {name: state[name].replace(old, new)})
+
+
+def test_a_key_that_nothing_would_read_is_refused():
+    state = read_fixture(FORMAT)
+    state["6E/schedule"] = state.pop("6E/sessions")
+    with pytest.raises(VolsettleError, match="'6E/schedule' is not one of ours"):
+        simulation_from(state)
+
+
+@pytest.mark.parametrize("bug", [KeyError, ValueError])
+def test_a_bug_in_building_the_engines_is_not_blamed_on_the_topic(monkeypatch, bug):
+    monkeypatch.setattr(Engine, "__init__", Mock(side_effect=bug))
+    with pytest.raises(bug):
+        simulation_from(read_fixture(FORMAT))
 
 
 def test_a_newer_format_is_refused_with_the_remedy():

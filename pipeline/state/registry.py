@@ -1,0 +1,117 @@
+"""Every key of saved state, with its type. Each is declared beside its owner, and registers itself here.
+
+Classes and modules may be renamed freely. Keys, field names and the order of `array_like` fields may not, since
+users' topics hold them: keep a field's old name with `field(name=...)`. A snapshot test holds the shape of each.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any, Final, Generic, TypeVar
+
+import msgspec
+
+T = TypeVar("T")
+
+Pieces = Mapping[str, bytes]
+
+REGISTRY: Final[dict[str, "Saved[Any] | SavedPages[Any]"]] = {}
+
+
+class UnreadableState(Exception):
+    """Saved state is not what this release wrote, or has read before. The text says which part."""
+
+
+class Saved(Generic[T]):
+    """One key whose value is JSON, or a family of such keys, each named `key/member`."""
+
+    def __init__(self, key: str, kind: type[T]) -> None:
+        self.key = key
+        self.kind = kind
+        self._decode = msgspec.json.Decoder(kind, dec_hook=lambda _, text: Fraction(text)).decode
+        _register(self)
+
+    def restore(self, saved: Pieces, fresh: Callable[[], T] | None = None) -> T:
+        """The saved value, or a fresh one if it was never saved."""
+        return self.unpack(saved[self.key]) if self.key in saved else (fresh or self.kind)()
+
+    def pack(self, value: T, member: str | None = None) -> dict[str, bytes]:
+        return {self.key if member is None else f"{self.key}/{member}": _to_json(value)}
+
+    def unpack(self, piece: bytes) -> T:
+        with _reading(self.key):
+            return self._decode(piece)
+
+
+class SavedPages(Generic[T]):
+    """A list that is saved as MessagePack in numbered pages, each named `key/number`.
+
+    With `compressed`, sealed pages take a fifth of the room. That is too slow for quotes and futures trades.
+    """
+
+    def __init__(self, key: str, kind: type[T], *, compressed: bool = False) -> None:
+        self.key = key
+        self.kind = kind
+        self.compressed = compressed
+        self._decode = msgspec.msgpack.Decoder(list[kind]).decode  # type: ignore[valid-type]
+        _register(self)
+
+    def restore(self, saved: Pieces) -> dict[int, bytes]:
+        """The pages as they were saved, in order of number."""
+        with _reading(self.key):
+            return dict(sorted((int(number), page) for number, page in pieces_under(self.key, saved).items()))
+
+    def compress(self, page: bytes) -> bytes:
+        return zlib.compress(page, 1) if self.compressed else page
+
+    def decompress(self, page: bytes) -> bytes:
+        with _reading(self.key):
+            return zlib.decompress(page) if self.compressed else page
+
+    def unpack(self, page: bytes) -> list[T]:
+        with _reading(self.key):
+            return self._decode(page)
+
+
+def pieces_under(folder: str, saved: Pieces) -> dict[str, bytes]:
+    prefix = f"{folder}/"
+    return {name.removeprefix(prefix): piece for name, piece in saved.items() if name.startswith(prefix)}
+
+
+def registered(name: str) -> "Saved[Any] | SavedPages[Any]":
+    """The declaration of a saved name such as `6E/quotes/12` or `6E/closes/2008-04-15/fixing`."""
+    key = next((part for part in name.split("/") if part in REGISTRY), None)
+    if key is None:
+        raise UnreadableState(f"the key {name[:100]!r} is not one of ours")
+    return REGISTRY[key]
+
+
+def require_readable(saved: Pieces) -> None:
+    """Refuses a key that nothing would read, and a past close that would fail only at an override days later."""
+    for name, piece in saved.items():
+        declared = registered(name)
+        if "/closes/" in name:
+            declared.unpack(piece)
+
+
+def _register(declared: "Saved[Any] | SavedPages[Any]") -> None:
+    assert declared.key not in REGISTRY, f"{declared.key} is declared twice"
+    REGISTRY[declared.key] = declared
+
+
+@contextmanager
+def _reading(key: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, zlib.error) as error:
+        raise UnreadableState(f"`{key}` cannot be read: {error}") from None
+
+
+def _fraction_text(value: object) -> str:
+    if not isinstance(value, Fraction):
+        raise NotImplementedError(type(value))
+    return str(value)
+
+
+_to_json = msgspec.json.Encoder(enc_hook=_fraction_text).encode

@@ -1,0 +1,60 @@
+"""The digests in saved state mean the same after an upgrade, so that it revises nothing and changes no config."""
+
+import json
+import os
+import subprocess
+import sys
+from datetime import date
+from decimal import Decimal
+
+import pytest
+from msgspec import defstruct
+from msgspec.structs import asdict
+
+from consumers.state import CHECKPOINT
+from pipeline.desk import Desk
+from schemas import digests
+from schemas.config import OtcRule
+from schemas.records import Settlement
+from schemas.table import Table
+from tests.recovery.simulation import catalog_of
+from tests.recovery.test_saved_formats import read_fixture
+from tests.support.week import CONFIG, MIDWEEK, ROOTS
+
+
+def republished(day):
+    """What format 1's state gives when that day's prices are worked out again."""
+    desk = Desk(catalog_of(CONFIG, *ROOTS), ROOTS, read_fixture(1))
+    closes = [engine.product.closes.of(day) for engine in desk.engines.values()]
+    assert sum(len(names) for close in closes for names in close.state.revisions.published.values()) > 10
+    return [record for close in closes for record in close.publish(MIDWEEK, MIDWEEK)]
+
+
+def test_a_field_added_to_a_record_revises_nothing(monkeypatch):
+    construct = Settlement.__init__
+
+    def with_one_more(self, **fields):
+        construct(self, **fields)
+        self.added_by_a_later_release = None
+
+    monkeypatch.setattr(Settlement, "__init__", with_one_more)
+    assert republished(date(2008, 6, 16)) == []
+
+
+def test_the_configs_digest_is_the_one_that_format_1_saved():
+    assert catalog_of(CONFIG, *ROOTS).digest == json.loads(read_fixture(1)[CHECKPOINT])["config_digest"]
+
+
+@pytest.mark.parametrize(("given", "same"), [({}, True), ({"tenor": "spot"}, True), ({"tenor": "1M"}, False)])
+def test_a_new_config_key_counts_only_where_it_is_used(monkeypatch, given, same):
+    fields = [("tenor", str, "spot"), ("inverted", bool, False), ("point", Decimal, Decimal("0.0001"))]
+    later = defstruct("OtcRule", fields, bases=(Table,), frozen=True)
+    monkeypatch.setitem(digests._FIRST_KEYS, later, digests._FIRST_KEYS[OtcRule])
+    rule = OtcRule(inverted=True)
+    assert (digests.digest_of(later(**asdict(rule), **given)) == digests.digest_of(rule)) == same
+
+
+def test_a_set_of_dates_gives_one_digest_in_every_process():
+    config = "products.GE.series.termination.unscheduled_closures = [2001-09-11, 2001-09-12, 2012-10-29, 2012-10-30]"
+    command = [sys.executable, "-c", f"from tests.support.running import catalog; print(catalog({config!r}).digest)"]
+    assert len({subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"}) == 1
