@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
@@ -66,9 +67,7 @@ def run_messages(
         with path.open("wb") as file:
             file.writelines(message_line(number, message) for number, message in enumerate(messages))
         records = _run([path], config, until, ReadOptions()) if path.stat().st_size else []
-    for letter in (record for record in records if record["type"] == DeadLetter.type):
-        number = letter["source"]["line"] - 1
-        letter |= {"id": record_id(DeadLetter.type, "message", number, letter["reason"]), "source": {"message": number}}
+    _name_by_message([record for record in records if record["type"] == DeadLetter.type])
     return records
 
 
@@ -158,6 +157,18 @@ def _run(
     ):
         warnings.warn(note, stacklevel=3)
     return [orjson.loads(encode(record)) for record in records]
+
+
+def _name_by_message(letters: list[dict[str, Any]]) -> None:
+    """Puts the message's number in each dead letter's id and source, in place of the temporary file's line.
+
+    Several products can each refuse one message. Only then does the id need the root.
+    """
+    keys = [(letter["source"]["line"] - 1, letter["reason"]) for letter in letters]
+    sharing = Counter(keys)
+    for letter, (number, reason) in zip(letters, keys, strict=True):
+        root = [letter["root"]] if letter["root"] and sharing[number, reason] > 1 else []
+        letter |= {"id": record_id(DeadLetter.type, "message", number, reason, *root), "source": {"message": number}}
 
 
 def message_line(number: int, message: object) -> bytes:

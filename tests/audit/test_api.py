@@ -11,7 +11,7 @@ import pytest
 
 import volsettle
 from tests.audit.markets import CLOSE, TRADES
-from tests.support.messages import official, trade
+from tests.support.messages import DAY, at, official, trade
 from tests.support.running import EXAMPLES, Records, replay_lines
 
 OPTION = {"right": "call", "style": "european", "underlying": 1.5753, "strike": 1.575, "rate": 2.5, "days": 52}
@@ -51,6 +51,16 @@ def test_a_notebooks_own_types_are_understood():
 def test_a_refused_message_is_named_by_its_place():
     (letter,) = volsettle.run_messages([CLOSE, trade("13:00:00", "1.57525")])
     assert (letter["id"], letter["source"]) == ("dead_letter:message:1:off_tick", {"message": 1})
+
+
+def test_products_that_refuse_the_same_message_each_give_their_own_id():
+    holiday = {"type": "session", "ts": at("15:00:00"), "trade_date": DAY, "open": False}
+    letters = Records(volsettle.run_messages([CLOSE, holiday, holiday | {"root": "6E"}])).of("dead_letter")
+    roots = ["6A", "6B", "6C", "6E", "6J", "6S", "GE", "SR3"]
+    assert sorted(letters.show("id")) == [
+        *(f"dead_letter:message:1:too_late:{root}" for root in roots),
+        "dead_letter:message:2:too_late",
+    ]
 
 
 def test_what_is_left_out_is_warned_of():
