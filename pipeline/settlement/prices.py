@@ -77,16 +77,23 @@ class Pricer:
         return Priced(month, None, self._record(month, self._priors((month,), self._window.end)))
 
     def _by_procedure(self, month: int, until: int) -> Priced:
-        priors, tick = self._priors((month,), until), self._listing.tick
-        prior = priors.prices[0] if priors else None
-        tiers = self._procedure.weigh(month, until, prior)
+        """By the month's own market, or else at its supplied price."""
+        priors = self._priors((month,), until)
+        tiers = self._procedure.weigh(month, until, priors.prices[0] if priors else None)
         record = with_evidence(self._record(month, priors), tiers)
-        decision = tiers.decision
-        if decision is None and month in (supplied := self._supplied()):
-            # Rules 813.5 and 813.10.
-            decision = Decision("external" if self._procedure.name == "external" else "cash", Fraction(supplied[month]))
+        return self._decided(month, tiers.decision or self._as_supplied(month), record, priors)
+
+    def _as_supplied(self, month: int) -> Decision | None:
+        """Rules 813.5 and 813.10."""
+        price = self._supplied().get(month)
+        if price is None:
+            return None
+        return Decision("external" if self._procedure.name == "external" else "cash", Fraction(price))
+
+    def _decided(self, month: int, decision: Decision | None, record: Settlement, priors: Priors | None) -> Priced:
         if decision is None:
             return Priced(month, None, record)
+        tick, prior = self._listing.tick, priors.prices[0] if priors else None
         price = int(decision.exact) if decision.method == "external" else round_to_tick(decision.exact, tick, prior)
         if priors and priors.stale and (decision.rests_on_prior or is_half_tick(decision.exact, tick)):
             record = warned(record, Caveat.STALE_PRIOR)
@@ -99,12 +106,23 @@ class Pricer:
         if self._procedure.name == "external":
             # Only the other marketplace can say what its price is.
             return self._by_procedure(month, self._window.end)
-        if self._listing.product.other_months == "own" or self._procedure.name == "cash":
+        if self._procedure.name == "cash":
             return self._own_or_by_spread(month, lead)
+        if self._listing.product.other_months == "own":
+            own = self._by_procedure(month, self._window.end)
+            if own.price is not None and own.record.method != "cash":
+                return own
         by_spread = self._by_spread(month, lead)
-        if by_spread.price is None and month in self._supplied():
-            return self._by_procedure(month, self._window.end)
-        return by_spread
+        return self._at_cash_price(month) if by_spread.price is None and month in self._supplied() else by_spread
+
+    def _at_cash_price(self, month: int) -> Priced:
+        """Rule 813.5, for a month other than the lead that nothing else prices."""
+        own = self._by_procedure(month, self._window.end)
+        if own.record.method == "cash":
+            return own
+        # Its own market may not price it, so that market's figures and warnings stay off the record, as with a spread.
+        priors = self._priors((month,), self._window.end)
+        return self._decided(month, self._as_supplied(month), self._record(month, priors), priors)
 
     def _own_or_by_spread(self, month: int, lead: Priced) -> Priced:
         own = self._by_procedure(month, self._window.end)

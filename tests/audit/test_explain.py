@@ -4,13 +4,14 @@ import json
 
 import pytest
 
-from schemas.records import Caveat
+from schemas.records import Caveat, Settlement
 from tests.audit.markets import CLOSE, MARKET, PRIORS, SWEEP, TRADES
 from tests.support.messages import bust, clock, leg, official, otc, quote, rate, trade, vol_bust, vol_trade
 from tests.support.options import override
 from tests.support.running import EXAMPLES, as_line, catalog, replay_lines, replayed, volsettle
 from volsettle.audit.match_steps import explain_match
-from volsettle.audit.steps import warning_steps
+from volsettle.audit.steps import typed, warning_steps
+from volsettle.dashboard.closes import Closes
 
 LEAD = "settlement:6E:2008-04-15:6EM8:final"
 GOLD = '[products.GC]\ntick = "1"\nwindow = ["13:59:30", "14:00:00"]\nprocedure = '
@@ -186,6 +187,25 @@ def supplied(kind, price):
 )
 def test_each_method_shows_its_working(steps, wanted, market, config, title, expected):
     assert expected in steps(wanted, *market, CLOSE, config=config)[title]["text"]
+
+
+def test_explain_reconcile_and_the_dashboard_agree_on_a_back_month_at_its_cash_price(steps, on_file):
+    cash = {"type": "cash_price", "symbol": "6EU8", "trade_date": "2008-04-15", "price": "1.57"}
+    market = [cash, *TRADES, *[trade("13:59:50", "1.56", symbol="6EU8")] * 3, CLOSE]
+    found = steps("6EU8", *market)
+    assert list(found) == ["Window", "Supplied price"]
+    assert "not the lead month" in found["Supplied price"]["text"] and "tick: 1.57." in found["Supplied price"]["text"]
+
+    compared = on_file("reconcile --json", *market).show("price_comparison", "group", "ours", "method")
+    assert compared == [("lead", "1.5753", "vwap"), ("back", "1.57", "cash")]
+
+    closes = Closes(catalog())
+    # In any order, the page leads with the month whose tiers it can show.
+    for record in reversed(replayed(*market).finals):
+        closes.add(typed(record, Settlement))
+    close = closes.latest("6E")
+    assert close.lead.symbol == "6EM8"
+    assert [(each.price, each.method) for each in close.standing] == [("1.57", "cash"), ("1.5753", "vwap")]
 
 
 def test_a_final_price_shows_the_next_quarterlys_trades(steps):

@@ -149,6 +149,34 @@ def test_rule_813_5_resolves_a_settlement_afterwards_and_a_month_without_a_sprea
     ]
 
 
+BACK_TRADES = [sale("13:59:40", 120, symbol="GCQ8")] * 3
+BACK_BOOK = [book("13:59:55", 120, 120, "GCQ8")]
+TEN_OVER = [official("GCM8", "90"), official("GCQ8", "100")]
+
+
+@pytest.mark.parametrize(
+    ("procedure", "other_months", "back_month", "settled"),
+    [
+        pytest.param("tiered", "spread", BACK_TRADES, ("105", "cash", None), id="not its own trades"),
+        pytest.param("tiered", "spread", BACK_BOOK, ("105", "cash", None), id="not its own book"),
+        pytest.param("tiered", "forward_points", BACK_TRADES, ("105", "cash", None), id="no forward points"),
+        pytest.param("time_and_sales", "spread", BACK_TRADES, ("105", "cash", None), id="not its closing range"),
+        pytest.param("tiered", "spread", BACK_TRADES[:2], ("105", "cash", 2), id="too few trades in any case"),
+        pytest.param("tiered", "spread", TEN_OVER + BACK_TRADES, ("110", "spread", None), id="a spread comes first"),
+        pytest.param("tiered", "own", BACK_TRADES, ("120", "vwap", 3), id="own: its market comes first"),
+        pytest.param("tiered", "own", TEN_OVER, ("110", "spread", None), id="own: then a spread"),
+        pytest.param("tiered", "own", [], ("105", "cash", 0), id="own: then cash"),
+        pytest.param("cash", "spread", TEN_OVER + BACK_TRADES, ("105", "cash", 3), id="cash: before a spread"),
+    ],
+)
+def test_rule_813_5_prices_a_back_month_that_nothing_else_may(run, procedure, other_months, back_month, settled):
+    cash = [supplied("cash_price", "GCM8", "100"), supplied("cash_price", "GCQ8", "105.4")]
+    config = gold(procedure, f'other_months = "{other_months}"')
+    finals = run(*cash, *back_month, *[sale("13:59:58", 100, 9)] * 3, CLOSE, config=config).finals
+    assert finals.show("symbol", "price")[0] == ("GCM8", "100")
+    assert finals.show("price", "method", "trades", "warnings")[1:] == [(*settled, [])]
+
+
 @pytest.mark.parametrize(("parent", "child", "price"), [("6E", "E7", "1.58"), ("6J", "J7", "0.009897")])
 def test_rule_813_7_an_e_mini_copies_its_parent_whatever_it_traded_at(run, parent, child, price):
     finals = run(trade("13:59:35", "1", symbol=f"{child}M8"), *trades(price, symbol=f"{parent}M8"), CLOSE).finals

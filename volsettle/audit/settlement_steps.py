@@ -77,6 +77,12 @@ class _Working:
             return self._from_lead(month, lead, nanos(record.lead_price), Fraction(Decimal(record.spread)) * NANO)
         if record.symbol and record.trades is not None:
             return self._from_own_market(month_named(record.symbol, self._listing))
+        if self._method == "cash":
+            line = (
+                f"{record.symbol} is not the lead month, so its own trades and quotes do not price it. No spread to "
+                f"the lead gives a price either, so the supplied `cash_price` stands, on a tick: {self._price}."
+            )
+            return [Step("Supplied price", "Rule 813.5", [line])]
         line = "No contract is known, or the price that this one derives from is missing, or the spread to it is."
         return [Step("No price", "Rule 813", [line])]
 
