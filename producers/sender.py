@@ -8,8 +8,11 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 from aiokafka.conn import CloseReason
 from aiokafka.errors import KafkaConnectionError, KafkaError, MessageSizeTooLargeError, NodeNotReadyError
+from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.transaction import InitProducerIdRequest
 
 from producers.connection import Connection, all_of, close_quietly, deadline, silence
+from producers.start_faults import start_fault
 from producers.topics import Layout, partition_of
 from schemas.records import Record, encode
 from schemas.topics import KEYED_INPUTS, Topic
@@ -50,6 +53,8 @@ class Sender:
         # aiokafka sends a request again without a word when its connection fails.
         self.resent_a_request = False
         self.lost_a_connection = False
+        # The error code of the last answer to each request with which a producer starts. aiokafka hides them.
+        self.start_codes: dict[type, int] = {}
         self._layout = layout
         self._send_request, producer.client.send = producer.client.send, self._watched_request
         self._on_close, producer.client._on_connection_closed = producer.client._on_connection_closed, self._note_close
@@ -88,13 +93,16 @@ class Sender:
         self.lost_a_connection |= reason == CloseReason.CONNECTION_BROKEN
         self._on_close(connection, reason)
 
-    async def _watched_request(self, *args: Any, **options: Any) -> Any:
+    async def _watched_request(self, node: int, request: Any, *args: Any, **options: Any) -> Any:
         try:
-            return await self._send_request(*args, **options)
+            answer = await self._send_request(node, request, *args, **options)
         except KafkaError as fault:
             # A node that is not ready was sent nothing, so no copy can be under way.
             self.resent_a_request |= not isinstance(fault, NodeNotReadyError)
             raise
+        if isinstance(request, FindCoordinatorRequest | InitProducerIdRequest):
+            self.start_codes[type(request)] = answer.error_code
+        return answer
 
 
 @asynccontextmanager
@@ -104,7 +112,14 @@ async def open_sender(connection: Connection, layout: Layout, **options: Any) ->
     )
     sender = Sender(producer, layout)
     try:
-        await _start(producer)
+        try:
+            await _start(producer)
+        except (KafkaError, TimeoutError) as fault:
+            if "transactional_id" in options and (
+                named := start_fault(sender.start_codes, options["transaction_timeout_ms"])
+            ):
+                raise named from fault
+            raise
         yield sender
     finally:
         await sender.abandon()

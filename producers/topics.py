@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
 from aiokafka.partitioner import murmur2
 
 from producers import rights
+from producers.alteration import remaining_flaws
 from producers.connection import Connection, deadline
-from producers.topic_rules import Flaw, partition_flaws, setting_flaws, wanted_settings
+from producers.coordinators import needs_for, require_coordinators
+from producers.creation import create, planned
+from producers.topic_rules import Flaw, partition_flaws, setting_flaws
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import KEYED_INPUTS, Topic
@@ -51,28 +53,28 @@ class Layout:
 
 
 async def ensure_topics(connection: Connection, config: Config, topics: Iterable[Topic]) -> Layout:
-    """Long-running commands call it after every fault, so this is also where a missing ACL ends them."""
+    """Long-running commands call it after every fault, so it is also where a missing ACL or coordinator is named."""
     names = {topic: config.topic_name(topic) for topic in topics}
-    async with connection.admin() as admin, deadline():
-        partitions = await partition_counts(admin, names)
-        keyed = keyed_partitions(partitions, config)
-        await connection.require(admin, [*connection.rights, *rights.implied_by(names, config, keyed)])
-        _heed(partition_flaws(names, partitions))
-        if missing := {topic: name for topic, name in names.items() if topic not in partitions}:
-            # Without Describe, a topic that is there looks missing.
-            await connection.require(admin, rights.on_topics("Describe", config, missing))
-            if refusal := await create(admin, await planned(admin, missing, keyed, config)):
-                raise VolsettleError(
-                    f"{refusal} Mend that, or have the topics created as in docs/kafka.md. "
-                    "`volsettle doctor` prints the commands."
-                )
-        # New topics take a moment to reach every broker.
-        while len(partitions) < len(names) or len(settings := await topic_settings(admin, names)) < len(names):
-            await asyncio.sleep(0.05)
+    async with connection.admin() as admin:
+        async with deadline():
             partitions = await partition_counts(admin, names)
-    _heed(partition_flaws(names, partitions))
-    for topic, name in names.items():
-        _heed(setting_flaws(topic, name, settings[topic]))
+            keyed = keyed_partitions(partitions, config)
+            needed = [*connection.rights, *rights.implied_by(names, config, keyed)]
+            await connection.require(admin, needed)
+            _heed(partition_flaws(names, partitions))
+            refused = {}
+            if missing := {topic: name for topic, name in names.items() if topic not in partitions}:
+                # Without Describe, a topic that is there looks missing.
+                await connection.require(admin, rights.on_topics("Describe", config, missing))
+                refused = await _create(admin, missing, keyed, config)
+            # New topics take a moment to reach every broker.
+            while len(partitions) < len(names) or len(settings := await topic_settings(admin, names)) < len(names):
+                await asyncio.sleep(0.05)
+                partitions = await partition_counts(admin, names)
+        _heed(partition_flaws(names, partitions))
+        await require_coordinators(admin, needs_for(names, needed))
+        flaws = [flaw for topic, name in names.items() for flaw in setting_flaws(topic, name, settings[topic])]
+        _heed(await remaining_flaws(admin, flaws, refused, mend=True))
     return Layout(names, partitions, {topic: int(settings[topic]["max.message.bytes"]) for topic in names})
 
 
@@ -97,32 +99,6 @@ def keyed_partitions(partitions: Mapping[Topic, int], config: Config) -> int:
     return next((partitions[topic] for topic in KEYED_INPUTS if topic in partitions), config.topics.partitions)
 
 
-async def planned(
-    admin: AIOKafkaAdminClient, names: Mapping[Topic, str], partitions: int, config: Config
-) -> list[NewTopic]:
-    replication = config.topics.replication or min(3, len((await admin.describe_cluster())["brokers"]))
-    durable = {"min.insync.replicas": "2"} if replication >= 3 else {}
-    return [
-        NewTopic(
-            name, 1 if topic is Topic.REFERENCE else partitions, replication, None, wanted_settings(topic) | durable
-        )
-        for topic, name in names.items()
-    ]
-
-
-async def create(admin: AIOKafkaAdminClient, topics: list[NewTopic], *, only_ask: bool = False) -> str | None:
-    """Gives Kafka's reason, if it will not."""
-    for name, code, message in (await admin.create_topics(topics, validate_only=only_ask)).topic_errors:
-        error = for_code(code)
-        if not code or error is TopicAlreadyExistsError:
-            continue
-        if error.retriable:
-            raise error(message)
-        why = "there is no ACL to create it" if error is TopicAuthorizationFailedError else message or error.__name__
-        return f"Kafka has no topic {name}, and would not create it: {why.rstrip('.')}."
-    return None
-
-
 async def topic_settings(admin: AIOKafkaAdminClient, names: Mapping[Topic, str]) -> dict[Topic, dict[str, str]]:
     responses = await admin.describe_configs(
         [ConfigResource(ConfigResourceType.TOPIC, name) for name in names.values()]
@@ -134,6 +110,18 @@ async def topic_settings(admin: AIOKafkaAdminClient, names: Mapping[Topic, str])
         if not code
     }
     return {topic: found[name] for topic, name in names.items() if name in found}
+
+
+async def _create(
+    admin: AIOKafkaAdminClient, names: Mapping[Topic, str], partitions: int, config: Config
+) -> dict[tuple[str, str], str]:
+    """Gives the settings that Kafka refused, as `Outcome` has them."""
+    outcome = await create(admin, await planned(admin, names, partitions, config))
+    if outcome.refused:
+        raise VolsettleError(f"{outcome.refused.detail} {outcome.refused.remedy}")
+    if outcome.refused_settings:
+        log.info("Created the topics without what Kafka refuses: %s.", outcome.settings_in_words())
+    return outcome.refused_settings
 
 
 def _heed(flaws: Iterable[Flaw]) -> None:

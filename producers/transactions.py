@@ -13,7 +13,7 @@ from producers.topics import Layout
 from schemas.records import Record
 from schemas.topics import OUTPUTS, Topic
 
-_TRANSACTION_TIMEOUT_MS = 30_000
+TRANSACTION_TIMEOUT_MS = 30_000
 # aiokafka's sequence numbers wrap wrongly at 2**31.
 _RECORDS_PER_PRODUCER = 2**30
 _TAKEOVER_KEY = b"takeover"
@@ -108,6 +108,6 @@ async def open_committer(
 ) -> AsyncIterator[Committer]:
     """Opening it fences the partition's previous owner, and ends any transaction that one left open."""
     async with open_sender(
-        connection, layout, transactional_id=f"{group}-{partition}", transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS
+        connection, layout, transactional_id=f"{group}-{partition}", transaction_timeout_ms=TRANSACTION_TIMEOUT_MS
     ) as sender:
         yield Committer(sender, layout, group, partition)

@@ -18,7 +18,7 @@ from schemas.errors import VolsettleError, quoted
 from schemas.topics import INPUTS, OUTPUTS, Topic
 
 # Until it runs out, a dead bridge's open transaction holds up the workers.
-_TRANSACTION_TIMEOUT_MS = 15_000
+TRANSACTION_TIMEOUT_MS = 15_000
 _FORMAT_KEY, _FORMAT = "format", b"1"
 
 
@@ -76,6 +76,6 @@ async def open_bookmark_committer(
 ) -> AsyncIterator[BookmarkCommitter]:
     """Opening it fences any earlier bridge of the same name."""
     async with open_sender(
-        connection, layout, transactional_id=identity, transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS
+        connection, layout, transactional_id=identity, transaction_timeout_ms=TRANSACTION_TIMEOUT_MS
     ) as sender:
         yield BookmarkCommitter(sender, layout, identity, 0)

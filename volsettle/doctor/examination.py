@@ -7,15 +7,17 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from pipeline.catalog import Catalog
-from producers import rights
-from producers.bridge.bookmarks import offsets_as_state
+from producers import rights, transactions
+from producers.bridge import bookmarks
 from producers.cluster_settings import connect_to_other
 from producers.connection import KAFKA_FAULTS, Connection, deadline
+from producers.coordinators import needs_of
 from producers.diagnosis import diagnose
 from producers.topics import all_partition_counts, keyed_partitions, partition_counts
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, KEYED_INPUTS, OUTPUTS, Topic
+from volsettle.doctor.brokers import check_brokers
 from volsettle.doctor.clock import check_clock
 from volsettle.doctor.findings import Finding
 from volsettle.doctor.permissions import judge_permissions
@@ -31,7 +33,8 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
             async with deadline():
                 connected = await _connected(connection, admin)
                 counts = await partition_counts(admin, {topic: config.topic_name(topic) for topic in INPUTS})
-                missing = await rights.lacking(admin, _rights_of(role, config, keyed_partitions(counts, config)))
+                needed = _rights_of(role, config, keyed_partitions(counts, config))
+                missing = await rights.lacking(admin, needed)
                 unreadable = await rights.lacking(admin, rights.on_topics("Read", config, INPUTS))
             yield connected
             yield judge_permissions(connection, missing, role)
@@ -39,6 +42,12 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
                 findings = await _topics_of(role, connection, admin, config)
             for finding in findings:
                 yield finding
+            if needs := needs_of(right for right in needed if right not in missing):
+                timeout_ms = (
+                    bookmarks.TRANSACTION_TIMEOUT_MS if role == "bridge" else transactions.TRANSACTION_TIMEOUT_MS
+                )
+                for finding in await check_brokers(admin, needs, timeout_ms):
+                    yield finding
 
             readable = {topic for topic in counts if config.topic_name(topic) not in {each.name for each in unreadable}}
             market: dict[Topic, int] = {topic: counts[topic] for topic in KEYED_INPUTS if topic in readable}
@@ -82,7 +91,8 @@ async def _topics_of(role: str, connection: Connection, admin: AIOKafkaAdminClie
     findings = await check_topics(connection, admin, config, wanted, creates=role != "reader")
     bridge = config.bridge
     if role == "bridge" and bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
-        findings += await check_topics(connection, admin, offsets_as_state(config, bridge), [Topic.STATE], creates=True)
+        own = bookmarks.offsets_as_state(config, bridge)
+        findings += await check_topics(connection, admin, own, [Topic.STATE], creates=True)
     return findings
 
 

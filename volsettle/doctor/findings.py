@@ -6,7 +6,7 @@ from typing import Literal
 
 from producers.connection import Connection
 
-Check = Literal["connection", "permissions", "topics", "clock", "reference"]
+Check = Literal["connection", "permissions", "topics", "brokers", "clock", "reference"]
 Status = Literal["ok", "warning", "problem", "unchecked"]
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
-from producers import topics
+from producers import creation, topics
+from producers.alteration import remaining_flaws
 from producers.connection import Connection
 from producers.rights import lacking, on_topics
 from producers.topic_rules import Flaw, partition_flaws, setting_flaws
@@ -34,9 +35,9 @@ async def check_topics(
         name, known = names[topic], settings.get(topic, {})
         flaws += setting_flaws(topic, name, known)
         flaws += replica_flaws(name, shards[name], known, len(metadata["brokers"]))
-    findings = [_of_flaw(flaw, connection) for flaw in flaws]
+    findings = [_of_flaw(flaw, connection) for flaw in await remaining_flaws(admin, flaws, {}, mend=False)]
     if missing := {topic: name for topic, name in names.items() if topic not in counts}:
-        planned = await topics.planned(admin, missing, topics.keyed_partitions(counts, config), config)
+        planned = await creation.planned(admin, missing, topics.keyed_partitions(counts, config), config)
         findings.append(await _of_missing(planned, connection, admin, creates))
     if hidden:
         detail = f"This client may not see {', '.join(sorted(hidden))}."
@@ -82,11 +83,16 @@ async def _of_missing(
     detail = f"Kafka has no {', '.join(topic.name for topic in planned)}."
     if not creates:
         return Finding("topics", "problem", detail, "Give the --config that the workers run with, or start a worker.")
-    refusal = await topics.create(admin, planned, only_ask=True)
-    if refusal is None:
-        return Finding("topics", "warning", detail, "The first run will create what is missing.")
+    outcome = await creation.create(admin, planned, only_ask=True)
+    if outcome.refused is None:
+        without = f", without what Kafka refuses: {outcome.settings_in_words()}" if outcome.refused_settings else ""
+        return Finding("topics", "warning", detail, f"The first run will create what is missing{without}.")
+    if not outcome.refused.lacks_acl:
+        return Finding("topics", "problem", outcome.refused.detail, outcome.refused.remedy)
+    # Kafka checks the ACL first, so it has said nothing of the settings.
+    remedy = "Have an admin create all that are missing. If Kafka refuses a setting, see docs/kafka.md."
     commands = [admin_command("kafka-topics.sh", connection, *_creation(topic)) for topic in planned]
-    return Finding("topics", "problem", refusal, "Have an admin create all that are missing.", commands)
+    return Finding("topics", "problem", outcome.refused.detail, remedy, commands)
 
 
 def _creation(topic: NewTopic) -> Iterator[str]:

@@ -1,0 +1,163 @@
+"""Whether Kafka has the coordinators that groups and transactions need, and why not.
+
+Kafka keeps each kind's state in an internal topic, which it creates when a client first asks for that coordinator.
+With fewer brokers than the topic's replication factor it cannot, and it tells the client only to ask again.
+"""
+
+import asyncio
+import logging
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, Final, NamedTuple
+
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import CoordinatorNotAvailableError, KafkaError, UnknownTopicOrPartitionError
+from aiokafka.protocol.coordination import FindCoordinatorRequest
+
+from producers.connection import deadline
+from producers.log import Occasionally
+from producers.rights import Kind, Right
+from producers.topic_rules import Flaw
+from producers.wire import TopicsRequest
+from schemas.topics import OUTPUTS, Topic
+
+# Long enough for a new cluster to create the internal topics, or for a dead broker's partitions to get new leaders.
+_PATIENCE_SECONDS = 10
+_RETRY_SECONDS = 0.1
+
+_occasionally = Occasionally()
+
+
+class Coordinator(NamedTuple):
+    """One kind of coordinator, with its internal topic and the broker settings that shape that."""
+
+    name: str
+    resource: Kind
+    key_type: int
+    topic: str
+    replication_key: str
+    in_sync_key: str
+
+
+GROUP: Final = Coordinator(
+    "group", "Group", 0, "__consumer_offsets", "offsets.topic.replication.factor", "min.insync.replicas"
+)
+TRANSACTION: Final = Coordinator(
+    "transaction",
+    "TransactionalId",
+    1,
+    "__transaction_state",
+    "transaction.state.log.replication.factor",
+    "transaction.state.log.min.isr",
+)
+
+# The groups or transactional ids that a client uses, by their kind of coordinator.
+Needs = Mapping[Coordinator, Sequence[str]]
+
+
+class Survey(NamedTuple):
+    """What this client may see of the brokers. The documented ACLs show only their number."""
+
+    brokers: int
+    # One broker's settings, or none.
+    settings: Mapping[str, str]
+    # Of each internal topic that this client may describe. One that does not exist has none.
+    partitions: Mapping[str, Sequence[Mapping[str, Any]]]
+
+    def number(self, key: str) -> int | None:
+        value = self.settings.get(key) or ""
+        return int(value) if value.isdecimal() else None
+
+    def too_few_for(self, coordinator: Coordinator) -> bool:
+        return (self.number(coordinator.replication_key) or 0) > self.brokers
+
+
+def needs_of(rights: Iterable[Right]) -> Needs:
+    """Those of a client with these rights. One that only describes a group does without its coordinator."""
+    used = [right for right in dict.fromkeys(rights) if right.operation != "Describe"]
+    keys = {each: [right.name for right in used if right.kind == each.resource] for each in (GROUP, TRANSACTION)}
+    return {coordinator: names for coordinator, names in keys.items() if names}
+
+
+def needs_for(topics: Collection[Topic], rights: Iterable[Right]) -> Needs:
+    """Those of the part of a client that sets up these topics, so that a bridge's other directions go on.
+
+    State is written in transactions. A group is used by whatever sets up all the topics, or only outputs.
+    """
+    uses = {TRANSACTION: Topic.STATE in topics, GROUP: len(topics) == len(Topic) or {*topics} <= {*OUTPUTS}}
+    return {coordinator: keys for coordinator, keys in needs_of(rights).items() if uses[coordinator]}
+
+
+async def require_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> None:
+    """Logs the cause and raises a fault to be waited out, since the brokers that are lacking may yet start."""
+    absent = await absent_coordinators(admin, needs)
+    for coordinator, flaw in absent.items():
+        # A worker logs only the first cause of an outage, which may have been a broker that was not yet up.
+        _occasionally.tell(logging.ERROR, "no_coordinator", coordinator.name, str(flaw))
+    if absent:
+        raise KafkaError(f"it has no {' or '.join(coordinator.name for coordinator in absent)} coordinator")
+
+
+async def absent_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> dict[Coordinator, Flaw]:
+    """Each kind that has a coordinator for none of its keys, with the cause and the remedy."""
+    give_up = asyncio.get_running_loop().time() + _PATIENCE_SECONDS
+    while True:
+        async with deadline():
+            absent = [each for each, keys in needs.items() if not await _is_found(admin, each, keys)]
+            if not absent:
+                return {}
+            seen = await survey(admin)
+        certain = all(seen.too_few_for(each) and seen.partitions.get(each.topic) == [] for each in absent)
+        if certain or asyncio.get_running_loop().time() > give_up:
+            return {each: _absence(each, seen) for each in absent}
+        await asyncio.sleep(_RETRY_SECONDS)
+
+
+async def survey(admin: AIOKafkaAdminClient) -> Survey:
+    metadata = (await admin._send_request(TopicsRequest([GROUP.topic, TRANSACTION.topic]))).to_object()
+    partitions = {
+        found["topic"]: found["partitions"]
+        for found in metadata["topics"]
+        if found["error_code"] in (0, UnknownTopicOrPartitionError.errno)
+    }
+    asked = [ConfigResource(ConfigResourceType.BROKER, str(each["node_id"])) for each in metadata["brokers"][:1]]
+    settings = {
+        entry[0]: entry[1]
+        for response in await admin.describe_configs(asked)
+        for code, _, _, _, entries in response.resources
+        if not code
+        for entry in entries
+    }
+    return Survey(len(metadata["brokers"]), settings, partitions)
+
+
+async def _is_found(admin: AIOKafkaAdminClient, coordinator: Coordinator, keys: Sequence[str]) -> bool:
+    for key in keys:
+        answer = await admin._send_request(FindCoordinatorRequest(key, coordinator.key_type))
+        # Any other error, such as a missing ACL, is named where it is met.
+        if answer.error_code != CoordinatorNotAvailableError.errno:
+            return True
+    return False
+
+
+def _absence(coordinator: Coordinator, seen: Survey) -> Flaw:
+    lacks, key, topic = f"Kafka has no {coordinator.name} coordinator", coordinator.replication_key, coordinator.topic
+    if seen.partitions.get(topic):
+        return Flaw(f"{lacks}, since partitions of {topic} have no leader.", "Bring back the brokers that hold them.")
+    running = "1 broker is running" if seen.brokers == 1 else f"{seen.brokers} brokers are running"
+    remedy = (
+        f"Start any brokers that are down. If there are no more, set {key}={min(seen.brokers, 3)} and "
+        f"{coordinator.in_sync_key}={1 if seen.brokers < 3 else 2} in each broker's settings, and restart it."
+    )
+    if seen.too_few_for(coordinator):
+        return Flaw(f"{lacks}: {topic} needs {key}={seen.number(key)} brokers, and {running}.", remedy)
+    if seen.number(key) is not None:
+        return Flaw(
+            f"{lacks}, although {running}, which is enough for {key}.",
+            f"Start any brokers that are down, and look in the brokers' logs for what keeps {topic} from being served.",
+        )
+    return Flaw(
+        f"{lacks}, and {running}. Either those that hold {topic} are down, or Kafka cannot create it because "
+        f"{key} (3 by default) is above the number of brokers.",
+        remedy,
+    )
