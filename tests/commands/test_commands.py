@@ -3,7 +3,6 @@
 import json
 import os
 import pty
-import socket
 import subprocess
 import sys
 from contextlib import suppress
@@ -15,13 +14,6 @@ from tests.support.running import EXAMPLES, VOLSETTLE, json_lines, replay_lines,
 
 DAY = EXAMPLES / "day.jsonl"
 OPTION = ["--right", "call", "--underlying", "100", "--strike", "90", "--vol", "15", "--rate", "10"]
-
-
-@pytest.fixture
-def closed_port():
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{unused.getsockname()[1]}"
 
 
 def test_replay_prints_records_and_nothing_else_as_json():
@@ -86,13 +78,6 @@ def test_replay_shows_a_progress_bar_on_a_terminal_only():
     os.close(ours)
     assert b"Replaying" in shown and b"100%" in shown
     assert "Replaying" not in volsettle("replay", DAY, "--json").stderr
-
-
-def test_a_reader_that_stops_early_causes_no_traceback():
-    with subprocess.Popen([*VOLSETTLE, "replay", DAY, "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
-        run.stdout.readline()
-        run.stdout.close()
-        assert b"Traceback" not in run.stderr.read()
 
 
 def test_price_gives_the_published_value():

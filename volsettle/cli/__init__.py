@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs only when it runs, so that `--help` is instant."""
 
-import os
 import sys
 from typing import NoReturn
 
@@ -9,6 +8,7 @@ import click
 from schemas.errors import VolsettleError
 from volsettle import __version__
 from volsettle.cli import audit, bridge, dashboard, demo, doctor, files, kafka, lookups, run, schema, series
+from volsettle.cli.streams import GuardedStreams
 from volsettle.cli.terminal import say
 
 _INTERRUPTED = 130
@@ -42,9 +42,9 @@ def volsettle() -> None:
 
 
 def main() -> NoReturn:
+    streams = GuardedStreams()
     try:
-        status = volsettle.main(prog_name="volsettle", standalone_mode=False)
-        sys.stdout.flush()
+        status = _run(streams)
     except click.ClickException as error:
         error.show()
         status = 2
@@ -53,11 +53,21 @@ def main() -> NoReturn:
         status = 2
     except click.Abort:
         status = _INTERRUPTED
-    except BrokenPipeError:
-        # The reader has seen enough. This keeps Python from complaining when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
     except OSError as error:
-        say(f"Error: {error}. Check the free space and permissions there.")
+        where = "there" if error.filename else "in the temporary folder, which TMPDIR sets"
+        say(f"Error: {error}. Check the free space and permissions {where}.")
         status = 2
     sys.exit(status)
+
+
+def _run(streams: GuardedStreams) -> int:
+    try:
+        status: int | None = volsettle.main(prog_name="volsettle", standalone_mode=False)
+        sys.stdout.flush()
+    finally:
+        streams.end_output()
+    # A command that has no status to give, such as a worker that was asked to stop, is done even without its log.
+    if status is None:
+        return 0
+    # A lost note may have been the only warning that the results are incomplete.
+    return 2 if streams.lost_notes else status

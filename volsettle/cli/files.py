@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from volsettle.cli import options
+from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import file_progress, say, start_logging
 from volsettle.words import plural
 
@@ -55,6 +56,7 @@ def replay(
     A FILE is JSON Lines, CSV, Parquet or Databento DBN, compressed or not, and - is standard input.
     With no FILE, it recomputes from Kafka's topics and compares that with what was published.
     """
+    require_output()
     if kafka.given or not paths:
         from volsettle.cli.audit import replay_topics, topics_on
 

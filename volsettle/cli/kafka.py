@@ -1,6 +1,7 @@
 """The `broker` and `tail` commands."""
 
 import signal
+import sys
 from pathlib import Path
 
 import click
@@ -8,6 +9,7 @@ import click
 from schemas.errors import VolsettleError
 from volsettle.cli import options
 from volsettle.cli.printing import printer
+from volsettle.cli.streams import output_is_closed
 from volsettle.cli.terminal import start_logging
 
 
@@ -26,7 +28,7 @@ def broker(port: int, data: Path | None, jars: Path | None) -> None:
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), EmbeddedBroker(port or None, data, jars) as kafka:
-        print(f"ready {kafka.address}", flush=True)
+        print(f"ready {kafka.address}", file=sys.stderr if output_is_closed() else sys.stdout, flush=True)
         while kafka.running:
             time.sleep(0.2)
         raise VolsettleError("Kafka stopped by itself. Start it again; with --data DIR, its log is kept there.")

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from volsettle.cli.streams import require_input
+
 if TYPE_CHECKING:
     from pipeline.catalog import Catalog
     from producers.connection import Connection
@@ -99,6 +101,7 @@ def reading(command: Callable[..., int]) -> Callable[..., int]:
     def with_reading(**arguments: Any) -> int:
         from producers.files import ReadOptions
 
+        require_input(arguments["paths"])
         options = ReadOptions(**{field.name: arguments.pop(field.name) for field in fields(ReadOptions)})
         return command(reading=options, **arguments)
 

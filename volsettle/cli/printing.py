@@ -3,6 +3,8 @@
 import sys
 from collections.abc import Callable, Iterable
 
+from volsettle.cli.streams import require_output
+
 
 def print_json(results: Iterable[object]) -> None:
     import orjson
@@ -11,6 +13,7 @@ def print_json(results: Iterable[object]) -> None:
 
 
 def printer(*, as_json: bool) -> Callable[[list[bytes]], None]:
+    require_output()
     if as_json:
         return lambda values: _write_lines(map(_one_line, values))
     from volsettle.cli.tables import Tables

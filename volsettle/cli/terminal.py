@@ -23,6 +23,8 @@ log_format = click.option(
 
 
 def say(text: str) -> None:
+    # Results go first, so that no summary is given of results that could not be written.
+    sys.stdout.flush()
     print(printable(text), file=sys.stderr, flush=True)
 
 
