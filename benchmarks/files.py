@@ -31,13 +31,16 @@ def endless_line(target: Path) -> Path:
     return target
 
 
-def measure(label: str, path: Path, config: Path) -> None:
-    command = [sys.executable, "-m", "volsettle", "replay", str(path), "--config", str(config), "--json"]
+def measure(label: str, *arguments: str | Path) -> float:
+    """The CPU seconds of one volsettle command, which are printed with its peak memory."""
+    command = [sys.executable, "-m", "volsettle", *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     megabytes = usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
-    print(f"{label:24}{usage.ru_utime + usage.ru_stime:7.2f} s of CPU{megabytes:6.0f} MB   exit {process.returncode}")
+    seconds = usage.ru_utime + usage.ru_stime
+    print(f"{label:24}{seconds:7.2f} s of CPU{megabytes:6.0f} MB   exit {process.returncode}")
+    return seconds
 
 
 def main() -> None:
@@ -45,11 +48,11 @@ def main() -> None:
         sys.exit(__doc__)
     day_file, config = map(Path, sys.argv[1:])
     with TemporaryDirectory() as folder:
-        path = Path(folder, "input")
+        path, replay = Path(folder, "input"), ("replay", "--json", "--config", str(config))
         for label, days in (("start-up alone", 0), ("one day", 1), ("ten days", 10)):
-            measure(label, repeated(day_file, days, path), config)
-        measure("ten days, newest first", repeated(day_file, 10, path, newest_first=True), config)
-        measure("one endless line", endless_line(path), config)
+            measure(label, *replay, repeated(day_file, days, path))
+        measure("ten days, newest first", *replay, repeated(day_file, 10, path, newest_first=True))
+        measure("one endless line", *replay, endless_line(path))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """How the checks' results are printed: for people, and as CSV."""
 
 import re
+import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, fields, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING
 
 import click
 
@@ -70,8 +71,8 @@ def print_reconciliation_csv(reconciliation: "Reconciliation") -> None:
     names = [field.name for kind in (PriceComparison, FillComparison) for field in fields(kind)]
     columns = list(dict.fromkeys(names))
     click.echo(",".join(columns))
-    for row in [*map(asdict, reconciliation.prices), *map(asdict, reconciliation.fills)]:
-        click.echo(",".join(_csv_cell(column, row) for column in columns).encode())
+    for row in map(vars, [*reconciliation.prices, *reconciliation.fills]):
+        sys.stdout.buffer.write(",".join([_csv_cell(column, row.get(column)) for column in columns]).encode() + b"\n")
 
 
 def print_difference(difference: "Difference") -> None:
@@ -98,13 +99,13 @@ def _print_table(columns: Sequence[str], rows: Sequence[Sequence[object]], inden
 
 
 def _text(value: object) -> str:
-    if isinstance(value, list | tuple):
-        value = " ".join(value)
-    return "" if value is None else printable(str(value))
+    if value is None:
+        return ""
+    return printable(" ".join(value) if isinstance(value, (list, tuple)) else str(value))
 
 
-def _csv_cell(column: str, row: Mapping[str, Any]) -> str:
-    text = _text(row.get(column))
+def _csv_cell(column: str, value: object) -> str:
+    text = _text(value)
     if not text or column in _NUMBERS:
         return text
     # An apostrophe keeps a spreadsheet from running =A1 as a formula, and from turning 007 into 7.

@@ -22,12 +22,14 @@ class Spool:
         self._file = file
         self._everything = everything
         self.counts: Counter[str] = Counter()
+        self._types: set[str] = set()
 
     def extend(self, records: list[Record]) -> None:
         kinds = list(map(_kind, records))
         self.counts.update(kinds)
         if not self._everything:
             records = [record for record, kind in zip(records, kinds, strict=True) if kind not in _FLEETING]
+        self._types.update(record.type for record in records)
         self._file.write(b"".join([encode(record) + b"\n" for record in records]))
         self._file.flush()
 
@@ -39,12 +41,15 @@ class Spool:
         self._file.seek(0)
         self._file.truncate()
         self.counts.clear()
+        self._types.clear()
 
     def print_json(self) -> None:
         self._file.seek(0)
         shutil.copyfileobj(self._file, sys.stdout.buffer)
 
     def pages(self, record_types: list[str]) -> Iterator[list[bytes]]:
+        if self._types.isdisjoint(record_types):
+            return
         self._file.seek(0)
         starts = tuple(f'{{"type":"{record_type}"'.encode() for record_type in record_types)
         lines = (line for line in self._file if line.startswith(starts))

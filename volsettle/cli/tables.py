@@ -1,13 +1,13 @@
 """Records as tables for people."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 import orjson
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.style import Style
 
 from schemas.errors import Refusal
 from volsettle.cli.layouts import LAYOUTS, Column, Json, Layout
@@ -15,37 +15,60 @@ from volsettle.words import printable
 
 
 class Tables:
-    """Prints records as they come. Rows that follow rows of their own kind go under the same heading."""
+    """Prints records as they come. Rows that follow rows of their own kind go under the same heading.
+
+    A figure is never cut or folded to fit: a line that is too long is left to the terminal. So padding is all the
+    layout there is, and rich's tables, which are over twenty times the work, are not needed.
+    """
 
     def __init__(self) -> None:
-        # A figure is never cut or folded to fit: a line that is too long is left to the terminal.
-        self._console = Console(width=10_000, file=sys.stdout, highlight=False)
+        console = Console(file=sys.stdout)
+        self._has_styles = console.color_system is not None and not console.legacy_windows
         self._layout: Layout | None = None
         self._widths: list[int] = []
 
     def show(self, lines: Iterable[bytes]) -> None:
-        for layout, rows in groupby(map(_row, lines), key=lambda row: row[0]):
-            self._print(layout, [cells for _, cells in rows])
+        runs = groupby(map(_row, lines), key=lambda row: row[0])
+        _write(line for layout, rows in runs for line in self._lines(layout, [cells for _, cells in rows]))
 
     def show_rows(self, layout: Layout, records: Iterable[Json]) -> None:
-        self._print(layout, [_cells(layout, record) for record in records])
+        _write(self._lines(layout, [_cells(layout, record) for record in records]))
 
-    def _print(self, layout: Layout, rows: list[list[str]]) -> None:
+    def _lines(self, layout: Layout, rows: list[list[str]]) -> Iterator[str]:
         headings = [column.heading for column in layout.columns]
-        widths = [max(map(len, cells)) for cells in zip(headings, *rows, strict=True)]
-        continues = layout is self._layout and all(map(int.__le__, widths[:-1], self._widths))
-        if not continues:
+        widths = [max(map(_width, cells)) for cells in zip(headings, *rows, strict=True)]
+        if layout is not self._layout or not all(map(int.__le__, widths[:-1], self._widths)):
             if layout.title and layout is not self._layout:
-                self._console.print(Text(f"\n{layout.title}" if self._layout else layout.title, style="bold"))
+                if self._layout:
+                    yield ""
+                yield self._styled(layout.title, "bold")
             self._layout, self._widths = layout, widths
-        table = Table(box=None, pad_edge=False, show_header=not continues, header_style="dim")
-        for column, width in zip(layout.columns, self._widths, strict=True):
-            table.add_column(column.heading, justify="right" if column.numeric else "left", min_width=width)
+            yield self._styled(_aligned(headings, layout, widths), "dim")
+        # The last column may outgrow its heading, since nothing stands to its right.
+        widths = list(map(max, widths, self._widths))
         for row in rows:
-            table.add_row(*map(Text, row))
-        with self._console.capture() as capture:
-            self._console.print(table)
-        print("\n".join(line.rstrip() for line in capture.get().splitlines()), flush=True)
+            yield _aligned(row, layout, widths)
+
+    def _styled(self, text: str, style: str) -> str:
+        return Style.parse(style).render(text) if self._has_styles else text
+
+
+def _write(lines: Iterable[str]) -> None:
+    sys.stdout.write("".join([line + "\n" for line in lines]))
+    sys.stdout.flush()
+
+
+def _aligned(cells: list[str], layout: Layout, widths: list[int]) -> str:
+    padded = []
+    for cell, column, width in zip(cells, layout.columns, widths, strict=True):
+        padding = " " * (width - _width(cell))
+        padded.append(padding + cell if column.numeric else cell + padding)
+    return "  ".join(padded).rstrip()
+
+
+def _width(text: str) -> int:
+    """The columns of a terminal that the text takes: two for a Chinese character, none for a combining accent."""
+    return len(text) if text.isascii() else cell_len(text)
 
 
 _ANYTHING = Layout("", [Column("message", "text")])
