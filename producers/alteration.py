@@ -11,12 +11,13 @@ from aiokafka.errors import IncompatibleBrokerVersion, UnsupportedVersionError, 
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import Array, Boolean, Int8, Int16, Int32, Schema, String
 
+from producers.connection import KAFKA_FAULTS
 from producers.creation import SETTING_REFUSED
 from producers.topic_rules import Flaw
 
 log = logging.getLogger("volsettle")
 
-# These requests go to the controller, whose absence must not hold up a worker.
+# These requests go to the controller, whose absence must not hold up a worker. Unanswered, a flaw stays.
 _PATIENCE_SECONDS = 5
 _SET = 0
 _TEXT = String("utf-8")
@@ -56,7 +57,7 @@ async def remaining_flaws(
     With `mend`, a value that volsettle itself once set is corrected if the ACLs allow, and that flaw is left out.
     """
     reasons, mended = dict(refused), []
-    with suppress(TimeoutError):
+    with suppress(*KAFKA_FAULTS):
         async with asyncio.timeout(_PATIENCE_SECONDS):
             for flaw in flaws:
                 if flaw.setting is None or flaw.setting in reasons:

@@ -132,8 +132,10 @@ async def survey(admin: AIOKafkaAdminClient) -> Survey:
 
 
 async def _is_found(admin: AIOKafkaAdminClient, coordinator: Coordinator, keys: Sequence[str]) -> bool:
+    # One broker answers it all, so that another's outage is not met once for every key.
+    node = admin._client.get_random_node()
     for key in keys:
-        answer = await admin._send_request(FindCoordinatorRequest(key, coordinator.key_type))
+        answer = await admin._send_request(FindCoordinatorRequest(key, coordinator.key_type), node)
         # Any other error, such as a missing ACL, is named where it is met.
         if answer.error_code != CoordinatorNotAvailableError.errno:
             return True
