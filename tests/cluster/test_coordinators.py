@@ -34,6 +34,10 @@ def nodes(monkeypatch):
         OFFSETS: "2",
         TRANSACTIONS: "2",
         "transaction.state.log.min.isr": "2",
+        # The nodes must agree on these, or each would send a client to the other.
+        "offsets.topic.num.partitions": "1",
+        "transaction.state.log.num.partitions": "1",
+        "min.insync.replicas": "1",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "allow.everyone.if.no.acl.found": "true",
     }
@@ -46,7 +50,6 @@ def nodes(monkeypatch):
         "process.roles": "broker",
         "listeners": f"PLAINTEXT://{second.address}",
         "controller.quorum.voters": f"1@{HOST}:{controller}",
-        "min.insync.replicas": "1",
     }
     with first:
         first.admin = AdminClient({"bootstrap.servers": first.address, "log_level": 0})

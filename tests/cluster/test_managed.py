@@ -11,7 +11,6 @@ from confluent_kafka.admin import AdminClient, ConfigResource
 
 from producers.connection import Connection
 from producers.topics import ensure_topics
-from schemas.errors import VolsettleError
 from schemas.topics import Topic
 from tests.bridge.rig import create_topic
 from tests.cluster.secured import results
@@ -105,12 +104,12 @@ def test_the_doctor_never_prints_a_command_that_the_cluster_refuses(managed, fla
     assert sum(name.startswith("minimums-doctor.") for name in managed.admin.list_topics().topics) == 1
 
 
-def test_a_topic_that_is_refused_whatever_its_settings_gets_no_command(flags, doctor, command):
+def test_a_topic_that_is_refused_whatever_its_settings_gets_no_command(flags, doctor, start):
     (finding,) = doctor(*flags("replicated.")).of("finding", check="topics", status="problem")
     assert "The replication factor must be 3" in finding["detail"] and not finding["commands"]
-    with pytest.raises(VolsettleError, match=r"must be 3\. Set .*`topics.replication`") as error:
-        command("run", *flags("replicated."))
-    assert "docs/kafka.md" not in str(error.value)
+    worker = start("run", *flags("replicated."))
+    assert worker.wait(PATIENCE_SECONDS) == 2, worker.log
+    assert "must be 3. Set" in worker.log and "`topics.replication`" in worker.log and "docs/kafka.md" not in worker.log
 
 
 @pytest.mark.parametrize(("role", "arguments", "timeout_ms"), [("worker", "run", 30000), ("bridge", "bridge", 15000)])
