@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, ConsumerProtocolMemberMetadata
 from aiokafka.errors import GroupAuthorizationFailedError, for_code
 
 from producers.connection import deadline
@@ -13,6 +13,8 @@ from producers.connection import deadline
 class Member(NamedTuple):
     name: str
     partitions: frozenset[int]
+    # What it says of itself in its subscription.
+    about: bytes = b""
 
 
 class Group(NamedTuple):
@@ -33,7 +35,9 @@ async def describe_group(admin: AIOKafkaAdminClient, name: str) -> Group | None:
     except GroupAuthorizationFailedError:
         return None
     return Group(
-        sorted(Member(client_id, _partitions(assignment)) for _, client_id, _, _, assignment in members),
+        sorted(
+            Member(client_id, _partitions(assignment), _about(said)) for _, client_id, _, said, assignment in members
+        ),
         {place: committed.offset for place, committed in offsets.items() if committed.offset >= 0},
     )
 
@@ -42,3 +46,7 @@ def _partitions(assignment: bytes) -> frozenset[int]:
     # During a rebalance a member has no assignment at all.
     places = ConsumerProtocolMemberAssignment.decode(assignment).partitions() if assignment else ()
     return frozenset(place.partition for place in places)
+
+
+def _about(subscription: bytes) -> bytes:
+    return (subscription and ConsumerProtocolMemberMetadata.decode(subscription).user_data) or b""

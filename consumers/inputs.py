@@ -1,19 +1,19 @@
-"""How far one input of one partition has been read, and how far in time it has come."""
+"""One input of one partition: how far it has been read, what of it waits, and how far it lets time go."""
 
-from collections import deque
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import NamedTuple, Protocol
 
-from consumers.state import Bookmark
-from pipeline.events import Event
-from pipeline.ordering import Lane
+from consumers.input_time import FAR_AHEAD, InputTime
+from consumers.state import Bookmark, SavedMessage
+from consumers.waiting import Waiting
 from pipeline.receipts import Arrivals, Source
-from schemas.timestamps import MILLISECOND
+from schemas import limits
+from schemas.timestamps import MILLISECOND, SECOND
 
-# An input that is ahead of the watermark is not read on while this much of it waits.
+# An input that is ahead of the others is not read on while this much of it waits.
 _PAUSE_BYTES = 1024 * 1024
-# Nor may one that holds the watermark back wait without bound, as it would if its time stood still.
-_MOST_BYTES = 32 * 1024 * 1024
 
 
 class Fetched(Protocol):
@@ -36,54 +36,150 @@ def arrivals_of(source: Source, records: Sequence[Fetched]) -> Arrivals:
     )
 
 
-class _Held(NamedTuple):
-    """A fetched batch of which something is still to be applied."""
+def is_ahead_of_arrival(ts: int, arrived: int) -> bool:
+    """By more than clocks that are kept right can differ."""
+    return ts > arrived + SECOND
 
-    first_offset: int
-    newest_ts: int
-    size: int
+
+class _End(NamedTuple):
+    """Where the input ended at some time by the wall clock."""
+
+    offset: int
+    wall_clock: int
 
 
 class Input:
-    def __init__(self, bookmark: Bookmark) -> None:
-        self.topic_name = bookmark.topic_name
-        self.position = bookmark.resume
+    def __init__(self, bookmark: Bookmark, source: Source, max_delay: int) -> None:
+        self.source = source
+        self.topic_id = bookmark.topic_id
+        self.position = self.resumed_at = bookmark.resume
         # Below this offset the partition's last owner has already dealt with refusals and late messages.
         self.read_before = bookmark.read_to
-        self.lane: Lane[Event] = Lane()
-        self._reached = bookmark.reached
-        self._held: deque[_Held] = deque()
-        self._held_bytes = 0
+        self.waiting = Waiting()
+        self.time = InputTime(bookmark.reached, bookmark.clock, max_delay)
+        # When Kafka received the last record that was read; and a time by which all that it had received was read.
+        self.arrived = self.read_until = 0
+        self._max_delay = max_delay
+        self._unapplied = bookmark.unapplied
+        self._refused = bookmark.refused
+        self._end: _End | None = None
+        self._earlier_end: _End | None = None
+        self._forced_to = 0
 
     @property
     def rereading(self) -> bool:
         return self.position < self.read_before
 
     @property
-    def reached(self) -> int:
-        # What was reached before a restart holds only once the waiting messages are back.
-        return 0 if self.rereading else self._reached
+    def unread(self) -> int:
+        """Offsets, as of the last `note_end`."""
+        return max(0, self._end.offset - self.position) if self._end else 0
 
-    def reach(self, ts: int) -> None:
-        self._reached = max(self._reached, ts)
+    @property
+    def is_full(self) -> bool:
+        return self.waiting.size > limits.WAITING_BYTES
 
-    def hold(self, events: list[Event], first_offset: int, size: int, max_delay: int) -> None:
-        if not events:
-            return
-        self.lane.add(events)
-        self._held.append(_Held(first_offset, events[-1].ts, size))
-        self._held_bytes += size
-        self.reach(next((event.ts for event in reversed(events) if event.moves_time), 0) - max_delay)
-        if self._held_bytes > _MOST_BYTES:
-            self.reach(self._held[0].newest_ts + 1)
+    @property
+    def may_pause(self) -> bool:
+        return self.waiting.size > _PAUSE_BYTES
 
-    def release_before(self, watermark: int) -> None:
-        while self._held and self._held[0].newest_ts < watermark:
-            self._held_bytes -= self._held.popleft().size
+    def note_end(self, offset: int, wall_clock: int) -> None:
+        """A busy input is never quite at its end, so an earlier end is kept until it is passed."""
+        self._end = newest = _End(offset, wall_clock)
+        ends, self._earlier_end = (self._earlier_end or newest, newest), None
+        for end in ends:
+            if self.position < end.offset:
+                self._earlier_end = end
+                return
+            self.read_until = end.wall_clock
 
-    def should_pause(self, watermark: int) -> bool:
-        return self._held_bytes > _PAUSE_BYTES and self.reached > max(watermark, self._held[0].newest_ts)
+    def reached(self, watermark: int, wall_clock: int | None, late_since: int | None) -> int:
+        """The time before which every input's messages may be applied, as far as this one is concerned.
 
-    def bookmark(self) -> Bookmark:
-        resume = self._held[0].first_offset if self._held else self.position
-        return Bookmark(self.topic_name, resume, max(self.position, self.read_before), self._reached)
+        `late_since` is when the late messages that now wait were first seen. Those that this input held by then
+        come in time order among them, so that a late match is priced on its own late quotes.
+        """
+        if self.rereading:
+            return 0
+        reached = max(
+            watermark, self._by_events(watermark) if wall_clock is None else self._by_wall(watermark, wall_clock)
+        )
+        if late_since is not None and self.read_until < late_since:
+            reached = min(reached, self.time.in_backlog(watermark))
+        return max(reached, self._forced_to)
+
+    def has_more_late(self, watermark: int, since: int) -> bool:
+        """Whether late messages that Kafka held at `since` may still be unread."""
+        return self.read_until < since and max(self.time.in_backlog(watermark), self._forced_to) < watermark
+
+    def make_room(self, *, wall_clock: bool) -> None:
+        """Lets time pass the oldest of a full input, which would otherwise grow for as long as its time stood still."""
+        lane = self.waiting.lane
+        oldest_quarter = min(lane.time_of_item(len(lane) // 4), self.time.usual())
+        self._forced_to = max(
+            self._forced_to, (min(oldest_quarter, self.arrived) if wall_clock else oldest_quarter) + 1
+        )
+
+    def too_far_ahead(self) -> int:
+        """The time past which a full input has no room for a message."""
+        return max(self.time.latest, self.time.usual() + FAR_AHEAD)
+
+    def note_refused(self, arrivals: Arrivals, after: int) -> None:
+        self._refused.append((arrivals.positions[0], arrivals.positions[-1], after))
+
+    def still_waited(self, offset: int, ts: int, arrived: int, watermark: int) -> bool:
+        """Whether the last owner left this message to be applied."""
+        if ts < watermark:
+            return _span_of(offset, self._unapplied) is not None
+        refused = _span_of(offset, self._refused)
+        return refused is None or not (ts > refused[2] or is_ahead_of_arrival(ts, arrived))
+
+    def start_again(self, offset: int) -> None:
+        """Forgets every offset, for a topic that was created again."""
+        self.position = self.resumed_at = self.read_before = offset
+        self._unapplied, self._refused = [], []
+
+    def to_save(self, watermark: int) -> list[SavedMessage]:
+        """The waiting messages that are saved whole. Call it before `bookmark`."""
+        return self.waiting.to_save(max(self.time.latest, watermark) + FAR_AHEAD, watermark)
+
+    def bookmark(self, watermark: int) -> Bookmark:
+        first = self.waiting.first_offset
+        resume = self.position if first is None else first
+        self._refused = [span for span in self._refused if span[1] >= resume]
+        unread = [(max(start, self.position), last) for start, last in self._unapplied if last >= self.position]
+        return Bookmark(
+            topic_name=self.source.name,
+            resume=resume,
+            read_to=max(self.position, self.read_before),
+            reached=self.time.at_end(),
+            clock=self.time.clock,
+            topic_id=self.topic_id,
+            unapplied=_spans(self.waiting.offsets_before(watermark)) + unread,
+            refused=self._refused,
+        )
+
+    def _by_events(self, watermark: int) -> int:
+        if self._end and not self.unread:
+            return self.time.at_end()
+        return min(self.time.at_end(), self.time.in_backlog(watermark))
+
+    def _by_wall(self, watermark: int, wall_clock: int) -> int:
+        """No stamp counts for more than its arrival, so one that runs ahead cannot speak for what is still unread."""
+        is_live = self.read_until == wall_clock or self.arrived > wall_clock - self._max_delay
+        shown = self.time.at_end() if is_live else self._by_events(watermark)
+        return max(self.read_until - self._max_delay, min(shown, self.arrived - self._max_delay))
+
+
+def _spans(offsets: Iterable[int]) -> list[tuple[int, int]]:
+    spans: list[tuple[int, int]] = []
+    for offset in offsets:
+        follows = spans and spans[-1][1] == offset - 1
+        spans.append((spans.pop()[0] if follows else offset, offset))
+    return spans
+
+
+def _span_of(offset: int, spans: Sequence[tuple[int, ...]]) -> tuple[int, ...] | None:
+    """The one that holds it. Each starts with its first and last offset, and they are in rising order."""
+    index = bisect_right(spans, offset, key=itemgetter(0))
+    return spans[index - 1] if index and offset <= spans[index - 1][1] else None

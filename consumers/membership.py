@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager, suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberMetadata
 from aiokafka.errors import InvalidSessionTimeoutError
 
 from producers.connection import Connection, deadline
@@ -82,12 +83,19 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 @asynccontextmanager
-async def join_group(connection: Connection, config: Config, layout: Layout) -> AsyncIterator[Membership]:
+async def join_group(connection: Connection, config: Config, layout: Layout, about: bytes) -> AsyncIterator[Membership]:
+    """`about` goes into this member's subscription, where anyone who may describe the group can read it."""
+
+    class Assignor(RangePartitionAssignor):  # type: ignore[misc]
+        @classmethod
+        def metadata(cls, topics: Iterable[str]) -> ConsumerProtocolMemberMetadata:
+            return ConsumerProtocolMemberMetadata(cls.version, list(topics), about)
+
     async with connection.consumer(
         group_id=config.group,
         client_id=worker_name(),
         # The default assignor could give partition N of two topics to two workers.
-        partition_assignment_strategy=(RangePartitionAssignor,),
+        partition_assignment_strategy=(Assignor,),
         auto_offset_reset="latest",
         session_timeout_ms=config.kafka.session_timeout_ms,
         heartbeat_interval_ms=min(500, config.kafka.session_timeout_ms // 4),

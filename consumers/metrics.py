@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from consumers.membership import worker_name
+from consumers.notices import NEEDING_ATTENTION
 from consumers.outlook import Outlook, outlook_of
 from consumers.status import Status
 from consumers.tenure import Job
@@ -63,6 +64,7 @@ class WorkerMetrics(Collector):
         yield _counter(
             "unresolved_records", "Records committed without a price.", status.unresolved, "type", _MAY_BE_UNRESOLVED
         )
+        yield _counter("notices", "Log lines that need a person.", status.notices, "event", NEEDING_ATTENTION)
         yield SummaryMetricFamily(
             "volsettle_commit_seconds", "How long transactions took.", status.commits, status.commit_seconds
         )

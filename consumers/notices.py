@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 from logging import ERROR, INFO, WARNING
+from typing import Final
 
+from consumers.findings import TEXTS, Finding
 from consumers.partition import Partition
 from producers.connection import describe
 from producers.log import Occasionally, tell
@@ -11,13 +13,27 @@ from schemas.errors import Reason
 from schemas.records import DeadLetter, ExerciseSummary, PremiumLeg, Record, Settlement
 
 _NAMES_TOLD = 100
-_SETTLEMENT_FIELDS = ("symbol", "trade_date", "status", "revision", "price", "method", "tier", "warnings")
+_SAME_ON_MANY_PARTITIONS = ("not_live_yet", "stamped_ahead", "time_jumped")
+_SETTLEMENT_FIELDS = (
+    "symbol",
+    "trade_date",
+    "status",
+    "revision",
+    "price",
+    "method",
+    "tier",
+    "warnings",
+    "settings",
+    "revision_causes",
+)
+NEEDING_ATTENTION: Final = (*TEXTS, "config_differs", "second_group")
 
 
 class Notices:
-    def __init__(self, bootstrap: str, *, wall_clock: bool) -> None:
+    def __init__(self, bootstrap: str, counts: Counter[str]) -> None:
+        """`counts` is kept up with how often each of `NEEDING_ATTENTION` has been logged."""
         self._bootstrap = bootstrap
-        self._wall_clock = wall_clock
+        self._counts = counts
         self._waiting_for_kafka = False
         self._retrying_unlogged = False
         self._told_of_history = False
@@ -51,15 +67,16 @@ class Notices:
         text = f"Ready. Serving partitions {', '.join(map(str, numbers))} with {', '.join(roots) or 'no product'}."
         tell(INFO, "serving", text, partitions=numbers, roots=roots)
 
+    def needs_attention(self, level: int, event: str, about: str, text: str, **fields: object) -> None:
+        """Logs it once a minute for as long as it is so."""
+        if self._occasionally.is_due(event, about):
+            self._counts[event] += 1
+            tell(level, event, text, **fields)
+
     def watch(self, partitions: Sequence[Partition]) -> None:
         for partition in partitions:
-            if partition.saw_history and self._wall_clock and not self._told_of_history:
-                self._told_of_history = True
-                text = (
-                    "Messages are arriving long after their own time, and the wall clock does not wait for them. "
-                    "To work through history, run with --clock events, on topics of its own."
-                )
-                tell(WARNING, "history", text, partition=partition.number)
+            while partition.findings:
+                self._found(partition.findings.popitem()[1], partition.number)
             for name, count in partition.desk.dropped.items():
                 if name not in self._dropped and len(self._dropped) < _NAMES_TOLD:
                     tell(INFO, "skipping", f"Skipping {name}.", partition=partition.number, skipped=name)
@@ -72,7 +89,7 @@ class Notices:
         for record in records:
             if isinstance(record, Settlement) and record.status != "indicative":
                 level = WARNING if record.warnings or record.price is None else INFO
-                text = f"{record.id}: {_outcome(record)}{_warnings(record)}"
+                text = f"{record.id}: {_outcome(record)}{_causes(record)}{_warnings(record)}"
                 _tell_of(record, partition, level, text, *_SETTLEMENT_FIELDS)
             elif isinstance(record, PremiumLeg) and record.warnings and record.trade_id not in trades_told:
                 trades_told.add(record.trade_id)
@@ -89,6 +106,15 @@ class Notices:
         skipped = "; ".join(f"{name}: {count:,}" for name, count in self._dropped.most_common())
         tell(INFO, "stopped", f"Stopped. Skipped {skipped}." if skipped else "Stopped.", counts=dict(self._dropped))
 
+    def _found(self, finding: Finding, partition: int) -> None:
+        if finding.kind == "history":
+            if self._told_of_history:
+                return
+            self._told_of_history = True
+        fields = {"partition": partition} | ({"topic": finding.topic} if finding.topic else {})
+        about = finding.topic if finding.kind in _SAME_ON_MANY_PARTITIONS else f"{finding.topic} {partition}"
+        self.needs_attention(TEXTS[finding.kind][0], finding.kind, about, finding.in_words(partition), **fields)
+
     def _dead_letter(self, letter: DeadLetter, partition: int) -> None:
         if letter.reason is Reason.INPUT_LOST:
             _tell_of(letter, partition, ERROR, f"{letter.id}: {letter.detail}", "reason", "source")
@@ -104,6 +130,10 @@ def _tell_of(record: Record, partition: int, level: int, text: str, *names: str)
 
 def _outcome(record: Settlement) -> str:
     return "no price" if record.price is None else f"{record.price} by {record.method}"
+
+
+def _causes(record: Settlement) -> str:
+    return f", revised for {' and '.join(record.revision_causes)}" if record.revision_causes else ""
 
 
 def _warnings(record: Settlement | PremiumLeg) -> str:

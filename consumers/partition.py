@@ -1,69 +1,110 @@
-"""One partition of a worker, without its I/O: fetched records in, commits out."""
+"""One partition of a worker, without its I/O: fetched records in, commits out.
+
+`take` puts fetched messages in their inputs' queues. `step` asks each keyed input how far its time has come, and
+applies all that is before the least of those, in time order. The watermark is how far that has ever got. A message
+from before it is late: it is applied in its turn like any other, and one revision follows when no more are coming.
+`commit` gives the records so far, with the state and offsets from which a new owner would go on.
+"""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import Final, get_args
+from typing import Final, Literal
 
+from consumers.findings import Finding
 from consumers.inputs import Fetched, Input, arrivals_of
-from consumers.state import FORMAT, SAVED_CHECKPOINT, Bookmark, Checkpoint, StateStore, size_of, take_checkpoint
-from pipeline import events
-from pipeline.admission import Clock, Gate, Refused, Skipped, Verdict
+from consumers.intake import Intake
+from consumers.state import AHEAD, SAVED_CHECKPOINT, Bookmark, Checkpoint, open_state, size_of
 from pipeline.catalog import Catalog
-from pipeline.desk import Desk
-from pipeline.events import EVERY_ROOT, Event
+from pipeline.events import Event, Quote
 from pipeline.ordering import release
-from pipeline.receipts import Receipt, Source
-from pipeline.state.registry import UnreadableState, require_readable
-from producers.topics import Layout, partition_of
+from pipeline.product import WEEK
+from pipeline.receipts import Arrivals, Receipt, Source
+from pipeline.state.migrations import FORMAT
+from producers.topics import Layout
 from producers.transactions import Commit
-from schemas.errors import Reason, Refusal, VolsettleError
+from schemas.errors import Reason, Refusal
 from schemas.records import Record
-from schemas.timestamps import AGE_OF_HISTORY, END_OF_TIME, MILLISECOND, end_of_second
+from schemas.timestamps import END_OF_TIME, MILLISECOND, SECOND, end_of_second
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 
 RECORDS_IN_A_COMMIT: Final = 2000
-_MATCHES_AT_A_TIME = 16
+_EVENTS_AT_A_TIME = 4096
+_QUOTES_AT_A_TIME = 256
 _SHORTEST_REST, _LONGEST_REST = 10 * MILLISECOND, 20 * MILLISECOND
+# Late input is revised for once it has paused for this long; and while it keeps coming, this often.
+_PAUSE_IN_LATE_INPUT, _BETWEEN_REVISIONS = 100 * MILLISECOND, SECOND
+_LONGEST_UNTOLD_WAIT = 5 * SECOND
 # Quotes and trades give records only when their second ends.
 _ANSWERED_AT_ONCE = (Topic.REFERENCE, Topic.VOL_TRADES, Topic.POSITIONS)
-_EVENTS_OF = {topic: frozenset(kind for kind in get_args(Event) if kind.topic is topic) for topic in INPUTS}
+
+# What `--clock` said. None is the wall clock too, but one that does not cut history short.
+ClockFlag = Literal["wall", "events"] | None
 
 
 class Partition:
     def __init__(
-        self, number: int, catalog: Catalog, layout: Layout, parts: Mapping[str, bytes], earliest: Mapping[Topic, int]
+        self,
+        number: int,
+        catalog: Catalog,
+        layout: Layout,
+        parts: Mapping[str, bytes],
+        earliest: Mapping[Topic, int],
+        clock: ClockFlag = "events",
     ) -> None:
         """`parts` is the saved state. An input of which it says nothing is read from `earliest`."""
         self.number = number
-        self._count = layout.keyed_partitions
-        self._max_delay = catalog.config.max_delay_ms * MILLISECOND
-        self._gate = Gate(catalog)
-        self._config_digest = catalog.digest
-        roots = [root for root in catalog.engine_roots if self._owns(root)]
-        self._addresses = frozenset([*roots, EVERY_ROOT])
-        try:
-            self._store = StateStore(parts, max(256, layout.max_message_bytes[Topic.STATE] // 16))
-            pieces = self._store.pieces()
-            fresh = Checkpoint(FORMAT, self._count, self._config_digest, 0, {}, 0)
-            checkpoint = take_checkpoint(pieces) if pieces else fresh
-            require_readable(pieces)
-            self.desk = Desk(catalog, roots, pieces)
-        except UnreadableState as error:
-            raise VolsettleError(
-                f"Partition {number} of {layout.names[Topic.STATE]} does not hold volsettle's saved state, or not all "
-                f"of it ({error}). Restore the topic, and check that nothing else writes to it or deletes from it."
-            ) from None
-        _require_same_layout(checkpoint, layout)
-        self._previous_digest = checkpoint.config_digest
-        self.watermark = checkpoint.watermark
-        starts = {topic: Bookmark(layout.names[topic], offset, offset, 0) for topic, offset in earliest.items()}
-        self.inputs = {topic: Input(checkpoint.bookmarks.get(topic, starts[topic])) for topic in INPUTS}
+        self._store, self._restored, ahead, self.desk = open_state(number, catalog, layout, parts)
+        self.state_id = self._restored.state_id
+        self.watermark = self._restored.watermark
         self.outbox: list[Record] = []
-        self.saw_history = False
-        self._stopped_early = False
         # A new partition saves at once where it starts, so that input lost from then on is noticed.
         self.unsaved = not parts
+        self.wall_clock = clock != "events"
+        self.waits_for_live_input = False
+        self._clock = clock
+        self._catalog = catalog
+        self._max_delay = catalog.config.max_delay_ms * MILLISECOND
+        self._intake = Intake(number, catalog, layout, self.desk, lambda letter: self.outbox.append(letter))
+        self._intake.judges_again = self._restored.config_digest != catalog.digest
+        self.findings = self._intake.findings
+
+        self.inputs: dict[Topic, Input] = {}
+        for topic in INPUTS:
+            source = Source(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
+            bookmark = self._restored.bookmarks.get(topic) or Bookmark(source.name, earliest[topic], earliest[topic], 0)
+            self.inputs[topic] = Input(bookmark, source, self._max_delay)
+        for topic, messages in ahead.items():
+            arrivals = Arrivals(self.inputs[topic].source, *zip(*messages, strict=True))
+            self._intake.take_saved(topic, self.inputs[topic], arrivals, self.watermark)
+        self._lanes = [stream.waiting.lane for stream in self.inputs.values()]
+
+        # The keyed inputs that are not to be read for now, since they are ahead and much of them waits.
+        self.paused: set[Topic] = set()
+        self._stopped_early = False
+        # These are by the wall clock, and decide only when something is done or said.
+        self._late_since: int | None = None
+        self._owed_since: int | None = None
+        self._last_late_at = self._revised_at = self._moved_at = 0
+
+    def begin(self, now: int) -> None:
+        """Decides whether a worker on the wall clock may take this partition to the present yet."""
+        calendar, saved = self._catalog.calendar, self._restored
+        if not self.wall_clock or not self.watermark or saved.clock == "wall":
+            return
+        stands_on, today = calendar.trade_date(self.watermark), calendar.trade_date(now)
+        # Format 1 did not save its clock.
+        if saved.clock is None and today <= stands_on + WEEK:
+            return
+        windows = (engine.window_still_open() for engine in self.desk.engines.values())
+        ends_a_window = any(window and window[1] <= now for window in windows)
+        if self._clock is None and (ends_a_window or today > calendar.next_business_day(stands_on)):
+            self.wall_clock, self.waits_for_live_input = False, True
+        elif ends_a_window:
+            self.findings["history_cut_short"] = Finding("history_cut_short", "", now, self.watermark)
+
+    def go_live(self) -> None:
+        self.wall_clock, self.waits_for_live_input, self.unsaved = True, False, True
 
     def take(self, topic: Topic, records: Sequence[Fetched], position: int) -> None:
         """Take in what was fetched below `position`. Offsets have gaps, so that is not the last one plus 1."""
@@ -74,143 +115,150 @@ class Partition:
             bisect_left(records, offset, key=attrgetter("offset"))
             for offset in (stream.position, max(stream.position, stream.read_before))
         )
-        self._admit(topic, records[first:first_new], again=True)
-        self._admit(topic, records[first_new:], again=False)
+        if again := records[first:first_new]:
+            self._intake.take_again(topic, stream, arrivals_of(stream.source, again), self.watermark)
+        if new := records[first_new:]:
+            arrivals = arrivals_of(stream.source, new)
+            self._intake.take_new(topic, stream, arrivals, self.watermark, wall_clock=self.wall_clock)
         stream.position = position
         self.unsaved = True
-
-    def read_to_end(self, topic: Topic, wall_clock: int) -> None:
-        """Everything that the input held at that time has been taken."""
-        self.inputs[topic].reach(wall_clock - self._max_delay)
 
     @property
     def has_work(self) -> bool:
         """Whether there is something to do even if nothing is fetched."""
         return bool(self.outbox) or self._stopped_early
 
+    @property
+    def has_late_input(self) -> bool:
+        """Whether late messages wait to be applied, or to be revised for."""
+        return self._late_since is not None or self.desk.owes_revision
+
     def time_to_spare(self, wall_clock: int) -> int:
         """Until a `step` may give a record; and short enough that a message is read before its time has come."""
+        if self._stopped_early:
+            return 0
         second_end = end_of_second(self.watermark)
-        waiting = (self.inputs[topic].lane.time_of_item(0) + 1 for topic in _ANSWERED_AT_ONCE)
+        waiting = (self.inputs[topic].waiting.lane.time_of_item(0) + 1 for topic in _ANSWERED_AT_ONCE)
         longest = min(max(self._max_delay // 4, _SHORTEST_REST), _LONGEST_REST)
         return min(min(second_end, *waiting) + self._max_delay - wall_clock, longest)
 
-    def step(self, wall_clock: int | None) -> None:
-        """Move the watermark as far as every input allows, and apply all that is before it.
+    def step(self, now: int, out_of_time: Callable[[], bool] = lambda: False) -> None:
+        """Applies all that every input allows, or stops early once a commit's worth of records waits or time is up.
 
-        A backlog of matches makes many times its own size in records, so it stops early once a commit's worth waits.
+        `now` is the wall clock, as it was given to each input's `note_end`.
         """
-        allowed = self.watermark
-        if not self.inputs[Topic.REFERENCE].rereading:
-            ceiling = END_OF_TIME if wall_clock is None else wall_clock - self._max_delay
-            allowed = min(ceiling, *(self.inputs[topic].reached for topic in KEYED_INPUTS))
-        matches = self.inputs[Topic.VOL_TRADES].lane
-        while True:
-            self.watermark = max(self.watermark, min(allowed, matches.time_of_item(_MATCHES_AT_A_TIME) + 1))
-            if due := release((stream.lane for stream in self.inputs.values()), self.watermark):
-                self.outbox += self.desk.apply(due)
-                self.unsaved = True
-            if self.watermark >= allowed or len(self.outbox) >= RECORDS_IN_A_COMMIT:
-                break
-        self._stopped_early = self.watermark < allowed
-        for stream in self.inputs.values():
-            stream.release_before(self.watermark)
-        self.outbox += self.desk.advance(self.watermark)
+        began_at = self.watermark
+        self._late_since = (self._late_since or now) if self._next_ts() < self.watermark else None
+        wall_clock = now if self.wall_clock else None
+        reached = {
+            topic: self.inputs[topic].reached(self.watermark, wall_clock, self._late_since) for topic in KEYED_INPUTS
+        }
+        ceiling = max(self.watermark, now - self._max_delay) if self.wall_clock else END_OF_TIME
+        allowed = 0 if self.inputs[Topic.REFERENCE].rereading else min(ceiling, *reached.values())
 
-    def skip_lost(self, topic: Topic, earliest: int) -> None:
-        """Go on past input that Kafka has deleted, leaving a dead letter in its place."""
+        if self._late_since and self._next_ts() < allowed:
+            self._last_late_at = now
+        self._apply_before(allowed, out_of_time)
+        next_ts = self._next_ts()
+        self._stopped_early = next_ts < allowed
+        if not self._stopped_early:
+            self.watermark = max(self.watermark, allowed)
+        if allowed >= self.watermark <= next_ts:
+            self._late_since = None
+            self._revise_if_due(now)
+            self.outbox += self.desk.advance(self.watermark)
+        for stream in self.inputs.values():
+            stream.waiting.forget_applied(self.watermark)
+        self.paused = {
+            topic for topic, ts in reached.items() if self.inputs[topic].may_pause and ts > min(allowed, next_ts)
+        }
+        if not self.wall_clock:
+            self.unsaved |= self.watermark > began_at
+            self._look_at_waiting(now, reached, moved=self.watermark > began_at)
+
+    def revise(self) -> None:
+        """Publishes what the late input so far has changed, without waiting to see whether more comes."""
+        if self.desk.owes_revision:
+            self.outbox += self.desk.revise()
+            self.unsaved = True
+
+    def note_lost(self, topic: Topic, what: str) -> None:
+        """Leaves a dead letter in the place of input that is gone."""
         stream = self.inputs[topic]
-        refusal = Refusal(
-            Reason.INPUT_LOST,
-            f"Kafka deleted offsets {stream.position} to {earliest - 1} before they were processed. "
-            "Figures from that time may be wrong: check them with `volsettle replay` on the feed's own files.",
-        )
-        receipt = Receipt(self._source(topic), stream.position, b"")
-        self.outbox.append(receipt.dead_letter(refusal, self.watermark, None))
-        stream.position = earliest
+        remedy = "Figures from that time may be wrong: check them with `volsettle replay` on the feed's own files."
+        receipt = Receipt(stream.source, stream.position, b"")
+        self.outbox.append(receipt.dead_letter(Refusal(Reason.INPUT_LOST, f"{what} {remedy}"), self.watermark, None))
 
     def commit(self) -> Commit:
         """All that changed since the last commit. Call it after a `step`."""
-        bookmarks = {topic: stream.bookmark() for topic, stream in self.inputs.items()}
+        ahead = {topic: saved for topic in KEYED_INPUTS if (saved := self.inputs[topic].to_save(self.watermark))}
+        bookmarks = {topic: stream.bookmark(self.watermark) for topic, stream in self.inputs.items()}
         rereading = any(stream.rereading for stream in self.inputs.values())
-        digest = self._previous_digest if rereading else self._config_digest
-        pieces = self.desk.save()
-        checkpoint = Checkpoint(FORMAT, self._count, digest, self.watermark, bookmarks, size_of(pieces))
+        pieces = self.desk.save() | (AHEAD.pack(ahead) if ahead else {})
+        checkpoint = Checkpoint(
+            format=FORMAT,
+            partitions=self._restored.partitions,
+            config_digest=self._restored.config_digest if rereading else self._catalog.digest,
+            watermark=self.watermark,
+            bookmarks=bookmarks,
+            state_bytes=size_of(pieces),
+            clock="wall" if self.wall_clock else "events",
+            state_id=self.state_id,
+            unfinished=self._stopped_early or self.has_late_input,
+        )
         changes = self._store.changes_to(pieces | SAVED_CHECKPOINT.pack(checkpoint))
         records, self.outbox, self.unsaved = self.outbox, [], False
         return Commit(records, changes, {topic: bookmarks[topic].resume for topic in KEYED_INPUTS})
 
-    def _admit(self, topic: Topic, records: Sequence[Fetched], *, again: bool) -> None:
-        if not records:
+    def _next_ts(self) -> int:
+        return min(lane.time_of_item(0) for lane in self._lanes)
+
+    def _apply_before(self, allowed: int, out_of_time: Callable[[], bool]) -> None:
+        while self._next_ts() < allowed:
+            until = min(allowed, *(lane.time_of_item(_EVENTS_AT_A_TIME) + 1 for lane in self._lanes))
+            due = iter(release(self._lanes, until))
+            self.desk.apply_into(self.outbox, self._until_enough(due, out_of_time))
+            self.unsaved = True
+            left = list(due)
+            for topic, stream in self.inputs.items():
+                stream.waiting.lane.put_back([event for event in left if event.topic is topic])
+            if left or self._has_done_enough(out_of_time):
+                return
+
+    def _until_enough(self, due: Iterator[Event], out_of_time: Callable[[], bool]) -> Iterator[Event]:
+        """Gives events for as long as the step may go on, and then moves the watermark past the last."""
+        for count, event in enumerate(due, 1):
+            yield event
+            if (type(event) is not Quote or not count % _QUOTES_AT_A_TIME) and self._has_done_enough(out_of_time):
+                break
+        self.watermark = max(self.watermark, event.ts + 1)
+
+    def _has_done_enough(self, out_of_time: Callable[[], bool]) -> bool:
+        return len(self.outbox) >= RECORDS_IN_A_COMMIT or out_of_time()
+
+    def _revise_if_due(self, now: int) -> None:
+        if not self.desk.owes_revision:
+            self._owed_since = None
             return
-        arrivals = arrivals_of(self._source(topic), records)
-        verdicts = self._gate.admit(arrivals, self.watermark)
-        expected, addresses = _EVENTS_OF[topic], self._addresses
-        accepted: list[Event] = []
-        for index, verdict in enumerate(verdicts):
-            if type(verdict) in expected and verdict.root in addresses:  # type: ignore[union-attr]
-                accepted.append(verdict)  # type: ignore[arg-type]
-            else:
-                self._set_aside(topic, verdict, arrivals.receipt(index), again=again)
-        if topic is Topic.REFERENCE:
-            accepted = [event for event in accepted if isinstance(event, events.Reference) and self.desk.needs(event)]
-        elif accepted and arrivals.times[-1] - accepted[-1].ts > AGE_OF_HISTORY:
-            self.saw_history = True
-        if again:
-            accepted = [event for event in accepted if event.ts >= self.watermark]
-        self.inputs[topic].hold(accepted, records[0].offset, sum(map(len, arrivals.raws)), self._max_delay)
+        since = self._owed_since = self._owed_since or now
+        has_paused = now - self._last_late_at >= _PAUSE_IN_LATE_INPUT or now - since >= _BETWEEN_REVISIONS
+        if (
+            has_paused
+            and abs(now - self._revised_at) >= _BETWEEN_REVISIONS
+            and not any(self.inputs[topic].has_more_late(self.watermark, since) for topic in KEYED_INPUTS)
+        ):
+            self.revise()
+            self._owed_since, self._revised_at = None, now
 
-    def _set_aside(self, topic: Topic, verdict: Verdict, receipt: Receipt, *, again: bool) -> None:
-        if isinstance(verdict, Clock) and topic is not Topic.REFERENCE:
-            self.inputs[topic].reach(verdict.ts)
-            return
-        # Under another config a message that was waiting may now be refused, and must not vanish.
-        if again and self._previous_digest == self._config_digest:
-            return
-        if isinstance(verdict, Skipped):
-            if topic is not Topic.REFERENCE or self._owns(verdict.root):
-                self.desk.count_skipped(verdict.name)
-            return
-        if isinstance(verdict, Refused):
-            letter = verdict.letter
-        else:
-            root = None if isinstance(verdict, Clock | events.Reference) else verdict.root
-            letter = receipt.dead_letter(self._misplaced(topic, verdict), verdict.ts, root)
-        if topic is not Topic.REFERENCE or self._owns(letter.root):
-            self.outbox.append(letter)
-
-    def _misplaced(self, topic: Topic, message: Event | Clock) -> Refusal:
-        if isinstance(message, Clock):
-            return Refusal(Reason.WRONG_TOPIC, "A clock means nothing here. Send it to every keyed input instead.")
-        if message.topic is not topic:
-            return Refusal(
-                Reason.WRONG_TOPIC,
-                f"The message is on the wrong topic. Send it to {self.inputs[message.topic].topic_name}.",
-            )
-        return Refusal(
-            Reason.WRONG_PARTITION,
-            f"{message.root} belongs on partition {partition_of(message.root, self._count)}, with its quotes and "
-            f"trades, but this came on {self.number}. Key it by its root and use Kafka's Java partitioner: "
-            "with librdkafka, kcat or confluent-kafka, set partitioner=murmur2_random.",
-        )
-
-    def _owns(self, root: str | None) -> bool:
-        return self.number == (0 if root is None else partition_of(root, self._count))
-
-    def _source(self, topic: Topic) -> Source:
-        return Source(self.inputs[topic].topic_name, 0 if topic is Topic.REFERENCE else self.number)
-
-
-def _require_same_layout(checkpoint: Checkpoint, layout: Layout) -> None:
-    remedy = "or start afresh under another `topics.prefix`."
-    if checkpoint.partitions != layout.keyed_partitions:
-        raise VolsettleError(
-            f"The state was saved with {checkpoint.partitions} partitions and the inputs now have "
-            f"{layout.keyed_partitions}, which parts products from their state. Go back to the old topics, {remedy}"
-        )
-    for topic, bookmark in checkpoint.bookmarks.items():
-        if bookmark.topic_name != layout.names[topic]:
-            raise VolsettleError(
-                f"The saved offsets are those of {bookmark.topic_name}, not of {layout.names[topic]}. "
-                f"Put the old name back in the config, {remedy}"
-            )
+    def _look_at_waiting(self, now: int, reached: Mapping[Topic, int], *, moved: bool) -> None:
+        """Under event time, finds the inputs that have been silent for a while although others have gone on."""
+        if self.waits_for_live_input and self.desk.engines:
+            self.findings["not_live_yet"] = Finding("not_live_yet", "", now, self.watermark)
+        furthest = max(reached.values())
+        if moved or furthest <= self.watermark:
+            self._moved_at = now
+        self._moved_at = self._moved_at or now
+        silent = [self.inputs[topic] for topic, ts in reached.items() if ts <= self.watermark]
+        if now - self._moved_at > _LONGEST_UNTOLD_WAIT and silent and not any(stream.unread for stream in silent):
+            names = ", ".join(stream.source.name for stream in silent)
+            self.findings["waiting_for_input"] = Finding("waiting_for_input", names, furthest, self.watermark)

@@ -1,13 +1,15 @@
 """Feeds a worker's partitions from their inputs, and tells them what time it is."""
 
+import asyncio
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from time import monotonic
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from consumers.partition import Partition
 from consumers.recovery import input_of
+from consumers.topic_ids import TopicIds, require_unchanged
 from consumers.uncopied import hand_over_uncopied
 from producers.connection import deadline
 from producers.topics import Layout
@@ -19,14 +21,11 @@ _BUSY_POLL_MS = 2
 # An input with more offsets than this still to read is fetched without a rest.
 _BACKLOG = 1000
 # Even with nothing to ask, the broker is asked this often, so that its absence is noticed.
-_LIVENESS_INTERVAL = SECOND
-
-
-class _End(NamedTuple):
-    """Where an input ended at some time by the wall clock."""
-
-    offset: int
-    wall_clock: int
+_LIVENESS_SECONDS = 1
+# While input comes, the topics' ids are checked this often: too short a time to delete one, create it and refill it.
+_SAME_TOPICS_SECONDS = 0.2
+# After this long in one partition's step, heartbeats, commits and the other partitions get their turn.
+_STEP_SECONDS = 0.05
 
 
 class Reader:
@@ -35,29 +34,30 @@ class Reader:
         consumer: AIOKafkaConsumer,
         probe: AIOKafkaConsumer,
         layout: Layout,
+        topic_ids: TopicIds,
         partitions: Sequence[Partition],
-        *,
-        wall_clock: bool,
     ) -> None:
         """`probe` asks for end offsets, which on the consumer's connection would queue behind a fetch."""
         self._consumer = consumer
         self._probe = probe
+        self._layout = layout
+        self._topic_ids = topic_ids
         self._partitions = partitions
-        self._uses_wall_clock = wall_clock
         self._reference = input_of(layout, Topic.REFERENCE, 0)
         self._keyed = {
             input_of(layout, topic, partition.number): (partition, topic)
             for partition in partitions
             for topic in KEYED_INPUTS
         }
-        self._ends: dict[TopicPartition, _End] = {}
         self._paused: set[TopicPartition] = set()
-        self._probed_at = 0
+        self._probed_at = self._topics_checked_at = 0.0
         hand_over_uncopied(consumer)
         consumer.assign([self._reference, *self._keyed])
         consumer.seek(self._reference, min(partition.inputs[Topic.REFERENCE].position for partition in partitions))
         for place, (partition, topic) in self._keyed.items():
             consumer.seek(place, partition.inputs[topic].position)
+        for partition in partitions:
+            partition.begin(time.time_ns())
 
     async def read(self) -> None:
         """Fetch one batch, and take each partition as far as it can go."""
@@ -67,63 +67,65 @@ class Reader:
         await self._take_reference(fetched)
 
         now = time.time_ns()
-        if fetched or self._uses_wall_clock or now - self._probed_at > _LIVENESS_INTERVAL:
+        needs_ends = any(partition.wall_clock or partition.has_late_input for partition in self._partitions)
+        if fetched or needs_ends or monotonic() - self._probed_at > _LIVENESS_SECONDS:
             await self._catch_up_with(now)
+            await self._check_topics(_SAME_TOPICS_SECONDS if fetched else _LIVENESS_SECONDS)
         for partition in self._partitions:
-            partition.step(now if self._uses_wall_clock else None)
+            await self._step(partition, now)
         self._pause_those_ahead()
 
     def seconds_to_spare(self) -> float:
         """How long the next `read` can wait. Live input sits out `max_delay` anyway, and larger batches cost less."""
-        if not self._uses_wall_clock:
+        if not self._is_live() or self._most_unread() > _BACKLOG:
             return 0
-        for place, end in self._ends.items():
-            partition, topic = self._keyed[place]
-            if place not in self._paused and end.offset - partition.inputs[topic].position > _BACKLOG:
-                return 0
         now = time.time_ns()
         return min(partition.time_to_spare(now) for partition in self._partitions) / SECOND
 
+    def _is_live(self) -> bool:
+        return all(partition.wall_clock for partition in self._partitions)
+
+    def _most_unread(self) -> int:
+        reading = (each for place, each in self._keyed.items() if place not in self._paused)
+        return max((partition.inputs[topic].unread for partition, topic in reading), default=0)
+
     def _poll_ms(self) -> int:
-        if self._uses_wall_clock:
-            return _POLL_MS if self._ends.keys() - self._paused else 0
+        if self._is_live():
+            return _POLL_MS if self._most_unread() else 0
         return _BUSY_POLL_MS if any(partition.has_work for partition in self._partitions) else _POLL_MS
+
+    async def _step(self, partition: Partition, now: int) -> None:
+        until = monotonic() + _STEP_SECONDS
+        partition.step(now, lambda: monotonic() > until)
+        if monotonic() > until:
+            await asyncio.sleep(0)
 
     async def _catch_up_with(self, now: int) -> None:
         """The clock is read before the ends, so whatever was written by `now` lies below them."""
-        self._probed_at = now
-        places = [self._reference, *(self._keyed if self._uses_wall_clock else ())]
+        self._probed_at = monotonic()
         async with deadline():
-            ends = await self._probe.end_offsets(places)
+            ends = await self._probe.end_offsets([self._reference, *self._keyed])
         # Reference data that was written before the batch must be in before the batch is applied.
         while (position := await self._consumer.position(self._reference)) < ends[self._reference]:
             async with deadline():
                 while await self._consumer.position(self._reference) == position:
                     await self._take_reference(await self._consumer.getmany(self._reference, timeout_ms=_POLL_MS))
-        for place in places[1:]:
-            self._note_end(place, _End(ends[place], now))
+        for place, (partition, topic) in self._keyed.items():
+            partition.inputs[topic].note_end(ends[place], now)
+
+    async def _check_topics(self, every_seconds: float) -> None:
+        """Raises before anything is applied that came from a topic which has been created again."""
+        if (now := monotonic()) - self._topics_checked_at > every_seconds:
+            await require_unchanged(self._probe, self._layout, self._topic_ids)
+            self._topics_checked_at = now
 
     async def _take_reference(self, fetched: dict[TopicPartition, list[ConsumerRecord]]) -> None:
         position = await self._consumer.position(self._reference)
         for partition in self._partitions:
             partition.take(Topic.REFERENCE, fetched.get(self._reference, ()), position)
 
-    def _note_end(self, place: TopicPartition, newest: _End) -> None:
-        """A busy input is never quite at its end, so an older end is kept until it is passed."""
-        partition, topic = self._keyed[place]
-        position = partition.inputs[topic].position
-        for end in (self._ends.pop(place, newest), newest):
-            if position < end.offset:
-                self._ends[place] = end
-                return
-            partition.read_to_end(topic, end.wall_clock)
-
     def _pause_those_ahead(self) -> None:
-        ahead = {
-            place
-            for place, (partition, topic) in self._keyed.items()
-            if partition.inputs[topic].should_pause(partition.watermark)
-        }
+        ahead = {place for place, (partition, topic) in self._keyed.items() if topic in partition.paused}
         self._consumer.pause(*ahead - self._paused)
         self._consumer.resume(*self._paused - ahead)
         self._paused = ahead

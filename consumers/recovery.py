@@ -1,12 +1,19 @@
 """Rebuilds partitions from Kafka alone."""
 
+import asyncio
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from logging import WARNING
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from consumers.partition import Partition
+from consumers.partition import ClockFlag, Partition
+from consumers.state import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
+from consumers.topic_ids import TopicIds
 from pipeline.catalog import Catalog
+from pipeline.state.registry import UnreadableState
 from producers.connection import Connection, deadline
+from producers.log import tell
 from producers.topics import Layout
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
@@ -17,7 +24,14 @@ def input_of(layout: Layout, topic: Topic, number: int) -> TopicPartition:
 
 
 async def recover(
-    connection: Connection, catalog: Catalog, layout: Layout, state_ends: Mapping[int, int], *, accept_lost_input: bool
+    connection: Connection,
+    catalog: Catalog,
+    layout: Layout,
+    state_ends: Mapping[int, int],
+    topic_ids: TopicIds,
+    clock: ClockFlag,
+    *,
+    accept_lost_input: bool,
 ) -> list[Partition]:
     """`state_ends` has, by partition, where the saved state ended once the previous owner was fenced."""
     states = [TopicPartition(layout.names[Topic.STATE], number) for number in state_ends]
@@ -28,18 +42,24 @@ async def recover(
         saved = await read_compacted(
             reader, {state: range(earliest[state], state_ends[state.partition]) for state in states}
         )
+        stateless = [state.partition for state in states if not saved[state]]
+        if stateless and 0 not in state_ends:
+            await _require_partitions_not_added(reader, layout)
 
-    await _require_state_where_offsets(
-        connection, catalog, layout, [state.partition for state in states if not saved[state]]
-    )
+    await _require_state_where_offsets(connection, catalog, layout, stateless)
     partitions = []
     for state in states:
         places = {topic: input_of(layout, topic, state.partition) for topic in INPUTS}
         starts = {topic: earliest[place] for topic, place in places.items()}
-        partition = Partition(state.partition, catalog, layout, saved[state], starts)
+        partition = Partition(state.partition, catalog, layout, saved[state], starts, clock)
+        _adopt_ids(partition, topic_ids)
         for topic, place in places.items():
-            _require_input_kept(partition, topic, place, range(earliest[place], ends[place]), accept_lost_input)
+            kept = range(earliest[place], ends[place])
+            _require_same_topic(partition, topic, topic_ids[topic], kept, accept_lost_input)
+            _require_input_kept(partition, topic, kept, accept_lost_input)
         partitions.append(partition)
+        # Each may take a while, and the group's heartbeats need their turn.
+        await asyncio.sleep(0)
     return partitions
 
 
@@ -83,11 +103,54 @@ async def _require_state_where_offsets(
                 )
 
 
-def _require_input_kept(
-    partition: Partition, topic: Topic, place: TopicPartition, kept: range, accept_loss: bool
+async def _require_partitions_not_added(reader: AIOKafkaConsumer, layout: Layout) -> None:
+    """A partition that was added later has no state of its own to show that, so partition 0's is asked."""
+    first = TopicPartition(layout.names[Topic.STATE], 0)
+    async with deadline():
+        span = range((await reader.beginning_offsets([first]))[first], (await reader.end_offsets([first]))[first])
+    with suppress(UnreadableState):
+        checkpoint = joined((await read_compacted(reader, {first: span}))[first]).get(CHECKPOINT, b"")
+        require_same_layout(SAVED_CHECKPOINT.unpack(checkpoint), layout)
+
+
+def _adopt_ids(partition: Partition, topic_ids: TopicIds) -> None:
+    """Takes the topics' present ids where none were saved, or where the state itself has been copied with them."""
+    before, partition.state_id = partition.state_id, topic_ids[Topic.STATE]
+    was_copied = before is not None and before != partition.state_id
+    if was_copied:
+        text = (
+            f"The state of partition {partition.number} was copied from another topic or cluster. Its offsets are "
+            "taken to hold for the inputs here too, which is so only if the copy kept them."
+        )
+        tell(WARNING, "state_copied", text, partition=partition.number)
+    for topic, stream in partition.inputs.items():
+        if was_copied or stream.topic_id is None:
+            partition.unsaved |= stream.topic_id != topic_ids[topic]
+            stream.topic_id = topic_ids[topic]
+
+
+def _require_same_topic(
+    partition: Partition, topic: Topic, topic_id: str | None, kept: range, accept_loss: bool
 ) -> None:
     stream = partition.inputs[topic]
-    where = f"{place.topic} partition {place.partition}"
+    if topic_id in (None, stream.topic_id):
+        return
+    what = (
+        f"{stream.source.name} was deleted and created again, and with it went whatever partition "
+        f"{stream.source.partition} held from offset {stream.position} on."
+    )
+    if not accept_loss:
+        raise VolsettleError(
+            f"Input is lost: {what} To go on from the new topic's first message, run once with --accept-lost-input."
+        )
+    partition.note_lost(topic, what)
+    stream.topic_id = topic_id
+    stream.start_again(kept.start)
+
+
+def _require_input_kept(partition: Partition, topic: Topic, kept: range, accept_loss: bool) -> None:
+    stream = partition.inputs[topic]
+    where = f"{stream.source.name} partition {stream.source.partition}"
     if stream.read_before > kept.stop:
         raise VolsettleError(
             f"{where} ends at offset {kept.stop}, but was already read to {stream.read_before}: it was truncated "
@@ -101,4 +164,7 @@ def _require_input_kept(
             "before they were processed. To go on without them, run once with --accept-lost-input. "
             "Raise the topic's retention so that it outlasts any outage."
         )
-    partition.skip_lost(topic, kept.start)
+    partition.note_lost(
+        topic, f"Kafka deleted offsets {stream.position} to {kept.start - 1} before they were processed."
+    )
+    stream.position = kept.start

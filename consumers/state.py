@@ -3,25 +3,37 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Final
+from datetime import date
+from typing import Final, Literal, NamedTuple
 
 import msgspec
 from msgspec import Struct
 
-from pipeline.state.registry import Pieces, Saved, UnreadableState
+from pipeline.catalog import Catalog
+from pipeline.desk import Desk
+from pipeline.state.migrations import FORMAT, upgrade
+from pipeline.state.registry import Pieces, Saved, UnreadableState, require_readable
+from producers.topics import Layout, partition_of
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
 
-FORMAT: Final = 1
+CHECKPOINT: Final = "checkpoint"
 
 
-class Bookmark(Struct, forbid_unknown_fields=True):
-    """Below `resume` every message has taken effect; below `read_to`, each before the watermark."""
+class Bookmark(Struct, forbid_unknown_fields=True, omit_defaults=True):
+    """Below `resume` every message has taken effect or is saved whole; below `read_to`, each before the watermark."""
 
     topic_name: str
     resume: int
     read_to: int
     reached: int
+    clock: int = 0
+    # Kafka gives a topic that is created again a new id. Before version 2.8 it gives none.
+    topic_id: str | None = None
+    # The first and last offset of each run of messages before the watermark that have not taken effect after all.
+    unapplied: list[tuple[int, int]] = []
+    # The same of each batch that came while the input was full, and the time past which its messages were refused.
+    refused: list[tuple[int, int, int]] = []
 
 
 class Checkpoint(Struct, forbid_unknown_fields=True):
@@ -32,14 +44,25 @@ class Checkpoint(Struct, forbid_unknown_fields=True):
     bookmarks: dict[Topic, Bookmark]
     # The size of all the other pieces, by which to notice that the topic has lost some.
     state_bytes: int
+    clock: Literal["wall", "events"] | None = None
+    # The id of the topic that this was written to.
+    state_id: str | None = None
+    # Whether input that has been read has records still to give, though time goes no further.
+    unfinished: bool = False
+
+
+class SavedMessage(NamedTuple):
+    offset: int
+    raw: bytes
+    arrived: int
 
 
 class _Versioned(Struct):
     format: int
 
 
-CHECKPOINT: Final = "checkpoint"
 SAVED_CHECKPOINT: Final = Saved(CHECKPOINT, Checkpoint)
+AHEAD: Final = Saved("ahead", dict[Topic, list[SavedMessage]])
 
 
 class StateStore:
@@ -101,3 +124,47 @@ def take_checkpoint(pieces: dict[str, bytes]) -> Checkpoint:
     if checkpoint.state_bytes != size_of(pieces):
         raise UnreadableState(f"{size_of(pieces)} bytes are there of {checkpoint.state_bytes} saved")
     return checkpoint
+
+
+def open_state(
+    number: int, catalog: Catalog, layout: Layout, parts: Mapping[str, bytes]
+) -> tuple[StateStore, Checkpoint, dict[Topic, list[SavedMessage]], Desk]:
+    """A partition's store, its checkpoint, the messages that were saved whole, and its engines."""
+    count = layout.keyed_partitions
+    try:
+        store = StateStore(parts, max(256, layout.max_message_bytes[Topic.STATE] // 16))
+        pieces = store.pieces()
+        checkpoint = take_checkpoint(pieces) if pieces else Checkpoint(FORMAT, count, catalog.digest, 0, {}, 0)
+        require_same_layout(checkpoint, layout)
+        require_readable(pieces)
+        ahead = AHEAD.restore(pieces)
+        pieces.pop(AHEAD.key, None)
+
+        def settings_of(root: str, day: date, symbol: str) -> str:
+            is_known = checkpoint.config_digest == catalog.digest and root in catalog.config.products
+            return catalog.settings_of(root, day, symbol) if is_known else ""
+
+        roots = [root for root in catalog.engine_roots if partition_of(root, count) == number]
+        return store, checkpoint, ahead, Desk(catalog, roots, upgrade(pieces, checkpoint.format, settings_of))
+    except UnreadableState as error:
+        raise VolsettleError(
+            f"Partition {number} of {layout.names[Topic.STATE]} does not hold volsettle's saved state, or not all "
+            f"of it: {error}. Restore the topic, and check that nothing else writes to it or deletes from it. "
+            "Deleted keys come back if a replica is away for longer than its delete.retention.ms."
+        ) from None
+
+
+def require_same_layout(checkpoint: Checkpoint, layout: Layout) -> None:
+    afresh = "start afresh under another `topics.prefix`."
+    if checkpoint.partitions != layout.keyed_partitions:
+        raise VolsettleError(
+            f"The state was saved with {checkpoint.partitions} partitions and the inputs now have "
+            f"{layout.keyed_partitions}, which parts products from their state. Go back to the old topics or, "
+            f"since Kafka cannot take partitions away, {afresh}"
+        )
+    for topic, bookmark in checkpoint.bookmarks.items():
+        if bookmark.topic_name != layout.names[topic]:
+            raise VolsettleError(
+                f"The saved offsets are those of {bookmark.topic_name}, not of {layout.names[topic]}. "
+                f"Put the old name back in the config, or {afresh}"
+            )

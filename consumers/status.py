@@ -21,7 +21,7 @@ class Holding:
         """`end_of` gives an input partition's end offset as of its last fetch."""
         self.partition = partition
         self.committed_watermark = partition.watermark
-        self.committed_offsets = {topic: partition.inputs[topic].position for topic in KEYED_INPUTS}
+        self.committed_offsets = {topic: partition.inputs[topic].resumed_at for topic in KEYED_INPUTS}
         self._end_of = end_of
 
     def unread(self, topic: Topic) -> int:
@@ -40,6 +40,7 @@ class Status:
         self.records: Counter[str] = Counter()
         self.dead_letters: Counter[str] = Counter()
         self.unresolved: Counter[str] = Counter()
+        self.notices: Counter[str] = Counter()
         self._in_touch_at: float | None = None
 
     @property

@@ -8,11 +8,15 @@ from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
+from consumers.going_live import go_live_in_time
 from consumers.notices import Notices
+from consumers.partition import ClockFlag
 from consumers.publishing import Publisher, publish
 from consumers.reader import Reader
 from consumers.recovery import input_of, recover
 from consumers.status import Holding, Status
+from consumers.tasks import in_background
+from consumers.topic_ids import topic_ids
 from pipeline.catalog import Catalog
 from producers.connection import Connection, all_of
 from producers.topics import Layout
@@ -28,6 +32,12 @@ class Job:
     catalog: Catalog
     wall_clock: bool = True
     accept_lost_input: bool = False
+    # Whether `--clock` was given. If not, the wall clock waits for live input before it cuts history short.
+    clock_given: bool = True
+
+    @property
+    def clock(self) -> ClockFlag:
+        return None if not self.clock_given else "wall" if self.wall_clock else "events"
 
 
 async def serve(
@@ -51,18 +61,26 @@ async def serve(
     publishers: list[Publisher] = []
     try:
         await all_of(*map(fence, numbers, exits))
-        partitions = await recover(connection, job.catalog, layout, state_ends, accept_lost_input=job.accept_lost_input)
         consumer, probe = [await stack.enter_async_context(connection.consumer()) for stack in exits[-2:]]
-        reader = Reader(consumer, probe, layout, partitions, wall_clock=job.wall_clock)
+        ids = await topic_ids(probe, layout)
+        partitions = await recover(
+            connection, job.catalog, layout, state_ends, ids, job.clock, accept_lost_input=job.accept_lost_input
+        )
+        reader = Reader(consumer, probe, layout, ids, partitions)
+        # Until a new partition's time has begun, a message of any year would be on time for it.
+        while keep_going() and any(each.wall_clock and not (each.watermark or each.has_work) for each in partitions):
+            await reader.read()
         holdings = [Holding(partition, end_of) for partition in partitions]
         publishers = [Publisher(each, committers[each.partition.number], notices, status) for each in holdings]
         notices.serving(partitions)
-        with status.serving(holdings):
+        with status.serving(holdings), in_background(go_live_in_time(connection, job.catalog, layout, partitions)):
             while keep_going():
                 await reader.read()
                 status.in_touch()
                 notices.watch(partitions)
                 await publish(publishers, reader.seconds_to_spare())
+        for partition in partitions:
+            partition.revise()
         await all_of(*(publisher.flush() for publisher in publishers))
     finally:
         for publisher in publishers:

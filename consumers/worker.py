@@ -6,7 +6,9 @@ from contextlib import suppress
 
 from consumers.membership import Membership, join_group
 from consumers.notices import Notices
+from consumers.peers import Peers
 from consumers.status import Status
+from consumers.tasks import in_background
 from consumers.tenure import Job, serve
 from producers.connection import KAFKA_FAULTS
 from producers.topics import Layout, ensure_topics, wait_until_served
@@ -22,7 +24,8 @@ class Worker:
         self.status = Status()
         self._job = job
         self._on_progress = on_progress
-        self._notices = Notices(job.connection.bootstrap, wall_clock=job.wall_clock)
+        self._notices = Notices(job.connection.bootstrap, self.status.notices)
+        self._peers = Peers(job, self._notices)
         self._stopping = asyncio.Event()
         self._backoff = _FIRST_BACKOFF_SECONDS
 
@@ -47,8 +50,9 @@ class Worker:
         while not self._stopping.is_set():
             try:
                 layout = await self._look_at_topics()
-                async with join_group(job.connection, job.catalog.config, layout) as membership:
-                    await self._serve_as(membership, layout)
+                async with join_group(job.connection, job.catalog.config, layout, self._peers.about) as membership:
+                    with in_background(self._peers.watch(membership)):
+                        await self._serve_as(membership, layout)
             except KAFKA_FAULTS as fault:
                 self.status.faulted()
                 self._notices.waiting_for_kafka(fault)

@@ -7,7 +7,7 @@ from pipeline.day import Day
 from pipeline.product import WEEK, ProductState
 from pipeline.settlement.close import Close
 from schemas.errors import Reason, Refusal
-from schemas.records import Record
+from schemas.records import Record, RevisionCause
 
 
 def apply_reference(product: ProductState, day: Day, event: events.Reference) -> list[Record]:
@@ -25,10 +25,10 @@ def apply_reference(product: ProductState, day: Day, event: events.Reference) ->
     product.progress.reference_came_at = event.ts
     now = product.progress.now
     if day.close.has_ended_between(event.ts, now):
-        return day.close.publish(event.ts, now)
+        return day.close.revise(event.ts, now, "reference_data")
     # Options that lacked only a rate at the close are settled as soon as there is one.
     may_give_rate = isinstance(event, events.Rate) or event.trade_date < day.listing.trade_date
-    return day.close.publish_options(event.ts, now) if may_give_rate else []
+    return day.close.revise_options(event.ts, now, "reference_data") if may_give_rate else []
 
 
 def _price_by_hand(product: ProductState, day: Day, event: events.Override | events.SuppliedPrice) -> list[Record]:
@@ -44,14 +44,19 @@ def _price_by_hand(product: ProductState, day: Day, event: events.Override | eve
     of_fixing = isinstance(event, events.Override) and event.of == "fixing"
     if not (close.fixing if of_fixing else close.settlement).window.end:
         raise Refusal(Reason.INELIGIBLE, f"{product.root} has no such price to replace. Check its config.")
+    now = product.progress.now
+    cause: RevisionCause = "override" if isinstance(event, events.Override) else "reference_data"
+    # Each override is put on record, after the price that it replaces.
+    records = day.close.publish_late(now) if cause == "override" else []
     product.reference.add(event)
     product.progress.reference_came_at = event.ts
     close.state.due = True
-    now = product.progress.now
-    records = close.publish(event.ts, now)
+    if close is day.close and cause != "override":
+        return close.revise(event.ts, now, cause)
+    records += close.publish(event.ts, now, cause)
     # A past day's price is today's prior.
     if close is not day.close and day.close.has_ended_between(event.ts, now):
-        records += day.close.publish(event.ts, now)
+        records += day.close.revise(event.ts, now, cause)
     return records
 
 
@@ -90,4 +95,4 @@ def _amend_schedule(product: ProductState, day: Day, session: events.Session) ->
         return []
     close.state.cancelled = not session.open
     # A day that is opened again owes the prices of the windows that ended meanwhile.
-    return close.publish(session.ts, now)
+    return close.revise(session.ts, now, "reference_data")

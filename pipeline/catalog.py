@@ -1,7 +1,9 @@
 """What is listed: each product's facts and contract months on each trade date."""
 
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+
+from msgspec.structs import replace
 
 from pipeline.calendar import ONE_DAY, Calendar, instant, third_wednesday
 from pipeline.events import Option
@@ -16,12 +18,13 @@ from schemas.records import OptionName
 class Listing:
     """One product on one trade date."""
 
-    def __init__(self, root: str, trade_date: date, product: Product, calendar: Calendar) -> None:
+    def __init__(self, root: str, trade_date: date, product: Product, calendar: Calendar, settings: str) -> None:
         self.root = root
         self.trade_date = trade_date
         self.product = product
         self.calendar = calendar
         self.profile = product.profile
+        self.settings = settings
         self.tick = to_nanos(product.tick)
         self.start, self.end = calendar.span(trade_date)
         self._last_days = {
@@ -125,6 +128,7 @@ class Catalog:
         self.parents = {root: parent for root, history in config.products.items() if (parent := history[0][1].parent)}
         self.engine_roots = [root for root in config.products if root not in self.parents]
         self.listing = lru_cache(maxsize=1024)(self._listing)
+        self._settings = cache(self._digest_of_settings)
 
     @cached_property
     def digest(self) -> str:
@@ -135,6 +139,22 @@ class Catalog:
     def listing_at(self, root: str, ts: int) -> Listing:
         return self.listing(root, self.calendar.trade_date(ts))
 
+    def settings_of(self, root: str, trade_date: date, symbol: str | None) -> str:
+        """The `settings` of a record with this root and symbol, which may be an E-mini's or a bundle's."""
+        product = (symbol or "").rstrip("0123456789")[:-1]
+        return self.listing(product if self.parents.get(product) == root else root, trade_date).settings
+
     def _listing(self, root: str, trade_date: date) -> Listing:
-        product = next(facts for start, facts in reversed(self.config.products[root]) if start <= trade_date)
-        return Listing(root, trade_date, product, self.calendar)
+        family = [root, self.parents[root]] if root in self.parents else [root]
+        starts = tuple((each, self._start_of_facts(each, trade_date)) for each in family)
+        product = dict(self.config.products[root])[starts[0][1]]
+        return Listing(root, trade_date, product, self.calendar, self._settings(starts))
+
+    def _start_of_facts(self, root: str, trade_date: date) -> date:
+        return next(start for start, _ in reversed(self.config.products[root]) if start <= trade_date)
+
+    def _digest_of_settings(self, starts: tuple[tuple[str, date], ...]) -> str:
+        """Of all that can move a product's figures, given the dates from which its facts and its parent's hold."""
+        config = self.config
+        facts = {root: replace(dict(config.products[root])[start], name="") for root, start in starts}
+        return digest_of((facts, config.staleness, config.rate_futures, config.sessions.open, config.sessions.closed))

@@ -15,7 +15,7 @@ from pipeline.symbols import is_spread_key
 from pipeline.tape import Tape
 from pipeline.vol_market import VolMarket
 from schemas.config import Staleness
-from schemas.records import Record
+from schemas.records import Record, RevisionCause
 from schemas.timestamps import end_of_second
 
 _ALERTED = Saved("alerts", list[str])
@@ -88,7 +88,9 @@ class Day:
                 assert_never(event)
         if not close.state.due:
             close.state.due, belongs_at = True, self.start
-        return records + close.publish(event.ts, now) if close.has_ended_between(belongs_at, now) else records
+        if close.has_ended_between(belongs_at, now):
+            records += close.revise(event.ts, now, *_causes(event))
+        return records
 
     def apply_options(self, event: OptionEvent, now: int) -> list[Record]:
         match event:
@@ -106,7 +108,7 @@ class Day:
             case _:
                 assert_never(event)
         if isinstance(event, events.VolBust) or event.ts < self.close.settlement.window.end:
-            records += self.close.publish_options(event.ts, now)
+            records += self.close.revise_options(event.ts, now, *_causes(event))
         return records
 
     def advance(self, since: int, until: int) -> list[Record]:
@@ -142,3 +144,7 @@ class Day:
             return []
         self._alerted.append(alert.id)
         return [alert]
+
+
+def _causes(event: FuturesEvent | OptionEvent) -> list[RevisionCause]:
+    return ["bust"] if isinstance(event, events.TradeBust | events.VolBust) else []

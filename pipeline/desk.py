@@ -29,8 +29,18 @@ class Desk:
     def now(self) -> int:
         return max((engine.progress.now for engine in self.engines.values()), default=0)
 
+    @property
+    def owes_revision(self) -> bool:
+        return any(engine.progress.late_until for engine in self.engines.values())
+
     def apply(self, events: Iterable[Event]) -> list[Record]:
+        """The events' records, and then one revision for all that were late."""
         records: list[Record] = []
+        self.apply_into(records, events)
+        return records + self.revise()
+
+    def apply_into(self, records: list[Record], events: Iterable[Event]) -> None:
+        """Adds each event's records before taking the next. What late events change waits for `revise`."""
         engines = self.engines
         for event in events:
             engine = engines.get(event.root)
@@ -40,7 +50,9 @@ class Desk:
                 records += self.advance(now)
             if produced:
                 records += produced
-        return records
+
+    def revise(self) -> list[Record]:
+        return [record for engine in self.engines.values() for record in engine.revise()]
 
     def advance(self, ts: int) -> list[Record]:
         self._second_end = max(self._second_end, end_of_second(ts))

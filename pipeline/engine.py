@@ -24,7 +24,8 @@ _LONGEST_RUN = 1000
 class Engine:
     """Time moves only by `advance` and by the events that are accepted.
 
-    An event from before the engine's time is late. It is applied at once, and may revise a settlement.
+    An event from before the engine's time is late. It is applied at once. What it changes in a settlement or an
+    expiry is published by `revise`, once for any number of such events.
     """
 
     def __init__(self, root: str, catalog: Catalog, saved: Pieces, dropped: Counter[str]) -> None:
@@ -58,6 +59,8 @@ class Engine:
                 return records
             if event.ts > progress.now:
                 records += self.advance(event.ts)
+            elif event.ts < progress.now:
+                progress.late_until = max(progress.late_until or 0, event.ts)
             self._apply(event, records)
         except Refusal as refusal:
             assert not isinstance(event, Quote | events.OtcQuote | events.ChildQuoted | events.ChildTraded)
@@ -70,11 +73,23 @@ class Engine:
             self.progress.now = ts
             return []
         self._end_run()
-        records = self._use_new_reference(ts)
+        day = self.product.day
+        # No expiry is decided, and no trade date ends, on a price that is about to be revised.
+        records = self.revise() if day and ts >= min(self._exercise_due, day.end) else []
+        records += self._use_new_reference(ts)
         while (moment := self._exercise_due) <= ts:
             records += self._move_to(moment)
             records += self._review_exercise(moment)
         return records + self._move_to(ts) if ts > self.progress.now else records
+
+    def revise(self) -> list[Record]:
+        """The revisions and exercises that the late events since the last call have brought about."""
+        progress, day = self.progress, self.product.day
+        if progress.late_until is None or day is None:
+            return []
+        self._end_run()
+        ts, progress.late_until = progress.late_until, None
+        return day.close.publish_late(progress.now) + self._review_exercise(ts)
 
     def needs(self, event: events.Reference) -> bool:
         return self.product.reference.concerns(event)
@@ -134,8 +149,11 @@ class Engine:
         elif isinstance(event, ClearingEvent):
             records += self._apply_clearing(day, event)
         else:
-            records += apply_reference(self.product, day, event)
-            records += self._review_exercise(event.ts)
+            records += (produced := apply_reference(self.product, day, event))
+            if produced or event.ts >= progress.now:
+                records += self._review_exercise(event.ts)
+            else:
+                self._plain_until = 0
 
     def _apply_clearing(self, day: Day, event: ClearingEvent) -> list[Record]:
         product, now = self.product, self.progress.now
@@ -153,7 +171,7 @@ class Engine:
             net_options = product.positions.net_options(position.account, calendar_day(position.ts))
             records += product.position_alerts.check(day.listing, position, net_options)
         if day.close.has_ended_between(position.ts, now):
-            records += day.close.publish(position.ts, now)
+            records += day.close.revise(position.ts, now)
         return records
 
     def _expect_settlements(self, day: Day, ts: int) -> list[Record]:
@@ -163,7 +181,7 @@ class Engine:
         if close.state.due or ts >= close.settlement.window.end or day.listing.trade_date > progress.settle_through:
             return []
         close.state.due = True
-        return close.publish(ts, progress.now) + self._review_exercise(ts)
+        return close.revise(ts, progress.now) + self._review_exercise(ts)
 
     def _review_exercise(self, ts: int) -> list[Record]:
         clearing, now = self.product.clearing, self.progress.now
@@ -179,7 +197,7 @@ class Engine:
             return []
         progress.reference_came_at = None
         if records := day.converter.convert_waiting(progress.now):
-            records += day.close.publish_options(came_at, progress.now)
+            records += day.close.publish_options(came_at, progress.now, "reference_data")
         return records + self._list_strikes(day, max(came_at, day.start))
 
     def _move_to(self, ts: int) -> list[Record]:

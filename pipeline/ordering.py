@@ -25,6 +25,9 @@ class Lane(Generic[T]):
         self._waiting: list[T] = []
         self._sorted = True
 
+    def __len__(self) -> int:
+        return len(self._waiting)
+
     def add(self, items: list[T]) -> None:
         """Leaves `items` in time order too."""
         items.sort(key=time_of)
@@ -32,14 +35,20 @@ class Lane(Generic[T]):
             self._sorted = False
         self._waiting += items
 
+    def put_back(self, items: list[T]) -> None:
+        """Undoes the end of a `take_before`."""
+        self._waiting[:0] = items
+
     def time_of_item(self, index: int) -> int:
         """In time order; the end of time if fewer are waiting."""
         return self._in_order()[index].ts if index < len(self._waiting) else END_OF_TIME
 
+    def before(self, ts: int) -> list[T]:
+        return self._waiting[: bisect_left(self._in_order(), ts, key=time_of)]
+
     def take_before(self, ts: int) -> list[T]:
-        count = bisect_left(self._in_order(), ts, key=time_of)
-        due = self._waiting[:count]
-        del self._waiting[:count]
+        due = self.before(ts)
+        del self._waiting[: len(due)]
         return due
 
     def _in_order(self) -> list[T]:

@@ -30,6 +30,8 @@ class Progress(Struct, forbid_unknown_fields=True):
     settle_through: date = date.min
     # Set while waiting vol trades and strike listings have new reference data to try.
     reference_came_at: int | None = None
+    # The latest time of the late input that has been applied since the last `revise`.
+    late_until: int | None = None
 
 
 _PROGRESS = Saved("progress", Progress)

@@ -1,10 +1,12 @@
 """Requests that aiokafka lacks. The fields are those of Kafka's protocol guide."""
 
+from io import BytesIO
 from typing import Final
 
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.metadata import MetadataRequest_v5
 from aiokafka.protocol.types import (
+    AbstractType,
     Array,
     Boolean,
     CompactArray,
@@ -19,7 +21,9 @@ from aiokafka.protocol.types import (
 # In place of a set of operations, from a broker that does not tell them.
 OPERATIONS_UNTOLD: Final = -(2**31)
 
-_TEXT, _NODES = String("utf-8"), Array(Int32)
+NO_TOPIC_ID: Final = bytes(16)
+
+_TEXT, _COMPACT_TEXT, _NODES = String("utf-8"), CompactString("utf-8"), Array(Int32)
 
 
 class _MetadataResponse8(Response):  # type: ignore[misc]
@@ -72,6 +76,76 @@ class TopicsRequest(Request[MetadataRequest_v5 | _MetadataRequest8]):  # type: i
         return version(self._names, False, False, True) if version is _MetadataRequest8 else version(self._names, False)
 
 
+class _Uuid(AbstractType[bytes]):  # type: ignore[misc]
+    @classmethod
+    def encode(cls, value: bytes) -> bytes:
+        return value
+
+    @classmethod
+    def decode(cls, data: BytesIO) -> bytes:
+        return data.read(len(NO_TOPIC_ID))
+
+
+class _MetadataResponse10(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 3, 10
+    _BROKERS = CompactArray(
+        ("node_id", Int32), ("host", _COMPACT_TEXT), ("port", Int32), ("rack", _COMPACT_TEXT), tagged_fields=()
+    )
+    _PARTITIONS = CompactArray(
+        ("error_code", Int16),
+        ("partition", Int32),
+        ("leader", Int32),
+        ("leader_epoch", Int32),
+        ("replicas", CompactArray(Int32)),
+        ("isr", CompactArray(Int32)),
+        ("offline_replicas", CompactArray(Int32)),
+        tagged_fields=(),
+    )
+    _TOPICS = CompactArray(
+        ("error_code", Int16),
+        ("topic", _COMPACT_TEXT),
+        ("topic_id", _Uuid),
+        ("is_internal", Boolean),
+        ("partitions", _PARTITIONS),
+        ("operations", Int32),
+        tagged_fields=(),
+    )
+    SCHEMA = Schema(
+        ("throttle_time_ms", Int32),
+        ("brokers", _BROKERS),
+        ("cluster_id", _COMPACT_TEXT),
+        ("controller_id", Int32),
+        ("topics", _TOPICS),
+        ("cluster_operations", Int32),
+        tagged_fields=(),
+    )
+
+
+class _MetadataRequest10(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, RESPONSE_TYPE = 3, 10, _MetadataResponse10
+    SCHEMA = Schema(
+        ("topics", CompactArray(("topic_id", _Uuid), ("topic", _COMPACT_TEXT), tagged_fields=())),
+        ("allow_auto_topic_creation", Boolean),
+        ("include_cluster_operations", Boolean),
+        ("include_topic_operations", Boolean),
+        tagged_fields=(),
+    )
+
+
+class TopicIdsRequest(Request[MetadataRequest_v5 | _MetadataRequest10]):  # type: ignore[misc]
+    """Named topics, with their ids if the broker has any. It never creates one."""
+
+    API_KEY = 3
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+
+    def build(self, version: type[RequestStruct]) -> RequestStruct:
+        if version is _MetadataRequest10:
+            return version([(NO_TOPIC_ID, name) for name in self._names], False, False, False)
+        return version(self._names, False)
+
+
 class _QuorumResponse1(Response):  # type: ignore[misc]
     API_KEY, API_VERSION = 55, 1
     _REPLICAS = CompactArray(
@@ -91,14 +165,14 @@ class _QuorumResponse1(Response):  # type: ignore[misc]
         ("observers", _REPLICAS),
         tagged_fields=(),
     )
-    _TOPICS = CompactArray(("topic", CompactString("utf-8")), ("partitions", _PARTITIONS), tagged_fields=())
+    _TOPICS = CompactArray(("topic", _COMPACT_TEXT), ("partitions", _PARTITIONS), tagged_fields=())
     SCHEMA = Schema(("error_code", Int16), ("topics", _TOPICS), tagged_fields=())
 
 
 class _QuorumRequest1(RequestStruct):  # type: ignore[misc]
     API_KEY, API_VERSION, RESPONSE_TYPE = 55, 1, _QuorumResponse1
     _PARTITIONS = CompactArray(Schema(("partition", Int32), tagged_fields=()))
-    _TOPICS = CompactArray(("topic", CompactString("utf-8")), ("partitions", _PARTITIONS), tagged_fields=())
+    _TOPICS = CompactArray(("topic", _COMPACT_TEXT), ("partitions", _PARTITIONS), tagged_fields=())
     SCHEMA = Schema(("topics", _TOPICS), tagged_fields=())
 
 

@@ -1,5 +1,6 @@
 """Digests of settings, which stay the same from one release to the next unless the settings themselves change."""
 
+from functools import cache
 from hashlib import blake2b
 
 import msgspec
@@ -38,7 +39,7 @@ def _plain(value: object) -> object:
     match value:
         case Table():
             first = _FIRST_KEYS.get(type(value), [])
-            later = sorted(name for name, default in _defaults(value).items() if getattr(value, name) != default)
+            later = sorted(name for name, default in _defaults(type(value)).items() if getattr(value, name) != default)
             return {name: _plain(getattr(value, name)) for name in (*first, *later)}
         case dict():
             return {key: _plain(each) for key, each in value.items()}
@@ -49,7 +50,8 @@ def _plain(value: object) -> object:
     return value
 
 
-def _defaults(table: Table) -> dict[str, object]:
+@cache
+def _defaults(table: type[Table]) -> dict[str, object]:
     return {
         field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
         for field in msgspec.structs.fields(table)

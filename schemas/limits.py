@@ -20,6 +20,11 @@ VOL_PERCENT: Final = 1000
 RATE_PERCENT: Final = 100
 
 AHEAD_SECONDS: Final = 60
+# Of one input of one partition: the messages that may wait for their time, those of them that are saved with the
+# state, and how many are read past a message before its stamp counts.
+WAITING_BYTES: Final = 32 * 1024 * 1024
+SAVED_MESSAGE_BYTES: Final = 256 * 1024
+MESSAGES_READ_AHEAD: Final = 1000
 REFERENCE_AHEAD_DAYS: Final = 370
 HORIZON_MONTHS: Final = 240
 MID_CURVE_YEARS: Final = 10

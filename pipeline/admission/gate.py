@@ -1,5 +1,7 @@
 """The gate gives every message one verdict."""
 
+from typing import ClassVar
+
 from msgspec import Struct
 
 from pipeline import events
@@ -23,6 +25,7 @@ _AHEAD = limits.AHEAD_SECONDS * SECOND
 
 
 class Clock(Struct):
+    moves_time: ClassVar[bool] = True
     ts: int
 
 

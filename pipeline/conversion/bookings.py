@@ -108,6 +108,7 @@ def _blank_legs(match: Match, pricing: Pricing, listing: Listing) -> list[Premiu
             rate_date=market.rate.trade_date,
             days=(instrument.expiry - listing.trade_date).days,
             profile=pricing.profile,
+            settings=pricing.settings,
             warnings=[*priced.warnings, *_hedge_warnings(match)],
             fill=None if only_party is None else "aggressor" if only_party == match.aggressor else "resting",
         )

@@ -1,10 +1,13 @@
 """Recent two-sided quotes of the months that can be a basis, so that a late match is priced as of its time."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from pipeline.catalog import Listing
 from pipeline.events import Quote
 from pipeline.journal import Journal
+from pipeline.ordering import time_of
 from pipeline.state.registry import Pieces, Saved, SavedPages
 from pipeline.symbols import month_of
 from schemas import limits
@@ -20,6 +23,13 @@ _KEPT = SavedPages("quotes", Quote)
 _DROPPED = Saved("quotes-dropped", _Books)
 
 
+class _Span(NamedTuple):
+    """One month's quotes in one page: the time of the oldest, and the newest."""
+
+    oldest_ts: int
+    newest: Quote
+
+
 class KeptQuotes:
     def __init__(self, listing: Listing, saved: Pieces) -> None:
         self._months = _possible_bases(listing)
@@ -29,6 +39,8 @@ class KeptQuotes:
         for _, page in self._journal.pages():
             self._books_after.append(_updated(self._books_after[-1], page))
         self._latest = self._books_after.pop()
+        # By sealed page and month. They are worked out only if a match is late.
+        self._spans: dict[int, dict[int, _Span]] = {}
 
     def add(self, quotes: list[Quote]) -> None:
         """`quotes` is in time order."""
@@ -51,21 +63,31 @@ class KeptQuotes:
         latest = self._latest.get(month)
         if latest is None or latest.ts <= ts:
             return latest
-        summed_up = [books for books in self._books_after if _newest(books) <= ts]
+        summed_up = bisect_right(self._books_after, ts, key=_newest)
         if not summed_up or ts < now - _KEPT_FOR:
             raise Refusal(
                 Reason.TOO_LATE,
                 f"The trade is stamped {format_ts(ts)}, and the quotes of that moment are no longer kept. "
                 "Price it with `volsettle replay`, and find out why the feed was late.",
             )
-        books = summed_up[-1]
-        for number in range(self._journal.oldest_number + len(summed_up) - 1, self._journal.open_number + 1):
-            books = _updated(books, (quote for quote in self._journal.page(number) if quote.ts <= ts))
-        return books.get(month)
+        journal = self._journal
+        found = [quote] if (quote := self._books_after[summed_up - 1].get(month)) else []
+        for number in range(journal.oldest_number + summed_up - 1, journal.open_number):
+            if (span := self._spans_of(number).get(month)) and span.oldest_ts <= ts:
+                found += [span.newest] if span.newest.ts <= ts else journal.page(number)
+        known = [quote for quote in (*found, *journal.open) if quote.month == month and quote.ts <= ts]
+        return max(reversed(known), key=time_of, default=None)
 
     def save(self) -> dict[str, bytes]:
         dropped = self._books_after[0]
         return self._journal.save() | (_DROPPED.pack(dropped) if dropped else {})
+
+    def _spans_of(self, number: int) -> dict[int, _Span]:
+        if number not in self._spans:
+            page = sorted(self._journal.page(number), key=time_of)
+            oldest = {quote.month: quote.ts for quote in reversed(page)}
+            self._spans[number] = {quote.month: _Span(oldest[quote.month], quote) for quote in page}
+        return self._spans[number]
 
     def _turn_page(self) -> None:
         journal = self._journal
@@ -73,6 +95,7 @@ class KeptQuotes:
         self._books_after.append(self._latest)
         cutoff = _newest(self._latest) - _KEPT_FOR
         while len(journal.sealed) * _PAGE_SIZE > limits.KEPT_QUOTES or _newest(self._books_after[1]) < cutoff:
+            self._spans.pop(journal.oldest_number, None)
             del journal.sealed[journal.oldest_number], self._books_after[0]
 
 

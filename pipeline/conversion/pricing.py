@@ -31,6 +31,7 @@ class Pricing(Struct, frozen=True, array_like=True):
     legs: list[PricedLeg]
     net_delta: int
     profile: str
+    settings: str | None = None
 
 
 def price_match(match: Match, market: Market, listing: Listing, staleness: Staleness) -> Pricing:
@@ -52,7 +53,7 @@ def price_match(match: Match, market: Market, listing: Listing, staleness: Stale
         usd = format_fine(Fraction(premium * to_nanos(size), NANO))
         legs.append(PricedLeg(premium, usd, round_delta(delta), model, warnings))
     net_delta = sum(leg.ratio * Fraction(delta) for leg, (_, delta, _) in zip(instrument.legs, values, strict=True))
-    return Pricing(market, legs, round_delta(net_delta), listing.profile)
+    return Pricing(market, legs, round_delta(net_delta), listing.profile, listing.settings)
 
 
 def _on_tick(listing: Listing, instrument: Instrument, exact: list[Fraction]) -> list[int]:

@@ -56,7 +56,10 @@ class Clearing:
             raise Refusal(Reason.INELIGIBLE, f"{day} is not a business day. Give notice on the next one.")
 
     def apply(self, event: ClearingEvent, now: int) -> list[Record]:
-        """A position has already been set."""
+        """Records a notice or instruction, and returns any exercises now due. The caller stores positions first.
+
+        A late event leaves its series' expiry to the next `review`, so that many reverse and book it only once.
+        """
         series = self._positions.to_change(event.option)
         if isinstance(event, ContraryInstruction):
             asked = series.instructions.setdefault(event.account, Instruction())
@@ -65,7 +68,7 @@ class Clearing:
                 asked.approved_by = event.approved_by or asked.approved_by
         elif isinstance(event, ExerciseNotice):
             self._give_notice(series, event)
-        return self._review(series, event.ts, now)
+        return self._book_notices(series, now) if event.ts < now else self._review(series, event.ts, now)
 
     def review(self, ts: int, now: int) -> list[Record]:
         """Brings every series up to date with the time and the prices. What is already right is left alone."""
@@ -98,13 +101,17 @@ class Clearing:
             series.notices.setdefault(day, Notices()).add(notice)
 
     def _review(self, series: Series, ts: int, now: int) -> list[Record]:
+        records = self._book_notices(series, now)
+        if now >= (decided_at := self._decided_at(series.option)) and (series.is_open() or series.expiry):
+            records += self._expire(series, max(ts, decided_at))
+        return records
+
+    def _book_notices(self, series: Series, now: int) -> list[Record]:
         records: list[Record] = []
         for day in sorted(series.notices):
             booked_from = self._prices.window_ends(day)[0]
             if booked_from <= now:
                 records += self._exercise_early(series, day, booked_from)
-        if now >= (decided_at := self._decided_at(series.option)) and (series.is_open() or series.expiry):
-            records += self._expire(series, max(ts, decided_at))
         return records
 
     def _exercise_early(self, series: Series, day: date, booked_from: int) -> list[Record]:

@@ -70,5 +70,6 @@ def _record(child: Listing, parent: Listing, window: Window, month: int, price: 
         window_start=format_ts(window.start),
         window_end=format_ts(window.end),
         profile=parent.profile,
+        settings=child.settings,
         warnings=[],
     )

@@ -14,11 +14,11 @@ from pipeline.settlement.options import option_settlements
 from pipeline.settlement.priced import NO_MONTH, Overrides, Priced
 from pipeline.settlement.prices import Pricer
 from pipeline.settlement.procedures import Procedure
-from pipeline.settlement.revisions import Revisions, stamped
+from pipeline.settlement.revisions import Causes, Revisions, in_order, stamped
 from pipeline.settlement.volatilities import Volatilities
 from pipeline.state.registry import Pieces, Saved
 from schemas.decimals import format_nanos
-from schemas.records import AlternateMark, Record
+from schemas.records import AlternateMark, Record, RevisionCause
 from schemas.timestamps import SECOND, end_of_second
 
 
@@ -31,6 +31,8 @@ class _State(Struct, forbid_unknown_fields=True):
     settled: dict[int, int | None] = {}
     fixed: dict[int, int | None] = {}
     revisions: Revisions = field(default_factory=Revisions)
+    # While late input has been applied and its revision is still to come: its latest time, and what it was.
+    late: tuple[int, list[RevisionCause]] | None = None
 
 
 _SAVED = Saved("close", _State)
@@ -92,8 +94,29 @@ class Close:
                 records += self.publish(ts, ts)
         return records
 
-    def publish(self, ts: int, now: int) -> list[Record]:
+    def revise(self, ts: int, now: int, *causes: RevisionCause) -> list[Record]:
+        """The revisions that something at `ts` calls for. If it is late they wait, so that one serves a backlog."""
+        if ts >= now:
+            return self.publish(ts, now, *causes)
+        self._note_late(ts, causes)
+        return []
+
+    def revise_options(self, ts: int, now: int, *causes: RevisionCause) -> list[Record]:
+        """As `revise`, for something that can change no future's price."""
+        if ts >= now:
+            return self.publish_options(ts, now, *causes)
+        if 0 < self.settlement.window.end <= now:
+            self._note_late(ts, causes)
+        return []
+
+    def publish_late(self, now: int) -> list[Record]:
+        """The revisions that have waited for late input to end."""
+        return self.publish(0, now) if self.state.late else []
+
+    def publish(self, ts: int, now: int, *given: RevisionCause) -> list[Record]:
         """Each record of a window that has ended by `now`, if it differs from its last revision."""
+        ts, causes = self._with_late(ts, given)
+        self.state.late = None
         if not self.state.due or self.state.cancelled:
             return []
         records: list[Record] = []
@@ -104,15 +127,20 @@ class Close:
             overrides = self._reference.overrides(of, self.listing.trade_date)
             # An override that came early still leaves the computed price on record first.
             if overrides.keys() - prices.keys():
-                records += publish({month: each for month, each in overrides.items() if month in prices}, ts, now)
-            records += publish(overrides, ts, now)
-        return records + self.publish_options(ts, now)
+                records += publish(
+                    {month: each for month, each in overrides.items() if month in prices}, ts, now, causes
+                )
+                records += publish(overrides, ts, now, {"override"})
+            else:
+                records += publish(overrides, ts, now, causes)
+        return records + self.publish_options(ts, now, *causes)
 
-    def publish_options(self, ts: int, now: int) -> list[Record]:
+    def publish_options(self, ts: int, now: int, *given: RevisionCause) -> list[Record]:
         """An option without a price is news only if it had one before."""
         listing, end, revisions = self.listing, self.settlement.window.end, self.state.revisions
         if not 0 < end <= now or not self.state.settled or self.state.cancelled:
             return []
+        ts, causes = self._with_late(ts, given)
         # A rate that comes after the close serves only if there was none before it.
         rate = self._reference.rate(listing.trade_date, end - 1) or self._reference.rate(listing.trade_date, now)
         held, prices = list(self._held()), self._settlement_prices()
@@ -125,7 +153,7 @@ class Close:
         for option, record in option_settlements(listing, held, self.volatilities, prices, rate):
             name = listing.option_code(option)
             if record.price is not None or revisions.has(record.type, name):
-                records += revisions.next(record, name, max(ts, end))
+                records += revisions.next(record, name, max(ts, end), causes)
         return records
 
     def alternate_mark(self, mark: SuppliedPrice) -> list[AlternateMark]:
@@ -142,7 +170,16 @@ class Close:
             pieces |= procedure.save()
         return pieces
 
-    def _publish_fixings(self, overrides: Overrides, ts: int, now: int) -> list[Record]:
+    def _note_late(self, ts: int, given: Iterable[RevisionCause]) -> None:
+        ts, causes = self._with_late(ts, given)
+        self.state.late = ts, in_order({*causes, "late_input"})
+
+    def _with_late(self, ts: int, given: Iterable[RevisionCause]) -> tuple[int, Causes]:
+        """The time and causes of a revision, which also takes in the late input that has had none yet."""
+        late_ts, late_causes = self.state.late or (0, [])
+        return max(ts, late_ts), {*given, *late_causes}
+
+    def _publish_fixings(self, overrides: Overrides, ts: int, now: int, causes: Causes) -> list[Record]:
         """A fixing without a price is news only if an option expires on it, or if it had one before."""
         end, fixed = self.fixing.window.end, self.state.fixed
         if not 0 < end <= now:
@@ -153,16 +190,16 @@ class Close:
         fixings = self._pricer(self.fixing).fixings(wanted, overrides)
         news = [each for each in fixings if each.price is not None or each.month in wanted]
         fixed.update((each.month, each.price) for each in news)
-        return self._revised(news, max(ts, end))
+        return self._revised(news, max(ts, end), causes)
 
-    def _publish_settlements(self, overrides: Overrides, ts: int, now: int) -> list[Record]:
+    def _publish_settlements(self, overrides: Overrides, ts: int, now: int, causes: Causes) -> list[Record]:
         settled, records = self.state.settled, []
         priced: dict[int, Priced] = {}
         if 0 < (end := self._final_price.window.end) <= now:
             final = self._pricer(self._final_price).final_price(overrides)
             if final.price is not None or final.month in settled or self.listing.root in self._catalog.config.settle:
                 priced[final.month] = final
-                records += self._revised([final], max(ts, end))
+                records += self._revised([final], max(ts, end), causes)
         if 0 < (end := self.settlement.window.end) <= now:
             pricer = self._pricer(self.settlement)
             daily = {each.month: each for each in pricer.every_month(overrides) if each.month not in priced}
@@ -170,16 +207,16 @@ class Close:
             daily |= {
                 month: pricer.unresolved(month) for month in sorted(settled.keys() - daily.keys() - priced.keys())
             }
-            records += self._revised(daily.values(), max(ts, end))
+            records += self._revised(daily.values(), max(ts, end), causes)
             priced |= daily
-            records += self._publish_children(priced, max(ts, end))
+            records += self._publish_children(priced, max(ts, end), causes)
         settled.update((month, each.price) for month, each in priced.items() if month != NO_MONTH)
         if priced:
             known_from = ts if ts >= self.listing.end else 0
             self._reference.set_own_settlements(self.listing.trade_date, self._settlement_prices(), known_from)
         return records
 
-    def _publish_children(self, priced: dict[int, Priced], ts: int) -> list[Record]:
+    def _publish_children(self, priced: dict[int, Priced], ts: int, causes: Causes) -> list[Record]:
         listing, catalog, revisions = self.listing, self._catalog, self.state.revisions
         expected = {*self.state.children_active, *catalog.config.settle}
         published = revisions.published.get("settlement", {})
@@ -188,12 +225,14 @@ class Close:
             child = catalog.listing(root, listing.trade_date)
             if root in expected or not child.product.only_when_traded:
                 for record in child_records(child, listing, self.settlement.window, priced, published):
-                    records += revisions.next(record, record.symbol or root, ts)
+                    records += revisions.next(record, record.symbol or root, ts, causes)
         return records
 
-    def _revised(self, priced: Iterable[Priced], ts: int) -> list[Record]:
+    def _revised(self, priced: Iterable[Priced], ts: int, causes: Causes) -> list[Record]:
         revisions = self.state.revisions
-        return [new for _, _, record in priced for new in revisions.next(record, record.symbol or record.root, ts)]
+        return [
+            new for _, _, record in priced for new in revisions.next(record, record.symbol or record.root, ts, causes)
+        ]
 
     def _settlement_prices(self) -> dict[int, int]:
         return {month: price for month, price in self.state.settled.items() if price is not None}

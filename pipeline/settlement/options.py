@@ -35,6 +35,7 @@ def option_settlements(
             status="unresolved",
             days=days,
             profile=listing.profile,
+            settings=listing.settings,
             warnings=[],
         )
         underlying, smile = settled.get(option.month), smiles.get(expiry_of(option))

@@ -42,6 +42,7 @@ def blank_record(listing: Listing, procedure: Procedure, month: int, priors: Pri
         window_start=format_ts(procedure.window.start),
         window_end=format_ts(procedure.window.end),
         profile=listing.profile,
+        settings=listing.settings,
         warnings=[],
     )
 

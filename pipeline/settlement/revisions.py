@@ -1,16 +1,18 @@
 """Numbers a day's final records, and lets one through only when it differs from its last revision."""
 
+from collections.abc import Set
 from dataclasses import replace
 from hashlib import blake2b
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 import orjson
 from msgspec import Struct
 
-from schemas.records import AlternateMark, OptionName, OptionSettlement, Settlement, record_id
+from schemas.records import AlternateMark, OptionName, OptionSettlement, RevisionCause, Settlement, record_id
 from schemas.timestamps import format_ts
 
 Price = TypeVar("Price", Settlement, OptionSettlement, AlternateMark)
+Causes = Set[RevisionCause]
 
 # The fields that each record had in format 1, in their order. Saved digests are of these alone, so that a field which
 # a later release adds does not make every price look changed.
@@ -31,6 +33,7 @@ _DIGESTED: dict[type, list[str]] = {
 class _Published(Struct, array_like=True):
     revision: int
     digest: bytes
+    settings: str | None = None
 
 
 class Revisions(Struct, forbid_unknown_fields=True):
@@ -40,15 +43,26 @@ class Revisions(Struct, forbid_unknown_fields=True):
     def has(self, record_type: str, name: str) -> bool:
         return name in self.published.get(record_type, ())
 
-    def next(self, record: Price, name: str, ts: int) -> list[Price]:
+    def next(self, record: Price, name: str, ts: int, causes: Causes = frozenset()) -> list[Price]:
+        """The record as the next revision, or nothing if it says what the last one did."""
         published = self.published.setdefault(record.type, {})
         digest = _digest(record)
         last = published.get(name, _Published(-1, b""))
         if digest == last.digest:
             return []
-        revision = last.revision + 1
-        published[name] = _Published(revision, digest)
-        return [stamped(replace(record, revision=revision), name, ts, revision)]
+        record = replace(record, revision=last.revision + 1)
+        latest = published[name] = _Published(record.revision, digest)
+        if not isinstance(record, AlternateMark):
+            latest.settings = record.settings
+            if record.revision:
+                record.revision_causes = in_order(
+                    causes if last.settings == record.settings else {*causes, "settings_changed"}
+                )
+        return [stamped(record, name, ts, record.revision)]
+
+
+def in_order(causes: Causes) -> list[RevisionCause]:
+    return [cause for cause in get_args(RevisionCause) if cause in causes]
 
 
 def stamped(record: Price, name: str, ts: int, number: int) -> Price:

@@ -7,10 +7,11 @@ from schemas.records.conversion import HedgeAllocation, PremiumLeg, Strategy
 from schemas.records.exercises import DecidedBy, Exercise, ExerciseStatus, ExerciseSummary
 from schemas.records.listings import StrikeListing
 from schemas.records.notices import Alert, DeadLetter
-from schemas.records.prices import AlternateMark, Midpoint, OptionSettlement, Settlement, VolSource
+from schemas.records.prices import AlternateMark, Midpoint, OptionSettlement, RevisionCause, Settlement, VolSource
 from schemas.records.vol_market import LegName, OrderState, OrderStatus, TopOfBook, VolMatch
 
 __all__ = [
+    "LATER_FIELDS",
     "Alert",
     "AlternateMark",
     "Caveat",
@@ -29,6 +30,7 @@ __all__ = [
     "PremiumLeg",
     "PriorSource",
     "Record",
+    "RevisionCause",
     "Settlement",
     "Strategy",
     "StrikeListing",
@@ -55,6 +57,9 @@ Record = (
     | Alert
     | DeadLetter
 )
+
+# The first release's records, which topics may still hold, lack these.
+LATER_FIELDS = frozenset({"settings", "revision_causes"})
 
 
 def encode(record: Record) -> bytes:

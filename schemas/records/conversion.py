@@ -18,6 +18,7 @@ from schemas.fields import (
     RecordId,
     Reverses,
     Root,
+    Settings,
     Strike,
     Symbol,
     TradeDate,
@@ -81,6 +82,7 @@ class PremiumLeg:
     warnings: Warnings
     fill: Annotated[Literal["aggressor", "resting"] | None, doc("The party's role, if only its side is known.")] = None
     reverses: Reverses = None
+    settings: Settings = None
 
 
 @dataclass(kw_only=True)

@@ -1,6 +1,6 @@
 """Midpoints, and the prices of Rule 813."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal
 
 from schemas.fields import (
@@ -13,6 +13,7 @@ from schemas.fields import (
     Profile,
     RecordId,
     Root,
+    Settings,
     Symbol,
     TradeDate,
     doc,
@@ -25,6 +26,8 @@ Status = Annotated[
     doc("`indicative` while the window is open; then `final`, or `unresolved` if there is no price."),
 ]
 Revision = Annotated[int, doc("Counts from 0. Of the final and unresolved records of one price, the highest stands.")]
+RevisionCause = Literal["settings_changed", "late_input", "bust", "reference_data", "override"]
+RevisionCauses = Annotated[list[RevisionCause], doc("What has happened since the last revision. Empty on revision 0.")]
 VolSource = Literal["traded", "quoted", "implied", "interpolated"]
 
 
@@ -90,6 +93,8 @@ class Settlement:
     lead_prior: Annotated[Figure | None, doc("That future's prior settlement price.")] = None
     profile: Profile
     warnings: Warnings
+    settings: Settings = None
+    revision_causes: RevisionCauses = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -115,6 +120,8 @@ class OptionSettlement:
     days: Days
     profile: Profile
     warnings: Warnings
+    settings: Settings = None
+    revision_causes: RevisionCauses = field(default_factory=list)
 
 
 @dataclass(kw_only=True)

@@ -82,7 +82,7 @@ def test_every_field_is_described(printed):
 
 def test_every_record_conforms_and_has_just_the_fields_of_its_schema(records, faults, printed):
     assert {record["type"] for record in records} == TOPIC_OF.keys()
-    fields = {name: printed(topic, name)["required"] for name, topic in TOPIC_OF.items()}
+    fields = {name: list(printed(topic, name)["properties"]) for name, topic in TOPIC_OF.items()}
     for record in records:
         assert faults(record, TOPIC_OF[record["type"]], record["type"]) == [], record
         assert list(record) == fields[record["type"]]
@@ -168,3 +168,9 @@ def test_a_wrong_name_is_refused_with_the_right_ones(arguments, remedy):
     result = volsettle("schema", *arguments)
     assert (result.returncode, result.stdout) == (2, "")
     assert remedy in result.stderr
+
+
+def test_only_what_the_first_release_lacked_may_be_absent_from_a_record(printed):
+    schemas = [printed(topic, name) for name, topic in TOPIC_OF.items()]
+    absent = {field for schema in schemas for field in schema["properties"] if field not in schema["required"]}
+    assert absent == {"settings", "revision_causes"}

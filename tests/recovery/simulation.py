@@ -6,15 +6,17 @@ network, fencing or retention: the tests on a real broker cover those.
 
 from collections import defaultdict
 from typing import NamedTuple
+from unittest.mock import patch
 
 from msgspec.structs import replace
 
 from consumers.partition import Partition
 from pipeline.catalog import Catalog
 from producers.topics import Layout
+from schemas import limits
 from schemas.messages import TYPES
 from schemas.records import encode
-from schemas.timestamps import MILLISECOND
+from schemas.timestamps import END_OF_TIME, MILLISECOND
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 from tests.support.messages import clock
 from tests.support.running import as_line, catalog
@@ -39,13 +41,14 @@ def catalog_of(config, *roots):
     return Catalog(replace(full, products={root: full.products[root] for root in roots}))
 
 
-def write_logs(random, arrivals):
-    """Each topic's records, from (time of writing, message)."""
+def write_logs(random, arrivals, *, history=False):
+    """Each topic's records, from (time of writing, message). Kafka receives `history` long after its own time."""
     logs = defaultdict(list)
     for written_at, message in sorted(arrivals, key=lambda arrival: arrival[0]):
         for topic in KEYED_INPUTS if message["type"] == "clock" else [TYPES[message["type"]].topic]:
             offset = (logs[topic][-1].offset if logs[topic] else -1) + random.choice([1, 1, 3])
-            logs[topic].append(Stored(offset, as_line(message), written_at // MILLISECOND, written_at))
+            arrived = END_OF_TIME if history else written_at
+            logs[topic].append(Stored(offset, as_line(message), arrived // MILLISECOND, written_at))
     return logs
 
 
@@ -60,14 +63,22 @@ def clocks_at(times):
 
 
 class Simulation:
-    """A long log needs large batches, or crashes come faster than what waits can be read again."""
+    """A long log needs large batches, or crashes come faster than what waits can be read again.
 
-    def __init__(self, random, catalog, logs, state=(), max_message_bytes=None, batch_sizes=(1, 2, 5, 20)):
+    With the real `read_ahead`, so short a log would move time only at its end.
+    """
+
+    def __init__(
+        self, random, catalog, logs, state=(), max_message_bytes=None, batch_sizes=(1, 2, 5, 20), read_ahead=1, haste=0
+    ):
+        """`haste` is the chance that a step runs out of time whenever it asks."""
         self._batch_sizes = batch_sizes
         self._random = random
         self._catalog = catalog
         self._logs = logs
         self._layout = layout(max_message_bytes or random.choice([4096, 1_000_000]))
+        self._read_ahead = read_ahead
+        self._haste = haste
         self.state = dict(state)
         self.published = []
         self.crashes = 0
@@ -77,21 +88,23 @@ class Simulation:
         """Read all that was written by `until`, in any order of topics and any batch sizes."""
         random = self._random
         while True:
+            partition = self._partition
+            partition.wall_clock = wall_clock is not None
             behind = [topic for topic in KEYED_INPUTS if self._unread(topic, until)]
             for topic in random.sample(behind, random.randint(min(1, len(behind)), len(behind))):
                 self._fetch(topic, until)
             while self._unread(Topic.REFERENCE, until):
                 self._fetch(Topic.REFERENCE, until)
-            for topic in KEYED_INPUTS if wall_clock else ():
-                if not self._unread(topic, until):
-                    self._partition.read_to_end(topic, wall_clock)
-            self._partition.step(wall_clock)
+            for topic in KEYED_INPUTS:
+                stream, unread = partition.inputs[topic], self._unread(topic, until)
+                stream.note_end(unread[-1].offset + 1 if unread else stream.position, until)
+            partition.step(until, lambda: self._haste and random.random() < self._haste)
             if random.random() < 0.5:
                 self.commit()
             if random.random() < 0.08:
                 self.crashes += 1
                 self._start()
-            elif not behind and not self._partition.has_work:
+            elif not behind and not partition.has_work:
                 return
 
     def commit(self):
@@ -99,8 +112,14 @@ class Simulation:
         self.published += map(encode, records)
         self.state = {key: part for key, part in (self.state | changes).items() if part is not None}
 
+    def stop(self):
+        """As a worker does when it is told to."""
+        self._partition.revise()
+        self.commit()
+
     def _start(self):
-        self._partition = Partition(0, self._catalog, self._layout, self.state, dict.fromkeys(INPUTS, 0))
+        with patch.object(limits, "MESSAGES_READ_AHEAD", self._read_ahead):
+            self._partition = Partition(0, self._catalog, self._layout, self.state, dict.fromkeys(INPUTS, 0))
 
     def _unread(self, topic, until):
         position = self._partition.inputs[topic].position

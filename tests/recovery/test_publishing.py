@@ -1,6 +1,7 @@
 """Which partition commits when. The broker is a stand-in that ends a commit only when the test says so."""
 
 import asyncio
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -52,7 +53,7 @@ class Worker:
 
         partition.unsaved = False
         committer = SimpleNamespace(commit=commit, check=lambda: None)
-        return Publisher(Holding(partition, lambda *_: 0), committer, Notices("", wall_clock=True), Status())
+        return Publisher(Holding(partition, lambda *_: 0), committer, Notices("", Counter()), Status())
 
 
 @pytest.mark.parametrize("routine", ["midpoint", "indicative"])

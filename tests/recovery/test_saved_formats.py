@@ -15,28 +15,33 @@ from unittest.mock import Mock
 import pytest
 from msgspec import defstruct, field
 
-from consumers.state import CHECKPOINT, FORMAT
+from consumers.state import CHECKPOINT
 from pipeline.engine import Engine
+from pipeline.state.migrations import FORMAT
 from pipeline.state.registry import REGISTRY, registered
 from schemas.errors import VolsettleError
+from schemas.timestamps import SECOND
 from tests.recovery.shapes import saved_shapes
 from tests.recovery.simulation import Simulation, as_written, catalog_of, clocks_at, write_logs
+from tests.support.messages import quote
 from tests.support.running import by_topic_and_root, replay_lines, write_messages
-from tests.support.week import CONFIG, END, MIDWEEK, ROOTS, week
+from tests.support.week import CONFIG, END, MIDWEEK, ROOTS, moment, week
 
 FORMATS = Path(__file__).parent / "formats"
 BINARY = "base64:"
 
 
-def simulation_from(state):
-    logs = write_logs(Random(0), as_written(week()) + clocks_at([(MIDWEEK, MIDWEEK)]))
+def simulation_from(state, extra=()):
+    logs = write_logs(Random(0), as_written(week()) + clocks_at([(MIDWEEK, MIDWEEK)]) + list(extra), history=True)
     return Simulation(
         Random(0), catalog_of(CONFIG, *ROOTS), logs, state, max_message_bytes=1_000_000, batch_sizes=(1000,)
     )
 
 
-def run_until(ts, state=()):
-    simulation = simulation_from(state)
+def run_until(ts, state=(), number=FORMAT):
+    """From format 2 on, a quote that is dated a year ahead waits in the state."""
+    ahead = [(MIDWEEK - SECOND, quote(moment("2009-06-18", "10:00:00"), "1.4", "1.4", symbol="6EU9"))]
+    simulation = simulation_from(state, ahead if number > 1 else ())
     simulation.run(ts)
     simulation.commit()
     return simulation
@@ -66,10 +71,17 @@ def shapes_of(number):
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_saved_state_runs_on_to_the_rest_of_replays_records(number, tmp_path):
-    before, after = run_until(MIDWEEK).published, run_until(END, read_fixture(number)).published
+    before, after = run_until(MIDWEEK).published, run_until(END, read_fixture(number), number).published
     expected = replay_lines([write_messages(tmp_path / "week.jsonl", week())], CONFIG)
     assert before and after
+    if number == 1:
+        # A match that format 1 saved has no settings for its reversal to name.
+        before, after, expected = ([*map(_reversal_without_settings, lines)] for lines in (before, after, expected))
     assert by_topic_and_root(before + after) == by_topic_and_root(expected)
+
+
+def _reversal_without_settings(line):
+    return line.partition(b',"settings"')[0] + b"}" if b':bust"' in line and b"premium_leg" in line else line
 
 
 def test_the_fixture_holds_every_key():

@@ -53,24 +53,27 @@ def arrivals(random, messages, delays):
     return written
 
 
-def simulate(seed, messages, delays, *, wall_clock):
+def simulate(seed, messages, delays, *, wall_clock, **options):
     random = Random(seed)
     moments = sorted(random.randrange(close - 4 * SECOND, close + 2 * SECOND) for close in CLOSES for _ in range(2))
     clocks = [] if wall_clock else clocks_at([*((moment, moment - MAX_DELAY) for moment in moments), (END, END)])
-    simulation = Simulation(random, CATALOG, write_logs(random, arrivals(random, messages, delays) + clocks))
+    logs = write_logs(random, arrivals(random, messages, delays) + clocks)
+    simulation = Simulation(random, CATALOG, logs, **options)
     for moment in [*moments, END + MAX_DELAY]:
         if moment > END or random.random() < 0.6:
             simulation.run(moment, moment if wall_clock else None)
-    simulation.commit()
+    simulation.stop()
     return simulation
 
 
-def differing_seeds(seeds, *, wall_clock):
+def differing_seeds(seeds, *, wall_clock, **options):
     crashes = 0
     for seed in seeds:
         number = seed // SCHEDULES_A_SCENARIO
         messages, _ = scenario_and_replay(number)
-        simulation = simulate(seed, messages, [0, 0, 120 * MILLISECOND, MAX_DELAY - 1], wall_clock=wall_clock)
+        simulation = simulate(
+            seed, messages, [0, 0, 120 * MILLISECOND, MAX_DELAY - 1], wall_clock=wall_clock, **options
+        )
         crashes += simulation.crashes
         if by_topic_and_root(simulation.published) != expected_streams(number):
             yield seed
@@ -85,8 +88,9 @@ def test_with_nothing_late_the_records_are_replays(wall_clock):
 @pytest.mark.parametrize("wall_clock", [False, True], ids=["events", "wall"])
 def test_steps_that_stop_early_change_no_record(monkeypatch, wall_clock):
     monkeypatch.setattr(partition, "RECORDS_IN_A_COMMIT", 1)
-    monkeypatch.setattr(partition, "_MATCHES_AT_A_TIME", 0)
-    assert list(differing_seeds(range(100), wall_clock=wall_clock)) == [], "the seeds whose records differ"
+    monkeypatch.setattr(partition, "_EVENTS_AT_A_TIME", 2)
+    monkeypatch.setattr(partition, "_QUOTES_AT_A_TIME", 1)
+    assert list(differing_seeds(range(100), wall_clock=wall_clock, haste=0.3)) == [], "the seeds whose records differ"
 
 
 def test_the_scenarios_hold_every_kind_of_record():
@@ -102,7 +106,9 @@ def test_the_scenarios_hold_every_kind_of_record():
 
 def test_the_comparison_fails_if_waiting_messages_are_not_read_again(monkeypatch):
     bookmark = Input.bookmark
-    monkeypatch.setattr(Input, "bookmark", lambda self: msgspec.structs.replace(bookmark(self), resume=self.position))
+    monkeypatch.setattr(
+        Input, "bookmark", lambda self, ts: msgspec.structs.replace(bookmark(self, ts), resume=self.position)
+    )
     assert len(list(differing_seeds(range(50), wall_clock=False))) > 5
 
 

@@ -1,5 +1,7 @@
 """Rule 584: which underlying price, which rate, which model."""
 
+from unittest.mock import ANY
+
 import pytest
 
 from tests.support.messages import clock, leg, official, quote, rate, vol_trade
@@ -64,6 +66,7 @@ def test_a_leg_carries_every_input_that_priced_it():
         "warnings": [],
         "fill": None,
         "reverses": None,
+        "settings": ANY,
     }
     assert records.hedges.show("order_id", "symbol", "side", "qty", "price") == [
         ("A", "6EU8", "buy", 50, "1.5727"),

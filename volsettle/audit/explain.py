@@ -1,11 +1,15 @@
 """How one record came about, step by step."""
 
+from datetime import date
+
 import orjson
 
+from pipeline.catalog import Catalog
+from schemas.errors import quoted
 from volsettle.audit.finder import BOOKINGS, PRICES, Finder
 from volsettle.audit.match_steps import explain_match
 from volsettle.audit.settlement_steps import explain_settlement
-from volsettle.audit.sources import Files, Json, Topics
+from volsettle.audit.sources import Files, Json, Topics, has_other_settings
 from volsettle.audit.steps import Explanation, Step, warning_steps
 
 _EXERCISE = "FX option chapters, as amended by filing 07-110; Rule 452A02"
@@ -32,10 +36,23 @@ def explain(wanted: str, source: Files | Topics) -> Explanation:
     source.show(finder)
     record, related = finder.found()
     if record is None or record["type"] in BOOKINGS:
-        return explain_match(record, related, source.catalog)
-    if record["type"] in PRICES:
-        return explain_settlement(record, related, source)
-    return _by_its_fields(record)
+        explanation = explain_match(record, related, source.catalog)
+    elif record["type"] in PRICES:
+        explanation = explain_settlement(record, related, source)
+    else:
+        return _by_its_fields(record)
+    if explanation.disagreements:
+        explanation.disagreements += _other_settings(explanation.records[0], source.catalog)
+    return explanation
+
+
+def _other_settings(record: Json, catalog: Catalog) -> list[str]:
+    if not has_other_settings(record, date.fromisoformat(record["trade_date"]), catalog):
+        return []
+    return [
+        f"The record was published under other settings of {record['root']}, {quoted(record['settings'])}, than this "
+        "config's. Give the --config that the workers had then."
+    ]
 
 
 def _by_its_fields(record: Json) -> Explanation:

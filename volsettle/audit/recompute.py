@@ -16,14 +16,14 @@ from pipeline.desk import Desk
 from pipeline.events import EVERY_ROOT, Event
 from producers.topics import partition_of
 from schemas.errors import Reason, Refusal
-from schemas.records import DeadLetter, Record, encode
+from schemas.records import LATER_FIELDS, DeadLetter, Record, encode
 from schemas.timestamps import END_OF_TIME, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from volsettle.audit.lateness import Lateness
 from volsettle.audit.scratch import Pair, Scratch
-from volsettle.audit.sources import Json, Topics, accepted, as_record
+from volsettle.audit.sources import Json, Topics, accepted, as_record, has_other_settings
 
-Cause = Literal["late_input", "input_removed", "output_removed", "worker_behind"]
+Cause = Literal["settings_changed", "late_input", "input_removed", "output_removed", "worker_behind"]
 
 
 @dataclass(kw_only=True)
@@ -55,6 +55,8 @@ class Summary:
     wall_clock_until: str | None = None
     # Products whose window neither the input nor any published record has passed.
     open_windows: list[str]
+    # Products of which some records were published under other settings than this config's.
+    other_settings: list[str]
 
 
 class Recomputation:
@@ -72,8 +74,9 @@ class Recomputation:
         self._market_matters_until = self._calendar.span(trade_date)[1] if trade_date else END_OF_TIME
         self._input_end = self._published_end = 0
         self._last_published: dict[str, str] = {}
+        self._other_settings: set[tuple[str, date]] = set()
         self._trimmed: set[tuple[Topic, int, int]] = set()
-        self.summary = Summary(trade_date=trade_date, trimmed_topics=[], open_windows=[])
+        self.summary = Summary(trade_date=trade_date, trimmed_topics=[], open_windows=[], other_settings=[])
 
     def differences(self) -> Iterator[Difference]:
         """The summary is complete once these are used up."""
@@ -82,11 +85,12 @@ class Recomputation:
         self._late = self._lateness.counts()
         late = [count for (_, day), count in self._late.items() if self._trade_date in (None, day)]
         self.summary.late_messages = sum(late) if self._trade_date else self._lateness.total
+        self.summary.other_settings = sorted({root for root, _ in self._other_settings})
         self._recompute()
         for pair in self._scratch.unequal_pairs():
-            difference = self._describe(pair)
-            setattr(self.summary, difference.kind, getattr(self.summary, difference.kind) + 1)
-            yield difference
+            if difference := self._describe(pair):
+                setattr(self.summary, difference.kind, getattr(self.summary, difference.kind) + 1)
+                yield difference
 
     def _take(self, batch: Batch) -> None:
         self._note_trimming(batch.shelf)
@@ -131,8 +135,10 @@ class Recomputation:
             root = str(record.get("root"))
             self._published_end = max(self._published_end, ts)
             self._last_published[root] = max(self._last_published.get(root, ""), record["ts"])
-            if self._trade_date in (None, self._day_of(record.get("trade_date"), ts)):
+            if self._trade_date in (None, day := self._day_of(record.get("trade_date"), ts)):
                 kept.append((record["id"], value))
+                if has_other_settings(record, day, self._source.catalog):
+                    self._other_settings.add((root, day))
         self.summary.published += len(kept)
         self._scratch.add_published(kept)
 
@@ -167,12 +173,14 @@ class Recomputation:
             return date.fromisoformat(str(trade_date))
         return self._calendar.trade_date(ts)
 
-    def _describe(self, pair: Pair) -> Difference:
+    def _describe(self, pair: Pair) -> Difference | None:
+        """None if the figures agree, and the published record only names other settings or lacks a later field."""
         published, recomputed = (orjson.loads(body or b"{}") for body in pair)
         record = published or recomputed
         root, day = str(record.get("root")), self._day_of(record.get("trade_date"), parse_ts(record["ts"]))
         trimmed = {topic for topic, partition, count in self._trimmed if partition == partition_of(root, count)}
         causes: dict[Cause, object] = {
+            "settings_changed": (root, day) in self._other_settings,
             "late_input": self._late[root, day] or self._late[EVERY_ROOT, day],
             "input_removed": trimmed & {*INPUTS},
             "output_removed": not published and trimmed - {*INPUTS},
@@ -183,6 +191,9 @@ class Recomputation:
             for name in (published | recomputed if published and recomputed else ())
             if published.get(name, ...) != recomputed.get(name, ...)
         }
+        excused = {"settings"} | (LATER_FIELDS - published.keys())
+        if fields and fields.keys() <= excused:
+            return None
         return Difference(
             kind="changed" if published and recomputed else "extra" if published else "missing",
             id=record["id"],

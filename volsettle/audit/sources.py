@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import orjson
@@ -14,6 +15,7 @@ from pipeline.events import EVERY_ROOT, Event
 from producers.files import ReadOptions
 from producers.files.inputs import Inputs
 from schemas.records import Record, encode
+from schemas.timestamps import FIRST_YEAR, LAST_YEAR
 from schemas.topics import INPUTS, Topic
 from volsettle.replay import Outcome, replay_inputs
 
@@ -129,3 +131,11 @@ class _Relay:
 
     def clear(self) -> None:
         self._observer.start()
+
+
+def has_other_settings(record: Json, trade_date: date, catalog: Catalog) -> bool:
+    """Whether the record says that it was published under other settings than the catalog's. Some say nothing."""
+    root, settings = str(record.get("root")), record.get("settings")
+    if settings is None or root not in catalog.config.products or not FIRST_YEAR <= trade_date.year <= LAST_YEAR:
+        return False
+    return bool(settings != catalog.settings_of(root, trade_date, str(record.get("symbol"))))

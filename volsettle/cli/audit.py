@@ -190,6 +190,11 @@ def _summarise_replay(summary: "Summary", *, differs: bool) -> None:
         say(f"{counts}: {found if differs else 'all the same'}. Dead letters are not compared.")
     else:
         say(f"Nothing could be compared: the topics hold no records{day}. Check the date and the --config.")
+    if summary.other_settings:
+        say(
+            f"Some records of {', '.join(summary.other_settings)} were published under other settings than this "
+            "config's, as their `settings` field shows. To check those, give the --config that the workers had then."
+        )
     if differs and summary.late_messages:
         say(
             f"{plural(summary.late_messages, 'message')} may have come late. This replay puts them in time order, "
@@ -207,5 +212,5 @@ def _summarise_replay(summary: "Summary", *, differs: bool) -> None:
         )
     if summary.open_windows:
         say(f"Not settled: {', '.join(summary.open_windows)}, since nothing on the topics passes the window's end.")
-    if differs and not (summary.late_messages or summary.trimmed_topics):
+    if differs and not (summary.late_messages or summary.trimmed_topics or summary.other_settings):
         say("No input was late or deleted. Check that a worker has caught up, with this config and this version.")

@@ -22,11 +22,12 @@ _WATCHDOG_SECONDS = 120
     type=click.Choice(["wall", "events"]),
     default="wall",
     show_default=True,
-    help="What moves time: the wall clock, for live feeds, or only the messages, for history.",
+    help="What moves time: the wall clock, for live feeds, or only the messages, for history. "
+    "Left out, the wall clock takes over from history only when a live message comes.",
 )
 @options.config
 @http.flags("Serve the dashboard, /metrics, /healthz and /readyz on this port.")
-@click.option("--accept-lost-input", is_flag=True, help="Go on past input that Kafka deleted before it was processed.")
+@click.option("--accept-lost-input", is_flag=True, help="Go on past input that was deleted before it was processed.")
 @terminal.log_format
 @click.option("--verbose", is_flag=True, help="Show the Kafka client's own log too.")
 def run(
@@ -47,7 +48,8 @@ def run(
     terminal.start_logging(verbose=verbose, log_format=log_format, worker=worker_name())
     with terminal.failure_logged(log_format):
         catalog = options.load_catalog(config)
-        _work(Job(kafka.connect(catalog.config), catalog, clock == "wall", accept_lost_input), site)
+        given = click.get_current_context().get_parameter_source("clock") is not click.core.ParameterSource.DEFAULT
+        _work(Job(kafka.connect(catalog.config), catalog, clock == "wall", accept_lost_input, given), site)
 
 
 def _work(job: "Job", site: "Site | None") -> None:

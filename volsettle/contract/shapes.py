@@ -1,6 +1,7 @@
 """From an annotated type to its JSON Schema.
 
-msgspec's own generator describes a strict decoder. Ours takes "12" for 12, and a record always has every field.
+msgspec's own generator describes a strict decoder. Ours takes "12" for 12, and a record always has every field
+of its release.
 """
 
 from collections.abc import Iterable
@@ -8,6 +9,8 @@ from inspect import cleandoc
 from typing import Any
 
 from msgspec import NODEFAULT, inspect
+
+from schemas.records import LATER_FIELDS
 
 Json = dict[str, Any]
 
@@ -79,7 +82,9 @@ def _object(kind: inspect.StructType | inspect.DataclassType, incoming: bool) ->
         "description": cleandoc(kind.cls.__doc__ or ""),
         "type": "object",
         "properties": properties,
-        "required": [field.encode_name for field in fields if field.required or not incoming],
+        "required": [
+            field.encode_name for field in fields if (field.required if incoming else field.name not in LATER_FIELDS)
+        ],
     }
 
 

@@ -48,6 +48,6 @@ def _has_read(parts: dict[str, bytes], number: int, layout: Layout, sent: dict[T
         return False
     checkpoint = take_checkpoint(joined(parts))
     bookmarks = checkpoint.bookmarks
-    if checkpoint.watermark < min(bookmarks[topic].reached for topic in KEYED_INPUTS):
+    if checkpoint.unfinished or checkpoint.watermark < min(bookmarks[topic].reached for topic in KEYED_INPUTS):
         return False
     return all(bookmarks[topic].read_to >= sent[input_of(layout, topic, number)] for topic in INPUTS)

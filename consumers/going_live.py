@@ -1,0 +1,48 @@
+"""Watches for the first live message, for partitions that stay on event time until there is one."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from logging import INFO
+
+from consumers.partition import Partition
+from consumers.peek import Peeker, admitted, open_peeker
+from pipeline.admission import Gate, Refused
+from pipeline.catalog import Catalog
+from producers.connection import KAFKA_FAULTS, Connection
+from producers.log import tell
+from producers.topics import Layout
+from schemas.errors import VolsettleError
+from schemas.timestamps import AGE_OF_HISTORY, MILLISECOND
+from schemas.topics import KEYED_INPUTS
+
+_EVERY_SECONDS = 0.25
+_LAST_OFFSETS = 64
+
+
+async def go_live_in_time(
+    connection: Connection, catalog: Catalog, layout: Layout, partitions: Sequence[Partition]
+) -> None:
+    """It looks at every partition, so that a worker whose own are silent goes live with the others."""
+    gate, counts = Gate(catalog), dict.fromkeys(KEYED_INPUTS, layout.keyed_partitions)
+    while waiting := [partition for partition in partitions if partition.waits_for_live_input]:
+        # The worker's own reading meets any such fault too, and deals with it.
+        with suppress(VolsettleError, *KAFKA_FAULTS):
+            async with open_peeker(connection, catalog.config, counts) as peeker:
+                while not await _has_live_message(peeker, gate):  # noqa: ASYNC110
+                    await asyncio.sleep(_EVERY_SECONDS)
+                for partition in waiting:
+                    partition.go_live()
+                text = "A live message has come, so time goes from the end of the history to the wall clock."
+                tell(INFO, "going_live", text, partitions=[partition.number for partition in waiting])
+        await asyncio.sleep(_EVERY_SECONDS)
+
+
+async def _has_live_message(peeker: Peeker, gate: Gate) -> bool:
+    await peeker.find_ends()
+    for topic in KEYED_INPUTS:
+        for records, _ in await peeker.news(topic, _LAST_OFFSETS):
+            for record, verdict in zip(records, admitted(records, gate), strict=True):
+                if not isinstance(verdict, Refused) and record.timestamp * MILLISECOND - verdict.ts < AGE_OF_HISTORY:
+                    return True
+    return False

@@ -1,0 +1,160 @@
+"""Sorts what one partition has fetched into events that wait, clocks, dead letters and counts."""
+
+from collections.abc import Callable
+from typing import cast, get_args
+
+from consumers.findings import Finding
+from consumers.input_time import FAR_AHEAD
+from consumers.inputs import Input, is_ahead_of_arrival
+from pipeline import events
+from pipeline.admission import Clock, Gate, Refused, Skipped, Verdict
+from pipeline.catalog import Catalog
+from pipeline.desk import Desk
+from pipeline.events import EVERY_ROOT, Event
+from pipeline.receipts import Arrivals, Receipt
+from producers.topics import Layout, partition_of
+from schemas import limits
+from schemas.errors import Reason, Refusal
+from schemas.records import DeadLetter
+from schemas.timestamps import AGE_OF_HISTORY, format_ts
+from schemas.topics import INPUTS, Topic
+
+_EVENTS_OF = {topic: frozenset(kind for kind in get_args(Event) if kind.topic is topic) for topic in INPUTS}
+
+_Accepted = list[Event | Clock | None]
+
+
+class Intake:
+    def __init__(
+        self, number: int, catalog: Catalog, layout: Layout, desk: Desk, publish: Callable[[DeadLetter], object]
+    ) -> None:
+        # Set if the state was saved under another config, by which a message that was waiting may now be refused.
+        self.judges_again = False
+        # By kind, the latest of what the operator should hear of.
+        self.findings: dict[str, Finding] = {}
+        self._number = number
+        self._layout = layout
+        self._gate = Gate(catalog)
+        self._calendar = catalog.calendar
+        self._desk = desk
+        self._publish = publish
+        self._addresses = frozenset([*desk.engines, EVERY_ROOT])
+
+    def take_new(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, wall_clock: bool) -> None:
+        accepted = self._accept(topic, stream, arrivals, watermark, again=False)
+        if topic is Topic.REFERENCE:
+            stream.waiting.add(arrivals, _without_clocks(accepted))
+            return
+        furthest = stream.time.see(reversed(accepted), watermark)
+        stream.arrived = arrivals.times[-1]
+        if stream.is_full and not self._refuse_those_ahead(stream, arrivals, accepted):
+            stream.make_room(wall_clock=wall_clock)
+            self._find("input_full", stream, stream.time.usual(), watermark)
+        if batch := stream.waiting.add(arrivals, _without_clocks(accepted)):
+            if is_ahead_of_arrival(batch.newest_ts, stream.arrived):
+                self._find("stamped_ahead", stream, batch.newest_ts, stream.arrived)
+            elif furthest > max(stream.time.latest, watermark) + FAR_AHEAD:
+                self._find("stamped_ahead", stream, furthest, stream.time.latest)
+            self._look_for_history(stream, batch.newest_ts, watermark, wall_clock=wall_clock)
+
+    def take_again(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
+        """Messages that the last owner had read, of which only those that it had not applied are kept."""
+        found = _without_clocks(self._accept(topic, stream, arrivals, watermark, again=True))
+        kept = [
+            event if event and stream.still_waited(offset, event.ts, arrived, watermark) else None
+            for event, offset, arrived in zip(found, arrivals.positions, arrivals.times, strict=True)
+        ]
+        stream.waiting.add(arrivals, kept)
+
+    def take_saved(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
+        """Waiting messages that the last owner saved whole."""
+        accepted = self._accept(topic, stream, arrivals, watermark, again=True)
+        stream.waiting.add(arrivals, _without_clocks(accepted), from_state=True)
+
+    def _accept(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, again: bool) -> _Accepted:
+        """For each message its event or clock, or None if it has been dealt with here."""
+        verdicts = self._gate.admit(arrivals, watermark)
+        accepted = cast(_Accepted, verdicts)
+        expected, addresses = _EVENTS_OF[topic], self._addresses
+        for index, verdict in enumerate(verdicts):
+            if type(verdict) in expected and verdict.root in addresses:  # type: ignore[union-attr]
+                continue
+            if isinstance(verdict, Clock) and topic is not Topic.REFERENCE:
+                stream.time.clock = max(stream.time.clock, verdict.ts)
+                continue
+            accepted[index] = None
+            if self.judges_again or not again:
+                self._set_aside(topic, verdict, arrivals.receipt(index))
+        if topic is Topic.REFERENCE:
+            return [
+                each if isinstance(each, events.Reference) and self._desk.needs(each) else None for each in accepted
+            ]
+        return accepted
+
+    def _refuse_those_ahead(self, stream: Input, arrivals: Arrivals, accepted: _Accepted) -> bool:
+        """Makes dead letters of a full input's messages that are stamped ahead, and says whether there were any."""
+        after, found = stream.too_far_ahead(), False
+        for index, event in enumerate(_without_clocks(accepted)):
+            if event and (event.ts > after or is_ahead_of_arrival(event.ts, arrivals.times[index])):
+                self._publish(arrivals.receipt(index).dead_letter(_no_room(event), event.ts, event.root))
+                accepted[index], found = None, True
+        if found:
+            stream.note_refused(arrivals, after)
+        return found
+
+    def _look_for_history(self, stream: Input, newest_ts: int, watermark: int, *, wall_clock: bool) -> None:
+        if wall_clock:
+            if stream.arrived - newest_ts > AGE_OF_HISTORY:
+                self._find("history", stream, newest_ts, watermark)
+        elif watermark - newest_ts > AGE_OF_HISTORY and (
+            self._calendar.trade_date(newest_ts) < self._calendar.trade_date(watermark)
+        ):
+            self._find("time_jumped", stream, newest_ts, watermark)
+
+    def _find(self, kind: str, stream: Input, ts: int, against: int) -> None:
+        self.findings[kind] = Finding(kind, stream.source.name, ts, against)
+
+    def _set_aside(self, topic: Topic, verdict: Verdict, receipt: Receipt) -> None:
+        if isinstance(verdict, Skipped):
+            if topic is not Topic.REFERENCE or self._owns(verdict.root):
+                self._desk.count_skipped(verdict.name)
+            return
+        if isinstance(verdict, Refused):
+            letter = verdict.letter
+        else:
+            root = None if isinstance(verdict, Clock | events.Reference) else verdict.root
+            letter = receipt.dead_letter(self._misplaced(topic, verdict), verdict.ts, root)
+        if topic is not Topic.REFERENCE or self._owns(letter.root):
+            self._publish(letter)
+
+    def _misplaced(self, topic: Topic, message: Event | Clock) -> Refusal:
+        if isinstance(message, Clock):
+            return Refusal(Reason.WRONG_TOPIC, "A clock means nothing here. Send it to every keyed input instead.")
+        if message.topic is not topic:
+            return Refusal(
+                Reason.WRONG_TOPIC,
+                f"The message is on the wrong topic. Send it to {self._layout.names[message.topic]}.",
+            )
+        return Refusal(
+            Reason.WRONG_PARTITION,
+            f"{message.root} belongs on partition {partition_of(message.root, self._layout.keyed_partitions)}, with "
+            f"its quotes and trades, but this came on {self._number}. Key it by its root and use Kafka's Java "
+            "partitioner: with librdkafka, kcat or confluent-kafka, set partitioner=murmur2_random.",
+        )
+
+    def _owns(self, root: str | None) -> bool:
+        return self._number == (0 if root is None else partition_of(root, self._layout.keyed_partitions))
+
+
+def _without_clocks(accepted: _Accepted) -> list[Event | None]:
+    if Clock in set(map(type, accepted)):
+        return [None if isinstance(each, Clock) else each for each in accepted]
+    return cast(list[Event | None], accepted)
+
+
+def _no_room(event: Event) -> Refusal:
+    return Refusal(
+        Reason.FROM_THE_FUTURE,
+        f"The message is stamped {format_ts(event.ts)}, ahead of its input, of which {limits.WAITING_BYTES >> 20} MB "
+        "already wait for their time. Correct the feed's clock, and send it again.",
+    )

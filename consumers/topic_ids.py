@@ -1,0 +1,40 @@
+"""Tells whether the topics are still those that a worker started on, by Kafka's ids and their partition counts."""
+
+from collections.abc import Mapping
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from producers.connection import deadline
+from producers.topics import Layout
+from producers.wire import NO_TOPIC_ID, TopicIdsRequest
+from schemas.topics import INPUTS, Topic
+
+TopicIds = Mapping[Topic, str | None]
+
+
+async def topic_ids(consumer: AIOKafkaConsumer, layout: Layout) -> TopicIds:
+    """Of the inputs and the state. Raises KafkaError if one is gone, or has other partitions than `layout` says."""
+    topics = {layout.names[topic]: topic for topic in (*INPUTS, Topic.STATE)}
+    # The leader of `reference` is one broker that a worker cannot do without anyway.
+    client, reference = consumer._client, TopicPartition(layout.names[Topic.REFERENCE], 0)
+    async with deadline():
+        while (leader := client.cluster.leader_for_partition(reference)) in (None, -1):
+            await consumer.end_offsets([reference])
+        answer = await client.send(leader, TopicIdsRequest(list(topics)))
+    ids = {}
+    for found in answer.topics:
+        name, partitions, topic_id = (
+            (found[1], found[4], found[2]) if answer.API_VERSION >= 10 else (found[1], found[3], NO_TOPIC_ID)
+        )
+        if len(partitions) != (count := layout.partitions[topics[name]]):
+            raise KafkaError(f"{name} had {count} partitions, and now has {len(partitions)}")
+        ids[topics[name]] = None if topic_id == NO_TOPIC_ID else topic_id.hex()
+    return ids
+
+
+async def require_unchanged(consumer: AIOKafkaConsumer, layout: Layout, before: TopicIds) -> None:
+    """Raises KafkaError, so that the worker starts again, and its recovery says what is to be done."""
+    for topic, topic_id in (await topic_ids(consumer, layout)).items():
+        if topic_id != before[topic]:
+            raise KafkaError(f"{layout.names[topic]} was deleted and created again")

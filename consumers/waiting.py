@@ -1,0 +1,114 @@
+"""One input's messages that have been fetched and not yet applied, with their offsets and their size."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Final, NamedTuple
+
+from consumers.state import SavedMessage
+from pipeline.events import Event
+from pipeline.ordering import Lane
+from pipeline.receipts import Arrivals
+from schemas import limits
+
+_RECOUNT_EVERY_BYTES: Final = 512 * 1024
+
+
+class Batch(NamedTuple):
+    """Fetched messages, and for each its event, or None if it has none to apply."""
+
+    arrivals: Arrivals
+    events: list[Event | None]
+    oldest_ts: int
+    newest_ts: int
+    size: int
+
+    @classmethod
+    def of(cls, arrivals: Arrivals, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
+        return cls(arrivals, events, in_time_order[0].ts, in_time_order[-1].ts, sum(map(len, arrivals.raws)))
+
+    def only(self, is_wanted: Callable[[Event], bool]) -> "Batch | None":
+        kept = {index: event for index, event in enumerate(self.events) if event and is_wanted(event)}
+        if not kept:
+            return None
+        source, positions, raws, times = self.arrivals
+        arrivals = Arrivals(source, [positions[i] for i in kept], [raws[i] for i in kept], [times[i] for i in kept])
+        stamps = [event.ts for event in kept.values()]
+        return Batch(arrivals, list(kept.values()), min(stamps), max(stamps), sum(map(len, arrivals.raws)))
+
+
+class Waiting:
+    """A new owner reads them again from the oldest one's offset, so they need not be saved.
+
+    The exception is a message that is stamped far ahead. It would have every restart read all that came after it, so
+    it is saved with the state instead.
+    """
+
+    def __init__(self) -> None:
+        self.lane: Lane[Event] = Lane()
+        self.size = 0
+        self._batches: deque[Batch] = deque()
+        self._saved: list[Batch] = []
+        self._recount_at = _RECOUNT_EVERY_BYTES
+
+    @property
+    def first_offset(self) -> int | None:
+        return self._batches[0].arrivals.positions[0] if self._batches else None
+
+    def add(self, arrivals: Arrivals, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
+        accepted = [event for event in events if event]
+        if not accepted:
+            return None
+        self.lane.add(accepted)
+        batch = Batch.of(arrivals, events, accepted)
+        if from_state:
+            self._saved.append(batch)
+        else:
+            self._batches.append(batch)
+            self.size += batch.size
+        return batch
+
+    def forget_applied(self, watermark: int) -> None:
+        """Drops whole batches as they are done with, and now and then what is done with of the others."""
+        applied_before = min(watermark, self.lane.time_of_item(0))
+        while self._batches and self._batches[0].newest_ts < applied_before:
+            self.size -= self._batches.popleft().size
+        if self.size > self._recount_at:
+            self._batches = deque(self._still_waiting(self._batches, watermark))
+            self.size = sum(batch.size for batch in self._batches)
+            self._recount_at = self.size + _RECOUNT_EVERY_BYTES
+        self._recount_at = min(self._recount_at, self.size + _RECOUNT_EVERY_BYTES)
+
+    def offsets_before(self, watermark: int) -> list[int]:
+        """Of the messages that still wait although the watermark has passed them, in rising order."""
+        overdue = set(map(id, self.lane.before(watermark)))
+        return [
+            offset
+            for batch in (self._batches if overdue else ())
+            if batch.oldest_ts < watermark
+            for offset, event in zip(batch.arrivals.positions, batch.events, strict=True)
+            if id(event) in overdue
+        ]
+
+    def to_save(self, far_ahead: int, watermark: int) -> list[SavedMessage]:
+        """The messages to save whole. An oldest batch joins them if all that is left of it is `far_ahead`."""
+        self._saved = self._still_waiting(self._saved, watermark)
+        room = limits.SAVED_MESSAGE_BYTES - sum(batch.size for batch in self._saved)
+        while self._batches and (
+            self._batches[0].newest_ts > far_ahead or self._batches[0].newest_ts < self.lane.time_of_item(0)
+        ):
+            left = self._still_waiting([self._batches[0]], watermark)
+            if any(batch.oldest_ts <= far_ahead or batch.size > room for batch in left):
+                break
+            self.size -= self._batches.popleft().size
+            self._saved += left
+            room -= sum(batch.size for batch in left)
+        return [SavedMessage(*row) for batch in self._saved for row in zip(*batch.arrivals[1:], strict=True)]
+
+    def _still_waiting(self, batches: Iterable[Batch], watermark: int) -> list[Batch]:
+        overdue = set(map(id, self.lane.before(watermark)))
+
+        def waits(event: Event) -> bool:
+            return event.ts >= watermark or id(event) in overdue
+
+        left = (each if each.oldest_ts >= watermark and all(each.events) else each.only(waits) for each in batches)
+        return [batch for batch in left if batch]
