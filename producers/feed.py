@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from logging import WARNING
 from pathlib import Path
 
 import orjson
@@ -24,7 +25,9 @@ from producers.files.inputs import Inputs, open_inputs
 from producers.files.lines import OnRead
 from producers.files.live import follow
 from producers.files.merge import OutOfOrder, Stretch, merge
+from producers.files.stream_time import StreamTime
 from producers.files.verdicts import Judged, Reader
+from producers.log import tell
 from producers.sender import Outgoing, Sender, open_sender
 from producers.topics import Layout, ensure_topics
 from schemas.errors import VolsettleError
@@ -41,6 +44,7 @@ class _Posting(Struct, gc=False):
     topic: Topic
     root: str
     raw: bytes
+    stamped: bool = True
 
 
 @dataclass
@@ -75,14 +79,14 @@ async def feed_inputs(inputs: Inputs, connection: Connection, catalog: Catalog, 
     if inputs.live:
         # Sent at once: a worker waits out `max_delay` itself, and would find late what had waited here too.
         max_delay = catalog.config.max_delay_ms * MILLISECOND
-        stretches = follow(files, reader.read(inputs.live), postings.of, max_delay, at_once=True)
+        stretches = follow(files, reader.read(inputs.live), postings.of, postings.time, max_delay, at_once=True)
     else:
         # What is sent cannot be taken back, so the files' order is found out first.
         stretches = merge(files, hold_all=not await asyncio.to_thread(_in_order, reader, inputs, catalog))
     try:
         layout = await ensure_topics(connection, catalog.config, (*INPUTS, *OUTPUTS))
         async with open_sender(connection, layout) as sender:
-            await _Feed(sender, layout, options, fed).run(postings, stretches)
+            await _Feed(sender, layout, options, fed).run(postings, stretches, live=inputs.live is not None)
     except KAFKA_FAULTS as fault:
         if not fed.sent:
             raise connection.unreachable(fault) from None
@@ -112,11 +116,18 @@ class _Postings:
         self.refused: deque[tuple[Refused, bytes]] = deque()
         self.skipped: Counter[str] = Counter()
         self._catalog = catalog
-        self._shown_end = 0
+        self.time = StreamTime(catalog)
         self._unstamped: set[tuple[date, int]] = set()
 
     def end(self) -> int:
-        return end_of_input(self._catalog, self._shown_end, self._unstamped)
+        return end_of_input(self._catalog, self.time.end(), self._unstamped)
+
+    def show_time(self, in_order: list[_Posting]) -> None:
+        for posting in in_order:
+            if posting.root == EVERY_ROOT and posting.topic is not Topic.REFERENCE:
+                self.time.see_clock(posting.ts)
+            elif posting.stamped:
+                self.time.see(posting.ts, is_reference=posting.topic is Topic.REFERENCE)
 
     def of_files(self, reader: Reader, inputs: Inputs, on_read: OnRead) -> list[Iterator[list[_Posting]]]:
         return [map(self.of, reader.read(file, on_read)) for file in inputs.files]
@@ -128,12 +139,10 @@ class _Postings:
                 self.refused.append((verdict, raw))
             elif isinstance(verdict, Clock):
                 postings.append(_Posting(verdict.ts, Topic.QUOTES, EVERY_ROOT, raw))
-                self._shown_end = max(self._shown_end, verdict.ts)
             else:
-                postings.append(_Posting(verdict.ts, verdict.topic, verdict.root, raw))
-                if not isinstance(verdict, _MAY_LACK_A_TIME) or verdict.stamped:
-                    self._shown_end = max(self._shown_end, verdict.ts + 1)
-                elif isinstance(verdict, events.Reference):
+                stamped = not isinstance(verdict, _MAY_LACK_A_TIME) or verdict.stamped
+                postings.append(_Posting(verdict.ts, verdict.topic, verdict.root, raw, stamped))
+                if not stamped and isinstance(verdict, events.Reference):
                     self._unstamped.add((verdict.trade_date, verdict.ts))
         self.skipped.update(block.skipped)
         return postings
@@ -152,7 +161,7 @@ class _Feed:
         # The event time and the wall time at which pacing began.
         self._began: tuple[int, float] | None = None
 
-    async def run(self, postings: _Postings, stretches: Iterator[Stretch[_Posting]]) -> None:
+    async def run(self, postings: _Postings, stretches: Iterator[Stretch[_Posting]], *, live: bool) -> None:
         # In a thread, so that the connection is kept up while a live stream is silent.
         while stretch := await asyncio.to_thread(next, stretches, None):
             due, watermark = stretch
@@ -160,12 +169,24 @@ class _Feed:
             # Reference data is acknowledged first, so that no worker can get to its time without it.
             await self._send([posting for posting in due if posting.topic is Topic.REFERENCE], 0)
             market = [posting for posting in due if posting.topic is not Topic.REFERENCE]
-            await self._send_market(market, postings.end() if watermark is None else watermark)
+            # A live stream has shown its own time as it came. What is left when it ends is from the files beside it.
+            if not live or watermark is None:
+                postings.show_time(due)
+            end = postings.time.end()
+            await self._send_market(market, postings.end() if watermark is None else min(watermark, end), end)
+        if self._options.history and postings.time.furthest >= postings.time.end() > 0:
+            text = (
+                f"A message is stamped {format_ts(postings.time.furthest)}, far from those around it. It was sent, but "
+                f"time stays at {format_ts(self._last_clock)}. If its stamp is right, feed a `clock` that is past it."
+            )
+            tell(WARNING, "stamped_ahead", text)
 
-    async def _send_market(self, market: list[_Posting], end: int) -> None:
+    async def _send_market(self, market: list[_Posting], end: int, paced_until: int) -> None:
+        """No clock goes past `end`. A message past `paced_until` is stamped ahead, and is not waited for."""
         sent = 0
         while sent < len(market):
-            now = await self._paced_time(market[0].ts) if self._options.speed else max(end, market[-1].ts)
+            is_paced = self._options.speed and market[sent].ts <= paced_until
+            now = await self._paced_time(market[0].ts) if is_paced else max(end, market[-1].ts)
             stop = min(bisect_left(market, now + 1, lo=sent, key=time_of), sent + _MESSAGES_AT_A_TIME)
             await self._send(market[sent:stop], min(now, end, market[stop].ts if stop < len(market) else end))
             sent = stop
@@ -187,11 +208,13 @@ class _Feed:
                 outgoing.add(posting.topic, None, posting.raw)
             else:
                 outgoing.add_clock(posting.raw)
-        if self._options.history and clock > self._last_clock:
-            self._last_clock = clock
-            outgoing.add_clock(orjson.dumps({"type": "clock", "ts": format_ts(clock)}))
         await self._sender.send(outgoing)
         self._fed.sent += len(postings)
+        # Only now, so that no input's clock can get to a worker before another input's messages.
+        if self._options.history and clock > self._last_clock:
+            self._last_clock, outgoing = clock, Outgoing(self._layout)
+            outgoing.add_clock(orjson.dumps({"type": "clock", "ts": format_ts(clock)}))
+            await self._sender.send(outgoing)
 
     async def _send_refused(self, refused: deque[tuple[Refused, bytes]]) -> None:
         """A line that has a topic and a key goes there, and the worker writes its dead letter."""

@@ -20,6 +20,7 @@ from producers.files.inputs import Inputs, open_inputs
 from producers.files.lines import OnRead
 from producers.files.live import follow
 from producers.files.merge import OutOfOrder, Stretch, merge
+from producers.files.stream_time import StreamTime
 from producers.files.verdicts import Judged, Reader
 from schemas.records import Record
 from schemas.timestamps import MILLISECOND
@@ -99,7 +100,8 @@ class _Replay:
         desk = self._desk
         files: list[Iterator[list[Event]]] = [map(self._events, reader.read(file, on_read)) for file in inputs.files]
         if inputs.live:
-            self._follow(follow(files, reader.read(inputs.live), self._events, self._max_delay, at_once=False))
+            stream, stream_time = reader.read(inputs.live), StreamTime(self._catalog)
+            self._follow(follow(files, stream, self._events, stream_time, self._max_delay, at_once=False))
         else:
             for stretch in merge(files, hold_all=hold_all):
                 self._apply(*stretch)

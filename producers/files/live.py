@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 
 from pipeline import events
-from pipeline.admission import Refused, Skipped, Verdict
+from pipeline.admission import Clock, Refused, Skipped, Verdict
 from pipeline.ordering import Lane, release
 from producers.files.background import in_background
 from producers.files.merge import Stretch, T, merge
+from producers.files.stream_time import StreamTime
 from producers.files.verdicts import Judged
 from schemas.timestamps import END_OF_TIME, SECOND
-from schemas.topics import INPUTS
+from schemas.topics import INPUTS, Topic
 
 _SHORTEST_SILENCE_SECONDS = 0.05
 _LONGEST_SILENCE_SECONDS = 1.0
@@ -19,6 +20,7 @@ def follow(
     files: list[Iterator[list[T]]],
     stream: Iterator[Judged],
     take: Callable[[Judged], list[T]],
+    stream_time: StreamTime,
     max_delay: int,
     *,
     at_once: bool,
@@ -31,12 +33,16 @@ def follow(
     for stretch in merge(files, hold_all=True):
         from_files.add(stretch.items)
     from_stream = Lane[T]()
-    reached = watermark = 0
+    watermark = 0
     silence = min(max(max_delay / SECOND, _SHORTEST_SILENCE_SECONDS), _LONGEST_SILENCE_SECONDS)
     for block in in_background(stream, silence):
-        if block is not None:
-            reached = max(reached, *map(_time_shown, block.verdicts), 0)
+        if block is None:
+            stream_time.see_silence()
+        else:
+            for verdict in block.verdicts:
+                _show_time(stream_time, verdict)
             from_stream.add(take(block))
+        reached = stream_time.reached
         watermark = max(watermark, reached if block is None else reached - max_delay)
         due = from_files.take_before((reached if at_once else watermark) + 1)
         due += from_stream.take_before(2 * END_OF_TIME if at_once else watermark + 1)
@@ -48,7 +54,11 @@ def _in_order(items: list[T]) -> list[T]:
     return sorted(items, key=lambda item: (item.ts, INPUTS.index(item.topic)))
 
 
-def _time_shown(verdict: Verdict) -> int:
-    if isinstance(verdict, Refused) or (isinstance(verdict, Skipped | events.Reference) and not verdict.stamped):
-        return 0
-    return verdict.ts
+def _show_time(stream_time: StreamTime, verdict: Verdict) -> None:
+    if isinstance(verdict, Clock):
+        stream_time.see_clock(verdict.ts)
+    elif isinstance(verdict, Skipped | events.Reference):
+        if verdict.stamped:
+            stream_time.see(verdict.ts, is_reference=verdict.topic is Topic.REFERENCE)
+    elif not isinstance(verdict, Refused):
+        stream_time.see(verdict.ts)

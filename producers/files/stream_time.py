@@ -1,0 +1,82 @@
+"""How far in time a stream of messages has come, when any one of them may be stamped ahead by mistake.
+
+Time cannot be set back, so a jump counts only once the messages after it have borne it out.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+from pipeline.catalog import Catalog
+from schemas.timestamps import DAY, MILLISECOND, SECOND
+
+# A jump is borne out by this many messages in a row; or by a silence, if it stays within the trade date or has a few.
+_MANY, _A_FEW = 100, 3
+# When the stream ends, its last jump counts unless it is this long, and is made by a few messages after many.
+_LONG = 7 * DAY
+
+
+class _Jump(NamedTuple):
+    ts: int
+    is_reference: bool
+
+
+class StreamTime:
+    def __init__(self, catalog: Catalog) -> None:
+        self.reached = 0
+        # The greatest time of any message, whether it counts or not.
+        self.furthest = 0
+        self._calendar = catalog.calendar
+        self._max_delay = catalog.config.max_delay_ms * MILLISECOND
+        self._in_step = max(SECOND, self._max_delay)
+        self._unproven: deque[_Jump] = deque()
+        self._clock = self._last_message = self._messages = 0
+        # The greatest time that came too early but is of its own trade date. It counts once the stream has ended.
+        self._out_of_order = 0
+
+    def see_clock(self, ts: int) -> None:
+        """A clock is taken at its word."""
+        self._clock, self.reached = max(self._clock, ts), max(self.reached, ts)
+        self._take_those_in_step()
+
+    def see(self, ts: int, *, is_reference: bool = False) -> None:
+        self._messages += 1
+        self.furthest = max(self.furthest, ts)
+        if ts < self.reached - self._max_delay:
+            return
+        unproven = self._unproven
+        while unproven and unproven[-1].ts > ts + self._in_step:
+            ahead = unproven.pop().ts
+            if self._calendar.trade_date(ahead) == self._calendar.trade_date(ts):
+                self._out_of_order = max(self._out_of_order, ahead)
+        unproven.append(_Jump(ts, is_reference))
+        if len(unproven) > _MANY:
+            self._take_oldest()
+        self._take_those_in_step()
+
+    def see_silence(self) -> None:
+        trade_date, unproven = self._calendar.trade_date, self._unproven
+        while unproven and (
+            len(unproven) >= _A_FEW or not self.reached or trade_date(unproven[0].ts) <= trade_date(self.reached)
+        ):
+            self._take_oldest()
+
+    def end(self) -> int:
+        """Where time goes if nothing more comes: to the last clock, or just past the last message that counts."""
+        last, jumps = max(self._last_message, self._out_of_order), list(self._unproven)
+        for index, jump in enumerate(jumps):
+            if jump.ts - max(last, self._clock) > _LONG and self._are_too_few(jumps[index:]):
+                break
+            last = max(last, jump.ts)
+        return max(self._clock, last and last + 1)
+
+    def _are_too_few(self, last_ones: list[_Jump]) -> bool:
+        few = len(last_ones) < _A_FEW and self._messages > _MANY
+        return few and not any(jump.is_reference for jump in last_ones)
+
+    def _take_those_in_step(self) -> None:
+        while self._unproven and self._unproven[0].ts <= self.reached + self._in_step:
+            self._take_oldest()
+
+    def _take_oldest(self) -> None:
+        self._last_message = max(self._last_message, self._unproven.popleft().ts)
+        self.reached = max(self.reached, self._last_message)
