@@ -53,11 +53,12 @@ def test_a_full_output_is_named_and_no_summary_claims_success(shell, line):
 
 
 @pytest.mark.parametrize("line", ["replay day", "schema settlements"])
-def test_a_pipe_that_nobody_reads_is_named(shell, line):
+def test_a_pipe_that_nobody_reads_ends_the_command_quietly(shell, line):
     reading, writing = os.pipe()
     os.close(reading)
     with os.fdopen(writing, "wb") as pipe:
-        assert_one_message(shell(line, stdout=pipe), "reader stopped")
+        result = shell(line, stdout=pipe)
+    assert (result.returncode, result.stderr) == (1, "")
 
 
 def test_a_full_temporary_folder_is_named(shell):

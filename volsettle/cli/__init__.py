@@ -8,7 +8,7 @@ import click
 from schemas.errors import VolsettleError
 from volsettle import __version__
 from volsettle.cli import audit, bridge, dashboard, demo, doctor, files, kafka, lookups, run, schema, series
-from volsettle.cli.streams import GuardedStreams
+from volsettle.cli.streams import GuardedStreams, NoReader
 from volsettle.cli.terminal import say
 
 _INTERRUPTED = 130
@@ -51,6 +51,8 @@ def main() -> NoReturn:
     except VolsettleError as error:
         say(f"Error: {error}")
         status = 2
+    except NoReader:
+        status = 1
     except click.Abort:
         status = _INTERRUPTED
     except OSError as error:

@@ -21,6 +21,10 @@ _NAMES_OF_INPUT = frozenset({Path("-"), Path("/dev/stdin"), Path("/dev/fd/0")})
 _OUTPUT_CLOSED = "Standard output is closed. Send the results to a file or a pipe, or to /dev/null to discard them."
 
 
+class NoReader(Exception):
+    """The program that read standard output has seen enough, as `head` does. That is not worth a message."""
+
+
 class _Outlet(io.RawIOBase):
     """The bytes of an output stream. Those that cannot be written are dropped, and `fault` says why."""
 
@@ -44,8 +48,7 @@ class _Outlet(io.RawIOBase):
         except OSError as fault:
             self.fault = fault
             if self.raises:
-                # Not an OSError, since click turns a broken pipe into a silent exit status of 1.
-                raise VolsettleError(_why_unwritten(fault)) from None
+                raise (NoReader() if isinstance(fault, BrokenPipeError) else _unwritten(fault)) from None
             return memoryview(data).nbytes
 
 
@@ -111,12 +114,10 @@ def _as_text(outlet: _Outlet, original: TextIO | None) -> TextIO:
     return io.TextIOWrapper(io.BufferedWriter(outlet), encoding, "backslashreplace", line_buffering=by_line)
 
 
-def _why_unwritten(fault: OSError) -> str:
+def _unwritten(fault: OSError) -> VolsettleError:
     if fault.errno == errno.EBADF:
-        return _OUTPUT_CLOSED
-    if isinstance(fault, BrokenPipeError):
-        return "Standard output's reader stopped before the end. To get all the results, send them to a file."
-    return (
+        return VolsettleError(_OUTPUT_CLOSED)
+    return VolsettleError(
         f"Cannot write to standard output: {fault.strerror}. "
         "The results are incomplete: make room, or send them elsewhere."
     )
