@@ -3,12 +3,13 @@
 from collections.abc import AsyncGenerator, Sequence
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from consumers.inputs import arrivals_of
 from pipeline.receipts import Arrivals, Source
 from producers.connection import KAFKA_FAULTS, Connection, deadline
+from producers.records import KafkaRecord
 from producers.rights import on_topics
 from producers.topics import all_partition_counts, partition_of
 from schemas.config import Config
@@ -91,7 +92,7 @@ async def _read(consumer: AIOKafkaConsumer, shelf: Shelf) -> AsyncGenerator[Batc
     consumer.seek(place, position)
     consumer.resume(place)
     while position < end:
-        records: list[ConsumerRecord] = []
+        records: list[KafkaRecord] = []
         # A fetch can hold only transaction markers, which move the position and give no record.
         async with deadline():
             while not records and await consumer.position(place) == position:
@@ -101,5 +102,5 @@ async def _read(consumer: AIOKafkaConsumer, shelf: Shelf) -> AsyncGenerator[Batc
     consumer.pause(place)
 
 
-def _batch(shelf: Shelf, records: Sequence[ConsumerRecord]) -> Batch:
+def _batch(shelf: Shelf, records: Sequence[KafkaRecord]) -> Batch:
     return Batch(shelf, arrivals_of(Source(shelf.name, shelf.partition), records))

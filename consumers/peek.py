@@ -5,13 +5,14 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from consumers.inputs import arrivals_of
 from pipeline.admission import Gate, Verdict
 from pipeline.receipts import Source
 from producers.connection import Connection, deadline
+from producers.records import KafkaRecord
 from producers.topics import partition_of
 from schemas.config import Config
 from schemas.topics import Topic
@@ -23,7 +24,7 @@ _RECORDS_AT_A_TIME = 250
 _FIRST_STEP_BACK = 64
 _PROBE = 8
 
-Records = Sequence[ConsumerRecord]
+Records = Sequence[KafkaRecord]
 
 
 class News(NamedTuple):
@@ -96,9 +97,9 @@ class Peeker:
             low, high = (middle, high) if found is not None and found < ts else (low, middle)
         return low
 
-    async def read(self, spans: Mapping[TopicPartition, range]) -> dict[TopicPartition, list[ConsumerRecord]]:
+    async def read(self, spans: Mapping[TopicPartition, range]) -> dict[TopicPartition, list[KafkaRecord]]:
         consumer = self._consumer
-        found: dict[TopicPartition, list[ConsumerRecord]] = {place: [] for place in spans}
+        found: dict[TopicPartition, list[KafkaRecord]] = {place: [] for place in spans}
         unread = [place for place, span in spans.items() if span]
         for place in unread:
             consumer.seek(place, spans[place].start)

@@ -10,6 +10,7 @@ from producers.connection import KAFKA_FAULTS, Connection, deadline
 from producers.rights import Right
 from producers.topics import all_partition_counts
 from schemas.config import Config
+from schemas.decoding import Unread
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import Topic
 
@@ -47,7 +48,9 @@ async def tail(
                     consumer.seek(place, ends[place])
             while follow or await _is_behind(consumer, ends):
                 fetched = await consumer.getmany(timeout_ms=100)
-                if values := [record.value for place in places for record in fetched.get(place, ()) if record.value]:
+                values = [record.value for place in places for record in fetched.get(place, ())]
+                # The consumer has logged what it could not read.
+                if values := [value for value in values if value and not isinstance(value, Unread)]:
                     yield values
                 elif not follow:
                     # Without a broker there would be no end to wait for.

@@ -10,12 +10,11 @@ from typing import Any, Final
 from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient
-from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError, ProducerFenced, RequestTimedOutError
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from producers.credentials import OUR_KAFKA, Login, Service
 from producers.diagnosis import diagnose
+from producers.fetching import bound_polls
 from producers.rights import Right, denied_resource, in_words, lacking
 from schemas.access import Mechanism
 from schemas.errors import VolsettleError, quoted
@@ -34,15 +33,6 @@ _NO_CONTACT = (KafkaConnectionError, NodeNotReadyError, RequestTimedOutError, OS
 
 class _Away(KafkaError):  # type: ignore[misc]
     """An outage of which the cause is known."""
-
-
-def _holds_abort_marker(_: PartitionRecords, control_batch: Any) -> bool:
-    marker = next(control_batch, None)
-    return marker is not None and ControlRecord.parse(marker.key) == ABORT_MARKER
-
-
-# Compaction can leave a control batch empty. aiokafka raises on one, and so would never read past it.
-PartitionRecords._contains_abort_marker = _holds_abort_marker
 
 
 @dataclass(frozen=True)
@@ -106,7 +96,10 @@ class Connection:
 
     @asynccontextmanager
     async def consumer(self, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
-        """It yields committed bytes only, commits nothing itself, and never skips deleted records unasked."""
+        """It yields committed bytes only, commits nothing itself, and never skips deleted records unasked.
+
+        Read it with `getmany`, which gives a bounded number of `KafkaRecord`s.
+        """
         safe = {
             "isolation_level": "read_committed",
             "enable_auto_commit": False,
@@ -120,6 +113,7 @@ class Connection:
             async with self._explaining():
                 async with deadline():
                     await consumer.start()
+                bound_polls(consumer)
                 yield consumer
         finally:
             await close_quietly(consumer.stop())

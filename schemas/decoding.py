@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import msgspec
 
@@ -26,6 +26,17 @@ class Unreadable(NamedTuple):
     ts: None = None
 
 
+class Unread(bytes):
+    """Stands in for the value of Kafka records whose bytes could not be had, and says why. It is never JSON."""
+
+    refusal: Refusal
+
+    def __new__(cls, refusal: Refusal) -> Self:
+        value = super().__new__(cls, b"(not read)")
+        value.refusal = refusal
+        return value
+
+
 def decode_each(raws: Sequence[bytes]) -> list[Message | Unreadable]:
     # Each level of nesting takes two bytes, so sound JSON this short is within every limit.
     if max(map(len, raws), default=0) <= 2 * limits.NESTING:
@@ -35,6 +46,8 @@ def decode_each(raws: Sequence[bytes]) -> list[Message | Unreadable]:
 
 
 def _decode_one(raw: bytes) -> Message | Unreadable:
+    if isinstance(raw, Unread):
+        return Unreadable(raw.refusal)
     if len(raw) > limits.MESSAGE_BYTES:
         return Unreadable(too_long())
     if len(raw) > limits.NESTING and _nests_too_deeply(raw):

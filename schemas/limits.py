@@ -8,6 +8,13 @@ RAW_BYTES_IN_DEAD_LETTER: Final = 4096
 NAME_CHARACTERS: Final = 128
 NUMBER_CHARACTERS: Final = 64
 
+# A Kafka record's key and value, unpacked.
+RECORD_BYTES: Final = 16 * 1024 * 1024
+# These three refuse nothing. A larger batch is unpacked as it is read, and the rest of a fetch waits for the next poll.
+BATCH_BYTES_AT_ONCE: Final = 1024 * 1024
+POLL_BYTES: Final = 2 * 1024 * 1024
+POLL_RECORDS: Final = 10_000
+
 PRICE: Final = 10**9
 SIZE: Final = 10**9
 LEGS: Final = 8

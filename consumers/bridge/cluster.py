@@ -13,11 +13,12 @@ from pipeline.receipts import Receipt, Source
 from producers.bridge.bookmarks import bookmark_key
 from producers.bridge.mapping import Mapping
 from producers.bridge.retrying import Outage
-from producers.bridge.routing import Router
+from producers.bridge.routing import Posting, Router
 from producers.connection import KAFKA_FAULTS, Connection, deadline, describe
 from producers.rights import Right
 from producers.topics import all_partition_counts
 from schemas.bridge import Feed
+from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, VolsettleError
 
 _POLL_MS = 25
@@ -78,11 +79,16 @@ class Cluster:
             for place, backlog in self.backlogs.items():
                 source, mapping = Source(*place), self._mappings[place.topic]
                 for record in fetched.get(place, ()):
-                    posting = self._router.route(Receipt(source, record.offset, record.value or b""), mapping)
+                    posting = self._route(Receipt(source, record.offset, record.value or b""), mapping)
                     backlog.add(Read(place, record.offset + 1, posting))
                 end = consumer.last_stable_offset(place)
                 backlog.behind = end is None or await consumer.position(place) < end
             await self._look_for_changes()
+
+    def _route(self, receipt: Receipt, mapping: Mapping) -> Posting | None:
+        if isinstance(receipt.raw, Unread):
+            return self._router.dead_letter(receipt, receipt.raw.refusal)
+        return self._router.route(receipt, mapping)
 
     async def _look_for_changes(self) -> None:
         """A fetch from a broker that is away just brings nothing, so this is also how its absence is noticed."""

@@ -1,0 +1,143 @@
+"""Makes `getmany` hand over a bounded, fair share of what was fetched. It alone uses aiokafka's private fetcher.
+
+aiokafka still sends the fetches. Left to itself it would unpack all that they bring at once, and raise on
+records that the broker accepts.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Collection
+from math import ceil
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer import fetcher as aiokafka_fetcher
+from aiokafka.consumer.fetcher import READ_COMMITTED, FetchError, FetchResult
+from aiokafka.record.memory_records import MemoryRecords
+
+from producers.batches import Aborted, Batches
+from producers.log import Occasionally
+from producers.records import KafkaRecord
+from schemas import limits
+from schemas.errors import Refusal
+
+Polled = dict[TopicPartition, list[KafkaRecord]]
+
+
+class _KeptRecords(MemoryRecords):  # type: ignore[misc]
+    """aiokafka's class, but its bytes can be had. Any other consumer in the process works as before."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self.data = data
+
+
+aiokafka_fetcher.MemoryRecords = _KeptRecords
+
+
+def bound_polls(consumer: AIOKafkaConsumer) -> None:
+    """From now on `getmany` gives `KafkaRecord`s, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
+
+    Only its last record may pass the bytes. `position` is always just past what has been handed over.
+    """
+    consumer._fetcher.fetched_records = _Polls(consumer._fetcher).poll
+
+
+class _Polls:
+    def __init__(self, fetcher: Any) -> None:
+        self._fetcher = fetcher
+        self._bad_checksums: dict[TopicPartition, int] = {}
+        self._occasionally = Occasionally()
+
+    async def poll(self, places: Collection[TopicPartition], seconds: float, max_records: int | None) -> Polled:
+        fetcher, until = self._fetcher, time.monotonic() + seconds
+        # One fetch can last many polls, and other partitions' fetches must get their turn meanwhile.
+        await asyncio.sleep(0)
+        while True:
+            if fetcher._subscriptions.reassignment_in_progress:
+                await fetcher._subscriptions.wait_for_assignment()
+            polled = self._share(self._ready(places), min(max_records or limits.POLL_RECORDS, limits.POLL_RECORDS))
+            if polled or fetcher._closed or (left := until - time.monotonic()) <= 0:
+                return polled
+            arrival = fetcher._create_fetch_waiter()
+            try:
+                if not (await asyncio.wait([arrival], timeout=left))[0]:
+                    return {}
+            finally:
+                arrival.cancel()
+            # The group's coordinator passes its faults this way.
+            arrival.result()
+
+    def _ready(self, places: Collection[TopicPartition]) -> list[TopicPartition]:
+        """The partitions that can hand over now, the longest waiting first. It raises a fetch's error."""
+        ready = []
+        for place, fetch in list(self._fetcher._records.items()):
+            is_wanted = not places or place in places
+            if isinstance(fetch, FetchError):
+                if is_wanted:
+                    self._drop(place)
+                    fetch.check_raise()
+            elif not fetch._assignment.active:
+                self._drop(place)
+            elif is_wanted and not fetch._assignment.state_value(place).paused:
+                ready.append(place)
+            elif fetch._backoff:
+                # It is kept, so as not to unpack it again, but other fetches need no longer wait for it to be read.
+                fetch._backoff = 0
+                self._fetcher._notify(self._fetcher._wait_consume_future)
+        return ready
+
+    def _share(self, ready: list[TopicPartition], records_left: int) -> Polled:
+        """Each partition gets an equal part of what those before it have left."""
+        polled, bytes_left = {}, limits.POLL_BYTES
+        for sharers, place in zip(range(len(ready), 0, -1), ready, strict=True):
+            if records_left <= 0 or bytes_left <= 0:
+                break
+            records, size = self._take(place, ceil(records_left / sharers), ceil(bytes_left / sharers))
+            records_left, bytes_left = records_left - len(records), bytes_left - size
+            if records:
+                polled[place] = records
+        return polled
+
+    def _take(self, place: TopicPartition, most_records: int, most_bytes: int) -> tuple[list[KafkaRecord], int]:
+        fetch = self._fetcher._records[place]
+        state, batches = fetch._assignment.state_value(place), self._batches_of(place, fetch)
+        records, size = batches.take(most_records, most_bytes)
+        state.consumed_to(batches.position)
+        while batches.unread:
+            self._tell_of(place, batches.unread.pop(0))
+        if batches.failed_checksum:
+            self._bad_checksums[place] = batches.position
+        if batches.exhausted:
+            self._drop(place)
+        else:
+            self._fetcher._records.move_to_end(place)
+        return records, size
+
+    def _batches_of(self, place: TopicPartition, fetch: FetchResult) -> Batches:
+        theirs = fetch._partition_records
+        if isinstance(theirs, Batches):
+            return theirs
+        aborted = theirs._aborted_transactions if theirs._isolation_level == READ_COMMITTED else ()
+        fetch._partition_records = batches = Batches(
+            theirs._records.data,
+            theirs.next_fetch_offset,
+            fetch._assignment.state_value(place).highwater,
+            map(Aborted._make, aborted),
+            refetched=self._bad_checksums.pop(place, None) == theirs.next_fetch_offset,
+        )
+        # It refers to itself through this generator, and so would hold the bytes until the collector came.
+        theirs._records_iterator = None
+        return batches
+
+    def _drop(self, place: TopicPartition) -> None:
+        """The partition is then fetched again, from its position."""
+        del self._fetcher._records[place]
+        self._fetcher._notify(self._fetcher._wait_consume_future)
+
+    def _tell_of(self, place: TopicPartition, refusal: Refusal) -> None:
+        """Not every reader writes dead letters."""
+        text = f"{place.topic} partition {place.partition}: {refusal.detail}"
+        fields = {"topic": place.topic, "partition": place.partition}
+        self._occasionally.tell(logging.ERROR, "unreadable_records", refusal.reason, text, **fields)

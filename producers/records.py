@@ -1,0 +1,69 @@
+"""Kafka's records, and a reader of their format that passes over headers and holds one record at a time."""
+
+import io
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from schemas import limits
+from schemas.decoding import Unread
+from schemas.errors import Reason, Refusal
+
+
+class KafkaRecord(Struct, gc=False):
+    """What a consumer hands over. It has no headers, since volsettle reads none."""
+
+    offset: int
+    timestamp: int
+    timestamp_type: int
+    key: bytes | None
+    value: bytes | None
+
+
+def read_records(stream: io.BufferedIOBase, count: int, base_offset: int, base_timestamp: int) -> Iterator[KafkaRecord]:
+    """The records of a batch in message format 2. It raises EOFError or ValueError where they break off."""
+    for _ in range(count):
+        length = _varint(stream)
+        fields = io.BytesIO(_exactly(stream, min(length, limits.RECORD_BYTES)))
+        for start in range(limits.RECORD_BYTES, length, io.DEFAULT_BUFFER_SIZE):
+            _exactly(stream, min(length - start, io.DEFAULT_BUFFER_SIZE))
+        fields.seek(1)
+        timestamp, offset = base_timestamp + _varint(fields), base_offset + _varint(fields)
+        try:
+            key, value = _nullable(fields), _nullable(fields)
+        except EOFError:
+            if length <= limits.RECORD_BYTES:
+                raise
+            key, value = None, Unread(_too_large(length))
+        del fields
+        yield KafkaRecord(offset, timestamp, 0, key, value)
+
+
+def _varint(stream: io.BufferedIOBase) -> int:
+    zigzag = 0
+    for shift in range(0, 64, 7):
+        if not (byte := stream.read(1)):
+            raise EOFError("the records end too soon")
+        zigzag |= (byte[0] & 0x7F) << shift
+        if byte < b"\x80":
+            return (zigzag >> 1) ^ -(zigzag & 1)
+    raise ValueError("a number is too long")
+
+
+def _nullable(stream: io.BufferedIOBase) -> bytes | None:
+    size = _varint(stream)
+    return None if size < 0 else _exactly(stream, size)
+
+
+def _exactly(stream: io.BufferedIOBase, size: int) -> bytes:
+    if size < 0 or len(data := stream.read(size)) < size:
+        raise EOFError("the records end too soon")
+    return data
+
+
+def _too_large(length: int) -> Refusal:
+    return Refusal(
+        Reason.OVER_LIMIT,
+        f"The record unpacks to {length:,} bytes, and its key and value are over the limit of "
+        f"{limits.RECORD_BYTES:,}. Send one message a record, of at most {limits.MESSAGE_BYTES:,} bytes.",
+    )
