@@ -4,7 +4,6 @@ import struct
 import time
 import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -12,18 +11,18 @@ from aiokafka.errors import KafkaError
 from aiokafka.record.default_records import DefaultRecordBatch
 from aiokafka.record.legacy_records import LegacyRecordBatch
 
-from producers.compression import CODEC_FAULTS, unpacked
+from producers.compression import CODEC_FAULTS, as_stream, unpack
 from producers.records import KafkaRecord, read_records
 from schemas import limits
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal
 from schemas.timestamps import END_OF_TIME, MILLISECOND
 
-# Every message format starts with an offset, the length of what follows these 12 bytes, and a version.
-_START, _LOG_OVERHEAD = struct.Struct(">qi4xb"), 12
-_HEADER = struct.Struct(">q13xhiqqq6xi")
+# Of message format 2. The older ones share its first three fields: offset, length past _LOG_OVERHEAD, and version.
+_HEADER, _LOG_OVERHEAD = struct.Struct(">qI4xb4xhiqqq6xi"), 12
 _CODEC_BYTE = 22
 _CODEC, _LOG_APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
+_IN_TRANSACTION = _TRANSACTIONAL | _CONTROL
 _END_OF_TIME_MS = END_OF_TIME // MILLISECOND
 _FAULTS = (KafkaError, *CODEC_FAULTS)
 _BAD_CHECKSUM = (
@@ -54,7 +53,7 @@ class Batches:
         self._aborted = sorted(aborted, key=lambda each: -each.first_offset)
         self._aborting: set[int] = set()
         # By a weak reference, or the bytes of a fetch that a seek drops would wait for the garbage collector.
-        self._records = Batches._read(weakref.proxy(self), memoryview(data))
+        self._records = Batches._read(weakref.proxy(self), data)
 
     def take(self, most_records: int, most_bytes: int) -> tuple[list[KafkaRecord], int]:
         """The next records, and the size of their keys and values, which only the last takes past `most_bytes`."""
@@ -63,47 +62,51 @@ class Batches:
             # A producer may give no timestamp, or any number. The record has arrived by now, at least.
             if not 0 < record.timestamp < _END_OF_TIME_MS:
                 record.timestamp, record.timestamp_type = time.time_ns() // MILLISECOND, 0
-            if type(record.value) is Unread:
-                self.unread.append(record.value.refusal)
+            if type(value := record.value or b"") is Unread:
+                self.unread.append(value.refusal)
             taken.append(record)
-            size += len(record.key or b"") + len(record.value or b"")
+            size += len(record.key or b"") + len(value)
             if size >= most_bytes:
                 break
         if taken:
             self.position = max(self.position, taken[-1].offset + 1)
         return taken, size
 
-    def _read(self, data: memoryview) -> Iterator[KafkaRecord]:
-        while len(data) >= _START.size:
-            offset, length, version = _START.unpack_from(data)
-            batch, data = data[: _LOG_OVERHEAD + length], data[_LOG_OVERHEAD + length :]
+    def _read(self, data: bytes) -> Iterator[KafkaRecord]:
+        """One loop does the usual work, since a live feed may put each record in a batch of its own."""
+        start, size, at = self._start, len(data), 0
+        # So that a header can be read from a shorter message of an old format, or from one that is cut off.
+        data += bytes(_HEADER.size)
+        while at < size:
+            header = _HEADER.unpack_from(data, at)
+            base, length, version, attributes, last_delta, _, max_timestamp, producer_id, count = header
+            batch = data[at : (at := at + _LOG_OVERHEAD + length)]
             # The broker cuts a fetch off at a number of bytes, wherever in a batch that falls.
-            if len(batch) < _LOG_OVERHEAD + length:
+            if at > size:
                 break
-            if (parsed := _checked(batch, version)) is None:
-                yield from self._read_damaged(batch, version, offset, data)
+            last = base + last_delta if version >= 2 else base
+            if (parser := _checked(batch, version)) is None:
+                # Its count of offsets may be what is damaged, so the next batch's first is a better guide.
+                yield from self._damaged(_HEADER.unpack_from(data, at)[0] - 1 if at + _LOG_OVERHEAD <= size else last)
                 # It may have been a transaction's marker, so the broker is asked anew what is aborted.
                 break
-            yield from self._read_batch(batch, parsed) if version >= 2 else self._read_legacy(parsed, offset)
+            if version < 2:
+                yield from self._read_legacy(parser, last)
+            elif not (attributes & _IN_TRANSACTION and self._is_passed_over(base, attributes, producer_id)):
+                offset, appended = base - 1, attributes & _LOG_APPEND_TIME and 1
+                try:
+                    for record in _records_in(batch, parser, attributes & _CODEC, count):
+                        # The broker checks a batch's range of offsets, but not always the records' own,
+                        # which may then repeat. Only compaction leaves gaps.
+                        offset = offset + 1 if count > last_delta else record.offset
+                        if offset >= start:
+                            timestamp = max_timestamp if appended else record.timestamp
+                            yield KafkaRecord(offset, timestamp, appended, record.key, record.value)
+                except _FAULTS as fault:
+                    yield from self._lost(offset + 1, last, _cannot_unpack(fault))
+            if last >= start:
+                self.position = last + 1
         self.exhausted = True
-
-    def _read_batch(self, batch: memoryview, parsed: Any) -> Iterator[KafkaRecord]:
-        base, attributes, last_delta, base_timestamp, max_timestamp, producer_id, count = _HEADER.unpack_from(batch)
-        if not (attributes & (_TRANSACTIONAL | _CONTROL) and self._is_passed_over(base, attributes, producer_id)):
-            start, appended = self._start, attributes & _LOG_APPEND_TIME and 1
-            # The broker checks a batch's range of offsets, but not always the records' own, which may then repeat.
-            # Only compaction leaves gaps.
-            has_gaps = count <= last_delta
-            offset = base - 1
-            try:
-                for record in _records_in(batch, parsed, attributes & _CODEC, count, base, base_timestamp):
-                    offset = record.offset if has_gaps else offset + 1
-                    if offset >= start:
-                        timestamp = max_timestamp if appended else record.timestamp
-                        yield KafkaRecord(offset, timestamp, appended, record.key, record.value)
-            except _FAULTS as fault:
-                yield from self._lost(offset + 1, base + last_delta, _cannot_unpack(fault))
-        self.position = max(self.position, base + last_delta + 1)
 
     def _is_passed_over(self, base: int, attributes: int, producer_id: int) -> bool:
         """Whether the batch is a marker, which ends its producer's transaction, or is part of an aborted one."""
@@ -114,29 +117,21 @@ class Batches:
             return True
         return producer_id in self._aborting
 
-    def _read_legacy(self, parsed: Any, last: int) -> Iterator[KafkaRecord]:
+    def _read_legacy(self, parser: Any, last: int) -> Iterator[KafkaRecord]:
         """Message formats 0 and 1, which brokers before Kafka 4 may hold. A compressed one is unpacked whole."""
         try:
-            for each in parsed:
+            for each in parser:
                 if each.offset >= self._start:
                     yield KafkaRecord(each.offset, each.timestamp or 0, each.timestamp_type or 0, each.key, each.value)
         except _FAULTS as fault:
             yield from self._lost(self.position, last, _cannot_unpack(fault))
-        self.position = max(self.position, last + 1)
 
-    def _read_damaged(self, batch: memoryview, version: int, offset: int, rest: memoryview) -> Iterator[KafkaRecord]:
+    def _damaged(self, last: int) -> Iterator[KafkaRecord]:
         """Nothing at first, since it may have been damaged on the way and a second fetch would mend that."""
-        if not (self._refetched and self.position == self._start):
-            self.failed_checksum = True
-            return
-        # The batch's own count of offsets may be what is damaged.
-        if version < 2 or len(batch) < _HEADER.size:
-            last = offset
-        elif len(rest) >= _START.size:
-            last = _START.unpack_from(rest)[0] - 1
+        if self._refetched and self.position == self._start:
+            yield from self._lost(self._start, max(self._start, min(last, self._end - 1)), _BAD_CHECKSUM)
         else:
-            last = offset + _HEADER.unpack_from(batch)[2]
-        yield from self._lost(self._start, max(self._start, min(last, self._end - 1)), _BAD_CHECKSUM)
+            self.failed_checksum = True
 
     def _lost(self, first: int, last: int, why: str) -> Iterator[KafkaRecord]:
         """One record for them all. It has the last offset, so that no reader starts again among them."""
@@ -145,37 +140,43 @@ class Batches:
             yield KafkaRecord(last, 0, 0, None, Unread(Refusal(Reason.INPUT_LOST, text)))
 
 
-def _checked(batch: memoryview, version: int) -> Any:
+def _checked(batch: bytes, version: int) -> Any:
     """aiokafka's parser of the batch, or None if the checksum is wrong."""
-    with suppress(KafkaError, struct.error):
-        if version < 2 or len(batch) >= _HEADER.size:
-            parsed = DefaultRecordBatch(batch) if version >= 2 else LegacyRecordBatch(batch, version)
-            return parsed if parsed.validate_crc() else None
-    return None
+    if version >= 2:
+        return parser if len(batch) >= _HEADER.size and (parser := DefaultRecordBatch(batch)).validate_crc() else None
+    try:
+        return parser if (parser := LegacyRecordBatch(batch, version)).validate_crc() else None
+    except (KafkaError, struct.error):
+        return None
 
 
-def _records_in(batch: memoryview, parsed: Any, codec: int, count: int, base: int, timestamp: int) -> Iterator[Any]:
+def _records_in(batch: bytes, parser: Any, codec: int, count: int) -> Iterator[Any]:
     """By aiokafka's parser, which is fast, as far as it gets; and by ours from there.
 
     It needs the whole batch unpacked, and raises on a header's name that is not UTF-8.
     """
-    packed, done = batch[_HEADER.size :], 0
-    with suppress(*_FAULTS):
-        for record in _unpacked_whole(batch, codec) if codec else parsed:
+    done = 0
+    try:
+        for record in _without_compression(batch, codec) if codec else parser:
             yield record
             done += 1
+    except _FAULTS:
+        pass
     if done < count:
-        yield from islice(read_records(unpacked(codec, packed), count, base, timestamp), done, None)
+        base, _, _, _, _, base_timestamp, *_ = _HEADER.unpack_from(batch)
+        stream = as_stream(unpack(codec, memoryview(batch)[_HEADER.size :]))
+        yield from islice(read_records(stream, count, base, base_timestamp), done, None)
 
 
-def _unpacked_whole(batch: memoryview, codec: int) -> Any:
-    """A parser of the same batch without its compression, or no records if that is too large."""
-    records = unpacked(codec, batch[_HEADER.size :]).read(limits.BATCH_BYTES_AT_ONCE + 1)
-    if len(records) > limits.BATCH_BYTES_AT_ONCE:
-        return ()
-    header = bytearray(batch[: _HEADER.size])
-    header[_CODEC_BYTE] &= ~_CODEC
-    return DefaultRecordBatch(bytes(header) + records)
+def _without_compression(batch: bytes, codec: int) -> Any:
+    """A parser of the batch unpacked, or no records if that is too large."""
+    whole = bytearray(batch[: _HEADER.size])
+    whole[_CODEC_BYTE] &= ~_CODEC
+    for block in unpack(codec, memoryview(batch)[_HEADER.size :]):
+        if len(whole) + len(block) > limits.BATCH_BYTES_AT_ONCE:
+            return ()
+        whole += block
+    return DefaultRecordBatch(whole)
 
 
 def _cannot_unpack(fault: Exception) -> str:

@@ -24,11 +24,16 @@ _LZ4_INDEPENDENT_BLOCKS, _LZ4_BLOCK_CHECKSUM, _LZ4_CONTENT_SIZE, _LZ4_CONTENT_CH
 _LZ4_STORED = 1 << 31
 
 
-def unpacked(codec: int, packed: memoryview) -> io.BufferedReader:
-    """`codec` is Kafka's number for it. Nothing is unpacked before it is read, so what follows may be anything."""
+def unpack(codec: int, packed: memoryview) -> Iterator[Any]:
+    """Blocks of bytes, each unpacked when it is asked for. `codec` is Kafka's number for it."""
     if codec >= len(_CODECS):
         raise ValueError(f"compression type {codec} is unknown")
-    return io.BufferedReader(_Joined(_CODECS[codec](packed)))
+    return _CODECS[codec](packed)
+
+
+def as_stream(blocks: Iterator[Any]) -> io.BufferedReader:
+    """It asks for no block before its bytes are read, so a fault past the last record does no harm."""
+    return io.BufferedReader(_Joined(blocks))
 
 
 class _Joined(io.RawIOBase):

@@ -1,4 +1,4 @@
-"""One worker's memory and recovery time as history grows, and its memory on a backlog."""
+"""One worker's memory and recovery time as history grows, and its memory on backlogs, plain and compressed."""
 
 import re
 import statistics
@@ -13,8 +13,9 @@ from schemas.topics import INPUTS, Topic
 from tests.faults.comparison import Differences
 from tests.faults.feeder import Feeder
 from tests.faults.inspection import Inspector
+from tests.support.messages import trade
 from tests.support.pipeline import Pipeline
-from tests.support.running import write_messages
+from tests.support.running import as_line, write_messages
 from volsettle.broker import EmbeddedBroker
 
 _DAYS = 20
@@ -22,6 +23,7 @@ _CHUNK = 5000
 # Kafka's cleaner looks for work every 15 seconds.
 _CLEANER_SECONDS = 35
 _RESTARTS = 3
+_REFUSED = 300_000
 
 
 def run(folder, seed, messages_a_day):
@@ -34,6 +36,7 @@ def run(folder, seed, messages_a_day):
             with closing(Pipeline(broker.address, folder)) as pipeline:
                 measure(pipeline, days)
                 verdicts.append(verdict(pipeline, path))
+        _compare_codecs(broker, folder)
     return Differences(*map(sum, zip(*verdicts, strict=True)))
 
 
@@ -66,6 +69,28 @@ def _backlog(pipeline, days):
         _send(feeder, day, topics=[Topic.TRADES])
     _wait_for_close(pipeline, len(days))
     print(f"    until it is worked off: peak RSS {_mebibytes(worker, 'VmHWM'):.0f} MiB")
+
+
+def _compare_codecs(broker, folder):
+    print(f"Backlog of {_REFUSED:,} refused trades")
+    peaks = {}
+    for codec in ("none", "gzip", "snappy", "lz4", "zstd"):
+        with closing(Pipeline(broker.address, folder, partitions=1)) as pipeline:
+            peaks[codec] = _peak_on_refused_trades(pipeline, codec)
+        print(f"    compression {codec:6}: peak RSS {peaks[codec]:.0f} MiB, {peaks[codec] / peaks['none']:.2f}× plain")
+
+
+def _peak_on_refused_trades(pipeline, codec):
+    """They compress well, and each makes a dead letter larger than itself."""
+    pipeline.start_worker().stop()
+    feeder = Feeder(pipeline, {"compression.type": codec, "linger.ms": 100, "queue.buffering.max.messages": _REFUSED})
+    off_tick = as_line(trade("13:59:31", "1.57531"))
+    for _ in range(_REFUSED):
+        feeder.producer.produce(pipeline.prefix + Topic.TRADES, off_tick)
+    feeder.flush()
+    worker = pipeline.start_worker()
+    pipeline.wait_for(lambda lines: len(lines) >= _REFUSED)
+    return _mebibytes(worker, "VmHWM")
 
 
 def _send(feeder, day, **options):
