@@ -24,6 +24,8 @@ from schemas.errors import Refusal
 
 Polled = dict[TopicPartition, list[KafkaRecord]]
 
+_BUSY_WAIT_MS = 10
+
 
 class _KeptRecords(MemoryRecords):  # type: ignore[misc]
     """aiokafka's class, but its bytes can be had. Any other consumer in the process works as before."""
@@ -47,6 +49,7 @@ def bound_polls(consumer: AIOKafkaConsumer) -> None:
 class _Polls:
     def __init__(self, fetcher: Any) -> None:
         self._fetcher = fetcher
+        self._idle_wait_ms = fetcher._fetch_max_wait_ms
         self._bad_checksums: dict[TopicPartition, int] = {}
         self._occasionally = Occasionally()
 
@@ -57,7 +60,11 @@ class _Polls:
         while True:
             if fetcher._subscriptions.reassignment_in_progress:
                 await fetcher._subscriptions.wait_for_assignment()
-            polled = self._share(self._ready(places), min(max_records or limits.POLL_RECORDS, limits.POLL_RECORDS))
+            ready = self._ready(places)
+            polled = self._share(ready, min(max_records or limits.POLL_RECORDS, limits.POLL_RECORDS))
+            # A broker gets one fetch at a time, so a long wait on idle partitions would hold up a backlog's next.
+            is_busy = any(place in fetcher._records for place in ready)
+            fetcher._fetch_max_wait_ms = min(self._idle_wait_ms, _BUSY_WAIT_MS) if is_busy else self._idle_wait_ms
             if polled or fetcher._closed or (left := until - time.monotonic()) <= 0:
                 return polled
             arrival = fetcher._create_fetch_waiter()
@@ -94,7 +101,8 @@ class _Polls:
         for sharers, place in zip(range(len(ready), 0, -1), ready, strict=True):
             if records_left <= 0 or bytes_left <= 0:
                 break
-            records, size = self._take(place, ceil(records_left / sharers), ceil(bytes_left / sharers))
+            most_records = min(ceil(records_left / sharers), limits.POLL_RECORDS_A_PARTITION)
+            records, size = self._take(place, most_records, ceil(bytes_left / sharers))
             records_left, bytes_left = records_left - len(records), bytes_left - size
             if records:
                 polled[place] = records

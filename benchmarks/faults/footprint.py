@@ -89,7 +89,8 @@ def _peak_on_refused_trades(pipeline, codec):
         feeder.producer.produce(pipeline.prefix + Topic.TRADES, off_tick)
     feeder.flush()
     worker = pipeline.start_worker()
-    pipeline.wait_for(lambda lines: len(lines) >= _REFUSED)
+    for count in range(_CHUNK, _REFUSED + 1, _CHUNK):
+        pipeline.wait_for(lambda lines, count=count: len(lines) >= count)
     return _mebibytes(worker, "VmHWM")
 
 

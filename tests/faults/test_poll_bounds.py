@@ -12,14 +12,14 @@ from tests.bridge.rig import create_topic
 from tests.faults.framing import EVERY_CODEC, batch_of, polls, records_of, send
 from tests.support.pipeline import PATIENCE_SECONDS
 
-MOST_RECORDS, MOST_BYTES = 10_000, 2 << 20
+MOST_RECORDS, MOST_OF_A_PARTITION, MOST_BYTES = 30_000, 10_000, 4 << 20
 ZSTD = EVERY_CODEC["zstd"]
 
 
 @pytest.fixture
 def topic(broker):
     name = f"bulk-{uuid.uuid4().hex[:8]}"
-    create_topic(broker.address, name, 3)
+    create_topic(broker.address, name, 4)
     return name
 
 
@@ -30,20 +30,20 @@ def numbered(count, size):
 @pytest.mark.parametrize(
     ("count", "size", "key"),
     [
-        pytest.param(25_000, 1, None, id="tiny values"),
+        pytest.param(11_000, 1, None, id="tiny values"),
         pytest.param(300, 20_000, None, id="large values"),
         pytest.param(300, 1, b"k" * 20_000, id="large keys"),
     ],
 )
 async def test_a_poll_is_bounded_and_leaves_nothing_out(broker, topic, count, size, key):
     values = numbered(count, size)
-    for partition in range(3):
+    for partition in range(4):
         await send(broker.address, topic, [batch_of(values, *ZSTD, key=key)], partition)
-    polled = await polls(broker.address, topic, 3)
+    polled = await polls(broker.address, topic, 4)
     for poll in polled:
         sizes = [len(each.key or b"") + len(each.value) for records in poll.values() for each in records]
         assert len(sizes) <= MOST_RECORDS and sum(sizes) - max(sizes) < MOST_BYTES
-    assert all([each.value for each in records_of(polled, partition)] == values for partition in range(3))
+    assert all([each.value for each in records_of(polled, partition)] == values for partition in range(4))
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ async def test_no_partition_is_starved(broker, topic, size, most_records, expect
 
 
 async def test_a_paused_partition_holds_up_no_other_and_goes_on_where_it_stopped(broker, topic):
-    values, (bulk, other) = numbered(15_000, 1), (TopicPartition(topic, number) for number in range(2))
+    values, (bulk, other) = numbered(11_000, 1), (TopicPartition(topic, number) for number in range(2))
     await send(broker.address, topic, [batch_of(values, *ZSTD)])
     async with Connection(broker.address).consumer() as consumer:
 
@@ -80,13 +80,13 @@ async def test_a_paused_partition_holds_up_no_other_and_goes_on_where_it_stopped
         consumer.assign([bulk, other])
         consumer.seek(bulk, 0)
         consumer.seek(other, 0)
-        assert await poll() == {bulk: values[:MOST_RECORDS]}
+        assert await poll() == {bulk: values[:MOST_OF_A_PARTITION]}
         consumer.pause(bulk)
         await send(broker.address, topic, [batch_of([b"news"])], other.partition)
         assert await poll() == {other: [b"news"]}
-        assert await consumer.position(bulk) == MOST_RECORDS
+        assert await consumer.position(bulk) == MOST_OF_A_PARTITION
         consumer.resume(bulk)
-        assert await poll() == {bulk: values[MOST_RECORDS:]}
+        assert await poll() == {bulk: values[MOST_OF_A_PARTITION:]}
 
 
 @pytest.mark.parametrize("codec", ["gzip", "snappy", "lz4", "zstd"])
@@ -104,4 +104,4 @@ async def test_a_huge_batch_is_read_in_a_fraction_of_its_size(broker, topic, cod
             _, peak = tracemalloc.get_traced_memory()
         finally:
             tracemalloc.stop()
-    assert read == count and peak < 8 << 20
+    assert read == count and peak < 10 << 20
