@@ -7,10 +7,10 @@ from time import monotonic
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from consumers.inputs import Fetched
 from consumers.partition import Partition
 from consumers.recovery import input_of
 from consumers.topic_ids import TopicIds, require_unchanged
-from consumers.uncopied import hand_over_uncopied
 from producers.connection import deadline
 from producers.topics import Layout
 from schemas.timestamps import SECOND
@@ -24,8 +24,9 @@ _BACKLOG = 1000
 _LIVENESS_SECONDS = 1
 # While input comes, the topics' ids are checked this often: too short a time to delete one, create it and refill it.
 _SAME_TOPICS_SECONDS = 0.2
-# After this long in one partition's step, heartbeats, commits and the other partitions get their turn.
-_STEP_SECONDS = 0.05
+# After this long at work on input, heartbeats, commits and the other partitions get their turn.
+_TURN_SECONDS = 0.05
+_RECORDS_AT_A_TIME = 2000
 
 
 class Reader:
@@ -50,8 +51,7 @@ class Reader:
             for topic in KEYED_INPUTS
         }
         self._paused: set[TopicPartition] = set()
-        self._probed_at = self._topics_checked_at = 0.0
-        hand_over_uncopied(consumer)
+        self._probed_at = self._topics_checked_at = self._turn_ends_at = 0.0
         consumer.assign([self._reference, *self._keyed])
         consumer.seek(self._reference, min(partition.inputs[Topic.REFERENCE].position for partition in partitions))
         for place, (partition, topic) in self._keyed.items():
@@ -62,8 +62,9 @@ class Reader:
     async def read(self) -> None:
         """Fetch one batch, and take each partition as far as it can go."""
         fetched = await self._consumer.getmany(timeout_ms=self._poll_ms())
+        self._turn_ends_at = monotonic() + _TURN_SECONDS
         for place, (partition, topic) in self._keyed.items():
-            partition.take(topic, fetched.get(place, ()), await self._consumer.position(place))
+            await self._take(partition, topic, fetched.get(place, ()), await self._consumer.position(place))
         await self._take_reference(fetched)
 
         now = time.time_ns()
@@ -94,11 +95,25 @@ class Reader:
             return _POLL_MS if self._most_unread() else 0
         return _BUSY_POLL_MS if any(partition.has_work for partition in self._partitions) else _POLL_MS
 
+    async def _take(self, partition: Partition, topic: Topic, records: Sequence[Fetched], position: int) -> None:
+        for start in range(0, len(records), _RECORDS_AT_A_TIME):
+            some = records[start : start + _RECORDS_AT_A_TIME]
+            partition.take(
+                topic, some, records[stop].offset if (stop := start + len(some)) < len(records) else position
+            )
+            await self._give_way()
+        partition.take(topic, (), position)
+
     async def _step(self, partition: Partition, now: int) -> None:
-        until = monotonic() + _STEP_SECONDS
+        until = monotonic() + _TURN_SECONDS
         partition.step(now, lambda: monotonic() > until)
-        if monotonic() > until:
-            await asyncio.sleep(0)
+        await self._give_way()
+
+    async def _give_way(self) -> None:
+        if monotonic() > self._turn_ends_at:
+            # A heartbeat takes several turns of the event loop, which a sleep of no length would not give it.
+            await asyncio.sleep(0.001)
+            self._turn_ends_at = monotonic() + _TURN_SECONDS
 
     async def _catch_up_with(self, now: int) -> None:
         """The clock is read before the ends, so whatever was written by `now` lies below them."""
@@ -122,7 +137,7 @@ class Reader:
     async def _take_reference(self, fetched: dict[TopicPartition, list[ConsumerRecord]]) -> None:
         position = await self._consumer.position(self._reference)
         for partition in self._partitions:
-            partition.take(Topic.REFERENCE, fetched.get(self._reference, ()), position)
+            await self._take(partition, Topic.REFERENCE, fetched.get(self._reference, ()), position)
 
     def _pause_those_ahead(self) -> None:
         ahead = {place for place, (partition, topic) in self._keyed.items() if topic in partition.paused}

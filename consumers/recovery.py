@@ -15,6 +15,7 @@ from pipeline.state.registry import UnreadableState
 from producers.connection import Connection, deadline
 from producers.log import tell
 from producers.topics import Layout
+from schemas.decoding import Unread
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
 
@@ -80,6 +81,8 @@ async def read_compacted(
 
 def _fold(parts: dict[str, bytes], records: Sequence[ConsumerRecord]) -> None:
     for record in records:
+        if isinstance(record.value, Unread):
+            raise VolsettleError(f"The saved state cannot be read. Restore its topic. {record.value.refusal.detail}")
         key = (record.key or b"").decode(errors="replace")
         if record.value is None:
             parts.pop(key, None)
