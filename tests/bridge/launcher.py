@@ -1,10 +1,14 @@
-"""Runs the real command line with a fault at an exact moment, or with a guard taken out."""
+"""Runs the real command line with a fault at an exact moment, or with a guard taken out.
+
+Each change goes through `patch.object`, which fails if the source no longer has that name.
+"""
 
 import asyncio
 import os
 import signal
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 from producers.bridge import inbox
 from producers.bridge.from_mqtt import FromMqtt
@@ -42,7 +46,7 @@ def dies_before_writing_trades():
             _die()
         await send(self, outgoing)
 
-    Sender.send = die_or_send
+    patch.object(Sender, "send", die_or_send).start()
 
 
 def dies_after_writing_trades():
@@ -54,14 +58,14 @@ def dies_after_writing_trades():
         if _holds_trades(outgoing):
             _die()
 
-    Sender.send = send_and_die
+    patch.object(Sender, "send", send_and_die).start()
 
 
 def dies_before_publishing():
     async def die(*_):
         _die()
 
-    Link.publish = die
+    patch.object(Link, "publish", die).start()
 
 
 def acknowledges_first():
@@ -69,25 +73,25 @@ def acknowledges_first():
 
     async def acknowledge_and_carry(self, messages, link, *rest):
         link.acknowledge(messages)
-        link.acknowledge = lambda _: None
         # The answer to this shows that the broker has read the acknowledgements.
         await link.subscribe("volsettle/in/#")
-        await carry(self, messages, link, *rest)
-        del link.acknowledge
+        with patch.object(link, "acknowledge"):
+            await carry(self, messages, link, *rest)
 
-    FromMqtt._carry = acknowledge_and_carry
+    patch.object(FromMqtt, "_carry", acknowledge_and_carry).start()
 
 
 def runs_out_of_memory():
     """Nothing is carried until a small inbox has overflowed, since a quick Kafka could keep up with it."""
-    inbox._MOST_BYTES = 40 * inbox._OVERHEAD_BYTES
+    patch.object(inbox, "_MOST_BYTES", 40 * inbox._OVERHEAD_BYTES).start()
     oldest = inbox.Inbox.oldest
 
     async def nothing_until_full(self):
         if not self.overflowed:
             await asyncio.sleep(0.01)
             return []
-        inbox.Inbox.oldest = oldest
+        holding_back.stop()
         return await oldest(self)
 
-    inbox.Inbox.oldest = nothing_until_full
+    holding_back = patch.object(inbox.Inbox, "oldest", nothing_until_full)
+    holding_back.start()
