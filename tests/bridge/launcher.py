@@ -95,3 +95,15 @@ def runs_out_of_memory():
 
     holding_back = patch.object(inbox.Inbox, "oldest", nothing_until_full)
     holding_back.start()
+
+
+def has_the_default_loop_of_windows():
+    """Like the proactor loop, the default loop cannot watch a socket. Nothing else of Windows is imitated."""
+
+    class Loop(asyncio.SelectorEventLoop):
+        def add_reader(self, *_):
+            raise NotImplementedError
+
+        add_writer = add_reader
+
+    patch.object(asyncio.events, "new_event_loop", Loop).start()

@@ -68,3 +68,10 @@ def test_only_committed_records_go_out_and_a_killed_bridge_loses_none(pipeline, 
     start_bridge(pipeline, *outward(mosquitto))
     publish_and_await(pipeline, results, settlement(17))
     assert results.payloads[2:] == [settlement(15), settlement(17)]
+
+
+def test_results_go_out_where_the_default_event_loop_cannot_watch_a_socket(pipeline, mosquitto):
+    results = mosquitto.client("#")
+    start_bridge(pipeline, *outward(mosquitto), program=launcher.program(launcher.has_the_default_loop_of_windows))
+    publish_and_await(pipeline, results, settlement(15))
+    assert results.payloads == [settlement(15)]

@@ -67,7 +67,8 @@ def _carry(settings: "Bridge", connection: "Connection", catalog: "Catalog") -> 
         last_resort.daemon = True
         last_resort.start()
 
-    with asyncio.Runner() as runner:
+    # aiomqtt needs `add_reader`, which the default loop on Windows lacks. Elsewhere this loop is the default.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         loop = runner.get_loop()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
