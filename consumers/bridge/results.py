@@ -12,6 +12,27 @@ from schemas import limits
 _RETAINED_TYPES = ("settlement", "fixing")
 
 
+class Result(NamedTuple):
+    """A publication, and where Kafka has its record."""
+
+    place: TopicPartition
+    offset: int
+    publication: Publication
+
+    @property
+    def unretained(self) -> Publication:
+        return self.publication._replace(retain=False)
+
+    @property
+    def erasure(self) -> "Result":
+        """The empty message that removes what is retained on this result's topic."""
+        return self._replace(publication=Publication(self.publication.topic, b"", retain=True))
+
+    def __str__(self) -> str:
+        where = f"offset {self.offset} of {self.place.topic} partition {self.place.partition}"
+        return f"the result for {self.publication.topic} ({len(self.publication.payload)} bytes, {where})"
+
+
 class _Newest(NamedTuple):
     trade_date: str
     offset: int
@@ -35,10 +56,10 @@ class ResultTopics:
         newest = self._newest[topic] = max(self._newest.get(topic, this), this)
         return Publication(topic, value, retain=newest == this)
 
-    def already_sent(self, next_offsets: dict[TopicPartition, int]) -> list[Publication]:
+    def already_sent(self, next_offsets: dict[TopicPartition, int]) -> list[Result]:
         """The retained settlements that reading on from those offsets would not publish again."""
         return [
-            Publication(topic, newest.value, retain=True)
+            Result(newest.place, newest.offset, Publication(topic, newest.value, retain=True))
             for topic, newest in self._newest.items()
             if newest.offset < next_offsets[newest.place]
         ]

@@ -1,15 +1,14 @@
-"""Carries committed results out to MQTT. An offset is committed only once the broker has the record."""
+"""Carries committed results out to MQTT. An offset is committed once its record is accepted, or logged as lost."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from consumers.bridge.results import ResultTopics
+from consumers.bridge.outbox import Outbox
+from consumers.bridge.results import Result, ResultTopics
 from producers.bridge.access import Access
-from producers.bridge.mqtt import Dialer, Link, Publication
 from producers.bridge.retrying import Retrying
 from producers.connection import DEADLINE_SECONDS, Connection, deadline
 from producers.log import tell
@@ -35,14 +34,15 @@ class ToMqtt:
         self._config = config
         self._stopping = stopping
         self._group = f"{config.group}-{settings.name}-out"
-        self._dialer = Dialer(access, self._group)
         self._retrying = Retrying(f"results from Kafka to {settings.results.prefix}/#", connection, stopping)
+        wants_retain = Topic.SETTLEMENTS in settings.results.topics
+        self._outbox = Outbox(access, self._group, self._retrying, stopping, wants_retain=wants_retain)
 
     async def run(self) -> None:
         await self._retrying.until_stopped(self._from_the_last_commit)
 
     async def _from_the_last_commit(self) -> None:
-        async with self._dialer.connect() as link:
+        async with self._outbox.connected():
             layout = await ensure_topics(self._connection, self._config, self._results.topics)
             places = layout.places(layout.names)
             async with self._connection.consumer(group_id=self._group) as consumer:
@@ -57,8 +57,9 @@ class ToMqtt:
                 settlements = [place for place in places if place.topic == layout.names.get(Topic.SETTLEMENTS)]
                 topics = await self._survey({place: range(firsts[place], ends[place]) for place in settlements})
                 # The broker may have come back without its retained messages, or with older ones.
-                await _publish(link, topics.already_sent(offsets))
-                await self._carry(consumer, offsets, topics, link)
+                if self._outbox.retains:
+                    await self._outbox.send(topics.already_sent(offsets))
+                await self._carry(consumer, offsets, topics)
 
     async def _survey(self, settlements: dict[TopicPartition, range]) -> ResultTopics:
         """Finds each newest settlement first, so that one which is sent again cannot displace it."""
@@ -77,25 +78,24 @@ class ToMqtt:
                             topics.publication(place, record.offset, record.value or b"")
         return topics
 
-    async def _carry(self, consumer: AIOKafkaConsumer, offsets: Offsets, topics: ResultTopics, link: Link) -> None:
+    async def _carry(self, consumer: AIOKafkaConsumer, offsets: Offsets, topics: ResultTopics) -> None:
         for place, offset in offsets.items():
             consumer.seek(place, offset)
         committed_at = None
         while not self._stopping.is_set():
             fetched = await consumer.getmany(timeout_ms=_POLL_MS, max_records=_RECORDS_AT_A_TIME)
-            link.check()
+            self._outbox.check()
             for place, records in fetched.items():
-                await _publish(link, [topics.publication(place, it.offset, it.value) for it in records if it.value])
+                await self._outbox.send(
+                    Result(place, it.offset, topics.publication(place, it.offset, it.value))
+                    for it in records
+                    if it.value
+                )
             if fetched or committed_at is None or time.monotonic() - committed_at > _IDLE_COMMIT_SECONDS:
                 async with deadline():
                     await consumer.commit({place: await consumer.position(place) for place in offsets})
                 committed_at = time.monotonic()
                 self._retrying.ready()
-
-
-async def _publish(link: Link, publications: Sequence[Publication]) -> None:
-    for start in range(0, len(publications), _RECORDS_AT_A_TIME):
-        await link.publish(publications[start : start + _RECORDS_AT_A_TIME])
 
 
 def _resume_at(place: TopicPartition, committed: int | None, kept: range) -> int:

@@ -56,6 +56,7 @@ class FromMqtt:
         self._results_prefix = f"{settings.results.prefix}/"
         self._router = Router(catalog)
         self._notices = Occasionally()
+        self._session_seconds_told: int | None = None
         self._dialer = Dialer(access, f"{self._config.group}-{settings.name}-in")
         self._retrying = Retrying(f"{', '.join(self._mappings)} from MQTT to Kafka", connection, stopping)
 
@@ -65,6 +66,7 @@ class FromMqtt:
     async def _with_mqtt(self) -> None:
         inbox = Inbox(self._notices)
         async with self._dialer.connect(inbox.put) as link:
+            self._tell_of_expiry(link.limits.session_seconds)
             self._tell_of_session(link)
             for topic_filter in self._mappings:
                 await link.subscribe(topic_filter)
@@ -118,12 +120,30 @@ class FromMqtt:
     def _skipping(self, reason: str, topic: str, why: str) -> None:
         self._notices.tell(logging.WARNING, "skipping", reason, f"Skipping a message on {quoted(topic)}, {why}.")
 
+    def _tell_of_expiry(self, seconds: int | None) -> None:
+        if seconds not in (None, self._session_seconds_told):
+            text = (
+                f"{self._access} keeps this bridge's session for only {seconds} seconds once it is away. An outage "
+                "longer than that loses every message sent during it. Raise the broker's limit on session expiry "
+                "(RabbitMQ: mqtt.max_session_expiry_interval_seconds)."
+            )
+            tell(logging.WARNING, "at_risk", text, reason="session_expiry", seconds=seconds)
+        self._session_seconds_told = seconds
+
     def _tell_of_session(self, link: Link) -> None:
         if link.resumed_session:
             return
-        if self._dialer.connections == 1:
+        expires = link.limits.session_seconds is not None
+        if self._dialer.connections > 1:
+            remedy = "Turn its persistence on" + (", and raise its limit on session expiry" if expires else "")
+            text = f"has forgotten this bridge's session, and any messages queued in it. {remedy}."
+            tell(logging.ERROR, "lost", f"{self._access} {text}", reason="session_forgotten")
+        elif expires:
+            text = (
+                "has no session for this bridge. If the bridge has run before, its session may have expired: "
+                "have the feeds send again what they published since it stopped."
+            )
+            tell(logging.WARNING, "new_session", f"{self._access} {text}")
+        else:
             text = "has no session for this bridge, so it has kept nothing for it until now."
             tell(logging.INFO, "new_session", f"{self._access} {text}")
-        else:
-            text = "has forgotten this bridge's session, and any messages queued in it. Turn its persistence on."
-            tell(logging.ERROR, "lost", f"{self._access} {text}", reason="session_forgotten")

@@ -1,4 +1,4 @@
-"""One MQTT 5 connection. Every use of aiomqtt's private parts is here, which is why its version is pinned."""
+"""One MQTT 5 connection. Every use of aiomqtt's and paho's private parts is here, so their versions are pinned."""
 
 import asyncio
 import logging
@@ -9,25 +9,32 @@ from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
 import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from producers.bridge.access import Access
+from producers.bridge.answers import Answer, Code
+from producers.bridge.broker_limits import NEVER_EXPIRES, BrokerLimits
 from producers.bridge.retrying import Outage
-from producers.connection import DEADLINE_SECONDS, all_of, close_quietly
+from producers.connection import DEADLINE_SECONDS, close_quietly, deadline
 from schemas.errors import VolsettleError, quoted
 
 _KEEPALIVE_SECONDS = 15
-_NEVER_EXPIRES = 0xFFFFFFFF
 # Mosquitto's own window is 20. That would make each batch tiny, and a burst would overflow its queue.
 _UNACKNOWLEDGED_IN = 10_000
-# paho ignores the broker's window, so this stays well inside Mosquitto's.
+# When a result is refused, those sent along with it come twice, so they are kept few.
 _UNACKNOWLEDGED_OUT = 10
-_BAD_CREDENTIALS = (134, 135)
-_UNSUPPORTED_PROTOCOL = 132
+_LOST = "the connection was lost with no reason given; see the broker's log, and check for another bridge of this name"
+# With these no feed or result can ever be carried.
+_UNUSABLE = (Code.NO_QOS, Code.NO_WILDCARDS, Code.BAD_TOPIC_FILTER)
+_ONLY_QOS_0 = Answer(Code.NO_QOS, "QoS not supported")
+
+# Mosquitto answers a payload over its message_size_limit with this code, which MQTT 5 does not list for a PUBACK.
+# paho would take the packet for a malformed one, and drop the connection.
+ReasonCode.names[Code.TOO_LARGE]["Packet too large"].append(PacketTypes.PUBACK)
 
 # The libraries log every packet and retry. We say it once.
 _LIBRARY_LOG = logging.Logger("mqtt", logging.CRITICAL)
@@ -44,10 +51,15 @@ class Link:
         """With `on_message` the session outlives the connection, and the broker queues for it meanwhile."""
         self._access = access
         self.resumed_session = False
-        self._refusal: str | None = None
+        self.limits = BrokerLimits()
+        # The reason that the broker gave for refusing or ending the connection.
+        self.farewell: Answer | None = None
+        self._why_lost: str | None = None
+        self._answers: dict[int, Answer] = {}
+        self._news = asyncio.Event()
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         if on_message is not None:
-            properties.SessionExpiryInterval = _NEVER_EXPIRES
+            properties.SessionExpiryInterval = NEVER_EXPIRES
             properties.ReceiveMaximum = _UNACKNOWLEDGED_IN
         self._client = aiomqtt.Client(
             access.host,
@@ -69,12 +81,18 @@ class Link:
         # Otherwise a message is acknowledged as it arrives, before anything has read it.
         self._paho.manual_ack_set(True)
         self._paho.on_connect = self._note_session
+        self._paho.on_disconnect = self._note_end
+        # aiomqtt takes any PUBACK for a yes, even "Not authorized", and drops a SUBACK's reason string.
         self._paho.on_publish = self._note_answer
+        self._paho.on_subscribe = self._note_subscription
         if on_message is not None:
             self._paho.on_message = lambda _client, _userdata, message: on_message(message)
 
     async def open(self) -> None:
         await self._client.__aenter__()
+        self._client._disconnected.add_done_callback(lambda _: self._lose(_LOST))
+        if not self.limits.qos:
+            raise VolsettleError(f"{self._access} cannot be used: {_ONLY_QOS_0}.")
 
     async def close(self) -> None:
         try:
@@ -86,50 +104,97 @@ class Link:
 
     @property
     def lost(self) -> bool:
-        return self._client._disconnected.done()
+        return self._why_lost is not None
+
+    @property
+    def window(self) -> int:
+        """How many publications may be sent before the broker has answered."""
+        return min(_UNACKNOWLEDGED_OUT, self.limits.unacknowledged)
+
+    def fault(self) -> Outage | VolsettleError:
+        """What to raise for a connection that is lost."""
+        if self.farewell and self.farewell.code in _UNUSABLE:
+            return VolsettleError(f"{self._access} cannot be used: {self.farewell}.")
+        return Outage(str(self._access), self._why_lost or _LOST, refusal=self.farewell.code if self.farewell else None)
 
     def check(self) -> None:
         if self.lost:
-            raise Outage(str(self._access), "the connection was lost, or another bridge has the same name")
+            raise self.fault()
 
     async def subscribe(self, topic_filter: str) -> None:
-        # Retained messages come with a new subscription only, and not again at each reconnection.
-        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-        (granted,) = await self._client.subscribe(topic_filter, options=options)
-        if granted != 1:
-            raise VolsettleError(
-                f"{self._access} answered the subscription to {quoted(topic_filter)} with: {granted}. "
-                "Let this user read it at QoS 1."
-            )
+        answer: Answer | None = Answer(Code.NO_WILDCARDS, "Wildcard subscription not supported")
+        if self.limits.wildcards or not {"+", "#"} & set(topic_filter):
+            # Retained messages come with a new subscription only, and not again at each reconnection.
+            options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+            _, packet_id = self._paho.subscribe(topic_filter, options=options)
+            answer = None if packet_id is None else (await self._answers_to([packet_id])).get(packet_id)
+        if answer is None:
+            raise self.fault()
+        if answer.code != Code.GRANTED_QOS_1:
+            refusal = answer._replace(code=Code.NO_QOS) if answer.code == Code.GRANTED_QOS_0 else answer
+            raise VolsettleError(f"{self._access} refuses the subscription to {quoted(topic_filter)}: {refusal}.")
 
     def acknowledge(self, messages: Iterable[MQTTMessage]) -> None:
         for message in messages:
             self._paho.ack(message.mid, message.qos)
 
-    async def publish(self, publications: Sequence[Publication]) -> None:
-        """Returns once the broker has accepted them all. They go in order."""
-        publishing = asyncio.ensure_future(
-            all_of(*(self._client.publish(topic, payload, 1, retain) for topic, payload, retain in publications))
-        )
+    async def publish(self, publications: Sequence[Publication]) -> list[Answer | None]:
+        """The broker's answer to each, or None where the connection was lost first. Give it at most `window`.
+
+        One that is over the broker's stated size limit is refused without being sent.
+        """
+        too_large = Answer(Code.TOO_LARGE, f"Packet too large, the limit being {self.limits.packet_bytes} bytes")
+        packet_ids = [
+            self._paho.publish(topic, payload, 1, retain).mid if self.limits.fits(topic, payload) else None
+            for topic, payload, retain in publications
+        ]
+        answers = await self._answers_to([each for each in packet_ids if each is not None])
+        return [too_large if each is None else answers.get(each) for each in packet_ids]
+
+    async def _answers_to(self, packet_ids: Sequence[int]) -> dict[int, Answer]:
+        """The answers that come before the connection is lost. A broker that is too slow counts as lost."""
         try:
-            # aiomqtt would wait out its timeout for an answer on a connection that is gone.
-            await asyncio.wait([publishing, self._client._disconnected], return_when=asyncio.FIRST_COMPLETED)
-            self.check()
-            publishing.result()
-        finally:
-            publishing.cancel()
-        if self._refusal is not None:
-            raise Outage(str(self._access), f"it refused a result: {self._refusal}; let this user write there")
+            async with deadline():
+                while not self.lost and any(each not in self._answers for each in packet_ids):
+                    self._news.clear()
+                    await self._news.wait()
+        except TimeoutError:
+            self._lose(f"no answer in {DEADLINE_SECONDS} seconds")
+        answers, self._answers = self._answers, {}
+        return answers
+
+    def _lose(self, why: str, farewell: Answer | None = None) -> None:
+        if not self.lost:
+            self._why_lost, self.farewell = why, farewell
+            self._news.set()
 
     def _note_session(self, client: Any, userdata: Any, flags: Any, reason: Any, properties: Any) -> None:
         self.resumed_session = flags.session_present
+        self.limits = BrokerLimits.read(properties)
+        # paho takes on the broker's keep alive even if it is longer or off, and would then not notice a dead broker.
+        self._paho._keepalive = min(_KEEPALIVE_SECONDS, self.limits.keepalive_seconds or _KEEPALIVE_SECONDS)
+        if (answer := Answer.read(reason, properties)).is_refusal:
+            self._lose(f"it refused the connection: {answer}", answer)
         self._client._on_connect(client, userdata, flags, reason, properties)
 
-    def _note_answer(self, client: Any, userdata: Any, mid: int, reason: Any, properties: Any) -> None:
-        # aiomqtt takes any answer for a yes, even "Not authorized".
-        if reason.is_failure:
-            self._refusal = str(reason)
-        self._client._on_publish(client, userdata, mid, reason, properties)
+    def _note_end(self, client: Any, userdata: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            answer = Answer.read(reason, properties)
+            self._lose(f"it ended the connection: {answer}", answer)
+        elif reason == "Keep alive timeout":
+            self._lose("it stopped answering")
+        elif reason == "Protocol error":
+            self._lose("it sent a packet that MQTT 5 does not allow; see the broker's log")
+        else:
+            self._lose(_LOST)
+        self._client._on_disconnect(client, userdata, flags, reason, properties)
+
+    def _note_subscription(self, client: Any, userdata: Any, packet_id: int, reasons: Any, properties: Any) -> None:
+        self._note_answer(client, userdata, packet_id, reasons[0], properties)
+
+    def _note_answer(self, _client: Any, _userdata: Any, packet_id: int, reason: Any, properties: Any) -> None:
+        self._answers[packet_id] = Answer.read(reason, properties)
+        self._news.set()
 
 
 class Dialer:
@@ -148,21 +213,24 @@ class Dialer:
             self.connections += 1
             yield link
         except aiomqtt.MqttError as fault:
-            if not self.connections and (mistake := _mistake(fault)):
+            if not self.connections and (mistake := _mistake(fault, link.farewell)):
                 raise VolsettleError(f"{self._access} {mistake}") from None
-            raise Outage(str(self._access), str(fault)) from None
+            raise (link.fault() if link.lost else Outage(str(self._access), str(fault))) from None
         finally:
             await link.close()
 
 
-def _mistake(fault: aiomqtt.MqttError) -> str | None:
+def _mistake(fault: aiomqtt.MqttError, refusal: Answer | None) -> str | None:
     if isinstance(cause := fault.__context__, ssl.SSLCertVerificationError):
         return (
             f"has a certificate that is not trusted: {cause.verify_message.rstrip('.')}. "
             "Check the host's name, and give its authority's certificate with --mqtt-ca."
         )
-    if isinstance(fault, MqttConnectError) and fault.rc in _BAD_CREDENTIALS:
-        return "refused the credentials. Check --mqtt-username, and --mqtt-password-file or VOLSETTLE_MQTT_PASSWORD."
-    if isinstance(fault, MqttConnectError) and fault.rc == _UNSUPPORTED_PROTOCOL:
+    if refusal and refusal.code in (Code.BAD_CREDENTIALS, Code.NOT_AUTHORIZED):
+        return (
+            f"refused the credentials: {refusal.words}. "
+            "Check --mqtt-username, and --mqtt-password-file or VOLSETTLE_MQTT_PASSWORD."
+        )
+    if refusal and refusal.code == Code.UNSUPPORTED_PROTOCOL:
         return "does not speak MQTT 5. Upgrade it; Mosquitto does from version 1.6."
     return None

@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from math import inf
 
 from producers.connection import KAFKA_FAULTS, Connection, describe
 from producers.log import tell
@@ -17,19 +18,21 @@ _STEADY_SECONDS = 10
 _RELAPSES_TOLD = 3
 # A broker that comes back only to refuse us must not pass for one that is still down.
 _NEW_CAUSE_SECONDS = 300
+_REMINDER_SECONDS = 300
 
 
 class Outage(Exception):
-    """Something other than our own Kafka is away, or says no for now."""
+    """Something other than our own Kafka is away, or says no for now. If it says no, `refusal` is its reason code."""
 
-    def __init__(self, what: str, cause: str) -> None:
+    def __init__(self, what: str, cause: str, *, refusal: int | None = None) -> None:
         super().__init__(f"{what} ({cause})")
         self.what = what
         self.cause = cause
+        self.refusal = refusal
 
 
 class Retrying:
-    """Logs one line when an outage begins, and one when it ends."""
+    """Logs one line when an outage begins, and one when it ends. A refusal is told again while it lasts."""
 
     def __init__(self, work: str, connection: Connection, stopping: asyncio.Event) -> None:
         self._work = work
@@ -39,6 +42,7 @@ class Retrying:
         self._ready_since: float | None = None
         # For each thing that is away, the cause that was last told, and when.
         self._waiting_for: dict[str, tuple[str, float]] = {}
+        self._refusals_told: dict[int, float] = {}
         self._relapses = 0
         self._announced = False
 
@@ -53,24 +57,35 @@ class Retrying:
             tell(logging.INFO, "carrying", f"Ready. Carrying {self._work}.", work=self._work)
             self._announced = True
             self._waiting_for.clear()
+            self._refusals_told.clear()
 
     async def until_stopped(self, attempt: Callable[[], Awaitable[None]]) -> None:
         while not self._stopping.is_set():
             try:
                 await attempt()
             except Outage as outage:
-                await self._wait_out(outage)
+                await self.wait_out(outage)
             except KAFKA_FAULTS as fault:
-                await self._wait_out(Outage(self._kafka, describe(fault)))
+                await self.wait_out(Outage(self._kafka, describe(fault)))
 
-    async def _wait_out(self, outage: Outage) -> None:
-        told, now = self._waiting_for.get(outage.what), time.monotonic()
-        if told is None or (told[0] != outage.cause and now - told[1] > _NEW_CAUSE_SECONDS):
+    async def wait_out(self, outage: Outage) -> None:
+        """Logs the outage if that is due, and pauses before the next try."""
+        now = time.monotonic()
+        if self._is_due(outage, now):
             text = f"Waiting for {outage}, to carry {self._work}."
             tell(logging.WARNING, "waiting", text, work=self._work, broker=outage.what, cause=outage.cause)
             self._waiting_for[outage.what] = outage.cause, now
+            if outage.refusal is not None:
+                self._refusals_told[outage.refusal] = now
         self._relapses += self._ready_since is not None
         self._ready_since, self._announced = None, False
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stopping.wait(), self._backoff * random.uniform(0.5, 1))
         self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF_SECONDS)
+
+    def _is_due(self, outage: Outage, now: float) -> bool:
+        # It goes by the code, since a broker's own text may differ each time.
+        if outage.refusal is not None:
+            return now - self._refusals_told.get(outage.refusal, -inf) >= _REMINDER_SECONDS
+        told = self._waiting_for.get(outage.what)
+        return told is None or (told[0] != outage.cause and now - told[1] > _NEW_CAUSE_SECONDS)
