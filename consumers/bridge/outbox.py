@@ -20,6 +20,7 @@ from producers.log import tell
 _FINAL = (Code.TOO_LARGE, Code.BAD_TOPIC_NAME, Code.BAD_PAYLOAD)
 # A broker that disconnects with one of these objects to what it was sent. It is still up, with its retained messages.
 _OBJECTIONS = (*_FINAL, Code.NO_RETAIN, Code.NOT_AUTHORIZED, Code.RATE_TOO_HIGH, Code.QUOTA_EXCEEDED)
+_AT_A_TIME = 200
 
 
 class Outbox:
@@ -71,10 +72,10 @@ class Outbox:
             self._stop_retaining()
 
     async def _send_first(self, waiting: deque[Result]) -> Outage | None:
-        """Sends as many as may be under way at once. Returns the refusal, if any, that the rest must wait out."""
+        """Sends the first of those that wait. Returns the refusal, if any, that the rest must wait out."""
         link = self._link
         link.check()
-        sent = list(takewhile(lambda each: each not in self._suspects, islice(waiting, link.window)))
+        sent = list(takewhile(lambda each: each not in self._suspects, islice(waiting, _AT_A_TIME)))
         sent, failed_before = sent or [waiting[0]], not sent
         answers = await link.publish([each.publication if self.retains else each.unretained for each in sent])
         objection = link.farewell if link.farewell and link.farewell.code in _OBJECTIONS else None
@@ -83,7 +84,7 @@ class Outbox:
         done = self._remove_answered(waiting, answers)
         self._suspects.difference_update(sent[:done])
         # Even those accepted after a refusal go again, so that the newest is still the last to be retained.
-        self._suspects.update(sent[done:])
+        self._suspects.update(sent[done : done + link.window])
         refusal = answers[done] if done < len(sent) else None
         if objection:
             await self._connect()

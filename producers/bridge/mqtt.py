@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 import ssl
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
@@ -127,7 +128,7 @@ class Link:
             # Retained messages come with a new subscription only, and not again at each reconnection.
             options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
             _, packet_id = self._paho.subscribe(topic_filter, options=options)
-            answer = None if packet_id is None else (await self._answers_to([packet_id])).get(packet_id)
+            answer = None if packet_id is None else await self._answer_to(packet_id)
         if answer is None:
             raise self.fault()
         if answer.code != Code.GRANTED_QOS_1:
@@ -139,29 +140,37 @@ class Link:
             self._paho.ack(message.mid, message.qos)
 
     async def publish(self, publications: Sequence[Publication]) -> list[Answer | None]:
-        """The broker's answer to each, or None where the connection was lost first. Give it at most `window`.
+        """The broker's answer to each, or None if there is none. It sends no more after a refusal or a loss.
 
         One that is over the broker's stated size limit is refused without being sent.
         """
-        too_large = Answer(Code.TOO_LARGE, f"Packet too large, the limit being {self.limits.packet_bytes} bytes")
-        packet_ids = [
-            self._paho.publish(topic, payload, 1, retain).mid if self.limits.fits(topic, payload) else None
-            for topic, payload, retain in publications
-        ]
-        answers = await self._answers_to([each for each in packet_ids if each is not None])
-        return [too_large if each is None else answers.get(each) for each in packet_ids]
+        answers: list[Answer | None] = [None] * len(publications)
+        under_way: deque[tuple[int, int]] = deque()
+        for position, (topic, payload, retain) in enumerate(publications):
+            if len(under_way) == self.window:
+                oldest, packet_id = under_way.popleft()
+                answer = answers[oldest] = await self._answer_to(packet_id)
+                if answer is None or answer.is_refusal:
+                    break
+            if self.limits.fits(topic, payload):
+                under_way.append((position, self._paho.publish(topic, payload, 1, retain).mid))
+            else:
+                words = f"Packet too large, the limit being {self.limits.packet_bytes} bytes"
+                answers[position] = Answer(Code.TOO_LARGE, words)
+        for position, packet_id in under_way:
+            answers[position] = await self._answer_to(packet_id)
+        return answers
 
-    async def _answers_to(self, packet_ids: Sequence[int]) -> dict[int, Answer]:
-        """The answers that come before the connection is lost. A broker that is too slow counts as lost."""
+    async def _answer_to(self, packet_id: int) -> Answer | None:
+        """The answer, or None if the connection is lost first. A broker that is too slow counts as lost."""
         try:
             async with deadline():
-                while not self.lost and any(each not in self._answers for each in packet_ids):
+                while not self.lost and packet_id not in self._answers:
                     self._news.clear()
                     await self._news.wait()
         except TimeoutError:
             self._lose(f"no answer in {DEADLINE_SECONDS} seconds")
-        answers, self._answers = self._answers, {}
-        return answers
+        return self._answers.pop(packet_id, None)
 
     def _lose(self, why: str, farewell: Answer | None = None) -> None:
         if not self.lost:
