@@ -15,6 +15,7 @@ from producers.log import tell
 from producers.topics import ensure_topics
 from schemas.bridge import Bridge
 from schemas.config import Config
+from schemas.decoding import Unread
 from schemas.topics import Topic
 
 _POLL_MS = 100
@@ -89,7 +90,7 @@ class ToMqtt:
                 await self._outbox.send(
                     Result(place, it.offset, topics.publication(place, it.offset, it.value))
                     for it in records
-                    if it.value
+                    if it.value and not isinstance(it.value, Unread)
                 )
             if fetched or committed_at is None or time.monotonic() - committed_at > _IDLE_COMMIT_SECONDS:
                 async with deadline():

@@ -3,7 +3,15 @@
 from contextlib import closing
 
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, IsolationLevel, TopicPartition
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic, OffsetSpec
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+    NewTopic,
+    OffsetSpec,
+)
 
 from schemas.topics import KEYED_INPUTS
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
@@ -26,6 +34,11 @@ class Inspector:
         name = self._pipeline.prefix + topic
         _result(self.admin.delete_topics([name]))
         wait_until(lambda: name not in self._topics(), f"{name} to be deleted")
+
+    def add_partitions(self, topic, count):
+        name = self._pipeline.prefix + topic
+        _result(self.admin.create_partitions([NewPartitions(name, count)]))
+        wait_until(lambda: len(self._topics()[name].partitions) == count, f"{name} to have {count} partitions")
 
     def configure(self, topic, key, value):
         change = ConfigEntry(key, str(value), incremental_operation=AlterConfigOpType.SET)

@@ -4,12 +4,14 @@ import os
 import signal
 import sys
 import threading
+import time
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
 from consumers import reader
+from consumers.notices import Notices
 from producers import connection, transactions
 from producers.sender import Sender
 from producers.transactions import Commit, Committer
@@ -97,6 +99,16 @@ def coordinator_overlooks_the_finals():
 
 def wall_clock_stands_before_the_window():
     change(reader, "time", SimpleNamespace(time_ns=lambda: _BEFORE_THE_WINDOW))
+
+
+def stalls_once_ready():
+    serving = Notices.serving
+
+    def say_so_and_stall(self, partitions):
+        serving(self, partitions)
+        time.sleep(2)
+
+    change(Notices, "serving", say_so_and_stall)
 
 
 def hang_with_an_impatient_watchdog():

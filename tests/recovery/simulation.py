@@ -90,7 +90,7 @@ class Simulation:
         while True:
             partition = self._partition
             partition.wall_clock = wall_clock is not None
-            behind = [topic for topic in KEYED_INPUTS if self._unread(topic, until)]
+            behind = self._behind(until)
             for topic in random.sample(behind, random.randint(min(1, len(behind)), len(behind))):
                 self._fetch(topic, until)
             while self._unread(Topic.REFERENCE, until):
@@ -104,7 +104,7 @@ class Simulation:
             if random.random() < 0.08:
                 self.crashes += 1
                 self._start()
-            elif not behind and not partition.has_work:
+            elif not (behind or self._behind(until) or partition.has_work):
                 return
 
     def commit(self):
@@ -120,6 +120,9 @@ class Simulation:
     def _start(self):
         with patch.object(limits, "MESSAGES_READ_AHEAD", self._read_ahead):
             self._partition = Partition(0, self._catalog, self._layout, self.state, dict.fromkeys(INPUTS, 0))
+
+    def _behind(self, until):
+        return [topic for topic in KEYED_INPUTS if topic not in self._partition.paused and self._unread(topic, until)]
 
     def _unread(self, topic, until):
         position = self._partition.inputs[topic].position

@@ -11,15 +11,20 @@ import pytest
 from msgspec import defstruct
 from msgspec.structs import asdict
 
-from consumers.state import CHECKPOINT
+from consumers.state import CHECKPOINT, open_state
+from pipeline.admission import Gate
 from pipeline.desk import Desk
+from pipeline.receipts import Arrivals, Source
 from schemas import digests
 from schemas.config import OtcRule
 from schemas.records import Settlement
 from schemas.table import Table
-from tests.recovery.simulation import catalog_of
+from schemas.timestamps import END_OF_TIME
+from tests.recovery.simulation import catalog_of, layout
 from tests.recovery.test_saved_formats import read_fixture
-from tests.support.week import CONFIG, MIDWEEK, ROOTS
+from tests.support.options import override
+from tests.support.running import as_line, catalog
+from tests.support.week import CONFIG, MIDWEEK, ROOTS, TUESDAY
 
 
 def republished(day):
@@ -58,3 +63,31 @@ def test_a_set_of_dates_gives_one_digest_in_every_process():
     config = "products.GE.series.termination.unscheduled_closures = [2001-09-11, 2001-09-12, 2012-10-29, 2012-10-30]"
     command = [sys.executable, "-c", f"from tests.support.running import catalog; print(catalog({config!r}).digest)"]
     assert len({subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"}) == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "causes"), [("", ["override"]), ("min_trades = 2, ", ["settings_changed", "override"])]
+)
+def test_a_revision_of_a_price_that_format_1_published_knows_whether_the_config_has_changed(change, causes):
+    products = catalog_of(CONFIG.replace("6E = { ", f"6E = {{ {change}"), *ROOTS)
+    *_, desk = open_state(0, products, layout(), read_fixture(1))
+    line = as_line(override(MIDWEEK, "1.6", TUESDAY, "6EU8"))
+    records = desk.apply(Gate(products).admit(Arrivals(Source("in"), [1], [line], [END_OF_TIME])))
+    revised = {record.symbol: record.revision_causes for record in records if isinstance(record, Settlement)}
+    assert revised == {"6EU8": causes, "E7U8": causes}
+
+
+@pytest.mark.parametrize(
+    ("config", "same"),
+    [
+        ("products.6B.min_trades = 9", True),
+        ('products.6E.name = "Euro"\nmax_delay_ms = 900\ntopics.prefix = "other."', True),
+        ("products.6E.changes = [{ from = 2008-04-16, min_trades = 9 }]", True),
+        ("products.6E.changes = [{ from = 2008-04-15, min_trades = 9 }]", False),
+        ("staleness.counts_as_absent = true", False),
+        ('rate_futures = ["SR3"]', False),
+    ],
+)
+def test_a_records_settings_are_those_that_can_move_its_figures(config, same):
+    day = date(2008, 4, 15)
+    assert (catalog(config).listing("6E", day).settings == catalog().listing("6E", day).settings) == same

@@ -10,10 +10,12 @@ from typing import get_args
 import msgspec
 import pytest
 
-from consumers import partition
+from consumers import inputs, partition, waiting
 from consumers.inputs import Input
+from schemas.messages import TYPES
 from schemas.records import OrderState
 from schemas.timestamps import MILLISECOND, SECOND
+from schemas.topics import Topic
 from tests.recovery.scenarios import CLOSES, CONFIG, END, scenario
 from tests.recovery.simulation import Simulation, catalog_of, clocks_at, write_logs
 from tests.support.messages import clock
@@ -53,11 +55,12 @@ def arrivals(random, messages, delays):
     return written
 
 
-def simulate(seed, messages, delays, *, wall_clock, **options):
+def simulate(seed, messages, delays, *, wall_clock, upset=lambda _, written: written, **options):
+    """`upset` may change when each message is written."""
     random = Random(seed)
     moments = sorted(random.randrange(close - 4 * SECOND, close + 2 * SECOND) for close in CLOSES for _ in range(2))
     clocks = [] if wall_clock else clocks_at([*((moment, moment - MAX_DELAY) for moment in moments), (END, END)])
-    logs = write_logs(random, arrivals(random, messages, delays) + clocks)
+    logs = write_logs(random, upset(random, arrivals(random, messages, delays)) + clocks, history=not wall_clock)
     simulation = Simulation(random, CATALOG, logs, **options)
     for moment in [*moments, END + MAX_DELAY]:
         if moment > END or random.random() < 0.6:
@@ -125,6 +128,80 @@ def test_with_late_input_the_last_revision_has_replays_price():
         published = simulate(seed, messages, [0, 0, SECOND, 6 * SECOND], wall_clock=seed % 2).published
         ids = [json.loads(line)["id"] for line in published]
         assert last_prices(published) == last_prices(expected), f"seed {seed}"
+        assert len(set(ids)) == len(ids), f"seed {seed}"
+        revised += any(key.endswith(":final:1") for key in ids)
+    assert revised > 40
+
+
+@pytest.fixture
+def little_room(monkeypatch):
+    """So that these short logs are paused and recounted as long ones are."""
+    monkeypatch.setattr(inputs, "_PAUSE_BYTES", 200)
+    monkeypatch.setattr(waiting, "_RECOUNT_EVERY_BYTES", 200)
+
+
+def stamped_ahead(leads):
+    """Writes two quotes and two trades long before their own time, among the first close's messages."""
+
+    def upset(random, written):
+        for kind in ("quote", "trade"):
+            free = [
+                (index, message)
+                for index, (_, message) in enumerate(written)
+                if message["type"] == kind and "trade_id" not in message and message["ts"] < CLOSES[0] + leads[-1]
+            ]
+            for index, message in random.sample(free, min(2, len(free))):
+                early = random.randrange(CLOSES[0] - 4 * SECOND, min(CLOSES[0], message["ts"]))
+                written[index] = (min(early, message["ts"] - random.choice(leads[:-1])), message)
+        return written
+
+    return upset
+
+
+def seeds_upset_by_stamps(seeds, *, wall_clock, read_ahead):
+    # The wall clock refuses what is over a minute ahead. History may be a day ahead.
+    upset = stamped_ahead([SECOND, 50 * SECOND, SECOND if wall_clock else 2 * 86_400 * SECOND])
+    for seed in seeds:
+        messages, expected = scenario_and_replay(seed // 5, shared_instants=False)
+        simulation = simulate(seed, messages, [0], wall_clock=wall_clock, upset=upset, read_ahead=read_ahead, haste=0.1)
+        if by_topic_and_root(simulation.published) != by_topic_and_root(expected):
+            yield seed
+
+
+@pytest.mark.parametrize("wall_clock", [False, True], ids=["events", "wall"])
+def test_stamps_that_run_ahead_change_no_record(little_room, wall_clock):
+    assert list(seeds_upset_by_stamps(range(150), wall_clock=wall_clock, read_ahead=3)) == []
+
+
+def test_the_comparison_fails_if_one_stamp_may_speak_for_its_input(little_room):
+    assert next(seeds_upset_by_stamps(range(150), wall_clock=False, read_ahead=1), None) is not None
+
+
+def outage(random, written):
+    """From some moment in each window the feeds are down, and afterwards they send all that they owe at once."""
+    # An order from before the rate is refused on time, and priced if it is late enough. So the outage starts later.
+    rate_at = next(at for at, message in written if message["type"] == "rate")
+    for close in CLOSES:
+        down, back = max(rate_at, close - random.randint(1, 30) * 100 * MILLISECOND), close + 1900 * MILLISECOND
+        is_keyed = [TYPES[message["type"]].topic is not Topic.REFERENCE for _, message in written]
+        written = [
+            (back if keyed and down <= at < back else at, message)
+            for keyed, (at, message) in zip(is_keyed, written, strict=True)
+        ]
+    return written
+
+
+def test_a_flood_of_late_input_gives_replays_prices_and_legs(little_room):
+    def figures(lines):
+        records = Records(map(json.loads, lines))
+        return last_prices(lines), sorted((records.legs + records.hedges), key=lambda record: record["id"])
+
+    revised = 0
+    for seed in range(200):
+        messages, expected = scenario_and_replay(seed // 5, shared_instants=False)
+        published = simulate(seed, messages, [0], wall_clock=True, upset=outage, haste=0.1).published
+        ids = [json.loads(line)["id"] for line in published]
+        assert figures(published) == figures(expected), f"seed {seed}"
         assert len(set(ids)) == len(ids), f"seed {seed}"
         revised += any(key.endswith(":final:1") for key in ids)
     assert revised > 40

@@ -1,5 +1,6 @@
 """Real workers as child processes, on topics of their own."""
 
+import json
 import re
 import subprocess
 import time
@@ -9,7 +10,7 @@ from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
 from schemas.topics import OUTPUTS
-from tests.support.running import VOLSETTLE, by_topic_and_root, replay_lines, volsettle
+from tests.support.running import VOLSETTLE, Records, by_topic_and_root, replay_lines, volsettle
 
 PATIENCE_SECONDS = 90
 
@@ -67,14 +68,15 @@ class Pipeline:
 
     def start_worker(self, *arguments, clock="events", ready=True, program=VOLSETTLE):
         log_path = self.folder / f"{self.prefix}worker{len(self.workers)}.log"
-        worker = WorkerProcess([*program, "run", "--clock", clock, *self.options(), *arguments], log_path)
+        flag = ["--clock", clock] if clock else []
+        worker = WorkerProcess([*program, "run", *flag, *self.options(), *arguments], log_path)
         self.workers.append(worker)
         if ready:
             worker.wait_for_log("Ready.")
         return worker
 
-    def command(self, *arguments):
-        return volsettle(*arguments, *self.options())
+    def command(self, *arguments, **options):
+        return volsettle(*arguments, *self.options(), **options)
 
     def feed(self, *arguments, status=0):
         result = self.command("feed", *arguments)
@@ -94,6 +96,17 @@ class Pipeline:
             lambda: f"records; there are {len(self._lines)}.\n" + "\n".join(worker.log for worker in self.workers),
         )
         return self._lines
+
+    def records_until(self, condition):
+        """Waits until the records so far meet the condition, and gives them."""
+        records = Records()
+
+        def is_met(lines):
+            records.extend(map(json.loads, lines[len(records) :]))
+            return condition(records)
+
+        self.wait_for(is_met)
+        return records
 
     def assert_publishes_as_replay(self, *paths):
         """Stops the workers, so that a record too many would be seen."""

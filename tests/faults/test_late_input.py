@@ -1,0 +1,63 @@
+"""A backlog of late input, and a revision under a changed config, on a real broker."""
+
+import pytest
+
+from schemas.timestamps import SECOND, parse_ts
+from tests.faults.scene import QUICK_SESSIONS
+from tests.support.messages import at, clock, leg, quote, rate, trade, vol_trade
+from tests.support.options import closing_trades, option, position
+from tests.support.running import json_lines, replayed
+
+OPENS = parse_ts(at("13:59:30"))
+ON_TIME = [rate(), quote("13:59:00", "1.55", "1.55"), vol_trade("13:59:01"), clock("14:00:01")]
+COUNT = 4000
+LATE = {
+    "quotes": lambda ts, n: quote(ts, f"1.55{n % 97:02}", "1.57"),
+    "trades": lambda ts, n: trade(ts, f"1.55{n % 97:02}", 1 + n % 5),
+    "vol trades": lambda ts, n: vol_trade(ts, leg(strike=f"1.{2000 + n % 800 * 5}"), vol=9 + n % 7, trade_id=f"L{n}"),
+    "positions": lambda ts, n: position(ts, f"A{n}", 1, option(strike=f"1.{2000 + n % 800 * 5}", expiry="2008-06-06")),
+}
+
+
+def standing(records):
+    prices = [*records.finals, *records.of("option_settlement")]
+    return {each["id"].rsplit(":", 2)[0]: (each["price"], each.get("vwap"), each.get("vol")) for each in prices}
+
+
+@pytest.mark.parametrize("kind", LATE)
+def test_a_late_backlog_gives_few_revisions_and_no_worker_loses_its_partition(scene, kind):
+    late = [LATE[kind](OPENS + number * 30 * SECOND // COUNT, number) for number in range(COUNT)]
+    if kind == "positions":
+        late.append(vol_trade("13:59:59", leg(style="american"), trade_id="gives them a volatility"))
+    worker = scene.start_worker()
+    scene.feeder.send(ON_TIME)
+    scene.pipeline.records_until(lambda records: records.finals)
+    scene.feeder.send(late, clocks=False)
+
+    expected = standing(replayed(*ON_TIME, *late))
+    records = scene.pipeline.records_until(lambda records: standing(records) == expected)
+    assert 0 < max(len(records.finals), *records.of("option_settlement").show("revision")) <= 20
+    assert worker.log.count("Ready.") == 1 and "Starting again" not in worker.log
+
+
+def test_a_revision_under_a_changed_config_says_so_and_so_do_the_checks(scene):
+    pipeline = scene.pipeline
+    worker = scene.start_worker()
+    scene.feeder.send([*ON_TIME[:-1], *closing_trades("2008-04-15", "1.56"), ON_TIME[-1]])
+    scene.finish()
+    unchanged = pipeline.config
+    pipeline.config_path.write_text(unchanged.replace(QUICK_SESSIONS, f"products.6E.min_trades = 2\n{QUICK_SESSIONS}"))
+    same_figures = pipeline.command("replay")
+    assert same_figures.returncode == 0 and "under other settings" in same_figures.stderr
+
+    pipeline.config_path.write_text(unchanged.replace(QUICK_SESSIONS, f"products.6E.min_trades = 5\n{QUICK_SESSIONS}"))
+    worker = scene.start_worker()
+    scene.feeder.send([trade("13:59:50", "1.56")], clocks=False)
+    first, second = pipeline.records_until(lambda records: len(records.finals) == 2).finals
+    assert (first["tier"], second["tier"], second["revision_causes"]) == (1, 2, ["settings_changed", "late_input"])
+    assert first["settings"] != second["settings"]
+    worker.wait_for_log("revised for settings_changed and late_input")
+
+    differences = json_lines(pipeline.command("replay", "--json").stdout).of("difference")
+    assert differences and {each["possible_causes"][0] for each in differences} == {"settings_changed"}
+    assert "published under other settings of 6E" in pipeline.command("explain", first["id"]).stderr
