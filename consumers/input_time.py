@@ -16,6 +16,7 @@ from schemas import limits
 from schemas.timestamps import SECOND
 
 FAR_AHEAD: Final = limits.AHEAD_SECONDS * SECOND
+_A_FEW = 3
 
 
 class InputTime:
@@ -33,17 +34,22 @@ class InputTime:
         times = [each.ts + delay if type(each) is Clock else each.ts for each in timed]
         self._recent.extend(reversed(times))
         furthest = max([self.latest, *times])
-        for each, ts in zip(timed, times, strict=True):
-            if each.ts >= watermark:
-                # A clock may well lag the messages, so only one that is far behind them brings the time back.
-                in_step = ts + (max(delay, FAR_AHEAD) if type(each) is Clock else delay)
-                self.latest = max(time for time in (self.latest, *times) if time <= in_step)
-                break
+        if last := next((ts for each, ts in zip(timed, times, strict=True) if each.ts >= watermark), None):
+            self.latest = max(ts for ts in (self.latest, *times) if ts <= last + delay)
         return furthest
 
     def at_end(self) -> int:
         """Its time when nothing is left to read."""
         return max(self.clock, self.latest - self._max_delay)
+
+    def borne_out(self) -> int:
+        """Its time when nothing is left to read, but more may be on its way.
+
+        A feed that sends clocks will soon send the next, so its last few messages need not be taken at their word.
+        """
+        if not self.clock:
+            return self.at_end()
+        return max(self.clock, min([self.latest, *islice(reversed(self._recent), _A_FEW)]) - self._max_delay)
 
     def in_backlog(self, watermark: int) -> int:
         """Its time while more is to be read. Late messages hold it back only if they are most of the latest."""

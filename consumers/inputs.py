@@ -14,6 +14,7 @@ from schemas.timestamps import MILLISECOND, SECOND
 
 # An input that is ahead of the others is not read on while this much of it waits.
 _PAUSE_BYTES = 1024 * 1024
+_PAUSE_IN_A_FEED = 2 * SECOND
 
 
 class Fetched(Protocol):
@@ -64,7 +65,7 @@ class Input:
         self._refused = bookmark.refused
         self._end: _End | None = None
         self._earlier_end: _End | None = None
-        self._forced_to = 0
+        self._end_moved_at = self._forced_to = 0
 
     @property
     def rereading(self) -> bool:
@@ -85,6 +86,8 @@ class Input:
 
     def note_end(self, offset: int, wall_clock: int) -> None:
         """A busy input is never quite at its end, so an earlier end is kept until it is passed."""
+        if self._end is None or offset != self._end.offset:
+            self._end_moved_at = wall_clock
         self._end = newest = _End(offset, wall_clock)
         ends, self._earlier_end = (self._earlier_end or newest, newest), None
         for end in ends:
@@ -161,7 +164,8 @@ class Input:
 
     def _by_events(self, watermark: int) -> int:
         if self._end and not self.unread:
-            return self.time.at_end()
+            has_paused = self._end.wall_clock - self._end_moved_at > _PAUSE_IN_A_FEED
+            return self.time.at_end() if has_paused else self.time.borne_out()
         return min(self.time.at_end(), self.time.in_backlog(watermark))
 
     def _by_wall(self, watermark: int, wall_clock: int) -> int:

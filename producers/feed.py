@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from logging import WARNING
 from pathlib import Path
 
@@ -32,7 +33,7 @@ from producers.sender import Outgoing, Sender, open_sender
 from producers.topics import Layout, ensure_topics
 from schemas.errors import VolsettleError
 from schemas.records import DeadLetter
-from schemas.timestamps import MILLISECOND, SECOND, format_ts
+from schemas.timestamps import END_OF_TIME, MILLISECOND, SECOND, format_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 
 _MESSAGES_AT_A_TIME = 5000
@@ -117,10 +118,15 @@ class _Postings:
         self.skipped: Counter[str] = Counter()
         self._catalog = catalog
         self.time = StreamTime(catalog)
+        self._last_line_ts: dict[int, int] = {}
         self._unstamped: set[tuple[date, int]] = set()
 
+    def shown_end(self) -> int:
+        """How far the stamped messages have gone."""
+        return self.time.end(max(self._last_line_ts.values(), default=END_OF_TIME))
+
     def end(self) -> int:
-        return end_of_input(self._catalog, self.time.end(), self._unstamped)
+        return end_of_input(self._catalog, self.shown_end(), self._unstamped)
 
     def show_time(self, in_order: list[_Posting]) -> None:
         for posting in in_order:
@@ -130,7 +136,13 @@ class _Postings:
                 self.time.see(posting.ts, is_reference=posting.topic is Topic.REFERENCE)
 
     def of_files(self, reader: Reader, inputs: Inputs, on_read: OnRead) -> list[Iterator[list[_Posting]]]:
-        return [map(self.of, reader.read(file, on_read)) for file in inputs.files]
+        def of_file(number: int, block: Judged) -> list[_Posting]:
+            postings = self.of(block)
+            if not inputs.live and (last := next((each for each in reversed(postings) if each.stamped), None)):
+                self._last_line_ts[number] = last.ts
+            return postings
+
+        return [map(partial(of_file, number), reader.read(file, on_read)) for number, file in enumerate(inputs.files)]
 
     def of(self, block: Judged) -> list[_Posting]:
         postings = []
@@ -172,9 +184,9 @@ class _Feed:
             # A live stream has shown its own time as it came. What is left when it ends is from the files beside it.
             if not live or watermark is None:
                 postings.show_time(due)
-            end = postings.time.end()
+            end = postings.shown_end()
             await self._send_market(market, postings.end() if watermark is None else min(watermark, end), end)
-        if self._options.history and postings.time.furthest >= postings.time.end() > 0:
+        if self._options.history and postings.time.furthest >= postings.shown_end() > 0:
             text = (
                 f"A message is stamped {format_ts(postings.time.furthest)}, far from those around it. It was sent, but "
                 f"time stays at {format_ts(self._last_clock)}. If its stamp is right, feed a `clock` that is past it."

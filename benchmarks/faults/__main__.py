@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.faults import footprint, random_faults, takeover
+from benchmarks.faults import footprint, late, random_faults, takeover, upgrade
 
 seed = click.option("--seed", default=1, show_default=True, help="Fixes the market and the choice of faults.")
 
@@ -23,10 +23,10 @@ def main(context, logs):
 
 @main.command("random")
 @seed
-@click.option("--faults", type=click.IntRange(1), default=200, show_default=True)
+@click.option("--faults", type=click.IntRange(1), default=500, show_default=True)
 @click.pass_obj
 def random_command(folder, seed, faults):
-    """Random faults against three workers and three brokers."""
+    """Random faults against three workers and three brokers, with skewed feeds and late backlogs."""
     _conclude(random_faults.run(folder, seed, faults))
 
 
@@ -46,6 +46,24 @@ def takeover_command(folder, seed, rounds):
 def memory_command(folder, seed, messages_a_day):
     """Memory over 20 trade dates and on a backlog, and the time to recover. Linux only."""
     _conclude(footprint.run(folder, seed, messages_a_day))
+
+
+@main.command("late")
+@click.option(
+    "--messages", type=click.IntRange(100, 9000), default=4000, show_default=True, help="The smaller backlog."
+)
+@click.pass_obj
+def late_command(folder, messages):
+    """The CPU that a late backlog costs, and ten times that backlog. Linux only."""
+    _conclude(late.run(folder, messages))
+
+
+@main.command("upgrade")
+@click.argument("earlier", type=click.Path(exists=True, dir_okay=False))
+@click.pass_obj
+def upgrade_command(folder, earlier):
+    """A takeover from the `volsettle` program of an EARLIER release, installed elsewhere."""
+    _conclude(upgrade.run(folder, earlier))
 
 
 def _conclude(differences):

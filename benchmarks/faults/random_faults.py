@@ -13,7 +13,8 @@ from random import Random
 
 from confluent_kafka import KafkaException
 
-from benchmarks.faults.rig import Flow, three_brokers, verdict
+from benchmarks.faults.bad_feeds import BadFlow
+from benchmarks.faults.rig import three_brokers
 from schemas.topics import OUTPUTS, Topic
 from tests.faults.inspection import Inspector
 from tests.support.pipeline import wait_until
@@ -32,7 +33,7 @@ def run(folder, seed, count):
         pipeline.start_worker()
         began, inspector = time.monotonic(), Inspector(pipeline)
         with (
-            Flow(pipeline, seed, _MESSAGES_A_SECOND, count * _MOST_SECONDS_A_FAULT) as flow,
+            BadFlow(pipeline, seed, _MESSAGES_A_SECOND, count * _MOST_SECONDS_A_FAULT) as flow,
             closing(_Saboteur(nodes, pipeline, inspector, Random(seed))) as saboteur,
         ):
             for number in range(1, count + 1):
@@ -42,7 +43,7 @@ def run(folder, seed, count):
         for name, times in saboteur.done.most_common():
             print(f"{times:6} {name}")
         print(f"Input: {flow.messages:,} messages over {flow.days} trade dates")
-        differences = verdict(pipeline, flow.path)
+        differences = flow.verdict()
         aborted = len(inspector.records(OUTPUTS, "read_uncommitted")) - len(pipeline.all_committed())
         print(f"Records written in transactions that were aborted: {aborted:,}")
         print(f"Workers that ended unasked, or not with status 0 on SIGTERM: {len(saboteur.bad_exits())}")
@@ -61,7 +62,7 @@ class _Saboteur:
         self._inspector = inspector
         self._random = random
         self._group = catalog(pipeline.config).config.group
-        self._writes = inspector.reader([Topic.MIDPOINTS], "read_uncommitted")
+        self._writes = inspector.reader([Topic.MIDPOINTS, Topic.PREMIUM_LEGS], "read_uncommitted")
         self._repairs = ThreadPoolExecutor(8)
         self._broker_repair = self._repairs.submit(int)
         self._frozen, self._killed, self._told_to_stop = set(), set(), set()

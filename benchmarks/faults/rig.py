@@ -58,15 +58,32 @@ class Flow:
     def _feed(self):
         began = time.monotonic()
         with self.path.open("wb") as copy:
+
+            def send(lines):
+                self._feeder.send(lines)
+                copy.writelines(line + b"\n" for line in lines)
+
             for day in trade_dates(self._lines):
                 while chunk := list(islice(day, self._due(time.monotonic() - began))):
-                    self._feeder.send(chunk)
-                    copy.writelines(line + b"\n" for line in chunk)
-                    self.messages += len(chunk)
+                    send(self._upset(chunk))
+                    self.messages, last = self.messages + len(chunk), chunk[-1]
                     self._stopping.wait(1 / _SENDS_A_SECOND)
+                self._after_the_day(last)
                 self.days += 1
                 if self._stopping.is_set():
-                    return
+                    break
+            if last_lines := self._last_lines():
+                send(last_lines)
+
+    def _upset(self, chunk):
+        """The lines to send for these. This and the next two are for a subclass to change."""
+        return chunk
+
+    def _after_the_day(self, clock):
+        pass
+
+    def _last_lines(self):
+        return []
 
     def _due(self, seconds):
         """What an outage held up is made good."""
@@ -86,12 +103,18 @@ def trade_dates(lines):
 def verdict(pipeline, path):
     """Lets the workers finish, stops them, and compares every output with replay."""
     expected = replay_lines([path], pipeline.config)
+    published = collect(pipeline, len(expected))
+    print(f"Records: {len(published):,} committed, {len(expected):,} in replay")
+    return compare(published, expected)
+
+
+def collect(pipeline, count, quiet_seconds=0):
+    """Waits for that many records and then for a quiet spell, stops the workers, and gives all that was committed."""
     seen, seen_at = 0, time.monotonic()
-    while seen < len(expected) and time.monotonic() - seen_at < _PATIENCE_SECONDS:
+    while time.monotonic() - seen_at < (_PATIENCE_SECONDS if seen < count else quiet_seconds):
         if len(pipeline.published()) > seen:
             seen, seen_at = len(pipeline.published()), time.monotonic()
     for worker in pipeline.workers:
         if worker.poll() is None:
             worker.stop()
-    print(f"Records: {len(pipeline.all_committed()):,} committed, {len(expected):,} in replay")
-    return compare(pipeline.all_committed(), expected)
+    return pipeline.all_committed()

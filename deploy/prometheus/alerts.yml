@@ -59,7 +59,7 @@ groups:
         annotations:
           summary: "{{ $labels.root }} closed without a price."
 
-      # In these two, a young process may have counted before its first scrape, which `increase` cannot see.
+      # In these three, a young process may have counted before its first scrape, which `increase` cannot see.
       - alert: VolsettleRecordsUnresolved
         expr: |
           sum by (job, type) (
@@ -81,6 +81,17 @@ groups:
           severity: warning
         annotations:
           summary: "Messages were refused as {{ $labels.reason }} in the last 10 minutes."
+
+      - alert: VolsettleNeedsAttention
+        expr: |
+          sum by (job, event) (
+            volsettle_notices_total > 0 and on (job, instance) time() - volsettle_process_start_time_seconds < 600
+            or increase(volsettle_notices_total[10m]) > 0
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: "A worker logged {{ $labels.event }} in the last 10 minutes."
 
       - alert: VolsettlePartitionsUnserved
         expr: job:volsettle_partitions:unserved > 0

@@ -7,12 +7,11 @@ from collections import deque
 from typing import NamedTuple
 
 from pipeline.catalog import Catalog
-from schemas.timestamps import DAY, MILLISECOND, SECOND
+from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND
 
 # A jump is borne out by this many messages in a row; or by a silence, if it stays within the trade date or has a few.
 _MANY, _A_FEW = 100, 3
-# When the stream ends, its last jump counts unless it is this long, and is made by a few messages after many.
-_LONG = 7 * DAY
+_WEEK = 7 * DAY
 
 
 class _Jump(NamedTuple):
@@ -60,18 +59,25 @@ class StreamTime:
         ):
             self._take_oldest()
 
-    def end(self) -> int:
-        """Where time goes if nothing more comes: to the last clock, or just past the last message that counts."""
+    def end(self, last_line_ts: int = END_OF_TIME) -> int:
+        """Where time goes if nothing more comes: to the last clock, or just past the last message that counts.
+
+        For files, which are shown sorted, `last_line_ts` is the latest time at which any of them really ends.
+        """
         last, jumps = max(self._last_message, self._out_of_order), list(self._unproven)
         for index, jump in enumerate(jumps):
-            if jump.ts - max(last, self._clock) > _LONG and self._are_too_few(jumps[index:]):
+            if self._are_misdated(jumps[index:], max(last, self._clock), last_line_ts):
                 break
             last = max(last, jump.ts)
         return max(self._clock, last and last + 1)
 
-    def _are_too_few(self, last_ones: list[_Jump]) -> bool:
-        few = len(last_ones) < _A_FEW and self._messages > _MANY
-        return few and not any(jump.is_reference for jump in last_ones)
+    def _are_misdated(self, last_ones: list[_Jump], others_end: int, last_line_ts: int) -> bool:
+        """One or two market messages of a later trade date are, on any two of three signs."""
+        ts, trade_date = last_ones[0].ts, self._calendar.trade_date
+        if len(last_ones) >= _A_FEW or not others_end or any(jump.is_reference for jump in last_ones):
+            return False
+        signs = (ts - others_end > _WEEK, self._messages > _MANY, ts > last_line_ts)
+        return trade_date(ts) > trade_date(others_end) and sum(signs) >= 2
 
     def _take_those_in_step(self) -> None:
         while self._unproven and self._unproven[0].ts <= self.reached + self._in_step:

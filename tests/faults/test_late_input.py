@@ -2,33 +2,16 @@
 
 import pytest
 
-from schemas.timestamps import SECOND, parse_ts
+from tests.faults.backlogs import LATE, ON_TIME, late_backlog, standing
 from tests.faults.scene import QUICK_SESSIONS
-from tests.support.messages import at, clock, leg, quote, rate, trade, vol_trade
-from tests.support.options import closing_trades, option, position
+from tests.support.messages import trade
+from tests.support.options import closing_trades
 from tests.support.running import json_lines, replayed
-
-OPENS = parse_ts(at("13:59:30"))
-ON_TIME = [rate(), quote("13:59:00", "1.55", "1.55"), vol_trade("13:59:01"), clock("14:00:01")]
-COUNT = 4000
-LATE = {
-    "quotes": lambda ts, n: quote(ts, f"1.55{n % 97:02}", "1.57"),
-    "trades": lambda ts, n: trade(ts, f"1.55{n % 97:02}", 1 + n % 5),
-    "vol trades": lambda ts, n: vol_trade(ts, leg(strike=f"1.{2000 + n % 800 * 5}"), vol=9 + n % 7, trade_id=f"L{n}"),
-    "positions": lambda ts, n: position(ts, f"A{n}", 1, option(strike=f"1.{2000 + n % 800 * 5}", expiry="2008-06-06")),
-}
-
-
-def standing(records):
-    prices = [*records.finals, *records.of("option_settlement")]
-    return {each["id"].rsplit(":", 2)[0]: (each["price"], each.get("vwap"), each.get("vol")) for each in prices}
 
 
 @pytest.mark.parametrize("kind", LATE)
 def test_a_late_backlog_gives_few_revisions_and_no_worker_loses_its_partition(scene, kind):
-    late = [LATE[kind](OPENS + number * 30 * SECOND // COUNT, number) for number in range(COUNT)]
-    if kind == "positions":
-        late.append(vol_trade("13:59:59", leg(style="american"), trade_id="gives them a volatility"))
+    late = late_backlog(kind, 4000)
     worker = scene.start_worker()
     scene.feeder.send(ON_TIME)
     scene.pipeline.records_until(lambda records: records.finals)

@@ -170,6 +170,20 @@ tests:
       - { alertname: VolsettleDeadLetters, eval_time: 10m }
       - { alertname: VolsettleRecordsUnresolved, eval_time: 10m }
 
+  - name: a log line that needs a person, for ten minutes
+    interval: 1m
+    input_series:
+      - { series: 'volsettle_notices_total{job="v", instance="a", event="second_group"}', values: 0x1 1x13 }
+      - { series: 'volsettle_notices_total{job="v", instance="a", event="history"}', values: 1x15 }
+    alert_rule_test:
+      - { alertname: VolsettleNeedsAttention, eval_time: 1m }
+      - alertname: VolsettleNeedsAttention
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { job: v, event: second_group, severity: warning }
+            exp_annotations: { summary: A worker logged second_group in the last 10 minutes. }
+      - { alertname: VolsettleNeedsAttention, eval_time: 13m }
+
   - name: faults that go on, and not one
     interval: 10s
     input_series:

@@ -146,3 +146,19 @@ def test_the_inputs_that_hold_time_back_are_named_after_a_while():
 
 def test_inputs_that_have_all_come_equally_far_hold_nothing_back():
     assert mid_window().wait("2026-10-06 13:00:00").findings == {}
+
+
+@pytest.mark.parametrize("then", [[], [clock("13:00:02")]], ids=["last of all", "before a clock"])
+def test_other_inputs_clocks_that_overtake_a_feeds_quotes_do_not_make_them_late(then):
+    others = [Topic.TRADES, Topic.VOL_TRADES, Topic.POSITIONS]
+    driver = Driver().run(rate(), clock("13:00:00"), quote("13:00:01", "1.55", "1.55"))
+    driver.run(quote("13:00:50", "1.4", "1.4", symbol="6EU8"), *then, topics=[Topic.QUOTES])
+    driver.run(vol_trade("13:00:04"), clock("13:00:05"), topics=others)
+    driver.run(quote("13:00:03", "1.56", "1.56"), clock("13:00:05"), topics=[Topic.QUOTES])
+    assert driver.records.legs.show("underlying_price") == ["1.56", "1.56"]
+
+
+def test_a_last_message_that_nothing_follows_counts_after_a_pause():
+    driver = Driver().run(clock("13:00:00"), quote("13:59:00", "1.55", "1.55"), quote("14:00:01", "1.6", "1.6"))
+    driver.run(clock("14:00:01"), topics=[Topic.TRADES, Topic.VOL_TRADES, Topic.POSITIONS])
+    assert driver.wait("2026-10-06 12:00:03").records.finals.show("price") == ["1.55"]

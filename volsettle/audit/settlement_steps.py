@@ -194,8 +194,13 @@ def _window(record: Settlement) -> Step:
 
 def _revisions(record: Settlement, revisions: list[Settlement]) -> Step:
     rows = [
-        (each.revision, clock(each.ts), each.price, each.method, each.trades, each.id, "this" * (each.id == record.id))
+        (
+            *(each.revision, clock(each.ts), each.price, each.method, each.trades, each.id),
+            *("this" * (each.id == record.id), ", ".join(each.revision_causes)),
+        )
         for each in revisions
     ]
     line = "A bust, late input or an override publishes the next revision. The last one stands."
-    return Step("Revisions", "Rule 813", [line], ("revision", "time", "price", "method", "trades", "id", ""), rows)
+    return Step(
+        "Revisions", "Rule 813", [line], ("revision", "time", "price", "method", "trades", "id", "", "causes"), rows
+    )
