@@ -25,6 +25,11 @@ TEXTS: Final = {
         f"Over {limits.WAITING_BYTES >> 20} MB of {{topic}} partition {{partition}} wait, near {{ts}}, so time goes on "
         "past the oldest, and earlier messages will be late. Check the feed's order, and `max_delay_ms`.",
     ),
+    "input_paused": (
+        WARNING,
+        "{topic} partition {partition} has nothing between {against} and {ts}, and is not read on until time gets "
+        "there. If those dates are wrong, the messages behind them are missing from every figure.",
+    ),
     "waiting_for_input": (
         WARNING,
         "Time on partition {partition} stands at {against}, held back by {topic}, while other input has come to {ts}. "

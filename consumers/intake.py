@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import cast, get_args
 
 from consumers.findings import Finding
-from consumers.input_time import FAR_AHEAD
 from consumers.inputs import Input, is_ahead_of_arrival
 from pipeline import events
 from pipeline.admission import Clock, Gate, Refused, Skipped, Verdict
@@ -12,11 +11,12 @@ from pipeline.catalog import Catalog
 from pipeline.desk import Desk
 from pipeline.events import EVERY_ROOT, Event
 from pipeline.receipts import Arrivals, Receipt
+from pipeline.reference import LOOKBACK_DAYS
 from producers.topics import Layout, partition_of
 from schemas import limits
 from schemas.errors import Reason, Refusal
 from schemas.records import DeadLetter
-from schemas.timestamps import AGE_OF_HISTORY, format_ts
+from schemas.timestamps import AGE_OF_HISTORY, DAY, format_ts
 from schemas.topics import INPUTS, Topic
 
 _EVENTS_OF = {topic: frozenset(kind for kind in get_args(Event) if kind.topic is topic) for topic in INPUTS}
@@ -45,7 +45,7 @@ class Intake:
         if topic is Topic.REFERENCE:
             stream.waiting.add(arrivals, _without_clocks(accepted))
             return
-        furthest = stream.time.see(reversed(accepted), watermark)
+        overtaken = stream.time.see(reversed(accepted), watermark)
         stream.arrived = arrivals.times[-1]
         if stream.is_full and not self._refuse_those_ahead(stream, arrivals, accepted):
             stream.make_room(wall_clock=wall_clock)
@@ -53,9 +53,12 @@ class Intake:
         if batch := stream.waiting.add(arrivals, _without_clocks(accepted)):
             if is_ahead_of_arrival(batch.newest_ts, stream.arrived):
                 self._find("stamped_ahead", stream, batch.newest_ts, stream.arrived)
-            elif furthest > max(stream.time.latest, watermark) + FAR_AHEAD:
-                self._find("stamped_ahead", stream, furthest, stream.time.latest)
-            self._look_for_history(stream, batch.newest_ts, watermark, wall_clock=wall_clock)
+            elif overtaken:
+                self._find("stamped_ahead", stream, overtaken, stream.time.latest)
+            if not wall_clock and self._has_time_jumped(topic, stream, batch.newest_ts, watermark):
+                self._find("time_jumped", stream, batch.newest_ts, watermark)
+            elif wall_clock and stream.arrived - batch.newest_ts > AGE_OF_HISTORY:
+                self._find("history", stream, batch.newest_ts, watermark)
 
     def take_again(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
         """Messages that the last owner had read, of which only those that it had not applied are kept."""
@@ -102,14 +105,13 @@ class Intake:
             stream.note_refused(arrivals, after)
         return found
 
-    def _look_for_history(self, stream: Input, newest_ts: int, watermark: int, *, wall_clock: bool) -> None:
-        if wall_clock:
-            if stream.arrived - newest_ts > AGE_OF_HISTORY:
-                self._find("history", stream, newest_ts, watermark)
-        elif watermark - newest_ts > AGE_OF_HISTORY and (
-            self._calendar.trade_date(newest_ts) < self._calendar.trade_date(watermark)
-        ):
-            self._find("time_jumped", stream, newest_ts, watermark)
+    def _has_time_jumped(self, topic: Topic, stream: Input, newest_ts: int, watermark: int) -> bool:
+        """Whether the input is far behind, or keeps to a trade date that is over. A position is of use for a week."""
+        if watermark - newest_ts > LOOKBACK_DAYS * DAY:
+            return True
+        if topic is Topic.POSITIONS or watermark - newest_ts <= AGE_OF_HISTORY:
+            return False
+        return stream.time.stays_before(self._calendar.span(self._calendar.trade_date(watermark))[0])
 
     def _find(self, kind: str, stream: Input, ts: int, against: int) -> None:
         self.findings[kind] = Finding(kind, stream.source.name, ts, against)

@@ -23,9 +23,10 @@ from pipeline.receipts import Arrivals, Receipt, Source
 from pipeline.state.migrations import FORMAT
 from producers.topics import Layout
 from producers.transactions import Commit
+from schemas import limits
 from schemas.errors import Reason, Refusal
 from schemas.records import Record
-from schemas.timestamps import END_OF_TIME, MILLISECOND, SECOND, end_of_second
+from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND, end_of_second
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 
 RECORDS_IN_A_COMMIT: Final = 2000
@@ -98,7 +99,7 @@ class Partition:
             return
         windows = (engine.window_still_open() for engine in self.desk.engines.values())
         ends_a_window = any(window and window[1] <= now for window in windows)
-        if self._clock is None and (ends_a_window or today > calendar.next_business_day(stands_on)):
+        if self._clock is None and (ends_a_window or today > stands_on):
             self.wall_clock, self.waits_for_live_input = False, True
         elif ends_a_window:
             self.findings["history_cut_short"] = Finding("history_cut_short", "", now, self.watermark)
@@ -153,6 +154,7 @@ class Partition:
         reached = {
             topic: self.inputs[topic].reached(self.watermark, wall_clock, self._late_since) for topic in KEYED_INPUTS
         }
+        self._doubt_gaps(reached)
         ceiling = max(self.watermark, now - self._max_delay) if self.wall_clock else END_OF_TIME
         allowed = 0 if self.inputs[Topic.REFERENCE].rereading else min(ceiling, *reached.values())
 
@@ -212,6 +214,20 @@ class Partition:
 
     def _next_ts(self) -> int:
         return min(lane.time_of_item(0) for lane in self._lanes)
+
+    def _doubt_gaps(self, reached: dict[Topic, int]) -> None:
+        """Holds time for an input that skips a day on which the others go on, since its dates may be wrong."""
+        least = min(reached.values())
+        for topic, ts in reached.items():
+            stream = self.inputs[topic]
+            if least <= self.watermark or not stream.unread or ts <= least + DAY:
+                continue
+            if (resumes_at := stream.waiting.lane.first_time_from(least)) <= least + DAY:
+                continue
+            if stream.waiting.size <= limits.BYTES_READ_PAST_A_GAP:
+                reached[topic] = self.watermark
+            else:
+                self.findings["input_paused"] = Finding("input_paused", stream.source.name, resumes_at, least)
 
     def _apply_before(self, allowed: int, out_of_time: Callable[[], bool]) -> None:
         while self._next_ts() < allowed:

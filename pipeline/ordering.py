@@ -43,6 +43,10 @@ class Lane(Generic[T]):
         """In time order; the end of time if fewer are waiting."""
         return self._in_order()[index].ts if index < len(self._waiting) else END_OF_TIME
 
+    def first_time_from(self, ts: int) -> int:
+        """Of the first item at or after `ts`, or the end of time."""
+        return self.time_of_item(bisect_left(self._in_order(), ts, key=time_of))
+
     def before(self, ts: int) -> list[T]:
         return self._waiting[: bisect_left(self._in_order(), ts, key=time_of)]
 

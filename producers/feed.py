@@ -65,6 +65,8 @@ class FeedOptions:
     on_read: OnRead = int
     on_refusal: Callable[[DeadLetter], object] = id
     reading: ReadOptions = field(default_factory=ReadOptions)
+    # Whether time runs on even to a last message that looks misdated.
+    trusts_stamps: bool = False
 
 
 async def feed(paths: Sequence[Path], connection: Connection, catalog: Catalog, options: FeedOptions) -> Fed:
@@ -184,6 +186,8 @@ class _Feed:
             # A live stream has shown its own time as it came. What is left when it ends is from the files beside it.
             if not live or watermark is None:
                 postings.show_time(due)
+            if self._options.trusts_stamps:
+                postings.time.trust_every_stamp()
             end = postings.shown_end()
             await self._send_market(market, postings.end() if watermark is None else min(watermark, end), end)
         if self._options.history and postings.time.furthest >= postings.shown_end() > 0:

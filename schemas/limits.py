@@ -34,6 +34,8 @@ AHEAD_SECONDS: Final = 60
 WAITING_BYTES: Final = 32 * 1024 * 1024
 SAVED_MESSAGE_BYTES: Final = 256 * 1024
 MESSAGES_READ_AHEAD: Final = 1000
+# How much is read past a gap of over a day, before the other inputs may take time into that gap.
+BYTES_READ_PAST_A_GAP: Final = 8 * 1024 * 1024
 REFERENCE_AHEAD_DAYS: Final = 370
 HORIZON_MONTHS: Final = 240
 MID_CURVE_YEARS: Final = 10

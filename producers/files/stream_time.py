@@ -11,6 +11,7 @@ from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND
 
 # A jump is borne out by this many messages in a row; or by a silence, if it stays within the trade date or has a few.
 _MANY, _A_FEW = 100, 3
+_SEVERAL = 10
 _WEEK = 7 * DAY
 
 
@@ -54,9 +55,14 @@ class StreamTime:
 
     def see_silence(self) -> None:
         trade_date, unproven = self._calendar.trade_date, self._unproven
-        while unproven and (
-            len(unproven) >= _A_FEW or not self.reached or trade_date(unproven[0].ts) <= trade_date(self.reached)
+        enough = _A_FEW if self.reached else 2
+        while len(unproven) >= enough or (
+            unproven and self.reached and trade_date(unproven[0].ts) <= trade_date(self.reached)
         ):
+            self._take_oldest()
+
+    def trust_every_stamp(self) -> None:
+        while self._unproven:
             self._take_oldest()
 
     def end(self, last_line_ts: int = END_OF_TIME) -> int:
@@ -72,12 +78,14 @@ class StreamTime:
         return max(self._clock, last and last + 1)
 
     def _are_misdated(self, last_ones: list[_Jump], others_end: int, last_line_ts: int) -> bool:
-        """One or two market messages of a later trade date are, on any two of three signs."""
+        """Whether they are one or two market messages of a later trade date, which the rest give cause to doubt."""
         ts, trade_date = last_ones[0].ts, self._calendar.trade_date
         if len(last_ones) >= _A_FEW or not others_end or any(jump.is_reference for jump in last_ones):
             return False
-        signs = (ts - others_end > _WEEK, self._messages > _MANY, ts > last_line_ts)
-        return trade_date(ts) > trade_date(others_end) and sum(signs) >= 2
+        is_out_of_place = ts > last_line_ts
+        if ts - others_end > _WEEK:
+            return is_out_of_place or self._messages > _SEVERAL
+        return is_out_of_place and self._messages > _MANY and trade_date(ts) > trade_date(others_end)
 
     def _take_those_in_step(self) -> None:
         while self._unproven and self._unproven[0].ts <= self.reached + self._in_step:

@@ -12,9 +12,9 @@ SILENCE = None
 
 
 def after(*steps):
-    """Each step is a message that long after noon, or a silence. A message at noon comes first."""
+    """Each step is a message that long after noon, or a silence. Two at noon come first."""
     stream = StreamTime(catalog())
-    for step in (0, SILENCE, *steps):
+    for step in (0, 0, SILENCE, *steps):
         stream.see_silence() if step is SILENCE else stream.see(NOON + step)
     return stream
 
@@ -45,7 +45,7 @@ def test_how_far_a_stream_has_come(steps, reached):
         pytest.param([DAY], False, True, id="a short file in any order"),
         pytest.param([*[0] * 100, DAY], True, True, id="a long one may end on the next day"),
         pytest.param([*[0] * 100, DAY], False, False, id="but not hold that in its middle"),
-        pytest.param([*[0] * 100, 30 * DAY], True, False, id="nor end in a long jump"),
+        pytest.param([*[0] * 8, 30 * DAY], True, False, id="ten messages do not end in a long jump"),
         pytest.param([*[0] * 100, *[30 * DAY] * 3], False, True, id="unless three messages make it"),
         pytest.param([*[0] * 100, 3600 * SECOND], False, True, id="its own trade date always counts"),
     ],
@@ -66,3 +66,11 @@ def test_a_clock_and_reference_data_are_taken_at_their_word():
     assert stream.end(NOON) == NOON + 30 * DAY + 1
     stream.see_clock(NOON + 40 * DAY)
     assert stream.reached == stream.end() == NOON + 40 * DAY
+
+
+def test_a_streams_first_message_does_not_set_its_time_alone():
+    stream = StreamTime(catalog())
+    for ts in (NOON + 30 * DAY, NOON, NOON + SECOND):
+        stream.see(ts)
+        stream.see_silence()
+    assert stream.reached == NOON + SECOND

@@ -8,7 +8,7 @@ from schemas.topics import Topic
 from tests.recovery.driver import Driver, ts
 from tests.recovery.test_saved_formats import read_fixture
 from tests.support.messages import clock, quote, rate, trade, vol_trade
-from tests.support.options import closing_trades
+from tests.support.options import closing_trades, option, position
 
 NEXT_MONTH = "2008-05-15 10:00:00"
 
@@ -33,10 +33,10 @@ def test_under_the_wall_clock_quotes_stamped_ahead_hold_up_nothing(behind):
     assert driver.wait("10:00:54").records.of("midpoint", symbol="6EU8").show("mid") == ["1.5", "1.5"]
 
 
-@pytest.mark.parametrize("strays", [1, limits.MESSAGES_READ_AHEAD - 1])
+@pytest.mark.parametrize("strays", [1, 999, 20_000])
 def test_under_event_time_quotes_dated_a_month_ahead_hold_up_nothing(strays):
     day = [*quotes(ts("13:00:00"), 12_000), quote("13:59:29", "1.57", "1.57"), clock("14:00:00")]
-    driver = Driver(fetch=max(strays, 100))
+    driver = Driver(fetch=min(max(strays, 100), 4000))
     finals = driver.run(*quotes(ts(NEXT_MONTH), strays, "1.4"), *day).records.finals
     assert finals.show("price", "revision") == [("1.57", 0)]
 
@@ -103,8 +103,8 @@ def test_a_restart_without_the_flag_does_not_take_history_to_the_present(history
     [
         pytest.param(None, False, "13:59:55", True, set(), id="the window is still open by the wall clock too"),
         pytest.param(None, False, "14:00:01", False, {"not_live_yet"}, id="the wall clock would end it"),
-        pytest.param(None, True, "2008-04-16 16:00:00", True, set(), id="the day after a finished close"),
-        pytest.param(None, True, "2008-04-17 09:00:00", False, {"not_live_yet"}, id="a trade date would be skipped"),
+        pytest.param(None, True, "16:00:00", True, set(), id="later on the day of a finished close"),
+        pytest.param(None, True, "17:00:00", False, {"not_live_yet"}, id="the trade date would end"),
         pytest.param("wall", True, "2026-10-06 12:00:00", True, set(), id="asked for"),
         pytest.param("wall", False, "2026-10-06 12:00:00", True, {"history_cut_short"}, id="asked for, in a window"),
     ],
@@ -162,3 +162,40 @@ def test_a_last_message_that_nothing_follows_counts_after_a_pause():
     driver = Driver().run(clock("13:00:00"), quote("13:59:00", "1.55", "1.55"), quote("14:00:01", "1.6", "1.6"))
     driver.run(clock("14:00:01"), topics=[Topic.TRADES, Topic.VOL_TRADES, Topic.POSITIONS])
     assert driver.wait("2026-10-06 12:00:03").records.finals.show("price") == ["1.55"]
+
+
+def test_an_input_that_is_paused_behind_too_many_misdated_messages_is_named(monkeypatch):
+    monkeypatch.setattr(limits, "BYTES_READ_PAST_A_GAP", 1_000_000)
+    driver = Driver().run(*quotes(ts(NEXT_MONTH), 20_000), quote("13:59:29", "1.57", "1.57"), clock("14:00:00"))
+    assert driver.findings["input_paused"][1:] == ("quotes", ts(NEXT_MONTH), ts("14:00:00"))
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_misdated_quote_that_is_long_the_last_does_not_move_time(restarted):
+    driver = Driver().run(
+        rate(), vol_trade("13:30:00"), clock("14:00:01"), topics=[Topic.TRADES, Topic.VOL_TRADES, Topic.POSITIONS]
+    )
+    driver.run(quote("13:00:00", "1.55", "1.55"), quote(NEXT_MONTH, "1.4", "1.4"))
+    if restarted:
+        driver.restart()
+    driver.run().wait("2026-10-06 12:01:00").run(quote("13:10:00", "1.57", "1.57"), clock("14:00:01"))
+    assert driver.records.legs.show("underlying_price") == ["1.57", "1.57"]
+
+
+@pytest.mark.parametrize(
+    ("stale", "findings"),
+    [
+        pytest.param([position("2008-04-14 15:30:00", name, 1, option()) for name in "ABC"], set(), id="positions"),
+        pytest.param(quotes(ts("2008-04-14 15:30:00"), 1), set(), id="one quote"),
+        pytest.param(quotes(ts("2008-04-14 15:30:00"), 3), {"time_jumped"}, id="a feed"),
+    ],
+)
+def test_yesterdays_input_is_a_sign_of_a_jump_only_if_it_keeps_coming_and_is_of_no_use(stale, findings):
+    assert mid_window().run(*stale).findings.keys() == findings
+
+
+def test_clocks_that_lag_their_messages_are_no_sign_of_a_wrong_stamp():
+    driver = Driver()
+    for minute in range(10, 20):
+        driver.run(quote(f"13:{minute}:00", "1.5", "1.5"), clock(f"13:{minute - 5:02}:00"))
+    assert driver.findings == {}

@@ -74,7 +74,8 @@ class Pipeline:
 
     def feed(self, *paths: StrPath) -> None:
         """Does for files what `send` does, as `volsettle feed --history` would."""
-        _blocking(feed([Path(path) for path in paths], self._connection, self._catalog, FeedOptions(history=True)))
+        options = FeedOptions(history=True, trusts_stamps=True)
+        _blocking(feed([Path(path) for path in paths], self._connection, self._catalog, options))
 
     def advance(self, until: str | datetime) -> None:
         """Moves time up to here: RFC 3339, or a datetime with a zone."""
