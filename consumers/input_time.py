@@ -5,7 +5,7 @@ that of the earliest of its latest messages; and once it is read to its end, tha
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from statistics import median_low
 from typing import Final
@@ -31,23 +31,27 @@ class InputTime:
         self._last_on_time = deque([self.latest] if reached else [], maxlen=_A_FEW)
         self._last_message = 0
 
-    def see(self, newest_first: Iterable[Event | Clock | None], watermark: int) -> int | None:
-        """Takes in a batch, with None for each message that was not accepted.
+    def see(self, accepted: Sequence[Event | None], clocks: Mapping[int, Clock], watermark: int) -> int | None:
+        """Takes in a batch, with None for each message that gave no event, and its clocks by their place in it.
 
         Returns the time of a message that has proved to be far ahead of those after it, if there is one.
         """
         delay = self._max_delay
-        timed = list(islice((each for each in newest_first if each and each.moves_time), self._recent.maxlen))
-        times = [each.ts + delay if type(each) is Clock else each.ts for each in timed]
-        self._recent.extend(reversed(times))
-        on_time = (ts for each, ts in zip(timed, times, strict=True) if each.ts >= watermark)
-        if last := list(islice(on_time, _A_FEW)):
+        times: list[int | None] = [each.ts if each and each.moves_time else None for each in accepted]
+        furthest = max(self._last_message, max(filter(None, times), default=0))
+        last_message = next((ts for ts in reversed(times) if ts and ts >= watermark), None)
+        for index, clock in clocks.items():
+            times[index] = clock.ts + delay
+        newest_first = list(islice(filter(None, reversed(times)), self._recent.maxlen))
+        self._recent.extend(reversed(newest_first))
+        if last := list(islice((ts for ts in newest_first if ts >= watermark), _A_FEW)):
             self._last_on_time.extend(reversed(last))
-            self.latest = max(ts for ts in (self.latest, *times) if ts <= last[0] + delay)
-        if not (messages := [each.ts for each in timed if type(each) is not Clock and each.ts >= watermark]):
+            in_step, greatest = last[0] + delay, max(self.latest, max(newest_first))
+            self.latest = greatest if greatest <= in_step else max(filter(in_step.__ge__, (self.latest, *newest_first)))
+        if last_message is None:
             return None
-        furthest, self._last_message = max(self._last_message, *messages), messages[0]
-        return furthest if furthest > messages[0] + max(delay, FAR_AHEAD) else None
+        self._last_message = last_message
+        return furthest if furthest > last_message + max(delay, FAR_AHEAD) else None
 
     def at_end(self) -> int:
         """Its time when nothing is left to read. One or two messages do not take it across a long gap."""
@@ -66,8 +70,10 @@ class InputTime:
         """Its time while more is to be read. Late messages hold it back only if they are most of the latest."""
         if len(self._recent) != self._recent.maxlen:
             return 0
+        if (earliest := min(self._recent)) >= watermark:
+            return earliest - self._max_delay
         on_time = [ts for ts in self._recent if ts >= watermark]
-        return min(on_time if 2 * len(on_time) >= len(self._recent) else self._recent) - self._max_delay
+        return (min(on_time) if 2 * len(on_time) >= len(self._recent) else earliest) - self._max_delay
 
     def usual(self) -> int:
         """The median time of the latest messages."""

@@ -21,7 +21,8 @@ from schemas.topics import INPUTS, Topic
 
 _EVENTS_OF = {topic: frozenset(kind for kind in get_args(Event) if kind.topic is topic) for topic in INPUTS}
 
-_Accepted = list[Event | Clock | None]
+# For each message of a batch, its event, or None if it has none to apply.
+_Accepted = list[Event | None]
 
 
 class Intake:
@@ -41,16 +42,16 @@ class Intake:
         self._addresses = frozenset([*desk.engines, EVERY_ROOT])
 
     def take_new(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, wall_clock: bool) -> None:
-        accepted = self._accept(topic, stream, arrivals, watermark, again=False)
+        accepted, clocks = self._accept(topic, stream, arrivals, watermark, again=False)
         if topic is Topic.REFERENCE:
-            stream.waiting.add(arrivals, _without_clocks(accepted))
+            stream.waiting.add(arrivals, accepted)
             return
-        overtaken = stream.time.see(reversed(accepted), watermark)
+        overtaken = stream.time.see(accepted, clocks, watermark)
         stream.arrived = arrivals.times[-1]
         if stream.is_full and not self._refuse_those_ahead(stream, arrivals, accepted):
             stream.make_room(wall_clock=wall_clock)
             self._find("input_full", stream, stream.time.usual(), watermark)
-        if batch := stream.waiting.add(arrivals, _without_clocks(accepted)):
+        if batch := stream.waiting.add(arrivals, accepted):
             if is_ahead_of_arrival(batch.newest_ts, stream.arrived):
                 self._find("stamped_ahead", stream, batch.newest_ts, stream.arrived)
             elif overtaken:
@@ -62,7 +63,7 @@ class Intake:
 
     def take_again(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
         """Messages that the last owner had read, of which only those that it had not applied are kept."""
-        found = _without_clocks(self._accept(topic, stream, arrivals, watermark, again=True))
+        found, _ = self._accept(topic, stream, arrivals, watermark, again=True)
         kept = [
             event if event and stream.still_waited(offset, event.ts, arrived, watermark) else None
             for event, offset, arrived in zip(found, arrivals.positions, arrivals.times, strict=True)
@@ -71,33 +72,36 @@ class Intake:
 
     def take_saved(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
         """Waiting messages that the last owner saved whole."""
-        accepted = self._accept(topic, stream, arrivals, watermark, again=True)
-        stream.waiting.add(arrivals, _without_clocks(accepted), from_state=True)
+        accepted, _ = self._accept(topic, stream, arrivals, watermark, again=True)
+        stream.waiting.add(arrivals, accepted, from_state=True)
 
-    def _accept(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, again: bool) -> _Accepted:
-        """For each message its event or clock, or None if it has been dealt with here."""
+    def _accept(
+        self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, again: bool
+    ) -> tuple[_Accepted, dict[int, Clock]]:
+        """The batch's events, and its clocks by their place in it. All else is dealt with here."""
         verdicts = self._gate.admit(arrivals, watermark)
         accepted = cast(_Accepted, verdicts)
+        clocks = {}
         expected, addresses = _EVENTS_OF[topic], self._addresses
         for index, verdict in enumerate(verdicts):
             if type(verdict) in expected and verdict.root in addresses:  # type: ignore[union-attr]
                 continue
-            if isinstance(verdict, Clock) and topic is not Topic.REFERENCE:
-                stream.time.clock = max(stream.time.clock, verdict.ts)
-                continue
             accepted[index] = None
-            if self.judges_again or not again:
+            if isinstance(verdict, Clock) and topic is not Topic.REFERENCE:
+                clocks[index] = verdict
+                stream.time.clock = max(stream.time.clock, verdict.ts)
+            elif self.judges_again or not again:
                 self._set_aside(topic, verdict, arrivals.receipt(index))
         if topic is Topic.REFERENCE:
-            return [
+            accepted = [
                 each if isinstance(each, events.Reference) and self._desk.needs(each) else None for each in accepted
             ]
-        return accepted
+        return accepted, clocks
 
     def _refuse_those_ahead(self, stream: Input, arrivals: Arrivals, accepted: _Accepted) -> bool:
         """Makes dead letters of a full input's messages that are stamped ahead, and says whether there were any."""
         after, found = stream.too_far_ahead(), False
-        for index, event in enumerate(_without_clocks(accepted)):
+        for index, event in enumerate(accepted):
             if event and (event.ts > after or is_ahead_of_arrival(event.ts, arrivals.times[index])):
                 self._publish(arrivals.receipt(index).dead_letter(_no_room(event), event.ts, event.root))
                 accepted[index], found = None, True
@@ -146,12 +150,6 @@ class Intake:
 
     def _owns(self, root: str | None) -> bool:
         return self._number == (0 if root is None else partition_of(root, self._layout.keyed_partitions))
-
-
-def _without_clocks(accepted: _Accepted) -> list[Event | None]:
-    if Clock in set(map(type, accepted)):
-        return [None if isinstance(each, Clock) else each for each in accepted]
-    return cast(list[Event | None], accepted)
 
 
 def _no_room(event: Event) -> Refusal:

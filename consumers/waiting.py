@@ -6,7 +6,7 @@ from typing import Final, NamedTuple
 
 from consumers.state import SavedMessage
 from pipeline.events import Event
-from pipeline.ordering import Lane
+from pipeline.ordering import Lane, time_of
 from pipeline.receipts import Arrivals
 from schemas import limits
 
@@ -21,10 +21,19 @@ class Batch(NamedTuple):
     oldest_ts: int
     newest_ts: int
     size: int
+    # How many of `events` are not None.
+    accepted: int
 
     @classmethod
     def of(cls, arrivals: Arrivals, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
-        return cls(arrivals, events, in_time_order[0].ts, in_time_order[-1].ts, sum(map(len, arrivals.raws)))
+        return cls(
+            arrivals,
+            events,
+            in_time_order[0].ts,
+            in_time_order[-1].ts,
+            sum(map(len, arrivals.raws)),
+            len(in_time_order),
+        )
 
     def only(self, is_wanted: Callable[[Event], bool]) -> "Batch | None":
         kept = {index: event for index, event in enumerate(self.events) if event and is_wanted(event)}
@@ -32,8 +41,7 @@ class Batch(NamedTuple):
             return None
         source, positions, raws, times = self.arrivals
         arrivals = Arrivals(source, [positions[i] for i in kept], [raws[i] for i in kept], [times[i] for i in kept])
-        stamps = [event.ts for event in kept.values()]
-        return Batch(arrivals, list(kept.values()), min(stamps), max(stamps), sum(map(len, arrivals.raws)))
+        return Batch.of(arrivals, list(kept.values()), sorted(kept.values(), key=time_of))
 
 
 class Waiting:
@@ -55,7 +63,7 @@ class Waiting:
         return self._batches[0].arrivals.positions[0] if self._batches else None
 
     def add(self, arrivals: Arrivals, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
-        accepted = [event for event in events if event]
+        accepted = list(filter(None, events))
         if not accepted:
             return None
         self.lane.add(accepted)
@@ -100,7 +108,8 @@ class Waiting:
             if any(batch.oldest_ts <= far_ahead or batch.size > room for batch in left):
                 break
             self.size -= self._batches.popleft().size
-            self._saved += left
+            # Without its clocks and refusals, which a new owner must not meet again.
+            self._saved += filter(None, (batch.only(bool) for batch in left))
             room -= sum(batch.size for batch in left)
         return [SavedMessage(*row) for batch in self._saved for row in zip(*batch.arrivals[1:], strict=True)]
 
@@ -110,5 +119,8 @@ class Waiting:
         def waits(event: Event) -> bool:
             return event.ts >= watermark or id(event) in overdue
 
-        left = (each if each.oldest_ts >= watermark and all(each.events) else each.only(waits) for each in batches)
+        def is_mostly_waiting(batch: Batch) -> bool:
+            return batch.oldest_ts >= watermark and 2 * batch.accepted > len(batch.events)
+
+        left = (batch if is_mostly_waiting(batch) else batch.only(waits) for batch in batches)
         return [batch for batch in left if batch]
