@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from consumers.membership import worker_name
 from consumers.notices import NEEDING_ATTENTION
-from consumers.outlook import Outlook, outlook_of
+from consumers.outlook import Outlook
 from consumers.status import Status
 from consumers.tenure import Job
 from schemas.errors import Reason
@@ -27,12 +27,7 @@ class WorkerMetrics(Collector):
         self._version = version
 
     def collect(self) -> Iterator[Metric]:
-        products = {
-            root: outlook
-            for holding in self._status.holdings
-            for root, engine in holding.partition.desk.engines.items()
-            if (outlook := outlook_of(engine, holding.committed_watermark))
-        }
+        products = {root: each for holding in self._status.holdings for root, each in holding.outlooks().items()}
         yield from self._of_the_worker()
         yield from self._of_its_work()
         yield from self._of_products(products)

@@ -82,6 +82,8 @@ class Partition:
 
         # The keyed inputs that are not to be read for now, since they are ahead and much of them waits.
         self.paused: set[Topic] = set()
+        # While another thread is in `step`, nothing may look at the engines.
+        self.in_step = False
         self._stopped_early = False
         # These are by the wall clock, and decide only when something is done or said.
         self._late_since: int | None = None
@@ -165,7 +167,7 @@ class Partition:
         self._stopped_early = next_ts < allowed
         if not self._stopped_early:
             self.watermark = max(self.watermark, allowed)
-        if allowed >= self.watermark <= next_ts:
+        if self.watermark <= min(allowed, next_ts):
             self._late_since = None
             self._revise_if_due(now)
             self.outbox += self.desk.advance(self.watermark)

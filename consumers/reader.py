@@ -27,6 +27,7 @@ _SAME_TOPICS_SECONDS = 0.2
 # After this long at work on input, heartbeats, commits and the other partitions get their turn.
 _TURN_SECONDS = 0.05
 _RECORDS_AT_A_TIME = 2000
+_MANY_OPEN_ITEMS = 2000
 
 
 class Reader:
@@ -105,8 +106,14 @@ class Reader:
         partition.take(topic, (), position)
 
     async def _step(self, partition: Partition, now: int) -> None:
+        """A step can stop only between events. Where one event may take seconds, it runs beside the event loop."""
         until = monotonic() + _TURN_SECONDS
-        partition.step(now, lambda: monotonic() > until)
+        if partition.desk.open_items > _MANY_OPEN_ITEMS:
+            partition.in_step = True
+            await asyncio.to_thread(partition.step, now, lambda: monotonic() > until)
+            partition.in_step = False
+        else:
+            partition.step(now, lambda: monotonic() > until)
         await self._give_way()
 
     async def _give_way(self) -> None:

@@ -52,15 +52,14 @@ async def recover(
     for state in states:
         places = {topic: input_of(layout, topic, state.partition) for topic in INPUTS}
         starts = {topic: earliest[place] for topic, place in places.items()}
-        partition = Partition(state.partition, catalog, layout, saved[state], starts, clock)
+        # A large state takes seconds to open, which the group's heartbeats cannot wait for.
+        partition = await asyncio.to_thread(Partition, state.partition, catalog, layout, saved[state], starts, clock)
         _adopt_ids(partition, topic_ids)
         for topic, place in places.items():
             kept = range(earliest[place], ends[place])
             _require_same_topic(partition, topic, topic_ids[topic], kept, accept_lost_input)
             _require_input_kept(partition, topic, kept, accept_lost_input)
         partitions.append(partition)
-        # Each may take a while, and the group's heartbeats need their turn.
-        await asyncio.sleep(0)
     return partitions
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from consumers.outlook import Outlook, outlook_of
 from consumers.partition import Partition
 from producers.transactions import Commit
 from schemas.records import DeadLetter
@@ -23,6 +24,15 @@ class Holding:
         self.committed_watermark = partition.watermark
         self.committed_offsets = {topic: partition.inputs[topic].resumed_at for topic in KEYED_INPUTS}
         self._end_of = end_of
+        self._outlooks: dict[str, Outlook] = {}
+
+    def outlooks(self) -> dict[str, Outlook]:
+        """By root, how each product stands; or how it stood when last asked, if a step is under way."""
+        if not self.partition.in_step:
+            engines = self.partition.desk.engines.items()
+            found = {root: outlook_of(engine, self.committed_watermark) for root, engine in engines}
+            self._outlooks = {root: outlook for root, outlook in found.items() if outlook}
+        return self._outlooks
 
     def unread(self, topic: Topic) -> int:
         end = self._end_of(topic, self.partition.number) or 0

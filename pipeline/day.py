@@ -16,7 +16,7 @@ from pipeline.tape import Tape
 from pipeline.vol_market import VolMarket
 from schemas.config import Staleness
 from schemas.records import Record, RevisionCause
-from schemas.timestamps import end_of_second
+from schemas.timestamps import SECOND, end_of_second
 
 _ALERTED = Saved("alerts", list[str])
 
@@ -34,6 +34,13 @@ class Day:
         self.midpoints = Midpoints(self.listing, saved)
         self.tape = Tape([procedure.window for procedure in close.procedures], saved)
         self._alerted = _ALERTED.restore(saved)
+
+    @property
+    def open_items(self) -> int:
+        """Waiting matches, resting orders, options with a volatility, and the window's seconds."""
+        window = self.close.settlement.window
+        of_options = self.converter.waiting + self._vol_market.book.resting_orders + len(self.close.volatilities)
+        return of_options + (window.end - window.start) // SECOND
 
     def is_repeat(self, event: FuturesEvent | OptionEvent) -> bool:
         """Whether the event has already taken effect. Refuses one that never can."""

@@ -33,6 +33,12 @@ class Desk:
     def owes_revision(self) -> bool:
         return any(engine.progress.late_until for engine in self.engines.values())
 
+    @property
+    def open_items(self) -> int:
+        """About how many things one event may have to work through, as a rate does the matches that await it."""
+        products = (engine.product for engine in self.engines.values())
+        return sum(product.positions.count + (product.day.open_items if product.day else 0) for product in products)
+
     def apply(self, events: Iterable[Event]) -> list[Record]:
         """The events' records, and then one revision for all that were late."""
         records: list[Record] = []

@@ -86,7 +86,7 @@ class OrderBook:
     def __init__(self, saved: Pieces) -> None:
         self._orders = Ledger(Journal(_ORDERS, saved), page_size=32)
         self._sides: dict[tuple[Instrument, Side], _Side] = {}
-        self._resting = 0
+        self.resting_orders = 0
         self.changes = 0
         for standing in sorted(self._orders, key=lambda standing: standing.entered):
             self.changes = max(self.changes, standing.changed)
@@ -101,7 +101,7 @@ class OrderBook:
                 "To change an order, cancel it and send another under a new id.",
             )
         if known is None and (
-            self._resting >= limits.ORDERS_IN_THE_BOOK or self._orders.sealed_bytes >= limits.VOL_ORDER_BYTES
+            self.resting_orders >= limits.ORDERS_IN_THE_BOOK or self._orders.sealed_bytes >= limits.VOL_ORDER_BYTES
         ):
             raise Refusal(
                 Reason.OVER_LIMIT,
@@ -182,7 +182,7 @@ class OrderBook:
         queue = side.queue_at(order.vol)
         before = queue.orders.get(standing.key)
         queue.qty += standing.remaining - (before.remaining if before else 0)
-        self._resting += bool(standing.remaining) - bool(before)
+        self.resting_orders += bool(standing.remaining) - bool(before)
         if standing.remaining:
             queue.orders[standing.key] = standing
         elif before:

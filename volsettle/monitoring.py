@@ -30,7 +30,7 @@ async def run_monitored(worker: Worker, job: Job, site: Site) -> None:
 
 
 def routes(job: Job, status: Status) -> list[web.RouteDef]:
-    """They are answered on the worker's own loop, so they never see an engine halfway through a message."""
+    """They are answered on the worker's own loop, and never look at an engine halfway through a message."""
     registry = CollectorRegistry()
     registry.register(WorkerMetrics(job, status, __version__))
     ProcessCollector(namespace="volsettle", registry=registry)

@@ -63,6 +63,11 @@ class Converter:
             if entry.receipt is not None:
                 self._waiting[entry.key] = entry
 
+    @property
+    def waiting(self) -> int:
+        """How many matches await reference data."""
+        return len(self._waiting)
+
     def is_repeat(self, message: VolTrade | VolBust) -> bool:
         """Whether the message has already taken effect. Refuses one that never can."""
         if isinstance(message, VolTrade):

@@ -20,7 +20,7 @@ class Positions:
         self._packed = {name: piece for name, piece in saved.items() if name.startswith(f"{_SAVED.key}/")}
         self._series = {series.option: series for series in map(_SAVED.unpack, self._packed.values())}
         self._changed: set[Option] = set()
-        self._count = sum(len(series.holdings) for series in self._series.values())
+        self.count = sum(len(series.holdings) for series in self._series.values())
         # By expiry, each account's net options.
         self._net: defaultdict[date, Counter[str]] = defaultdict(Counter)
         for series in self._series.values():
@@ -57,7 +57,7 @@ class Positions:
 
     def set(self, position: Position) -> None:
         series = self.to_change(position.option)
-        self._count += position.account not in series.holdings
+        self.count += position.account not in series.holdings
         before = series.held_by(position.account)
         series.set_position(position.account, position.ts, position.qty)
         self._note_change(series, position.account, before)
@@ -73,7 +73,7 @@ class Positions:
 
     def forget_expired_before(self, day: date) -> None:
         for option in [option for option in self._series if option.expiry < day]:
-            self._count -= len(self._series.pop(option).holdings)
+            self.count -= len(self._series.pop(option).holdings)
             self._packed.pop(f"{_SAVED.key}/{_saved_name(option)}", None)
             self._changed.discard(option)
             self._net.pop(option.expiry, None)
@@ -92,7 +92,7 @@ class Positions:
         held = series.held_by(position.account)
         same_side = series.open_long - max(0, held) if position.qty > 0 else series.open_short - max(0, -held)
         if same_side + abs(position.qty) > limits.SERIES_OPEN_INTEREST or (
-            self._count >= limits.POSITIONS and position.account not in series.holdings
+            self.count >= limits.POSITIONS and position.account not in series.holdings
         ):
             raise Refusal(
                 Reason.OVER_LIMIT,

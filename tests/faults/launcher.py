@@ -12,6 +12,7 @@ from unittest.mock import patch
 
 from consumers import reader
 from consumers.notices import Notices
+from pipeline.conversion.converter import Converter
 from producers import connection, transactions
 from producers.sender import Sender
 from producers.transactions import Commit, Committer
@@ -109,6 +110,19 @@ def stalls_once_ready():
         time.sleep(2)
 
     change(Notices, "serving", say_so_and_stall)
+
+
+def converts_waiting_matches_slowly():
+    """As slowly as if there were ten times as many, and for longer than a session."""
+    convert = Converter.convert_waiting
+
+    def work_and_convert(self, now):
+        until = time.monotonic() + 4
+        while self._waiting and time.monotonic() < until:
+            pass
+        return convert(self, now)
+
+    change(Converter, "convert_waiting", work_and_convert)
 
 
 def hang_with_an_impatient_watchdog():

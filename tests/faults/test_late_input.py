@@ -2,9 +2,10 @@
 
 import pytest
 
+from tests.faults import launcher
 from tests.faults.backlogs import LATE, ON_TIME, late_backlog, standing
 from tests.faults.scene import QUICK_SESSIONS
-from tests.support.messages import trade
+from tests.support.messages import clock, rate, trade, vol_trade
 from tests.support.options import closing_trades
 from tests.support.running import json_lines, replayed
 
@@ -21,6 +22,17 @@ def test_a_late_backlog_gives_few_revisions_and_no_worker_loses_its_partition(sc
     records = scene.pipeline.records_until(lambda records: standing(records) == expected)
     assert 0 < max(len(records.finals), *records.of("option_settlement").show("revision")) <= 20
     assert worker.log.count("Ready.") == 1 and "Starting again" not in worker.log
+
+
+def test_one_message_that_sets_off_seconds_of_work_costs_no_worker_its_partition(scene):
+    slow = launcher.program(launcher.converts_waiting_matches_slowly)
+    workers = [scene.start_worker(program=slow) for _ in range(2)]
+    scene.feeder.send([ON_TIME[1], *(vol_trade("13:59:01", trade_id=f"V{n}") for n in range(2100)), clock("13:59:02")])
+    scene.pipeline.records_until(lambda records: len(records.reasons) == 2100)
+    assignments = [worker.log.count("Ready.") for worker in workers]
+    scene.feeder.send([rate(), clock("13:59:03")])
+    scene.pipeline.records_until(lambda records: len(records.legs) == 4200)
+    assert [worker.log.count("Ready.") for worker in workers] == assignments
 
 
 def test_a_revision_under_a_changed_config_says_so_and_so_do_the_checks(scene):
