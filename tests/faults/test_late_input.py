@@ -6,7 +6,7 @@ from tests.faults import launcher
 from tests.faults.backlogs import LATE, ON_TIME, late_backlog, standing
 from tests.faults.scene import QUICK_SESSIONS
 from tests.support.messages import clock, rate, trade, vol_trade
-from tests.support.options import closing_trades
+from tests.support.options import closing_trades, option, position
 from tests.support.running import json_lines, replayed
 
 
@@ -22,6 +22,17 @@ def test_a_late_backlog_gives_few_revisions_and_no_worker_loses_its_partition(sc
     records = scene.pipeline.records_until(lambda records: standing(records) == expected)
     assert 0 < max(len(records.finals), *records.of("option_settlement").show("revision")) <= 20
     assert worker.log.count("Ready.") == 1 and "Starting again" not in worker.log
+
+
+def test_late_positions_book_an_expiry_again_only_a_few_times(scene):
+    friday = "2008-04-18"
+    scene.start_worker()
+    held = position(f"{friday} 13:00:00", "FIRST", 1, option())
+    scene.feeder.send([held, *closing_trades(friday, "1.58"), clock(f"{friday} 14:00:01")])
+    scene.pipeline.records_until(lambda records: records.of("expiry"))
+    scene.feeder.send([position(f"{friday} 13:00:01", f"A{n}", 2, option()) for n in range(100)], clocks=False)
+    rounds = scene.pipeline.records_until(lambda records: records.of("expiry", exercised=201)).of("expiry")
+    assert len(rounds) <= 20
 
 
 def test_one_message_that_sets_off_seconds_of_work_costs_no_worker_its_partition(scene):
