@@ -18,7 +18,8 @@ from tests.support.running import replay_lines, write_messages
 _SKEW = 50 * SECOND
 _ONE_SKEWED_IN, _ONE_MISDATED_IN = 20, 10_000
 _FLOOD = 4000
-_PATIENCE_SECONDS = 180
+# Faults are aimed at whichever partition writes, so the last one to close takes them all.
+_PATIENCE_SECONDS = 900
 _PRICES = ("settlement", "option_settlement")
 _OF_A_REVISION = ("id", "ts", "revision", "revision_causes")
 
