@@ -5,7 +5,7 @@ from random import Random
 
 import orjson
 
-from pipeline.calendar import Calendar, instant
+from pipeline.contracts.calendar import Calendar, instant
 from schemas.config import Sessions
 from schemas.decimals import format_nanos
 from schemas.timestamps import MILLISECOND, SECOND, format_ts

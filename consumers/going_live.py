@@ -7,8 +7,8 @@ from logging import INFO
 
 from consumers.partition import Partition
 from consumers.peek import Peeker, admitted, open_peeker
-from pipeline.admission import Gate, Refused
-from pipeline.catalog import Catalog
+from pipeline.admission import Refused, Validator
+from pipeline.contracts.catalog import Catalog
 from producers.connection import KAFKA_FAULTS, Connection
 from producers.log import tell
 from producers.topics import Layout
@@ -24,12 +24,12 @@ async def go_live_in_time(
     connection: Connection, catalog: Catalog, layout: Layout, partitions: Sequence[Partition]
 ) -> None:
     """It looks at every partition, so that a worker whose own are silent goes live with the others."""
-    gate, counts = Gate(catalog), dict.fromkeys(KEYED_INPUTS, layout.keyed_partitions)
+    validator, counts = Validator(catalog), dict.fromkeys(KEYED_INPUTS, layout.keyed_partitions)
     while waiting := [partition for partition in partitions if partition.waits_for_live_input]:
         # The worker's own reading meets any such fault too, and deals with it.
         with suppress(VolsettleError, *KAFKA_FAULTS):
             async with open_peeker(connection, catalog.config, counts) as peeker:
-                while not await _has_live_message(peeker, gate):  # noqa: ASYNC110
+                while not await _has_live_message(peeker, validator):  # noqa: ASYNC110
                     await asyncio.sleep(_EVERY_SECONDS)
                 for partition in waiting:
                     partition.go_live()
@@ -38,11 +38,11 @@ async def go_live_in_time(
         await asyncio.sleep(_EVERY_SECONDS)
 
 
-async def _has_live_message(peeker: Peeker, gate: Gate) -> bool:
+async def _has_live_message(peeker: Peeker, validator: Validator) -> bool:
     await peeker.find_ends()
     for topic in KEYED_INPUTS:
         for records, _ in await peeker.news(topic, _LAST_OFFSETS):
-            for record, verdict in zip(records, admitted(records, gate), strict=True):
+            for record, verdict in zip(records, admitted(records, validator), strict=True):
                 if not isinstance(verdict, Refused) and record.timestamp * MILLISECOND - verdict.ts < AGE_OF_HISTORY:
                     return True
     return False

@@ -7,7 +7,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from consumers.inputs import arrivals_of
-from pipeline.receipts import Arrivals, Source
+from pipeline.events.origin import Origin, RawBatch
 from producers.connection import KAFKA_FAULTS, Connection, deadline
 from producers.records import KafkaRecord
 from producers.rights import on_topics
@@ -32,7 +32,7 @@ class Shelf(NamedTuple):
 
 class Batch(NamedTuple):
     shelf: Shelf
-    arrivals: Arrivals
+    arrivals: RawBatch
 
 
 async def read_history(
@@ -103,4 +103,4 @@ async def _read(consumer: AIOKafkaConsumer, shelf: Shelf) -> AsyncGenerator[Batc
 
 
 def _batch(shelf: Shelf, records: Sequence[KafkaRecord]) -> Batch:
-    return Batch(shelf, arrivals_of(Source(shelf.name, shelf.partition), records))
+    return Batch(shelf, arrivals_of(Origin(shelf.name, shelf.partition), records))

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from consumers.input_time import FAR_AHEAD, InputTime
 from consumers.state import Bookmark, SavedMessage
 from consumers.waiting import Waiting
-from pipeline.receipts import Arrivals, Source
+from pipeline.events.origin import Origin, RawBatch
 from schemas import limits
 from schemas.timestamps import MILLISECOND, SECOND
 
@@ -28,8 +28,8 @@ class Fetched(Protocol):
     def timestamp(self) -> int: ...
 
 
-def arrivals_of(source: Source, records: Sequence[Fetched]) -> Arrivals:
-    return Arrivals(
+def arrivals_of(source: Origin, records: Sequence[Fetched]) -> RawBatch:
+    return RawBatch(
         source,
         [record.offset for record in records],
         [record.value or b"" for record in records],
@@ -50,7 +50,7 @@ class _End(NamedTuple):
 
 
 class Input:
-    def __init__(self, bookmark: Bookmark, source: Source, max_delay: int) -> None:
+    def __init__(self, bookmark: Bookmark, source: Origin, max_delay: int) -> None:
         self.source = source
         self.topic_id = bookmark.topic_id
         self.position = self.resumed_at = bookmark.resume
@@ -127,7 +127,7 @@ class Input:
         """The time past which a full input has no room for a message."""
         return max(self.time.latest, self.time.usual() + FAR_AHEAD)
 
-    def note_refused(self, arrivals: Arrivals, after: int) -> None:
+    def note_refused(self, arrivals: RawBatch, after: int) -> None:
         self._refused.append((arrivals.positions[0], arrivals.positions[-1], after))
 
     def still_waited(self, offset: int, ts: int, arrived: int, watermark: int) -> bool:

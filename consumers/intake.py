@@ -6,12 +6,12 @@ from typing import cast, get_args
 from consumers.findings import Finding
 from consumers.inputs import Input, is_ahead_of_arrival
 from pipeline import events
-from pipeline.admission import Clock, Gate, Refused, Skipped, Verdict
-from pipeline.catalog import Catalog
-from pipeline.desk import Desk
+from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Validator
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
-from pipeline.receipts import Arrivals, Receipt
-from pipeline.reference import LOOKBACK_DAYS
+from pipeline.events.origin import RawBatch, ReceivedMessage
+from pipeline.reference.store import LOOKBACK_DAYS
 from producers.topics import Layout, partition_of
 from schemas import limits
 from schemas.errors import Reason, Refusal
@@ -27,7 +27,12 @@ _Accepted = list[Event | None]
 
 class Intake:
     def __init__(
-        self, number: int, catalog: Catalog, layout: Layout, desk: Desk, publish: Callable[[DeadLetter], object]
+        self,
+        number: int,
+        catalog: Catalog,
+        layout: Layout,
+        engines: EngineGroup,
+        publish: Callable[[DeadLetter], object],
     ) -> None:
         # Set if the state was saved under another config, by which a message that was waiting may now be refused.
         self.judges_again = False
@@ -35,13 +40,13 @@ class Intake:
         self.findings: dict[str, Finding] = {}
         self._number = number
         self._layout = layout
-        self._gate = Gate(catalog)
+        self._validator = Validator(catalog)
         self._calendar = catalog.calendar
-        self._desk = desk
+        self._engines = engines
         self._publish = publish
-        self._addresses = frozenset([*desk.engines, EVERY_ROOT])
+        self._addresses = frozenset([*engines.by_root, EVERY_ROOT])
 
-    def take_new(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, wall_clock: bool) -> None:
+    def take_new(self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int, *, wall_clock: bool) -> None:
         accepted, clocks = self._accept(topic, stream, arrivals, watermark, again=False)
         if topic is Topic.REFERENCE:
             stream.waiting.add(arrivals, accepted)
@@ -61,7 +66,7 @@ class Intake:
             elif wall_clock and stream.arrived - batch.newest_ts > AGE_OF_HISTORY:
                 self._find("history", stream, batch.newest_ts, watermark)
 
-    def take_again(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
+    def take_again(self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int) -> None:
         """Messages that the last owner had read, of which only those that it had not applied are kept."""
         found, _ = self._accept(topic, stream, arrivals, watermark, again=True)
         kept = [
@@ -70,16 +75,16 @@ class Intake:
         ]
         stream.waiting.add(arrivals, kept)
 
-    def take_saved(self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int) -> None:
+    def take_saved(self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int) -> None:
         """Waiting messages that the last owner saved whole."""
         accepted, _ = self._accept(topic, stream, arrivals, watermark, again=True)
         stream.waiting.add(arrivals, accepted, from_state=True)
 
     def _accept(
-        self, topic: Topic, stream: Input, arrivals: Arrivals, watermark: int, *, again: bool
+        self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int, *, again: bool
     ) -> tuple[_Accepted, dict[int, Clock]]:
         """The batch's events, and its clocks by their place in it. All else is dealt with here."""
-        verdicts = self._gate.admit(arrivals, watermark)
+        verdicts = self._validator.validate(arrivals, watermark)
         accepted = cast(_Accepted, verdicts)
         clocks = {}
         expected, addresses = _EVENTS_OF[topic], self._addresses
@@ -91,19 +96,19 @@ class Intake:
                 clocks[index] = verdict
                 stream.time.clock = max(stream.time.clock, verdict.ts)
             elif self.judges_again or not again:
-                self._set_aside(topic, verdict, arrivals.receipt(index))
+                self._set_aside(topic, verdict, arrivals.received(index))
         if topic is Topic.REFERENCE:
             accepted = [
-                each if isinstance(each, events.Reference) and self._desk.needs(each) else None for each in accepted
+                each if isinstance(each, events.Reference) and self._engines.needs(each) else None for each in accepted
             ]
         return accepted, clocks
 
-    def _refuse_those_ahead(self, stream: Input, arrivals: Arrivals, accepted: _Accepted) -> bool:
+    def _refuse_those_ahead(self, stream: Input, arrivals: RawBatch, accepted: _Accepted) -> bool:
         """Makes dead letters of a full input's messages that are stamped ahead, and says whether there were any."""
         after, found = stream.too_far_ahead(), False
         for index, event in enumerate(accepted):
             if event and (event.ts > after or is_ahead_of_arrival(event.ts, arrivals.times[index])):
-                self._publish(arrivals.receipt(index).dead_letter(_no_room(event), event.ts, event.root))
+                self._publish(arrivals.received(index).dead_letter(_no_room(event), event.ts, event.root))
                 accepted[index], found = None, True
         if found:
             stream.note_refused(arrivals, after)
@@ -120,16 +125,16 @@ class Intake:
     def _find(self, kind: str, stream: Input, ts: int, against: int) -> None:
         self.findings[kind] = Finding(kind, stream.source.name, ts, against)
 
-    def _set_aside(self, topic: Topic, verdict: Verdict, receipt: Receipt) -> None:
+    def _set_aside(self, topic: Topic, verdict: ValidationResult, received: ReceivedMessage) -> None:
         if isinstance(verdict, Skipped):
             if topic is not Topic.REFERENCE or self._owns(verdict.root):
-                self._desk.count_skipped(verdict.name)
+                self._engines.count_skipped(verdict.name)
             return
         if isinstance(verdict, Refused):
             letter = verdict.letter
         else:
             root = None if isinstance(verdict, Clock | events.Reference) else verdict.root
-            letter = receipt.dead_letter(self._misplaced(topic, verdict), verdict.ts, root)
+            letter = received.dead_letter(self._misplaced(topic, verdict), verdict.ts, root)
         if topic is not Topic.REFERENCE or self._owns(letter.root):
             self._publish(letter)
 

@@ -10,9 +10,9 @@ from prometheus_client.registry import Collector
 
 from consumers.membership import worker_name
 from consumers.notices import NEEDING_ATTENTION
-from consumers.outlook import Outlook
 from consumers.status import Status
 from consumers.tenure import Job
+from pipeline.engine.status import ProductStatus
 from schemas.errors import Reason
 from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import KEYED_INPUTS, OUTPUTS
@@ -64,13 +64,13 @@ class WorkerMetrics(Collector):
             "volsettle_commit_seconds", "How long transactions took.", status.commits, status.commit_seconds
         )
 
-    def _of_products(self, products: Mapping[str, Outlook]) -> Iterator[Metric]:
+    def _of_products(self, products: Mapping[str, ProductStatus]) -> Iterator[Metric]:
         quoted = {(root,): each.last_quote_ts / SECOND for root, each in products.items() if each.last_quote_ts}
         yield _gauge("last_quote_timestamp_seconds", "The time of this trade date's last quote.", quoted, "root")
         unresolved = {(root,): each.unresolved for root, each in products.items()}
         yield _gauge("unresolved_settlements", "Contract months that closed today with no price.", unresolved, "root")
 
-    def _of_live_feeds(self, products: Mapping[str, Outlook]) -> Iterator[Metric]:
+    def _of_live_feeds(self, products: Mapping[str, ProductStatus]) -> Iterator[Metric]:
         config = self._job.catalog.config
         on_time = time.time_ns() - config.max_delay_ms * MILLISECOND
         behind = {

@@ -63,7 +63,7 @@ class Notices:
             return
         self._waiting_for_kafka = False
         numbers = [partition.number for partition in partitions]
-        roots = sorted(root for partition in partitions for root in partition.desk.engines)
+        roots = sorted(root for partition in partitions for root in partition.engines.by_root)
         text = f"Ready. Serving partitions {', '.join(map(str, numbers))} with {', '.join(roots) or 'no product'}."
         tell(INFO, "serving", text, partitions=numbers, roots=roots)
 
@@ -77,12 +77,12 @@ class Notices:
         for partition in partitions:
             while partition.findings:
                 self._found(partition.findings.popitem()[1], partition.number)
-            for name, count in partition.desk.dropped.items():
+            for name, count in partition.engines.dropped.items():
                 if name not in self._dropped and len(self._dropped) < _NAMES_TOLD:
                     tell(INFO, "skipping", f"Skipping {name}.", partition=partition.number, skipped=name)
                     self._dropped[name] = 0
                 self._dropped[name if name in self._dropped else "others"] += count
-            partition.desk.dropped.clear()
+            partition.engines.dropped.clear()
 
     def published(self, records: Sequence[Record], partition: int) -> None:
         trades_told = set()

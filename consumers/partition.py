@@ -15,11 +15,11 @@ from consumers.findings import Finding
 from consumers.inputs import Fetched, Input, arrivals_of
 from consumers.intake import Intake
 from consumers.state import AHEAD, SAVED_CHECKPOINT, Bookmark, Checkpoint, open_state, size_of
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.state import WEEK
 from pipeline.events import Event, Quote
-from pipeline.ordering import release
-from pipeline.product import WEEK
-from pipeline.receipts import Arrivals, Receipt, Source
+from pipeline.events.ordering import release
+from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
 from pipeline.state.migrations import FORMAT
 from producers.topics import Layout
 from producers.transactions import Commit
@@ -55,7 +55,7 @@ class Partition:
     ) -> None:
         """`parts` is the saved state. An input of which it says nothing is read from `earliest`."""
         self.number = number
-        self._store, self._restored, ahead, self.desk = open_state(number, catalog, layout, parts)
+        self._store, self._restored, ahead, self.engines = open_state(number, catalog, layout, parts)
         self.state_id = self._restored.state_id
         self.watermark = self._restored.watermark
         self.outbox: list[Record] = []
@@ -66,17 +66,17 @@ class Partition:
         self._clock = clock
         self._catalog = catalog
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
-        self._intake = Intake(number, catalog, layout, self.desk, lambda letter: self.outbox.append(letter))
+        self._intake = Intake(number, catalog, layout, self.engines, lambda letter: self.outbox.append(letter))
         self._intake.judges_again = self._restored.config_digest != catalog.digest
         self.findings = self._intake.findings
 
         self.inputs: dict[Topic, Input] = {}
         for topic in INPUTS:
-            source = Source(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
+            source = Origin(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
             bookmark = self._restored.bookmarks.get(topic) or Bookmark(source.name, earliest[topic], earliest[topic], 0)
             self.inputs[topic] = Input(bookmark, source, self._max_delay)
         for topic, messages in ahead.items():
-            arrivals = Arrivals(self.inputs[topic].source, *zip(*messages, strict=True))
+            arrivals = RawBatch(self.inputs[topic].source, *zip(*messages, strict=True))
             self._intake.take_saved(topic, self.inputs[topic], arrivals, self.watermark)
         self._lanes = [stream.waiting.lane for stream in self.inputs.values()]
 
@@ -99,7 +99,7 @@ class Partition:
         # Format 1 did not save its clock.
         if saved.clock is None and today <= stands_on + WEEK:
             return
-        windows = (engine.window_still_open() for engine in self.desk.engines.values())
+        windows = (engine.window_still_open() for engine in self.engines.by_root.values())
         ends_a_window = any(window and window[1] <= now for window in windows)
         if self._clock is None and (ends_a_window or today > stands_on):
             self.wall_clock, self.waits_for_live_input = False, True
@@ -134,7 +134,7 @@ class Partition:
     @property
     def has_late_input(self) -> bool:
         """Whether late messages wait to be applied, or to be revised for."""
-        return self._late_since is not None or self.desk.owes_revision
+        return self._late_since is not None or self.engines.owes_revision
 
     def time_to_spare(self, wall_clock: int) -> int:
         """Until a `step` may give a record; and short enough that a message is read before its time has come."""
@@ -170,7 +170,7 @@ class Partition:
         if self.watermark <= min(allowed, next_ts):
             self._late_since = None
             self._revise_if_due(now)
-            self.outbox += self.desk.advance(self.watermark)
+            self.outbox += self.engines.advance(self.watermark)
         for stream in self.inputs.values():
             stream.waiting.forget_applied(self.watermark)
         self.paused = {
@@ -182,23 +182,23 @@ class Partition:
 
     def revise(self) -> None:
         """Publishes what the late input so far has changed, without waiting to see whether more comes."""
-        if self.desk.owes_revision:
-            self.outbox += self.desk.revise()
+        if self.engines.owes_revision:
+            self.outbox += self.engines.revise()
             self.unsaved = True
 
     def note_lost(self, topic: Topic, what: str) -> None:
         """Leaves a dead letter in the place of input that is gone."""
         stream = self.inputs[topic]
         remedy = "Figures from that time may be wrong: check them with `volsettle replay` on the feed's own files."
-        receipt = Receipt(stream.source, stream.position, b"")
-        self.outbox.append(receipt.dead_letter(Refusal(Reason.INPUT_LOST, f"{what} {remedy}"), self.watermark, None))
+        received = ReceivedMessage(stream.source, stream.position, b"")
+        self.outbox.append(received.dead_letter(Refusal(Reason.INPUT_LOST, f"{what} {remedy}"), self.watermark, None))
 
     def commit(self) -> Commit:
         """All that changed since the last commit. Call it after a `step`."""
         ahead = {topic: saved for topic in KEYED_INPUTS if (saved := self.inputs[topic].to_save(self.watermark))}
         bookmarks = {topic: stream.bookmark(self.watermark) for topic, stream in self.inputs.items()}
         rereading = any(stream.rereading for stream in self.inputs.values())
-        pieces = self.desk.save() | (AHEAD.pack(ahead) if ahead else {})
+        pieces = self.engines.save() | (AHEAD.pack(ahead) if ahead else {})
         checkpoint = Checkpoint(
             format=FORMAT,
             partitions=self._restored.partitions,
@@ -235,7 +235,7 @@ class Partition:
         while self._next_ts() < allowed:
             until = min(allowed, *(lane.time_of_item(_EVENTS_AT_A_TIME) + 1 for lane in self._lanes))
             due = iter(release(self._lanes, until))
-            self.desk.apply_into(self.outbox, self._until_enough(due, out_of_time))
+            self.engines.apply_into(self.outbox, self._until_enough(due, out_of_time))
             self.unsaved = True
             left = list(due)
             for topic, stream in self.inputs.items():
@@ -255,7 +255,7 @@ class Partition:
         return len(self.outbox) >= RECORDS_IN_A_COMMIT or out_of_time()
 
     def _revise_if_due(self, now: int) -> None:
-        if not self.desk.owes_revision:
+        if not self.engines.owes_revision:
             self._owed_since = None
             return
         since = self._owed_since = self._owed_since or now
@@ -270,7 +270,7 @@ class Partition:
 
     def _look_at_waiting(self, now: int, reached: Mapping[Topic, int], *, moved: bool) -> None:
         """Under event time, finds the inputs that have been silent for a while although others have gone on."""
-        if self.waits_for_live_input and self.desk.engines:
+        if self.waits_for_live_input and self.engines.by_root:
             self.findings["not_live_yet"] = Finding("not_live_yet", "", now, self.watermark)
         furthest = max(reached.values())
         if moved or furthest <= self.watermark:

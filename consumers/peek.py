@@ -9,8 +9,8 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from consumers.inputs import arrivals_of
-from pipeline.admission import Gate, Verdict
-from pipeline.receipts import Source
+from pipeline.admission import ValidationResult, Validator
+from pipeline.events.origin import Origin
 from producers.connection import Connection, deadline
 from producers.records import KafkaRecord
 from producers.topics import partition_of
@@ -42,9 +42,9 @@ async def in_turns(news: Sequence[News]) -> AsyncIterator[Records]:
             await asyncio.sleep(0)
 
 
-def admitted(records: Records, gate: Gate) -> list[Verdict]:
+def admitted(records: Records, validator: Validator) -> list[ValidationResult]:
     """A verdict for each, as a worker would give it."""
-    return gate.admit(arrivals_of(Source(""), records))
+    return validator.validate(arrivals_of(Origin(""), records))
 
 
 class Peeker:

@@ -108,7 +108,7 @@ class Reader:
     async def _step(self, partition: Partition, now: int) -> None:
         """A step can stop only between events. Where one event may take seconds, it runs beside the event loop."""
         until = monotonic() + _TURN_SECONDS
-        if partition.desk.open_items > _MANY_OPEN_ITEMS:
+        if partition.engines.open_items > _MANY_OPEN_ITEMS:
             partition.in_step = True
             await asyncio.to_thread(partition.step, now, lambda: monotonic() > until)
             partition.in_step = False

@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from consumers.partition import ClockFlag, Partition
 from consumers.state import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
 from consumers.topic_ids import TopicIds
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from pipeline.state.registry import UnreadableState
 from producers.connection import Connection, deadline
 from producers.log import tell

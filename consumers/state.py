@@ -9,10 +9,10 @@ from typing import Final, Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
-from pipeline.catalog import Catalog
-from pipeline.desk import Desk
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.group import EngineGroup
 from pipeline.state.migrations import FORMAT, upgrade
-from pipeline.state.registry import Pieces, Saved, UnreadableState, require_readable
+from pipeline.state.registry import Saved, SavedState, UnreadableState, require_readable
 from producers.topics import Layout, partition_of
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
@@ -70,14 +70,14 @@ class StateStore:
 
     def __init__(self, parts: Mapping[str, bytes], part_bytes: int) -> None:
         self._part_bytes = part_bytes
-        self._pieces: Pieces = joined(parts)
+        self._pieces: SavedState = joined(parts)
         # How each piece that has several parts was cut, which may have been under another message size.
         self._cut_at = {name: len(parts[name]) for name in self._pieces if f"{name}#1" in parts}
 
     def pieces(self) -> dict[str, bytes]:
         return dict(self._pieces)
 
-    def changes_to(self, pieces: Pieces) -> dict[str, bytes | None]:
+    def changes_to(self, pieces: SavedState) -> dict[str, bytes | None]:
         before, self._pieces = self._pieces, pieces
         changed = [name for name, piece in pieces.items() if before.get(name) != piece]
         changes: dict[str, bytes | None] = {}
@@ -105,7 +105,7 @@ def _cut(name: str, piece: bytes, size: int) -> dict[str, bytes]:
     return {f"{name}#{start // size}" if start else name: piece[start : start + size] for start in starts}
 
 
-def size_of(pieces: Pieces) -> int:
+def size_of(pieces: SavedState) -> int:
     return sum(map(len, pieces.values()))
 
 
@@ -128,7 +128,7 @@ def take_checkpoint(pieces: dict[str, bytes]) -> Checkpoint:
 
 def open_state(
     number: int, catalog: Catalog, layout: Layout, parts: Mapping[str, bytes]
-) -> tuple[StateStore, Checkpoint, dict[Topic, list[SavedMessage]], Desk]:
+) -> tuple[StateStore, Checkpoint, dict[Topic, list[SavedMessage]], EngineGroup]:
     """A partition's store, its checkpoint, the messages that were saved whole, and its engines."""
     count = layout.keyed_partitions
     try:
@@ -145,7 +145,7 @@ def open_state(
             return catalog.settings_of(root, day, symbol) if is_known else ""
 
         roots = [root for root in catalog.engine_roots if partition_of(root, count) == number]
-        return store, checkpoint, ahead, Desk(catalog, roots, upgrade(pieces, checkpoint.format, settings_of))
+        return store, checkpoint, ahead, EngineGroup(catalog, roots, upgrade(pieces, checkpoint.format, settings_of))
     except UnreadableState as error:
         raise VolsettleError(
             f"Partition {number} of {layout.names[Topic.STATE]} does not hold volsettle's saved state, or not all "

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from consumers.outlook import Outlook, outlook_of
 from consumers.partition import Partition
+from pipeline.engine.status import ProductStatus, status_of
 from producers.transactions import Commit
 from schemas.records import DeadLetter
 from schemas.topics import KEYED_INPUTS, Topic
@@ -24,13 +24,13 @@ class Holding:
         self.committed_watermark = partition.watermark
         self.committed_offsets = {topic: partition.inputs[topic].resumed_at for topic in KEYED_INPUTS}
         self._end_of = end_of
-        self._outlooks: dict[str, Outlook] = {}
+        self._outlooks: dict[str, ProductStatus] = {}
 
-    def outlooks(self) -> dict[str, Outlook]:
+    def outlooks(self) -> dict[str, ProductStatus]:
         """By root, how each product stands; or how it stood when last asked, if a step is under way."""
         if not self.partition.in_step:
-            engines = self.partition.desk.engines.items()
-            found = {root: outlook_of(engine, self.committed_watermark) for root, engine in engines}
+            engines = self.partition.engines.by_root.items()
+            found = {root: status_of(engine, self.committed_watermark) for root, engine in engines}
             self._outlooks = {root: outlook for root, outlook in found.items() if outlook}
         return self._outlooks
 

@@ -17,7 +17,7 @@ from consumers.recovery import input_of, recover
 from consumers.status import Holding, Status
 from consumers.tasks import in_background
 from consumers.topic_ids import topic_ids
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.connection import Connection, all_of
 from producers.topics import Layout
 from producers.transactions import Committer, open_committer

@@ -6,8 +6,8 @@ from typing import Final, NamedTuple
 
 from consumers.state import SavedMessage
 from pipeline.events import Event
-from pipeline.ordering import Lane, time_of
-from pipeline.receipts import Arrivals
+from pipeline.events.ordering import EventQueue, time_of
+from pipeline.events.origin import RawBatch
 from schemas import limits
 
 _RECOUNT_EVERY_BYTES: Final = 512 * 1024
@@ -16,7 +16,7 @@ _RECOUNT_EVERY_BYTES: Final = 512 * 1024
 class Batch(NamedTuple):
     """Fetched messages, and for each its event, or None if it has none to apply."""
 
-    arrivals: Arrivals
+    arrivals: RawBatch
     events: list[Event | None]
     oldest_ts: int
     newest_ts: int
@@ -25,7 +25,7 @@ class Batch(NamedTuple):
     accepted: int
 
     @classmethod
-    def of(cls, arrivals: Arrivals, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
+    def of(cls, arrivals: RawBatch, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
         return cls(
             arrivals,
             events,
@@ -40,7 +40,7 @@ class Batch(NamedTuple):
         if not kept:
             return None
         source, positions, raws, times = self.arrivals
-        arrivals = Arrivals(source, [positions[i] for i in kept], [raws[i] for i in kept], [times[i] for i in kept])
+        arrivals = RawBatch(source, [positions[i] for i in kept], [raws[i] for i in kept], [times[i] for i in kept])
         return Batch.of(arrivals, list(kept.values()), sorted(kept.values(), key=time_of))
 
 
@@ -52,7 +52,7 @@ class Waiting:
     """
 
     def __init__(self) -> None:
-        self.lane: Lane[Event] = Lane()
+        self.lane: EventQueue[Event] = EventQueue()
         self.size = 0
         self._batches: deque[Batch] = deque()
         self._saved: list[Batch] = []
@@ -62,7 +62,7 @@ class Waiting:
     def first_offset(self) -> int | None:
         return self._batches[0].arrivals.positions[0] if self._batches else None
 
-    def add(self, arrivals: Arrivals, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
+    def add(self, arrivals: RawBatch, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
         accepted = list(filter(None, events))
         if not accepted:
             return None

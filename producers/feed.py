@@ -16,10 +16,10 @@ from msgspec import Struct
 
 from pipeline import events
 from pipeline.admission import Clock, Refused, Skipped
-from pipeline.catalog import Catalog
+from pipeline.admission.input_progress import end_of_input
+from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
-from pipeline.input_end import end_of_input
-from pipeline.ordering import time_of
+from pipeline.events.ordering import time_of
 from producers.connection import KAFKA_FAULTS, Connection, describe
 from producers.files import ReadOptions
 from producers.files.inputs import Inputs, open_inputs

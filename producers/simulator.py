@@ -5,7 +5,7 @@ from datetime import date, time
 from random import Random
 from typing import Any, Final, NamedTuple
 
-from pipeline.calendar import instant
+from pipeline.contracts.calendar import instant
 from schemas.decimals import format_nanos
 from schemas.timestamps import MILLISECOND, SECOND, format_ts
 

@@ -4,14 +4,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from schemas.table import Table
+from schemas.table import ConfigTable
 
 Text = Annotated[str, Meta(min_length=1)]
 Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
 
 
-class Credentials(Table, frozen=True, kw_only=True):
+class Credentials(ConfigTable, frozen=True, kw_only=True):
     """How each side proves itself to the other, on Kafka and MQTT alike."""
 
     username: Text | None = None

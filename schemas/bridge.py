@@ -8,7 +8,7 @@ from msgspec import Meta, field
 
 from schemas.access import Credentials, KafkaCluster
 from schemas.errors import quoted
-from schemas.table import Table
+from schemas.table import ConfigTable
 from schemas.topics import OUTPUTS, Topic
 
 Scalar = str | int | bool
@@ -20,7 +20,7 @@ class Mqtt(Credentials, frozen=True):
     url: str | None = None
 
 
-class Results(Table, frozen=True):
+class Results(ConfigTable, frozen=True):
     """What goes out to MQTT, and under which topic."""
 
     prefix: str = "volsettle/out"
@@ -33,7 +33,7 @@ class Results(Table, frozen=True):
             raise ValueError(f"`topics` takes only outputs: {', '.join(OUTPUTS)}")
 
 
-class Feed(Table, frozen=True):
+class Feed(ConfigTable, frozen=True):
     """An MQTT topic filter or a Kafka topic, and how its messages become ours."""
 
     mqtt: str | None = None
@@ -73,7 +73,7 @@ class Feed(Table, frozen=True):
                 raise ValueError(f"`values` and `scales` take a field's own name, like side, not {quoted(name)}")
 
 
-class Bridge(Table, frozen=True):
+class Bridge(ConfigTable, frozen=True):
     """`name` tells this bridge's MQTT session and Kafka offsets from another's."""
 
     name: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}\Z")] = "bridge"

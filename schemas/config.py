@@ -11,7 +11,7 @@ from schemas.access import KafkaCluster
 from schemas.bridge import Bridge
 from schemas.messages import ContractMonth, Style
 from schemas.series import SeriesRules
-from schemas.table import Table
+from schemas.table import ConfigTable
 from schemas.topics import Topic
 
 Count = Annotated[int, Meta(ge=1, le=10**9)]
@@ -19,7 +19,7 @@ Months = Annotated[int, Meta(ge=1, le=limits.HORIZON_MONTHS)]
 KafkaName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,120}\Z")]
 
 
-class ExpiryRule(Table, frozen=True):
+class ExpiryRule(ConfigTable, frozen=True):
     """When a future stops: some business days before a third Wednesday."""
 
     business_days_before: Annotated[int, Meta(ge=0, le=10)]
@@ -28,7 +28,7 @@ class ExpiryRule(Table, frozen=True):
     months_after: Annotated[int, Meta(ge=0, le=12)] = 0
 
 
-class OtcRule(Table, frozen=True):
+class OtcRule(ConfigTable, frozen=True):
     """How the OTC market quotes the currency."""
 
     inverted: bool = False
@@ -38,7 +38,7 @@ class OtcRule(Table, frozen=True):
         self._require_steps("point")
 
 
-class OptionTerms(Table, frozen=True):
+class OptionTerms(ConfigTable, frozen=True):
     """Options on the future that may be quoted in volatility (Rule 584)."""
 
     premium_tick: Decimal
@@ -52,7 +52,7 @@ class OptionTerms(Table, frozen=True):
         self._require_steps("premium_tick", "vol_tick")
 
 
-class ExerciseRule(Table, frozen=True):
+class ExerciseRule(ConfigTable, frozen=True):
     """With contrary instructions, expiry waits for the deadline. Without them, it waits only for its price."""
 
     deadline: time = time(19)
@@ -66,7 +66,7 @@ class ExerciseRule(Table, frozen=True):
             raise ValueError("`final_processing` may not come before `deadline`")
 
 
-class TierRule(Table, frozen=True):
+class TierRule(ConfigTable, frozen=True):
     """A window of its own for the tiered procedure: a fixing, or an expiring future's final price."""
 
     window: tuple[time, time]
@@ -79,7 +79,7 @@ class TierRule(Table, frozen=True):
         self._require_steps("max_spread")
 
 
-class Limits(Table, frozen=True):
+class Limits(ConfigTable, frozen=True):
     """Levels that raise an alert: an account's net options, and a future's move from its prior settlement."""
 
     position: Count | None = None
@@ -89,18 +89,18 @@ class Limits(Table, frozen=True):
         self._require_steps("price")
 
 
-Procedure = Literal[
+ProcedureName = Literal[
     "tiered", "time_and_sales", "last_quote", "bid_ask_midpoint", "cash", "external", "copy", "bundle", "none"
 ]
 
 
-class Product(Table, frozen=True):
+class Product(ConfigTable, frozen=True):
     """The facts of one product on one trade date."""
 
     tick: Decimal
     name: str = ""
     size: Decimal | None = None
-    procedure: Procedure = "tiered"
+    procedure: ProcedureName = "tiered"
     window: tuple[time, time] | None = None
     min_trades: Count = 3
     min_samples: Count = 1
@@ -169,7 +169,7 @@ def _seconds(clock: time) -> int:
     return clock.hour * 3600 + clock.minute * 60 + clock.second
 
 
-class Sessions(Table, frozen=True):
+class Sessions(ConfigTable, frozen=True):
     """Exceptions to the calendar. `early_close` is for every product, and `early_closes` for those that name a list."""
 
     open: frozenset[date] = frozenset()
@@ -183,7 +183,7 @@ class Sessions(Table, frozen=True):
                 require_early_close(clock)
 
 
-class Staleness(Table, frozen=True):
+class Staleness(ConfigTable, frozen=True):
     """The ages past which input no longer proves that its feed is alive."""
 
     book_seconds: Count = 60
@@ -193,7 +193,7 @@ class Staleness(Table, frozen=True):
     counts_as_absent: bool = False
 
 
-class Topics(Table, frozen=True):
+class Topics(ConfigTable, frozen=True):
     """Names and sizes. `names` gives a topic a whole name of its own, without the prefix."""
 
     prefix: KafkaName = "volsettle."
@@ -207,7 +207,7 @@ class Kafka(KafkaCluster, frozen=True):
     session_timeout_ms: Annotated[int, Meta(ge=1000, le=1_800_000)] = 6000
 
 
-class Config(Table, frozen=True):
+class Config(ConfigTable, frozen=True):
     # Each product's facts, oldest first, with the trade date from which they hold.
     products: dict[str, tuple[tuple[date, Product], ...]] = field(default_factory=dict)
     profile: Literal["2008"] | None = None

@@ -6,11 +6,11 @@ from hashlib import blake2b
 import msgspec
 
 from schemas import config, series
-from schemas.table import Table
+from schemas.table import ConfigTable
 
 # The keys that each table had in format 1, in their order. Any other key counts only where it is not at its default,
 # so that a release which adds one does not make every config look changed.
-_FIRST_KEYS: dict[type[Table], list[str]] = {
+_FIRST_KEYS: dict[type[ConfigTable], list[str]] = {
     config.Product: """
         tick name size procedure window min_trades min_samples tier_1_counts tier_2 other_months traded_spreads
         early_closes fixing final_price parent bundle_contracts only_when_traded horizon_months serial_horizon_months
@@ -37,7 +37,7 @@ def digest_of(settings: object) -> str:
 
 def _plain(value: object) -> object:
     match value:
-        case Table():
+        case ConfigTable():
             first = _FIRST_KEYS.get(type(value), [])
             later = sorted(name for name, default in _defaults(type(value)).items() if getattr(value, name) != default)
             return {name: _plain(getattr(value, name)) for name in (*first, *later)}
@@ -51,7 +51,7 @@ def _plain(value: object) -> object:
 
 
 @cache
-def _defaults(table: type[Table]) -> dict[str, object]:
+def _defaults(table: type[ConfigTable]) -> dict[str, object]:
     return {
         field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
         for field in msgspec.structs.fields(table)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from schemas.messages import MidCurve
-from schemas.table import Table
+from schemas.table import ConfigTable
 
 ListingRule = Literal["current", "1989"]
 SeriesKind = Literal["quarterly", "serial", "weekly"]
@@ -16,7 +16,7 @@ _SeriesCount = Annotated[int, Meta(ge=0, le=40)]
 _STEPS_EACH_WAY = 500
 
 
-class Cycle(Table, frozen=True):
+class Cycle(ConfigTable, frozen=True):
     """The nearest so many expiries of each kind, for standard options or for one mid-curve."""
 
     mid_curve: MidCurve = 0
@@ -25,7 +25,7 @@ class Cycle(Table, frozen=True):
     weeklies: _SeriesCount = 0
 
 
-class Termination(Table, frozen=True):
+class Termination(ConfigTable, frozen=True):
     """Rule 452A01.J: when options stop."""
 
     # Counted back from the third Wednesday: 5 is the Friday before it, and 12 the Friday before that.
@@ -36,7 +36,7 @@ class Termination(Table, frozen=True):
     unscheduled_closures: frozenset[date] = frozenset()
 
 
-class TickRules(Table, frozen=True):
+class TickRules(ConfigTable, frozen=True):
     """Rule 452A01.C: the steps in which premiums trade."""
 
     standard: Decimal
@@ -51,7 +51,7 @@ class TickRules(Table, frozen=True):
             raise ValueError("`standard` must be a multiple of `fine`, and `fine_up_to` of `standard`")
 
 
-class StrikeBand(Table, frozen=True):
+class StrikeBand(ConfigTable, frozen=True):
     """Every multiple of `step` that lies `within` so many points of the central strike."""
 
     step: Decimal
@@ -66,7 +66,7 @@ class StrikeBand(Table, frozen=True):
             raise ValueError(f"`within` may be at most {_STEPS_EACH_WAY} times `step`")
 
 
-class StrikeRules(Table, frozen=True):
+class StrikeRules(ConfigTable, frozen=True):
     """Rule 452A01.E and its 1989 interpretation. Central and on-demand strikes are multiples of `step`."""
 
     step: Decimal
@@ -79,7 +79,7 @@ class StrikeRules(Table, frozen=True):
             raise ValueError("`bands` is empty: give at least one, with its `step` and `within`")
 
 
-class SeriesRules(Table, frozen=True):
+class SeriesRules(ConfigTable, frozen=True):
     """Which options a product has, when they stop, and their ticks and strikes."""
 
     cycles: tuple[Cycle, ...] = (Cycle(),)

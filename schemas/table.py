@@ -5,7 +5,7 @@ from msgspec import Struct
 from schemas import limits
 
 
-class Table(Struct, frozen=True, forbid_unknown_fields=True):
+class ConfigTable(Struct, frozen=True, forbid_unknown_fields=True):
     """One table of the config file."""
 
     def _require_steps(self, *names: str) -> None:

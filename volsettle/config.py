@@ -12,7 +12,7 @@ from typing import Any
 
 import msgspec
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.files.inputs import inputs_in
 from producers.files.instruments import defined_in, product_facts
 from schemas.config import Config, Product

@@ -11,7 +11,7 @@ import orjson
 from consumers.tail import tail
 from consumers.tenure import Job
 from consumers.worker import Worker
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.connection import Connection, all_of
 from producers.feed import FeedOptions, feed
 from producers.simulator import TRADE_DATE, simulated_close

@@ -1,6 +1,6 @@
 """Why a run over files gave less than its user may expect. `until_is` is how that user spells the option."""
 
-from pipeline.calendar import CHICAGO
+from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import SECOND, to_datetime
 from volsettle.replay import Outcome
 from volsettle.words import some_of

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Protocol, cast, get_args
 
 from pipeline import events
-from pipeline.admission import Clock, Refused, Skipped, Verdict
-from pipeline.catalog import Catalog
-from pipeline.desk import Desk
+from pipeline.admission import Clock, Refused, Skipped, ValidationResult
+from pipeline.admission.input_progress import end_of_input
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.group import EngineGroup
 from pipeline.events import Event
-from pipeline.input_end import end_of_input
-from pipeline.ordering import time_of
+from pipeline.events.ordering import time_of
 from producers.files import ReadOptions
 from producers.files.inputs import Inputs, open_inputs
 from producers.files.lines import OnRead
@@ -85,7 +85,7 @@ def replay_inputs(
 class _Replay:
     def __init__(self, catalog: Catalog, sink: Sink, until: int | None, on_events: OnEvents | None) -> None:
         self._catalog = catalog
-        self._desk = Desk(catalog, catalog.config.products, {})
+        self._engines = EngineGroup(catalog, catalog.config.products, {})
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
         self._sink = sink
         self._until = until
@@ -97,7 +97,7 @@ class _Replay:
         self._shown_end = 0
 
     def run(self, reader: Reader, inputs: Inputs, on_read: OnRead, *, hold_all: bool) -> Outcome:
-        desk = self._desk
+        engines = self._engines
         files: list[Iterator[list[Event]]] = [map(self._events, reader.read(file, on_read)) for file in inputs.files]
         if inputs.live:
             stream, stream_time = reader.read(inputs.live), StreamTime(self._catalog)
@@ -105,36 +105,38 @@ class _Replay:
         else:
             for stretch in merge(files, hold_all=hold_all):
                 self._apply(*stretch)
-        self._sink.extend(desk.advance(self._until or self._finish()))
-        open_windows = {root: window for root, engine in desk.engines.items() if (window := engine.window_still_open())}
+        self._sink.extend(engines.advance(self._until or self._finish()))
+        open_windows = {
+            root: window for root, engine in engines.by_root.items() if (window := engine.window_still_open())
+        }
         left_until = self._reference_left[-1].ts if self._reference_left else None
-        return Outcome(self._messages_used, desk.dropped, open_windows, self._late, left_until)
+        return Outcome(self._messages_used, engines.dropped, open_windows, self._late, left_until)
 
     def _finish(self) -> int:
         """Applies the reference data that the input has come near enough to, and says where the input ends."""
-        desk, left = self._desk, self._reference_left
-        shown_end = max(self._shown_end, desk.now and desk.now + 1)
+        engines, left = self._engines, self._reference_left
+        shown_end = max(self._shown_end, engines.now and engines.now + 1)
         end = end_of_input(self._catalog, shown_end, ((event.trade_date, event.ts) for event in left))
-        self._sink.extend(desk.apply([event for event in left if event.ts < end]))
+        self._sink.extend(engines.apply([event for event in left if event.ts < end]))
         self._reference_left = [event for event in left if event.ts >= end]
         return end
 
     def _follow(self, stretches: Iterator[Stretch[Event]]) -> None:
         for due, watermark in stretches:
-            late = due[: bisect_left(due, self._desk.now, key=time_of)]
+            late = due[: bisect_left(due, self._engines.now, key=time_of)]
             self._late += sum(not isinstance(event, events.Reference) for event in late)
             self._apply(due, watermark)
             if watermark and self._until and watermark >= self._until:
                 return
             if watermark and self._shown_end:
-                self._sink.extend(self._desk.advance(min(watermark, self._shown_end)))
+                self._sink.extend(self._engines.advance(min(watermark, self._shown_end)))
 
     def _apply(self, due: list[Event], watermark: int | None) -> None:
         if self._until:
             del due[bisect_left(due, self._until, key=time_of) :]
         if self._on_events:
             self._on_events(due)
-        self._sink.extend(self._desk.apply(due if watermark or self._until else self._as_far_as_shown(due)))
+        self._sink.extend(self._engines.apply(due if watermark or self._until else self._as_far_as_shown(due)))
 
     def _as_far_as_shown(self, last: list[Event]) -> Iterator[Event]:
         """Reference data without a time of its own does not show that the market went on until then."""
@@ -143,7 +145,7 @@ class _Replay:
             if event.ts >= self._shown_end and isinstance(event, events.Reference):
                 held.append(event)
                 continue
-            if held and not self._desk.would_refuse(event):
+            if held and not self._engines.would_refuse(event):
                 yield from held
                 held = []
             yield event
@@ -152,11 +154,11 @@ class _Replay:
     def _events(self, block: Judged) -> list[Event]:
         only_market = _MARKET_EVENTS.issuperset(map(type, block.verdicts))
         admitted = cast(list[Event], block.verdicts) if only_market else self._sift(block.verdicts)
-        self._desk.dropped.update(block.skipped)
+        self._engines.dropped.update(block.skipped)
         self._messages_used += len(admitted)
         return admitted
 
-    def _sift(self, verdicts: list[Verdict]) -> list[Event]:
+    def _sift(self, verdicts: list[ValidationResult]) -> list[Event]:
         admitted: list[Event] = []
         letters: list[Record] = []
         for verdict in verdicts:
@@ -170,7 +172,7 @@ class _Replay:
                 if isinstance(verdict, Skipped | events.Reference) and verdict.stamped:
                     self._shown_end = max(self._shown_end, verdict.ts + 1)
                 if isinstance(verdict, Skipped):
-                    self._desk.count_skipped(verdict.name)
+                    self._engines.count_skipped(verdict.name)
                 else:
                     admitted.append(verdict)
         self._sink.extend(letters)

@@ -8,7 +8,7 @@ from pathlib import Path
 import orjson
 
 from benchmarks.harness.processes import Failure
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from schemas.records import Record, encode
 from schemas.timestamps import SECOND, parse_ts
 from tests.faults.comparison import compare

@@ -16,7 +16,7 @@ from confluent_kafka import Consumer, KafkaError, Message, Producer, TopicPartit
 from confluent_kafka.admin import AdminClient
 
 from benchmarks.harness.processes import PATIENCE_SECONDS, Failure, Program
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.connection import DEADLINE_SECONDS, Connection
 from producers.topics import Layout, ensure_topics, wait_until_served
 from schemas.messages import TYPES

@@ -16,7 +16,7 @@ from benchmarks.harness.topics import Topics, quiet_broker
 from benchmarks.market import write_lines
 from benchmarks.rows.worker import skip, stop_and_check
 from benchmarks.streams.variants import Case, more_symbols, on_partitions, ordinary, parties, resting_orders
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from volsettle.broker import EmbeddedBroker
 from volsettle.config import build_config
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from benchmarks.market import FIRST_DAY, ROOTS, price_of, priors, quote, trade, vol_trade
-from pipeline.calendar import ONE_DAY, instant
+from pipeline.contracts.calendar import ONE_DAY, instant
 from schemas import limits
 from schemas.timestamps import MILLISECOND, SECOND, format_ts
 

@@ -11,8 +11,8 @@ from typing import Any
 import orjson
 
 from benchmarks.market import ROOTS, price_of, quote, vol_trade
-from pipeline.calendar import CHICAGO, ONE_DAY, calendar_day, instant
-from pipeline.catalog import Catalog, Listing
+from pipeline.contracts.calendar import CHICAGO, ONE_DAY, calendar_day, instant
+from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.config import ROLL
 from schemas.timestamps import SECOND, format_ts, to_datetime
 from schemas.topics import Topic
@@ -93,9 +93,9 @@ class LiveMarket:
         return orjson.dumps({"type": "clock", "ts": format_ts(self.end)})
 
     @cached_property
-    def _listings(self) -> dict[str, Listing]:
+    def _listings(self) -> dict[str, ProductDay]:
         catalog = Catalog(build_config(self.config))
-        return {root: catalog.listing_at(root, self.start) for root in catalog.config.products}
+        return {root: catalog.product_day_at(root, self.start) for root in catalog.config.products}
 
     @cached_property
     def _trade_date(self) -> date:

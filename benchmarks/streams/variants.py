@@ -11,7 +11,7 @@ from zlib import crc32
 import orjson
 
 from benchmarks.market import FIRST_DAY, ROOTS, market, price_of, priors, quote, vol_trade
-from pipeline.calendar import ONE_DAY, instant
+from pipeline.contracts.calendar import ONE_DAY, instant
 from schemas.timestamps import MILLISECOND, SECOND, format_ts
 
 _NOON = instant(FIRST_DAY, time(12))

@@ -9,7 +9,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from consumers.bridge.backlog import Backlog, Read
-from pipeline.receipts import Receipt, Source
+from pipeline.events.origin import Origin, ReceivedMessage
 from producers.bridge.bookmarks import bookmark_key
 from producers.bridge.mapping import Mapping
 from producers.bridge.retrying import Outage
@@ -77,18 +77,18 @@ class Cluster:
             consumer.resume(*(place for place in consumer.paused() if not self.backlogs[place].full))
             fetched = await consumer.getmany(timeout_ms=_POLL_MS)
             for place, backlog in self.backlogs.items():
-                source, mapping = Source(*place), self._mappings[place.topic]
+                source, mapping = Origin(*place), self._mappings[place.topic]
                 for record in fetched.get(place, ()):
-                    posting = self._route(Receipt(source, record.offset, record.value or b""), mapping)
+                    posting = self._route(ReceivedMessage(source, record.offset, record.value or b""), mapping)
                     backlog.add(Read(place, record.offset + 1, posting))
                 end = consumer.last_stable_offset(place)
                 backlog.behind = end is None or await consumer.position(place) < end
             await self._look_for_changes()
 
-    def _route(self, receipt: Receipt, mapping: Mapping) -> Posting | None:
-        if isinstance(receipt.raw, Unread):
-            return self._router.dead_letter(receipt, receipt.raw.refusal)
-        return self._router.route(receipt, mapping)
+    def _route(self, received: ReceivedMessage, mapping: Mapping) -> Posting | None:
+        if isinstance(received.raw, Unread):
+            return self._router.dead_letter(received, received.raw.refusal)
+        return self._router.route(received, mapping)
 
     async def _look_for_changes(self) -> None:
         """A fetch from a broker that is away just brings nothing, so this is also how its absence is noticed."""
@@ -116,7 +116,7 @@ class Cluster:
             f"Kafka deleted offsets {offset} to {kept.start - 1} of {where} before the bridge had read them. "
             "Figures from that time may be wrong. Raise the topic's retention so that it outlasts any outage.",
         )
-        return Read(place, kept.start, self._router.dead_letter(Receipt(Source(*place), offset, b""), refusal))
+        return Read(place, kept.start, self._router.dead_letter(ReceivedMessage(Origin(*place), offset, b""), refusal))
 
 
 @asynccontextmanager

@@ -11,7 +11,7 @@ from aiokafka import TopicPartition
 from consumers.bridge.backlog import Read, in_time_order, transactions
 from consumers.bridge.cluster import open_cluster
 from consumers.recovery import read_compacted
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.bridge.bookmarks import (
     BookmarkCommitter,
     ensure_bridge_topics,

@@ -10,7 +10,7 @@ from typing import Protocol
 from msgspec.structs import replace
 
 from consumers.bridge.from_kafka import FromKafka
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.bridge.access import load_access
 from producers.connection import Connection
 from producers.log import tell

@@ -17,9 +17,9 @@ import click
 import orjson
 import tomli_w
 
-from pipeline.calendar import CHICAGO, ONE_DAY, calendar_day, third_wednesday
-from pipeline.catalog import Catalog, Listing
-from pipeline.symbols import year_and_month
+from pipeline.contracts.calendar import CHICAGO, ONE_DAY, calendar_day, third_wednesday
+from pipeline.contracts.catalog import Catalog, ProductDay
+from pipeline.contracts.symbols import year_and_month
 from schemas.config import ROLL
 from schemas.decimals import NANO, format_nanos, to_nanos
 from schemas.timestamps import SECOND, format_ts, to_datetime
@@ -67,7 +67,7 @@ def config_for(closes_by: int) -> str:
 
 def quotes_at(catalog: Catalog, ts: int) -> Iterator[Message]:
     for root, currency in _CURRENCIES.items():
-        listing = catalog.listing_at(root, ts)
+        listing = catalog.product_day_at(root, ts)
         for month in sorted({listing.front_month(ts), _lead(listing, ts)}):
             bid, about = _bid(listing, ts), {"ts": format_ts(ts), "symbol": listing.symbol(month)}
             if currency.has_book:
@@ -85,7 +85,7 @@ def quotes_at(catalog: Catalog, ts: int) -> Iterator[Message]:
 def trades_at(catalog: Catalog, ts: int) -> Iterator[Message]:
     for root, currency in _CURRENCIES.items():
         if ts % (currency.seconds_between_trades * SECOND) == 0:
-            listing, second = catalog.listing_at(root, ts), ts // SECOND
+            listing, second = catalog.product_day_at(root, ts), ts // SECOND
             yield {
                 "type": "trade",
                 "ts": format_ts(ts),
@@ -95,14 +95,14 @@ def trades_at(catalog: Catalog, ts: int) -> Iterator[Message]:
                 "size": 1 if currency.seconds_between_trades > 15 else 1 + second * 7 % 19,
             }
     if ts % _VOL_TRADE_EVERY == 0:
-        yield _vol_trade(catalog.listing_at(("6B", "6E", "6J")[ts // _VOL_TRADE_EVERY % 3], ts), ts)
+        yield _vol_trade(catalog.product_day_at(("6B", "6E", "6J")[ts // _VOL_TRADE_EVERY % 3], ts), ts)
 
 
 def reference_for(catalog: Catalog, trade_date: date) -> Iterator[Message]:
     yield {"type": "rate", "trade_date": trade_date, "rate": "3.5"}
     yesterday = catalog.calendar.previous_business_day(trade_date)
     for root, currency in _CURRENCIES.items():
-        listing = catalog.listing(root, trade_date)
+        listing = catalog.product_day(root, trade_date)
         for quarter in range(3):
             yield {
                 "type": "official_settlement",
@@ -112,18 +112,18 @@ def reference_for(catalog: Catalog, trade_date: date) -> Iterator[Message]:
             }
 
 
-def _lead(listing: Listing, ts: int) -> int:
+def _lead(listing: ProductDay, ts: int) -> int:
     return listing.lead_month(ts) or listing.front_month(ts)
 
 
-def _bid(listing: Listing, ts: int) -> int:
+def _bid(listing: ProductDay, ts: int) -> int:
     """It follows from the time alone, so that the two feeds agree without meeting."""
     seconds = ts / SECOND + 100 * ord(listing.root[1])
     ticks = 6 * math.sin(seconds / 41) + 2 * math.sin(seconds / 7) + math.sin(seconds / 1.3)
     return to_nanos(Decimal(_CURRENCIES[listing.root].prior)) + round(ticks) * listing.tick
 
 
-def _vol_trade(listing: Listing, ts: int) -> Message:
+def _vol_trade(listing: ProductDay, ts: int) -> Message:
     month, name = _lead(listing, ts) + 3, f"SIM-V{ts // SECOND}"
     option = {
         "underlying": listing.symbol(month),

@@ -3,6 +3,6 @@
 Nothing here depends on earlier messages, so a message read twice gets the same verdict twice.
 """
 
-from pipeline.admission.gate import Clock, Gate, Refused, Skipped, Verdict
+from pipeline.admission.validator import Clock, Refused, Skipped, ValidationResult, Validator
 
-__all__ = ["Clock", "Gate", "Refused", "Skipped", "Verdict"]
+__all__ = ["Clock", "Refused", "Skipped", "ValidationResult", "Validator"]

@@ -3,9 +3,9 @@
 from datetime import date
 from functools import lru_cache
 
-from pipeline.catalog import Listing
-from pipeline.events import Instrument, Leg, Option
-from pipeline.symbols import parse_symbol, true_root
+from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import parse_symbol, true_root
+from pipeline.events import Leg, Option, OptionInstrument
 from schemas import limits, messages
 from schemas.config import OptionTerms
 from schemas.decimals import NANO, PAR, parse_as_given, parse_on_tick, to_nanos
@@ -16,27 +16,27 @@ _parse_as_given = lru_cache(maxsize=1024, typed=True)(parse_as_given)
 _parse_on_tick = lru_cache(maxsize=1024, typed=True)(parse_on_tick)
 
 
-def eligible_option(option: messages.Option, listing: Listing) -> Option:
+def eligible_option(option: messages.Option, product_day: ProductDay) -> Option:
     """Expiry and strike are taken as given, so long as the option is alive and its future outlives it."""
     symbol = parse_symbol(option.underlying)
-    if listing.root not in (symbol.root, true_root(symbol.root, ())):
+    if product_day.root not in (symbol.root, true_root(symbol.root, ())):
         raise _not_one_series()
-    month, expiry = listing.resolve(symbol), option.expiry
-    if expiry < listing.trade_date:
-        raise Refusal(Reason.EXPIRED, f"The option expired on {expiry}, before {listing.trade_date}. Check both.")
-    last_day = listing.last_trade_date(month)
+    month, expiry = product_day.resolve(symbol), option.expiry
+    if expiry < product_day.trade_date:
+        raise Refusal(Reason.EXPIRED, f"The option expired on {expiry}, before {product_day.trade_date}. Check both.")
+    last_day = product_day.last_trade_date(month)
     if last_day is not None and expiry > last_day:
         raise Refusal(
             Reason.INELIGIBLE,
-            f"The expiry {expiry} is after {listing.symbol(month)} stops on {last_day}. "
+            f"The expiry {expiry} is after {product_day.symbol(month)} stops on {last_day}. "
             "Check the expiry and the underlying.",
         )
-    return Option(month, expiry, option.style, positive_figure(option.strike, "strike", listing), option.right)
+    return Option(month, expiry, option.style, positive_figure(option.strike, "strike", product_day), option.right)
 
 
-def priceable_option(message: messages.Option, listing: Listing) -> Option:
-    on_rate = _terms(listing).quoted_on_rate
-    option = eligible_option(message, listing)
+def priceable_option(message: messages.Option, product_day: ProductDay) -> Option:
+    on_rate = _terms(product_day).quoted_on_rate
+    option = eligible_option(message, product_day)
     if on_rate and option.strike >= PAR:
         raise Refusal(
             Reason.INELIGIBLE,
@@ -46,22 +46,22 @@ def priceable_option(message: messages.Option, listing: Listing) -> Option:
     return option
 
 
-def eligible_instrument(legs: list[messages.Leg], listing: Listing) -> Instrument:
-    options = [priceable_option(leg, listing) for leg in legs]
+def eligible_instrument(legs: list[messages.Leg], product_day: ProductDay) -> OptionInstrument:
+    options = [priceable_option(leg, product_day) for leg in legs]
     if len({(option.month, option.expiry, option.style) for option in options}) > 1:
         raise _not_one_series()
-    first, styles = options[0], _terms(listing).styles
+    first, styles = options[0], _terms(product_day).styles
     if first.style not in styles:
         raise Refusal(
             Reason.INELIGIBLE,
-            f"{listing.root} {first.style} options are not quoted in volatility on {listing.trade_date}. "
+            f"{product_day.root} {first.style} options are not quoted in volatility on {product_day.trade_date}. "
             f"Check the style; those quoted are: {', '.join(styles) or 'none'}.",
         )
-    require_time_value(first.expiry, listing.trade_date)
+    require_time_value(first.expiry, product_day.trade_date)
     if not all(leg.ratio for leg in legs):
         raise Refusal(Reason.MALFORMED, "A leg has the ratio 0. Leave the leg out, or give its ratio.")
     with_ratios = zip(options, legs, strict=True)
-    return Instrument(
+    return OptionInstrument(
         first.month,
         first.expiry,
         first.style,
@@ -69,8 +69,8 @@ def eligible_instrument(legs: list[messages.Leg], listing: Listing) -> Instrumen
     )
 
 
-def quoted_vol(value: messages.Number, listing: Listing) -> int:
-    vol = _parse_on_tick(value, "volatility", to_nanos(_terms(listing).vol_tick))
+def quoted_vol(value: messages.Number, product_day: ProductDay) -> int:
+    vol = _parse_on_tick(value, "volatility", to_nanos(_terms(product_day).vol_tick))
     if vol <= 0:
         raise Refusal(Reason.BAD_PRICE, f"The volatility {value} is not above zero. Quote it in percent.")
     if vol > limits.VOL_PERCENT * NANO:
@@ -81,8 +81,8 @@ def quoted_vol(value: messages.Number, listing: Listing) -> int:
     return vol
 
 
-def positive_figure(value: messages.Number, name: str, listing: Listing) -> int:
-    nanos = _parse_as_given(value, name, listing.tick)
+def positive_figure(value: messages.Number, name: str, product_day: ProductDay) -> int:
+    nanos = _parse_as_given(value, name, product_day.tick)
     if nanos <= 0:
         raise Refusal(Reason.BAD_PRICE, f"The {name} {value} is not above zero. Correct it.")
     return nanos
@@ -97,13 +97,13 @@ def require_time_value(expiry: date, trade_date: date) -> None:
         )
 
 
-def _terms(listing: Listing) -> OptionTerms:
-    if listing.product.options is None:
+def _terms(product_day: ProductDay) -> OptionTerms:
+    if product_day.product.options is None:
         raise Refusal(
             Reason.INELIGIBLE,
-            f"{listing.root} has no options quoted in volatility. If it should, add its `options` to the config.",
+            f"{product_day.root} has no options quoted in volatility. If it should, add its `options` to the config.",
         )
-    return listing.product.options
+    return product_day.product.options
 
 
 def _not_one_series() -> Refusal:

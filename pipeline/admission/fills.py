@@ -1,13 +1,13 @@
 """Admits a firm's own side of a match, as a match whose other side is unknown."""
 
-from pipeline.catalog import Listing
-from pipeline.events import OPPOSITE, ExchangeFigures, Instrument, Match, Party, unknown_party
+from pipeline.contracts.catalog import ProductDay
+from pipeline.events import OPPOSITE, ExchangeFigures, Match, OptionInstrument, Party, unknown_party
 from schemas.decimals import parse_as_given
 from schemas.errors import Reason, Refusal
 from schemas.messages import VolFill
 
 
-def match_of_fill(fill: VolFill, ts: int, vol: int, instrument: Instrument) -> Match:
+def match_of_fill(fill: VolFill, ts: int, vol: int, instrument: OptionInstrument) -> Match:
     own, whole = Party(str(fill.order_id), str(fill.account), fill.qty), fill.match_qty
     if whole is not None and (whole != fill.qty if fill.aggressor else whole < fill.qty):
         raise Refusal(
@@ -20,7 +20,7 @@ def match_of_fill(fill: VolFill, ts: int, vol: int, instrument: Instrument) -> M
     return Match(str(fill.trade_id), ts, vol, instrument, OPPOSITE[fill.side], unknown_party(whole or 0), (own,))
 
 
-def exchange_figures(fill: VolFill, listing: Listing) -> ExchangeFigures | None:
+def exchange_figures(fill: VolFill, product_day: ProductDay) -> ExchangeFigures | None:
     premiums, qty, price = fill.exchange_premiums or [], fill.exchange_hedge_qty, fill.exchange_hedge_price
     if not premiums and qty is None and price is None:
         return None
@@ -33,5 +33,5 @@ def exchange_figures(fill: VolFill, listing: Listing) -> ExchangeFigures | None:
     return ExchangeFigures(
         tuple(parse_as_given(premium, "premium") for premium in premiums),
         qty,
-        None if price is None else parse_as_given(price, "hedge price", listing.tick),
+        None if price is None else parse_as_given(price, "hedge price", product_day.tick),
     )

@@ -1,8 +1,8 @@
 """Admits quotes and trades of futures."""
 
 from pipeline import events
-from pipeline.admission.contracts import Contracts, Prices, Skip
-from pipeline.receipts import Receipt
+from pipeline.admission.resolver import PriceParser, Resolver, Skip
+from pipeline.events.origin import ReceivedMessage
 from pipeline.settlement.synthetic import synthetic_price
 from schemas import limits, messages
 from schemas.decimals import NANO, parse_nanos
@@ -12,31 +12,31 @@ from schemas.errors import Reason, Refusal
 _NOT_GLOBEX_SALES = frozenset({"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge"})
 
 
-def admit_quote(quote: messages.Quote, ts: int, contracts: Contracts) -> events.Quote:
-    future = contracts.at(quote.symbol, ts)
+def admit_quote(quote: messages.Quote, ts: int, resolver: Resolver) -> events.Quote:
+    future = resolver.at(quote.symbol, ts)
     bid = _side("bid", quote.bid, quote.bid_size, future.prices)
     ask = _side("ask", quote.ask, quote.ask_size, future.prices)
     return events.Quote(ts, future.root, future.month, *bid, *ask)
 
 
-def admit_trade(trade: messages.Trade, ts: int, contracts: Contracts, receipt: Receipt) -> events.Trade:
-    future = contracts.traded_at(trade.symbol, ts)
+def admit_trade(trade: messages.Trade, ts: int, resolver: Resolver, received: ReceivedMessage) -> events.Trade:
+    future = resolver.traded_at(trade.symbol, ts)
     if trade.size == 0:
         raise Skip(future.root, "trades of size 0")
     is_sale = trade.condition is None or trade.condition.strip().lower() not in _NOT_GLOBEX_SALES
     price = future.prices.on_tick(trade.price) if is_sale else future.prices.as_given(trade.price)
     trade_id = None if trade.trade_id is None else str(trade.trade_id)
-    return events.Trade(ts, future.root, future.month, price, trade.size, trade_id, is_sale, receipt)
+    return events.Trade(ts, future.root, future.month, price, trade.size, trade_id, is_sale, received)
 
 
-def admit_bust(bust: messages.TradeBust, ts: int, contracts: Contracts, receipt: Receipt) -> events.TradeBust:
-    contract = contracts.traded_at(bust.symbol, ts)
-    return events.TradeBust(ts, contract.root, contract.month, str(bust.trade_id), receipt)
+def admit_bust(bust: messages.TradeBust, ts: int, resolver: Resolver, received: ReceivedMessage) -> events.TradeBust:
+    contract = resolver.traded_at(bust.symbol, ts)
+    return events.TradeBust(ts, contract.root, contract.month, str(bust.trade_id), received)
 
 
-def admit_otc_quote(quote: messages.OtcQuote, ts: int, contracts: Contracts) -> events.OtcQuote:
-    future = contracts.at(quote.symbol, ts)
-    rule = future.listing.product.otc
+def admit_otc_quote(quote: messages.OtcQuote, ts: int, resolver: Resolver) -> events.OtcQuote:
+    future = resolver.at(quote.symbol, ts)
+    rule = future.product_day.product.otc
     if rule is None:
         raise Refusal(
             Reason.INELIGIBLE,
@@ -44,7 +44,7 @@ def admit_otc_quote(quote: messages.OtcQuote, ts: int, contracts: Contracts) -> 
         )
     spot, points = parse_nanos(quote.spot, "spot"), parse_nanos(quote.forward_points, "forward_points")
     synthetic = synthetic_price(rule, spot, points)
-    if spot <= 0 or not future.listing.tick <= synthetic < limits.PRICE * NANO:
+    if spot <= 0 or not future.product_day.tick <= synthetic < limits.PRICE * NANO:
         raise Refusal(
             Reason.BAD_PRICE,
             f"Spot {quote.spot} and {quote.forward_points} points give no possible price. Check both.",
@@ -52,7 +52,7 @@ def admit_otc_quote(quote: messages.OtcQuote, ts: int, contracts: Contracts) -> 
     return events.OtcQuote(ts, future.root, future.month, spot, points, synthetic)
 
 
-def _side(name: str, price: messages.Number | None, size: int | None, prices: Prices) -> tuple[int | None, int]:
+def _side(name: str, price: messages.Number | None, size: int | None, prices: PriceParser) -> tuple[int | None, int]:
     if price is None or size == 0:
         return None, 0
     if size is None:

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import TypeVar, assert_never
 
 from pipeline import events
-from pipeline.admission.contracts import Contracts
 from pipeline.admission.eligibility import (
     eligible_instrument,
     positive_figure,
@@ -13,14 +12,15 @@ from pipeline.admission.eligibility import (
     require_time_value,
 )
 from pipeline.admission.fills import exchange_figures, match_of_fill
-from pipeline.catalog import Listing
-from pipeline.events import Instrument, Match, Order, Party
-from pipeline.receipts import Receipt
-from pipeline.symbols import parse_symbol
+from pipeline.admission.resolver import Resolver
+from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import parse_symbol
+from pipeline.events import Match, OptionInstrument, Order, Party
+from pipeline.events.origin import ReceivedMessage
 from schemas import messages
 from schemas.errors import Reason, Refusal, quoted
 
-_Name = TypeVar("_Name", str, Instrument)
+_Name = TypeVar("_Name", str, OptionInstrument)
 
 
 @lru_cache(maxsize=1024)
@@ -30,34 +30,34 @@ def _shared(name: _Name) -> _Name:
 
 
 def admit_option_market(
-    message: messages.OptionMarket, ts: int, contracts: Contracts, receipt: Receipt
+    message: messages.OptionMarket, ts: int, resolver: Resolver, received: ReceivedMessage
 ) -> events.OptionEvent:
     match message:
         case messages.VolTrade():
-            listing = contracts.at(message.legs[0].underlying, ts).listing
-            return events.VolTrade(ts, listing.root, _match(message, ts, listing), receipt)
+            product_day = resolver.at(message.legs[0].underlying, ts).product_day
+            return events.VolTrade(ts, product_day.root, _match(message, ts, product_day), received)
         case messages.VolFill():
-            listing = contracts.at(message.legs[0].underlying, ts).listing
-            vol, instrument = quoted_vol(message.vol, listing), eligible_instrument(message.legs, listing)
+            product_day = resolver.at(message.legs[0].underlying, ts).product_day
+            vol, instrument = quoted_vol(message.vol, product_day), eligible_instrument(message.legs, product_day)
             match = match_of_fill(message, ts, vol, instrument)
-            return events.VolTrade(ts, listing.root, match, receipt, exchange_figures(message, listing))
+            return events.VolTrade(ts, product_day.root, match, received, exchange_figures(message, product_day))
         case messages.VolOrder():
-            listing = contracts.at(message.legs[0].underlying, ts).listing
+            product_day = resolver.at(message.legs[0].underlying, ts).product_day
             party = Party(str(message.order_id), _shared(str(message.account)), message.qty)
-            instrument = _shared(eligible_instrument(message.legs, listing))
-            order = Order(party, ts, message.side, quoted_vol(message.vol, listing), instrument)
-            return events.VolOrder(ts, listing.root, order, receipt)
+            instrument = _shared(eligible_instrument(message.legs, product_day))
+            order = Order(party, ts, message.side, quoted_vol(message.vol, product_day), instrument)
+            return events.VolOrder(ts, product_day.root, order, received)
         case messages.OptionPremium():
-            listing = contracts.at(message.option.underlying, ts).listing
-            option = priceable_option(message.option, listing)
-            require_time_value(option.expiry, listing.trade_date)
+            product_day = resolver.at(message.option.underlying, ts).product_day
+            option = priceable_option(message.option, product_day)
+            require_time_value(option.expiry, product_day.trade_date)
             return events.OptionPremium(
-                ts, listing.root, option, positive_figure(message.premium, "premium", listing), receipt
+                ts, product_day.root, option, positive_figure(message.premium, "premium", product_day), received
             )
         case messages.VolBust():
-            return events.VolBust(ts, contracts.configured(named_root(message)), str(message.trade_id), receipt)
+            return events.VolBust(ts, resolver.configured(named_root(message)), str(message.trade_id), received)
         case messages.VolCancel():
-            return events.VolCancel(ts, contracts.configured(named_root(message)), str(message.order_id), receipt)
+            return events.VolCancel(ts, resolver.configured(named_root(message)), str(message.order_id), received)
         case _:
             assert_never(message)
 
@@ -70,13 +70,15 @@ def named_root(message: messages.VolBust | messages.VolCancel) -> str:
     return parse_symbol(message.symbol).root
 
 
-def _match(trade: messages.VolTrade, ts: int, listing: Listing) -> Match:
-    instrument = eligible_instrument(trade.legs, listing)
+def _match(trade: messages.VolTrade, ts: int, product_day: ProductDay) -> Match:
+    instrument = eligible_instrument(trade.legs, product_day)
     resting = tuple(Party(str(order.order_id), str(order.account), order.qty) for order in trade.resting)
     incoming = trade.aggressor
     aggressor = Party(str(incoming.order_id), str(incoming.account), sum(party.qty for party in resting))
     _require_distinct_orders((aggressor, *resting))
-    return Match(str(trade.trade_id), ts, quoted_vol(trade.vol, listing), instrument, incoming.side, aggressor, resting)
+    return Match(
+        str(trade.trade_id), ts, quoted_vol(trade.vol, product_day), instrument, incoming.side, aggressor, resting
+    )
 
 
 def _require_distinct_orders(parties: tuple[Party, ...]) -> None:

@@ -4,11 +4,11 @@ from datetime import date, time
 from typing import cast
 
 from pipeline import events
-from pipeline.admission.contracts import Contract, Contracts, OfChild
-from pipeline.calendar import Calendar, instant
+from pipeline.admission.resolver import Contract, OfDerivedProduct, Resolver
+from pipeline.contracts.calendar import Calendar, instant
+from pipeline.contracts.symbols import month_of
 from pipeline.events import EVERY_ROOT
-from pipeline.receipts import Receipt
-from pipeline.symbols import month_of
+from pipeline.events.origin import ReceivedMessage
 from schemas import limits, messages
 from schemas.config import require_early_close
 from schemas.decimals import NANO, PAR, parse_as_given, parse_nanos
@@ -31,35 +31,35 @@ def known_from(message: messages.Message, calendar: Calendar, arrived: int) -> i
 
 
 def admit_reference(
-    message: messages.Reference, ts: int, contracts: Contracts, receipt: Receipt, arrived: int
+    message: messages.Reference, ts: int, resolver: Resolver, received: ReceivedMessage, arrived: int
 ) -> events.Reference:
     if isinstance(message, messages.StrikeRequest):
-        return _strike_request(message, ts, contracts, receipt)
+        return _strike_request(message, ts, resolver, received)
     _require_near(message.trade_date, arrived)
     heading = (ts, EVERY_ROOT, message.ts is not None, message.trade_date)
     match message:
         case messages.Rate():
-            return events.Rate(*heading, None, receipt, _plausible_rate(round(parse_nanos(message.rate, "rate"))))
+            return events.Rate(*heading, None, received, _plausible_rate(round(parse_nanos(message.rate, "rate"))))
         case messages.Session():
             _require_a_change(message)
-            product = None if message.root is None else contracts.configured(message.root)
-            return events.Session(*heading, product, receipt, message.open, message.early_close)
+            product = None if message.root is None else resolver.configured(message.root)
+            return events.Session(*heading, product, received, message.open, message.early_close)
         case messages.LeadMonth():
-            future = contracts.on(message.symbol, message.trade_date)
-            return events.LeadMonth(*heading, future.root, receipt, future.month)
+            future = resolver.on(message.symbol, message.trade_date)
+            return events.LeadMonth(*heading, future.root, received, future.month)
 
-    future = _priced_contract(message, contracts)
-    is_external = future.listing.product.procedure == "external"
+    future = _priced_contract(message, resolver)
+    is_external = future.product_day.product.procedure == "external"
     if ts < future.start:
         raise Refusal(
             Reason.FROM_THE_FUTURE, f"A price for {message.trade_date} cannot be known at {format_ts(ts)}. Check both."
         )
     if isinstance(message, messages.Override):
         # Neither a final price nor another marketplace's need be on the tick that the future traded in.
-        any_step = is_external or future.listing.stops_today(future.month)
+        any_step = is_external or future.product_day.stops_today(future.month)
         price = future.prices.as_given(message.price) if any_step else future.prices.on_tick(message.price)
         return events.Override(
-            *heading, future.root, receipt, message.of, future.month, price, message.by, message.reason
+            *heading, future.root, received, message.of, future.month, price, message.by, message.reason
         )
     if isinstance(message, messages.CashPrice) and is_external:
         raise Refusal(
@@ -72,34 +72,37 @@ def admit_reference(
             'Set its `procedure = "external"`, or send an override.',
         )
     price = future.prices.as_given(message.price)
-    if future.root in contracts.catalog.config.rate_futures:
+    if future.root in resolver.catalog.config.rate_futures:
         _plausible_rate(PAR - price)
     kind = cast(events.PriceKind, message.__struct_config__.tag)
-    return events.SuppliedPrice(*heading, future.root, receipt, kind, future.month, price)
+    return events.SuppliedPrice(*heading, future.root, received, kind, future.month, price)
 
 
-def _priced_contract(message: messages.SuppliedPrice | messages.Override, contracts: Contracts) -> Contract:
+def _priced_contract(message: messages.SuppliedPrice | messages.Override, resolver: Resolver) -> Contract:
     try:
-        return contracts.on(message.symbol, message.trade_date)
-    except OfChild as child:
+        return resolver.on(message.symbol, message.trade_date)
+    except OfDerivedProduct as derived:
         if not isinstance(message, messages.Override):
             raise
         # Whoever sent it expects a price to change, so it is not skipped in silence.
         raise Refusal(
-            Reason.INELIGIBLE, f"{child.child} takes its price from {child.root}. Override that product's contract."
+            Reason.INELIGIBLE,
+            f"{derived.derived} takes its price from {derived.root}. Override that product's contract.",
         ) from None
 
 
 def _strike_request(
-    request: messages.StrikeRequest, ts: int, contracts: Contracts, receipt: Receipt
+    request: messages.StrikeRequest, ts: int, resolver: Resolver, received: ReceivedMessage
 ) -> events.StrikeRequest:
-    listing = contracts.catalog.listing_at(contracts.configured(request.root), ts)
+    product_day = resolver.catalog.product_day_at(resolver.configured(request.root), ts)
     year, month_of_year = map(int, request.month.split("-"))
     if not FIRST_YEAR <= year <= LAST_YEAR:
         raise Refusal(Reason.BAD_TIMESTAMP, f"The month {request.month} is out of range. Correct it.")
     series = (month_of(date(year, month_of_year, 1)), request.mid_curve, request.week)
-    strike = parse_as_given(request.strike, "strike", listing.tick)
-    return events.StrikeRequest(ts, EVERY_ROOT, True, listing.trade_date, listing.root, receipt, *series, strike)
+    strike = parse_as_given(request.strike, "strike", product_day.tick)
+    return events.StrikeRequest(
+        ts, EVERY_ROOT, True, product_day.trade_date, product_day.root, received, *series, strike
+    )
 
 
 def _require_a_change(session: messages.Session) -> None:

@@ -4,23 +4,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from pipeline.admission.eligibility import require_time_value
-from pipeline.conversion.bookings import bookings, reversal
-from pipeline.conversion.kept_quotes import KeptQuotes
 from pipeline.conversion.pricing import Pricing, price_match
-from pipeline.conversion.underlying import Market, basis_quote, market_for
+from pipeline.conversion.records import bookings, reversal
+from pipeline.conversion.underlying import ConversionInputs, basis_quote, conversion_inputs
 from pipeline.conversion.valuing import imply_vol
 from pipeline.events import Match, OptionPremium, Order, Quote, VolBust, VolTrade
-from pipeline.journal import Journal, Ledger
-from pipeline.receipts import Receipt
-from pipeline.reference import ReferenceData
-from pipeline.repeats import conflicting_repeat, unknown_trade
-from pipeline.settlement.close import Close
-from pipeline.state.registry import Pieces, SavedPages
-from pipeline.vol_reports import match_report
+from pipeline.events.origin import ReceivedMessage
+from pipeline.events.refusals import conflicting_repeat, unknown_trade
+from pipeline.market.quote_history import QuoteHistory
+from pipeline.reference.store import ReferenceData
+from pipeline.settlement.daily import DailySettlement
+from pipeline.state.pages import PagedList, PagedMap
+from pipeline.state.registry import SavedPages, SavedState
+from pipeline.vol_market.records import match_report
 from schemas import limits
 from schemas.config import Staleness
 from schemas.errors import Reason, Refusal, quoted
@@ -35,7 +35,7 @@ class _Entry(Struct, frozen=True, array_like=True):
     pricing: Pricing | None = None
     busted: bool = False
     # Only a waiting match can still need a dead letter.
-    receipt: Receipt | None = None
+    received: ReceivedMessage | None = field(default=None, name="receipt")
     # A match of our own book was announced on `vol-market`, so its bust must be too.
     from_book: bool = False
 
@@ -48,19 +48,21 @@ _MATCHES = SavedPages("matches", _Entry, compressed=True)
 
 
 class Converter:
-    def __init__(self, close: Close, reference: ReferenceData, staleness: Staleness, saved: Pieces) -> None:
+    def __init__(
+        self, close: DailySettlement, reference: ReferenceData, staleness: Staleness, saved: SavedState
+    ) -> None:
         self._close = close
-        self._listing = close.listing
+        self._product_day = close.product_day
         self._reference = reference
         self._staleness = staleness
-        self.quotes = KeptQuotes(self._listing, saved)
-        self._matches = Ledger(Journal(_MATCHES, saved), page_size=32)
+        self.quotes = QuoteHistory(self._product_day, saved)
+        self._matches = PagedMap(PagedList(_MATCHES, saved), page_size=32)
         self._waiting: dict[str, _Entry] = {}
         # By trade id, the keys of its one-party fills: a firm can have several orders in one match.
         self._fills: dict[str, set[str]] = {}
         for entry in self._matches:
             self._note_fill(entry.match)
-            if entry.receipt is not None:
+            if entry.received is not None:
                 self._waiting[entry.key] = entry
 
     @property
@@ -85,8 +87,8 @@ class Converter:
         except Refusal as refusal:
             if refusal.reason is not Reason.MISSING_REFERENCE:
                 raise
-            receipt = replace(trade.receipt, raw=trade.receipt.raw[: limits.RAW_BYTES_IN_DEAD_LETTER])
-            entry = self._waiting[_key_of(match)] = _Entry(match, basis, receipt=receipt)
+            received = replace(trade.received, raw=trade.received.raw[: limits.RAW_BYTES_IN_DEAD_LETTER])
+            entry = self._waiting[_key_of(match)] = _Entry(match, basis, received=received)
             self._matches.put(entry)
             self._note_fill(match)
             remedy = "Send that within the trade date and the trade is converted; it need not be sent again."
@@ -110,14 +112,14 @@ class Converter:
     def convert_waiting(self, now: int) -> list[Record]:
         records: list[Record] = []
         for entry in list(self._waiting.values()):
-            assert entry.receipt is not None
+            assert entry.received is not None
             try:
                 records += self._book(entry.match, self._price(entry.match, entry.basis, now))
             except Refusal as refusal:
                 if refusal.reason is Reason.MISSING_REFERENCE:
                     continue
-                records.append(entry.receipt.dead_letter(refusal, entry.match.ts, self._listing.root))
-                self._matches.put(replace(entry, receipt=None))
+                records.append(entry.received.dead_letter(refusal, entry.match.ts, self._product_day.root))
+                self._matches.put(replace(entry, received=None))
             del self._waiting[entry.key]
         return records
 
@@ -136,7 +138,7 @@ class Converter:
             market = self._market(
                 option.month, self._basis(option.month, option.expiry, message.ts, now), message.ts, now
             )
-        vol = imply_vol(self._listing, option, market.price, message.premium, market.rate.percent)
+        vol = imply_vol(self._product_day, option, market.price, message.premium, market.rate.percent)
         if message.ts < self._close.settlement.window.end:
             volatilities.set_implied(option, message.ts, vol)
 
@@ -144,14 +146,14 @@ class Converter:
         return self.quotes.save() | self._matches.save()
 
     def _reverse(self, entry: _Entry, bust: VolBust) -> list[Record]:
-        self._matches.put(replace(entry, busted=True, receipt=None))
+        self._matches.put(replace(entry, busted=True, received=None))
         self._waiting.pop(entry.key, None)
         if entry.pricing is None:
             return []
         if entry.match.ts < self._close.settlement.window.end:
             self._close.volatilities.remove_trade(entry.match)
-        announced = [match_report(self._listing, entry.match)] if entry.from_book else []
-        booked = bookings(entry.match, entry.pricing, self._listing)
+        announced = [match_report(self._product_day, entry.match)] if entry.from_book else []
+        booked = bookings(entry.match, entry.pricing, self._product_day)
         return [*(reversal(report, bust.ts) for report in announced), *(reversal(each, bust.ts) for each in booked)]
 
     def _entries_of(self, trade_id: str) -> list[_Entry]:
@@ -164,7 +166,7 @@ class Converter:
 
     def _is_repeated(self, match: Match) -> bool:
         # One that waited and then proved unpriceable is not remembered.
-        known = [each for each in self._entries_of(match.trade_id) if each.pricing or each.receipt or each.busted]
+        known = [each for each in self._entries_of(match.trade_id) if each.pricing or each.received or each.busted]
         if any(entry.match == match for entry in known):
             return True
         if not all(_is_another_fill(match, entry.match) and not entry.busted for entry in known):
@@ -180,26 +182,26 @@ class Converter:
 
     def _basis(self, month: int, expiry: date, ts: int, now: int) -> Quote | None:
         # A session message can have moved the trade date since the gate looked.
-        require_time_value(expiry, self._listing.trade_date)
-        return basis_quote(month, self.quotes, self._listing, self._staleness, ts, now)
+        require_time_value(expiry, self._product_day.trade_date)
+        return basis_quote(month, self.quotes, self._product_day, self._staleness, ts, now)
 
-    def _market(self, month: int, basis: Quote | None, ts: int, now: int) -> Market:
+    def _market(self, month: int, basis: Quote | None, ts: int, now: int) -> ConversionInputs:
         """By the reference data of the message's own time if that was enough, or else by today's so far."""
         try:
-            return market_for(month, basis, self._listing, self._reference, ts)
+            return conversion_inputs(month, basis, self._product_day, self._reference, ts)
         except Refusal:
-            return market_for(month, basis, self._listing, self._reference, now)
+            return conversion_inputs(month, basis, self._product_day, self._reference, now)
 
     def _price(self, match: Match, basis: Quote | None, now: int) -> Pricing:
         market = self._market(match.instrument.month, basis, match.ts, now)
-        return price_match(match, market, self._listing, self._staleness)
+        return price_match(match, market, self._product_day, self._staleness)
 
     def _book(self, match: Match, pricing: Pricing, *, from_book: bool = False) -> list[Record]:
         self._matches.put(_Entry(match, None, pricing, from_book=from_book))
         self._note_fill(match)
         if match.ts < self._close.settlement.window.end:
             self._close.volatilities.add_trade(match)
-        return list(bookings(match, pricing, self._listing))
+        return list(bookings(match, pricing, self._product_day))
 
     def _require_unused(self, trade_id: str) -> None:
         if self._entries_of(trade_id):
@@ -214,7 +216,7 @@ class Converter:
         if self._matches.sealed_bytes >= limits.VOL_TRADE_BYTES:
             raise Refusal(
                 Reason.OVER_LIMIT,
-                f"{self._listing.root} has reached the limit of {limits.VOL_TRADE_BYTES >> 20} MB of vol trades "
+                f"{self._product_day.root} has reached the limit of {limits.VOL_TRADE_BYTES >> 20} MB of vol trades "
                 "on one trade date. Check whether the feed repeats trades under new ids.",
             )
 

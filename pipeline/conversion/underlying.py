@@ -2,17 +2,17 @@
 
 from msgspec import Struct
 
-from pipeline.catalog import Listing
-from pipeline.conversion.kept_quotes import KeptQuotes
+from pipeline.contracts.catalog import ProductDay
 from pipeline.events import Quote
-from pipeline.reference import InterestRate, Priors, ReferenceData
+from pipeline.market.quote_history import QuoteHistory
+from pipeline.reference.store import InterestRate, Priors, ReferenceData
 from schemas.config import Staleness
 from schemas.decimals import format_nanos
 from schemas.errors import Reason, Refusal
 from schemas.timestamps import SECOND
 
 
-class Market(Struct, frozen=True, array_like=True):
+class ConversionInputs(Struct, frozen=True, array_like=True):
     """The inputs that a match takes from outside itself."""
 
     price: int
@@ -23,12 +23,12 @@ class Market(Struct, frozen=True, array_like=True):
 
 
 def basis_quote(
-    month: int, quotes: KeptQuotes, listing: Listing, staleness: Staleness, ts: int, now: int
+    month: int, quotes: QuoteHistory, product_day: ProductDay, staleness: Staleness, ts: int, now: int
 ) -> Quote | None:
     """Tier 1: the front month, or in its last week the next quarterly if that is strictly tighter."""
-    front = listing.front_month(ts)
-    months = (front, front + 3) if listing.in_expiration_week(front) else (front,)
-    if listing.product.options and listing.product.options.basis == "own":
+    front = product_day.front_month(ts)
+    months = (front, front + 3) if product_day.in_expiration_week(front) else (front,)
+    if product_day.product.options and product_day.product.options.basis == "own":
         months = (month,)
     books = [quote for basis in months if (quote := quotes.as_of(basis, ts, now))]
     if staleness.counts_as_absent:
@@ -48,24 +48,26 @@ def midpoint_on_tick(quote: Quote, tick: int) -> int:
     return (ticks + (off_tick > 0 and quote.ask_size < quote.bid_size)) * tick
 
 
-def market_for(month: int, basis: Quote | None, listing: Listing, reference: ReferenceData, ts: int) -> Market:
+def conversion_inputs(
+    month: int, basis: Quote | None, product_day: ProductDay, reference: ReferenceData, ts: int
+) -> ConversionInputs:
     """The market by the reference data known at `ts`. What is missing is never worked around."""
     needed = (month,) if basis is None else () if basis.month == month else (month, basis.month)
-    priors = reference.priors(needed, listing.trade_date, ts) if needed else None
-    rate = reference.rate(listing.trade_date, ts)
+    priors = reference.priors(needed, product_day.trade_date, ts) if needed else None
+    rate = reference.rate(product_day.trade_date, ts)
     if rate is None or (needed and priors is None):
-        raise _missing(listing, () if priors else needed, needs_rate=rate is None)
+        raise _missing(product_day, () if priors else needed, needs_rate=rate is None)
 
-    price = 0 if basis is None else midpoint_on_tick(basis, listing.tick)
+    price = 0 if basis is None else midpoint_on_tick(basis, product_day.tick)
     if priors is not None:
         price += priors.prices[0] - sum(priors.prices[1:])
     if price <= 0:
         raise Refusal(
             Reason.BAD_PRICE,
-            f"The underlying price of {listing.symbol(month)} comes to {format_nanos(price)}, and the models "
+            f"The underlying price of {product_day.symbol(month)} comes to {format_nanos(price)}, and the models "
             "need one above zero. Check the quotes and the prior settlements.",
         )
-    return Market(price, basis, priors, rate)
+    return ConversionInputs(price, basis, priors, rate)
 
 
 def _width(quote: Quote) -> int:
@@ -73,11 +75,11 @@ def _width(quote: Quote) -> int:
     return quote.ask - quote.bid
 
 
-def _missing(listing: Listing, months: tuple[int, ...], *, needs_rate: bool) -> Refusal:
+def _missing(product_day: ProductDay, months: tuple[int, ...], *, needs_rate: bool) -> Refusal:
     wanted = []
     if months:
-        symbols = " and ".join(map(listing.symbol, months))
+        symbols = " and ".join(map(product_day.symbol, months))
         wanted.append(f"an `official_settlement` of the previous trade date for {symbols}")
     if needs_rate:
-        wanted.append(f"a `rate` for {listing.trade_date} (or a rate future's prior `official_settlement`)")
+        wanted.append(f"a `rate` for {product_day.trade_date} (or a rate future's prior `official_settlement`)")
     return Refusal(Reason.MISSING_REFERENCE, f"It cannot be priced without {', and '.join(wanted)}.")

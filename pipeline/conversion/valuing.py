@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from pipeline.catalog import Listing
+from pipeline.contracts.catalog import ProductDay
 from pipeline.events import Option
 from pipeline.models.implied import implied_vol
 from pipeline.models.on_rate import implied_rate_vol, value_rate_option
@@ -20,10 +20,10 @@ def intrinsic_value(option: Option, underlying: int) -> int:
 
 
 def value_exactly(
-    listing: Listing, option: Option, underlying: int, vol: int, rate: int
+    product_day: ProductDay, option: Option, underlying: int, vol: int, rate: int
 ) -> tuple[Fraction, float, Model]:
     """The unrounded premium in nanos, the delta and the model. `vol` and `rate` are nanos of a percent."""
-    value = value_rate_option if _quoted_on_rate(listing) else value_option
+    value = value_rate_option if _quoted_on_rate(product_day) else value_option
     try:
         premium, delta, model = value(
             option.right,
@@ -32,7 +32,7 @@ def value_exactly(
             option.strike / NANO,
             vol / PAR,
             rate / PAR,
-            _years(listing, option),
+            _years(product_day, option),
         )
     except ValueError as error:
         raise Refusal(Reason.BAD_PRICE, str(error)) from None
@@ -47,9 +47,9 @@ def value_exactly(
     return Fraction(numerator * NANO, denominator), delta, model
 
 
-def imply_vol(listing: Listing, option: Option, underlying: int, premium: int, rate: int) -> int:
+def imply_vol(product_day: ProductDay, option: Option, underlying: int, premium: int, rate: int) -> int:
     """To a millionth of a percent, so that the last bits of a root finder cannot show."""
-    imply = implied_rate_vol if _quoted_on_rate(listing) else implied_vol
+    imply = implied_rate_vol if _quoted_on_rate(product_day) else implied_vol
     try:
         vol = imply(
             option.right,
@@ -58,16 +58,16 @@ def imply_vol(listing: Listing, option: Option, underlying: int, premium: int, r
             option.strike / NANO,
             premium / NANO,
             rate / PAR,
-            _years(listing, option),
+            _years(product_day, option),
         )
     except ValueError as error:
         raise Refusal(Reason.BAD_PRICE, str(error)) from None
     return round(vol * PAR / _IMPLIED_VOL_STEP) * _IMPLIED_VOL_STEP
 
 
-def _years(listing: Listing, option: Option) -> float:
-    return (option.expiry - listing.trade_date).days / _DAYS_A_YEAR
+def _years(product_day: ProductDay, option: Option) -> float:
+    return (option.expiry - product_day.trade_date).days / _DAYS_A_YEAR
 
 
-def _quoted_on_rate(listing: Listing) -> bool:
-    return listing.product.options is not None and listing.product.options.quoted_on_rate
+def _quoted_on_rate(product_day: ProductDay) -> bool:
+    return product_day.product.options is not None and product_day.product.options.quoted_on_rate

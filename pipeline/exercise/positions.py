@@ -4,20 +4,20 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from datetime import date
 
-from pipeline.calendar import calendar_day
-from pipeline.events import ClearingEvent, ContraryInstruction, ExerciseNotice, Option, Position
-from pipeline.exercise.series import Series
-from pipeline.state.registry import Pieces, Saved
+from pipeline.contracts.calendar import calendar_day
+from pipeline.events import ContraryInstruction, ExerciseNotice, Option, Position, PositionEvent
+from pipeline.exercise.holdings import SeriesHoldings
+from pipeline.state.registry import Saved, SavedState
 from schemas import limits
 from schemas.errors import Reason, Refusal, quoted
 from schemas.records import record_id
 
-_SAVED = Saved("series", Series)
+_SAVED = Saved("series", SeriesHoldings)
 
 
 class Positions:
-    def __init__(self, saved: Pieces) -> None:
-        self._packed = {name: piece for name, piece in saved.items() if name.startswith(f"{_SAVED.key}/")}
+    def __init__(self, saved: SavedState) -> None:
+        self._packed = {name: entry for name, entry in saved.items() if name.startswith(f"{_SAVED.key}/")}
         self._series = {series.option: series for series in map(_SAVED.unpack, self._packed.values())}
         self._changed: set[Option] = set()
         self.count = sum(len(series.holdings) for series in self._series.values())
@@ -30,17 +30,17 @@ class Positions:
     def held(self) -> list[Option]:
         return [option for option, series in self._series.items() if series.is_open()]
 
-    def all(self) -> Collection[Series]:
+    def all(self) -> Collection[SeriesHoldings]:
         return self._series.values()
 
-    def series(self, option: Option) -> Series:
-        return self._series.get(option) or Series(option)
+    def series(self, option: Option) -> SeriesHoldings:
+        return self._series.get(option) or SeriesHoldings(option)
 
-    def to_change(self, option: Option) -> Series:
+    def to_change(self, option: Option) -> SeriesHoldings:
         self._changed.add(option)
-        return self._series.setdefault(option, Series(option))
+        return self._series.setdefault(option, SeriesHoldings(option))
 
-    def is_repeat(self, event: ClearingEvent) -> bool:
+    def is_repeat(self, event: PositionEvent) -> bool:
         """Whether the event has already taken effect. Refuses one that never can."""
         series = self.series(event.option)
         if isinstance(event, Position):
@@ -62,7 +62,7 @@ class Positions:
         series.set_position(position.account, position.ts, position.qty)
         self._note_change(series, position.account, before)
 
-    def book_early(self, series: Series, account: str, ts: int, change: int) -> None:
+    def book_early(self, series: SeriesHoldings, account: str, ts: int, change: int) -> None:
         before = series.held_by(account)
         series.book_early(account, ts, change)
         self._note_change(series, account, before)
@@ -84,11 +84,11 @@ class Positions:
         self._changed.clear()
         return self._packed
 
-    def _note_change(self, series: Series, account: str, before: int) -> None:
+    def _note_change(self, series: SeriesHoldings, account: str, before: int) -> None:
         option, change = series.option, series.held_by(account) - before
         self._net[option.expiry][account] += change if option.right == "call" else -change
 
-    def _require_room(self, series: Series, position: Position) -> None:
+    def _require_room(self, series: SeriesHoldings, position: Position) -> None:
         held = series.held_by(position.account)
         same_side = series.open_long - max(0, held) if position.qty > 0 else series.open_short - max(0, -held)
         if same_side + abs(position.qty) > limits.SERIES_OPEN_INTEREST or (
@@ -105,7 +105,7 @@ def notice_key(notice: ExerciseNotice) -> str:
     return record_id(notice.account, notice.notice_id)
 
 
-def _is_repeated_notice(series: Series, notice: ExerciseNotice) -> bool:
+def _is_repeated_notice(series: SeriesHoldings, notice: ExerciseNotice) -> bool:
     named = series.named_notices.get(calendar_day(notice.ts), {})
     known_qty = None if notice.notice_id is None else named.get(notice_key(notice))
     if known_qty not in (None, notice.qty):
@@ -123,7 +123,7 @@ def _is_repeated_notice(series: Series, notice: ExerciseNotice) -> bool:
     return known_qty is not None
 
 
-def _require_long(series: Series, event: ExerciseNotice | ContraryInstruction, available: int) -> None:
+def _require_long(series: SeriesHoldings, event: ExerciseNotice | ContraryInstruction, available: int) -> None:
     if event.qty > available or event.account not in series.holdings:
         raise Refusal(
             Reason.NO_POSITION,

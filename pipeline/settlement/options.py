@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from pipeline.catalog import Listing
+from pipeline.contracts.catalog import ProductDay
 from pipeline.conversion.hedge import format_delta, round_delta
 from pipeline.conversion.valuing import intrinsic_value, value_exactly
 from pipeline.events import Option
-from pipeline.reference import InterestRate
-from pipeline.settlement.volatilities import Reading, Volatilities, expiry_of, read_smile
+from pipeline.market.volatilities import Reading, Volatilities, expiry_of, read_smile
+from pipeline.reference.store import InterestRate
 from schemas.decimals import format_nanos, round_half_up, to_nanos
 from schemas.errors import Refusal
 from schemas.records import Caveat, OptionSettlement
 
 
 def option_settlements(
-    listing: Listing,
+    product_day: ProductDay,
     held: Iterable[Option],
     volatilities: Volatilities,
     settled: Mapping[int, int],
@@ -24,36 +24,41 @@ def option_settlements(
     """For each option that was traded, quoted or is held. One that cannot be priced is unresolved."""
     smiles = volatilities.smiles()
     for option in sorted({*held, *volatilities.options()}):
-        days = (option.expiry - listing.trade_date).days
+        days = (option.expiry - product_day.trade_date).days
         # A European option has expired on the morning's fixing.
-        if days < 0 or (days == 0 and option.style == "european" and listing.product.fixing):
+        if days < 0 or (days == 0 and option.style == "european" and product_day.product.fixing):
             continue
         record = OptionSettlement(
-            root=listing.root,
-            option=listing.option_name(option),
-            trade_date=listing.trade_date,
+            root=product_day.root,
+            option=product_day.option_name(option),
+            trade_date=product_day.trade_date,
             status="unresolved",
             days=days,
-            profile=listing.profile,
-            settings=listing.settings,
+            profile=product_day.profile,
+            settings=product_day.settings,
             warnings=[],
         )
         underlying, smile = settled.get(option.month), smiles.get(expiry_of(option))
         if underlying is not None and days == 0:
             record = _final(replace(record, model="intrinsic"), intrinsic_value(option, underlying), underlying)
         elif underlying is not None and smile and rate:
-            record = _by_model(record, listing, option, underlying, read_smile(smile, option.strike), rate)
+            record = _by_model(record, product_day, option, underlying, read_smile(smile, option.strike), rate)
         yield option, record
 
 
 def _by_model(
-    record: OptionSettlement, listing: Listing, option: Option, underlying: int, reading: Reading, rate: InterestRate
+    record: OptionSettlement,
+    product_day: ProductDay,
+    option: Option,
+    underlying: int,
+    reading: Reading,
+    rate: InterestRate,
 ) -> OptionSettlement:
     try:
-        exact, delta, model = value_exactly(listing, option, underlying, reading.vol, rate.percent)
+        exact, delta, model = value_exactly(product_day, option, underlying, reading.vol, rate.percent)
     except Refusal:
         return record
-    tick = _settlement_tick(listing)
+    tick = _settlement_tick(product_day)
     price = round_half_up(exact, tick)
     if option.style == "american":
         price = max(price, -(-intrinsic_value(option, underlying) // tick) * tick)
@@ -77,7 +82,7 @@ def _final(record: OptionSettlement, price: int, underlying: int) -> OptionSettl
     return replace(record, status="final", price=format_nanos(price), underlying_price=format_nanos(underlying))
 
 
-def _settlement_tick(listing: Listing) -> int:
-    series, terms = listing.product.series, listing.product.options
+def _settlement_tick(product_day: ProductDay) -> int:
+    series, terms = product_day.product.series, product_day.product.options
     assert terms is not None
     return to_nanos(series.ticks.settlement if series and series.ticks else terms.premium_tick)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Final, NamedTuple
 
-from pipeline.catalog import Listing
-from pipeline.reference import Overridden, Priors
+from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import format_month
+from pipeline.reference.store import Overridden, Priors
 from pipeline.settlement.procedures import Procedure
 from pipeline.settlement.tiers import Tiers
-from pipeline.symbols import format_month
 from schemas.decimals import format_fine, format_mean, format_nanos, format_optional
 from schemas.records import Caveat, Settlement
 from schemas.timestamps import format_ts
@@ -27,22 +27,22 @@ class Priced(NamedTuple):
     record: Settlement
 
 
-def blank_record(listing: Listing, procedure: Procedure, month: int, priors: Priors | None) -> Settlement:
+def blank_record(product_day: ProductDay, procedure: Procedure, month: int, priors: Priors | None) -> Settlement:
     return Settlement(
         type="fixing" if procedure.purpose == "fixing" else "settlement",
-        root=listing.root,
-        symbol=listing.symbol(month) if month else None,
+        root=product_day.root,
+        symbol=product_day.symbol(month) if month else None,
         contract_month=format_month(month) if month else None,
-        trade_date=listing.trade_date,
+        trade_date=product_day.trade_date,
         status="unresolved",
-        tick=format_nanos(listing.tick),
+        tick=format_nanos(product_day.tick),
         prior=format_optional(priors.prices[0] if priors else None),
         prior_date=priors.trade_date if priors else None,
         prior_source=priors.source if priors else None,
         window_start=format_ts(procedure.window.start),
         window_end=format_ts(procedure.window.end),
-        profile=listing.profile,
-        settings=listing.settings,
+        profile=product_day.profile,
+        settings=product_day.settings,
         warnings=[],
     )
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
-from pipeline.catalog import Listing
+from pipeline.contracts.catalog import ProductDay
 from pipeline.events import PriceKind
-from pipeline.reference import Priors, ReferenceData
+from pipeline.reference.store import Priors, ReferenceData
 from pipeline.settlement.decision import Decision, is_half_tick, round_to_tick
 from pipeline.settlement.priced import (
     NO_MONTH,
@@ -27,8 +27,8 @@ from schemas.records import Caveat, Settlement
 class Pricer:
     """The prices of one window."""
 
-    def __init__(self, listing: Listing, procedure: Procedure, reference: ReferenceData) -> None:
-        self._listing = listing
+    def __init__(self, product_day: ProductDay, procedure: Procedure, reference: ReferenceData) -> None:
+        self._product_day = product_day
         self._procedure = procedure
         self._window = procedure.window
         self._reference = reference
@@ -39,13 +39,13 @@ class Pricer:
 
     def every_month(self, overrides: Overrides) -> list[Priced]:
         """The lead month, then each other month that stops after today and can be priced."""
-        end, listing = self._window.end, self._listing
+        end, product_day = self._window.end, self._product_day
         lead = overridden(self.lead(end), overrides)
         with_priors = self._months_with_priors(end)
         months = with_priors | self._window.months_seen() | months_spread_against(lead.month, self._window)
         others = []
         for month in sorted({*months, *self._supplied(), *overrides}):
-            if month == lead.month or (listing.stops_today(month) and month not in overrides):
+            if month == lead.month or (product_day.stops_today(month) and month not in overrides):
                 continue
             other = overridden(self._other_month(month, lead), overrides)
             if other.price is not None:
@@ -62,7 +62,7 @@ class Pricer:
 
     def final_price(self, overrides: Overrides) -> Priced:
         """An expiring future: the next quarterly's VWAP, plus the spread."""
-        expiring = self._listing.front_month(self._listing.start)
+        expiring = self._product_day.front_month(self._product_day.start)
         following = self._by_procedure(expiring + 3, self._window.end)
         final = self._by_spread(expiring, following) if following.record.tier == 1 else self.unresolved(expiring)
         if final.price is not None:
@@ -93,7 +93,7 @@ class Pricer:
     def _decided(self, month: int, decision: Decision | None, record: Settlement, priors: Priors | None) -> Priced:
         if decision is None:
             return Priced(month, None, record)
-        tick, prior = self._listing.tick, priors.prices[0] if priors else None
+        tick, prior = self._product_day.tick, priors.prices[0] if priors else None
         price = int(decision.exact) if decision.method == "external" else round_to_tick(decision.exact, tick, prior)
         if priors and priors.stale and (decision.rests_on_prior or is_half_tick(decision.exact, tick)):
             record = warned(record, Caveat.STALE_PRIOR)
@@ -101,14 +101,14 @@ class Pricer:
         return final_at(month, price, replace(record, method=decision.method, tier=decision.tier, high=high, low=low))
 
     def _other_month(self, month: int, lead: Priced) -> Priced:
-        if self._listing.stops_today(month):
+        if self._product_day.stops_today(month):
             return self.unresolved(month)
         if self._procedure.name == "external":
             # Only the other marketplace can say what its price is.
             return self._by_procedure(month, self._window.end)
         if self._procedure.name == "cash":
             return self._own_or_by_spread(month, lead)
-        if self._listing.product.other_months == "own":
+        if self._product_day.product.other_months == "own":
             own = self._by_procedure(month, self._window.end)
             if own.price is not None and own.record.method != "cash":
                 return own
@@ -132,7 +132,7 @@ class Pricer:
         """Rule 813.4's traded spread, or forward points, or Rule 813.6's spread of the prior settlements."""
         if lead.price is None:
             return self.unresolved(month)
-        product, window, tick = self._listing.product, self._window, self._listing.tick
+        product, window, tick = self._product_day.product, self._window, self._product_day.tick
         spread = traded_spread(month, lead.month, window) or forward_spread(
             month, lead.month, window, product, self._procedure.staleness
         )
@@ -165,28 +165,28 @@ class Pricer:
         if self._procedure.purpose != "settlement":
             return {}
         kind: PriceKind = "external_price" if self._procedure.name == "external" else "cash_price"
-        return self._reference.supplied(kind, self._listing.trade_date)
+        return self._reference.supplied(kind, self._product_day.trade_date)
 
     def _lead_month(self, until: int) -> int | None:
         """The one named for the day, or the expiry rule's, or else the day's most traded so far."""
-        listing, window = self._listing, self._window
-        if named := self._reference.lead_month(listing.trade_date, until - 1):
+        product_day, window = self._product_day, self._window
+        if named := self._reference.lead_month(product_day.trade_date, until - 1):
             return named
         months = window.months_seen()
-        if by_rule := listing.lead_month(until):
-            months = {month for month in months if not listing.stops_today(month)}
+        if by_rule := product_day.lead_month(until):
+            months = {month for month in months if not product_day.stops_today(month)}
             # Where each month settles by its own market, a silent front month need not hold up the rest.
-            if listing.product.other_months != "own" or by_rule in months or not months:
+            if product_day.product.other_months != "own" or by_rule in months or not months:
                 return by_rule
         candidates = months or self._supplied().keys() or self._months_with_priors(until)
         return max(sorted(candidates), key=lambda month: window.day_volume.get(month, 0), default=None)
 
     def _priors(self, months: tuple[int, ...], until: int) -> Priors | None:
-        return self._reference.priors(months, self._listing.trade_date, until - 1)
+        return self._reference.priors(months, self._product_day.trade_date, until - 1)
 
     def _months_with_priors(self, until: int) -> set[int]:
-        months = self._reference.months_with_priors(self._listing.trade_date, until - 1)
-        return {month for month in months if not self._listing.has_expired(month)}
+        months = self._reference.months_with_priors(self._product_day.trade_date, until - 1)
+        return {month for month in months if not self._product_day.has_expired(month)}
 
     def _record(self, month: int, priors: Priors | None) -> Settlement:
-        return blank_record(self._listing, self._procedure, month, priors)
+        return blank_record(self._product_day, self._procedure, month, priors)

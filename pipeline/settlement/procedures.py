@@ -2,14 +2,14 @@
 
 from typing import Literal, get_args
 
-from pipeline.catalog import Listing
+from pipeline.contracts.catalog import ProductDay
 from pipeline.events import Quote
-from pipeline.settlement.closing_range import ClosingRange
+from pipeline.market.closing_range import ClosingRange
+from pipeline.market.time_weighting import QuoteLog
+from pipeline.market.window import Window
 from pipeline.settlement.decision import Decision
-from pipeline.settlement.quote_log import QuoteLog
 from pipeline.settlement.tiers import Thresholds, Tiers, trade_feed_is_silent, weigh_tiers
-from pipeline.settlement.window import Window
-from pipeline.state.registry import Pieces, Saved
+from pipeline.state.registry import Saved, SavedState
 from schemas.config import Staleness
 from schemas.decimals import to_nanos
 from schemas.records import Caveat
@@ -25,8 +25,10 @@ _RANGE = Saved("closing-range", ClosingRange)
 class Procedure:
     """A product's own procedure for its settlement; the tiered one for its fixing and a final price."""
 
-    def __init__(self, purpose: Purpose, span: range, listing: Listing, staleness: Staleness, saved: Pieces) -> None:
-        product = listing.product
+    def __init__(
+        self, purpose: Purpose, span: range, product_day: ProductDay, staleness: Staleness, saved: SavedState
+    ) -> None:
+        product = product_day.product
         self.purpose = purpose
         self.window = _WINDOWS[purpose].restore(saved, lambda: Window(span.start, span.stop))
         self.name = product.procedure if purpose == "settlement" else "tiered"
@@ -69,9 +71,9 @@ class Procedure:
         return tiers._replace(decision=decision, warnings=warnings)
 
     def save(self) -> dict[str, bytes]:
-        pieces = _WINDOWS[self.purpose].pack(self.window)
-        pieces |= self._log.save() if self._log else {}
-        return pieces | (_RANGE.pack(self._range) if self._range else {})
+        entries = _WINDOWS[self.purpose].pack(self.window)
+        entries |= self._log.save() if self._log else {}
+        return entries | (_RANGE.pack(self._range) if self._range else {})
 
     def _decide(self, month: int, prior: int | None) -> Decision | None:
         if self._range is None or not self._range.is_complete(month):

@@ -3,10 +3,10 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+from pipeline.contracts.symbols import spread_key, spread_months
+from pipeline.market.window import Window
 from pipeline.settlement.synthetic import synthetic_price
 from pipeline.settlement.tiers import otc_quote_is_stale
-from pipeline.settlement.window import Window
-from pipeline.symbols import spread_key, spread_months
 from schemas.config import Product, Staleness
 from schemas.records import Caveat
 

@@ -7,7 +7,7 @@ from typing import Final
 
 import msgspec
 
-from pipeline.state.registry import Pieces
+from pipeline.state.registry import SavedState
 
 FORMAT: Final = 2
 
@@ -15,20 +15,20 @@ FORMAT: Final = 2
 SettingsOf = Callable[[str, date, str], str]
 
 
-def upgrade(saved: Pieces, from_format: int, settings_of: SettingsOf) -> dict[str, bytes]:
+def upgrade(saved: SavedState, from_format: int, settings_of: SettingsOf) -> dict[str, bytes]:
     """The engines' state in today's format. A field that was only added takes its default, and needs no step here."""
-    pieces = dict(saved)
+    entries = dict(saved)
     if from_format < 2:
-        for name, piece in saved.items():
+        for name, entry in saved.items():
             match name.split("/"):
                 case [root, "closes", day, "close"]:
-                    pieces[name] = _with_settings(piece, partial(settings_of, root, date.fromisoformat(day)))
-    return pieces
+                    entries[name] = _with_settings(entry, partial(settings_of, root, date.fromisoformat(day)))
+    return entries
 
 
-def _with_settings(piece: bytes, settings_of: Callable[[str], str]) -> bytes:
+def _with_settings(entry: bytes, settings_of: Callable[[str], str]) -> bytes:
     """Format 2 keeps, with each price's last revision, the settings that produced it."""
-    close = msgspec.json.decode(piece)
+    close = msgspec.json.decode(entry)
     for by_name in close["revisions"]["published"].values():
         for symbol, published in by_name.items():
             published.append(settings_of(symbol))

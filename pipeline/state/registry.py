@@ -14,7 +14,7 @@ import msgspec
 
 T = TypeVar("T")
 
-Pieces = Mapping[str, bytes]
+SavedState = Mapping[str, bytes]
 
 REGISTRY: Final[dict[str, "Saved[Any] | SavedPages[Any]"]] = {}
 
@@ -32,16 +32,16 @@ class Saved(Generic[T]):
         self._decode = msgspec.json.Decoder(kind, dec_hook=lambda _, text: Fraction(text)).decode
         _register(self)
 
-    def restore(self, saved: Pieces, fresh: Callable[[], T] | None = None) -> T:
+    def restore(self, saved: SavedState, fresh: Callable[[], T] | None = None) -> T:
         """The saved value, or a fresh one if it was never saved."""
         return self.unpack(saved[self.key]) if self.key in saved else (fresh or self.kind)()
 
     def pack(self, value: T, member: str | None = None) -> dict[str, bytes]:
         return {self.key if member is None else f"{self.key}/{member}": _to_json(value)}
 
-    def unpack(self, piece: bytes) -> T:
+    def unpack(self, entry: bytes) -> T:
         with _reading(self.key):
-            return self._decode(piece)
+            return self._decode(entry)
 
 
 class SavedPages(Generic[T]):
@@ -57,10 +57,10 @@ class SavedPages(Generic[T]):
         self._decode = msgspec.msgpack.Decoder(list[kind]).decode  # type: ignore[valid-type]
         _register(self)
 
-    def restore(self, saved: Pieces) -> dict[int, bytes]:
+    def restore(self, saved: SavedState) -> dict[int, bytes]:
         """The pages as they were saved, in order of number."""
         with _reading(self.key):
-            return dict(sorted((int(number), page) for number, page in pieces_under(self.key, saved).items()))
+            return dict(sorted((int(number), page) for number, page in entries_under(self.key, saved).items()))
 
     def compress(self, page: bytes) -> bytes:
         return zlib.compress(page, 1) if self.compressed else page
@@ -74,9 +74,9 @@ class SavedPages(Generic[T]):
             return self._decode(page)
 
 
-def pieces_under(folder: str, saved: Pieces) -> dict[str, bytes]:
+def entries_under(folder: str, saved: SavedState) -> dict[str, bytes]:
     prefix = f"{folder}/"
-    return {name.removeprefix(prefix): piece for name, piece in saved.items() if name.startswith(prefix)}
+    return {name.removeprefix(prefix): entry for name, entry in saved.items() if name.startswith(prefix)}
 
 
 def registered(name: str) -> "Saved[Any] | SavedPages[Any]":
@@ -87,12 +87,12 @@ def registered(name: str) -> "Saved[Any] | SavedPages[Any]":
     return REGISTRY[key]
 
 
-def require_readable(saved: Pieces) -> None:
+def require_readable(saved: SavedState) -> None:
     """Refuses a key that nothing would read, and a past close that would fail only at an override days later."""
-    for name, piece in saved.items():
+    for name, entry in saved.items():
         declared = registered(name)
         if "/closes/" in name:
-            declared.unpack(piece)
+            declared.unpack(entry)
 
 
 def _register(declared: "Saved[Any] | SavedPages[Any]") -> None:

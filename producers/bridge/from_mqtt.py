@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from paho.mqtt.client import MQTTMessage
 
-from pipeline.catalog import Catalog
-from pipeline.receipts import Receipt, Source
+from pipeline.contracts.catalog import Catalog
+from pipeline.events.origin import Origin, ReceivedMessage
 from producers.bridge.access import Access
 from producers.bridge.inbox import Inbox
 from producers.bridge.mapping import Mapping
@@ -29,7 +29,7 @@ _TOPIC_CHARACTERS_KEPT = 256
 _SAFE_TO_REPEAT = (None, Topic.REFERENCE, Topic.QUOTES, Topic.DEAD_LETTERS)
 
 
-class _MqttTopic(Source):
+class _MqttTopic(Origin):
     """MQTT has no offsets. A checksum stands in, so that a redelivery's dead letter has the same id."""
 
     def locate(self, position: int) -> dict[str, str | int]:
@@ -110,8 +110,8 @@ class FromMqtt:
             text = f"{quoted(topic)} is published at QoS 0, so an outage loses it. Use QoS 1."
             self._notices.tell(logging.WARNING, "at_risk", "qos_0", text)
         raw = bytes(message.payload)
-        receipt = Receipt(_MqttTopic(topic[:_TOPIC_CHARACTERS_KEPT]), zlib.crc32(raw), raw)
-        posting = self._router.route(receipt, mapping)
+        received = ReceivedMessage(_MqttTopic(topic[:_TOPIC_CHARACTERS_KEPT]), zlib.crc32(raw), raw)
+        posting = self._router.route(received, mapping)
         if message.retain and posting and posting.topic not in _SAFE_TO_REPEAT:
             self._skipping("retained", topic, "which was retained from before the subscription and could count twice")
             return None

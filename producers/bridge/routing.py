@@ -5,10 +5,10 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pipeline.admission import Clock, Gate, Refused
-from pipeline.catalog import Catalog
+from pipeline.admission import Clock, Refused, Validator
+from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
-from pipeline.receipts import Arrivals, Receipt
+from pipeline.events.origin import RawBatch, ReceivedMessage
 from producers.bridge.mapping import Mapping
 from producers.log import Occasionally
 from producers.sender import Outgoing
@@ -29,23 +29,23 @@ class Posting(NamedTuple):
 
 class Router:
     def __init__(self, catalog: Catalog) -> None:
-        self._gate = Gate(catalog)
+        self._validator = Validator(catalog)
         self._notices = Occasionally()
         self._last_ts = 0
 
-    def route(self, receipt: Receipt, mapping: Mapping) -> Posting | None:
+    def route(self, received: ReceivedMessage, mapping: Mapping) -> Posting | None:
         """None for a message that is not wanted, or is the empty one with which brokers delete a value."""
         try:
-            raw = mapping.apply(receipt.raw) if receipt.raw else None
+            raw = mapping.apply(received.raw) if received.raw else None
         except Refusal as refusal:
-            return self.dead_letter(receipt, refusal)
+            return self.dead_letter(received, refusal)
         if raw is None:
             return None
-        (verdict,) = self._gate.admit(Arrivals(receipt.source, [receipt.position], [raw], [time.time_ns()]))
+        (verdict,) = self._validator.validate(RawBatch(received.origin, [received.position], [raw], [time.time_ns()]))
         if isinstance(verdict, Refused):
             letter = verdict.letter
             if verdict.topic is None:
-                return self.dead_letter(receipt, Refusal(letter.reason, letter.detail))
+                return self.dead_letter(received, Refusal(letter.reason, letter.detail))
             return Posting(verdict.topic, letter.root, raw)
         if isinstance(verdict, Clock):
             return Posting(None, None, raw, verdict.ts)
@@ -55,8 +55,8 @@ class Router:
         self._last_ts = verdict.ts
         return Posting(verdict.topic, root, raw, verdict.ts)
 
-    def dead_letter(self, receipt: Receipt, refusal: Refusal) -> Posting:
-        letter = receipt.dead_letter(refusal, self._last_ts or time.time_ns(), None)
+    def dead_letter(self, received: ReceivedMessage, refusal: Refusal) -> Posting:
+        letter = received.dead_letter(refusal, self._last_ts or time.time_ns(), None)
         text = f"{letter.id}: {letter.detail}"
         self._notices.tell(logging.WARNING, letter.type, letter.reason, text, id=letter.id, source=letter.source)
         return Posting(Topic.DEAD_LETTERS, None, encode(letter))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from tempfile import TemporaryFile
 
-from pipeline.admission import Clock, Refused, Verdict
+from pipeline.admission import Clock, Refused, ValidationResult
 from producers.files.lines import Lines
 from schemas.topics import KEYED_INPUTS, Topic
 
@@ -14,7 +14,7 @@ from schemas.topics import KEYED_INPUTS, Topic
 _STEPS_BACK_IN_A_STREAM = 20
 
 
-def is_newest_first(verdicts: Sequence[Verdict], *, live: bool) -> bool | None:
+def is_newest_first(verdicts: Sequence[ValidationResult], *, live: bool) -> bool | None:
     """None if the times never change. A real tape steps the wrong way now and then, so most steps decide."""
     timed = [(verdict.ts, _topic(verdict)) for verdict in verdicts if not isinstance(verdict, Refused)]
     steps: Counter[bool] = Counter()
@@ -43,7 +43,7 @@ def turned_round(blocks: Iterable[Lines]) -> Iterator[Lines]:
             yield Lines(*pickle.load(file))
 
 
-def _topic(verdict: Verdict) -> Topic | None:
+def _topic(verdict: ValidationResult) -> Topic | None:
     return None if isinstance(verdict, Clock) else verdict.topic
 
 

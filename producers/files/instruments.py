@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, Final, NamedTuple
 
-from pipeline.calendar import calendar_day
-from pipeline.symbols import format_month, is_future, parse_symbol
+from pipeline.contracts.calendar import calendar_day
+from pipeline.contracts.symbols import format_month, is_future, parse_symbol
 from producers.files.chunks import peek
 from producers.files.extras import require_extra
 from producers.files.inputs import Input

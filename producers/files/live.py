@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from pipeline import events
-from pipeline.admission import Clock, Refused, Skipped, Verdict
-from pipeline.ordering import Lane, release
+from pipeline.admission import Clock, Refused, Skipped, ValidationResult
+from pipeline.events.ordering import EventQueue, release
 from producers.files.background import in_background
 from producers.files.merge import Stretch, T, merge
 from producers.files.stream_time import StreamTime
@@ -29,10 +29,10 @@ def follow(
 
     Time is `max_delay` behind the stream, and catches up in a silence. Unless `at_once`, items wait for it.
     """
-    from_files = Lane[T]()
+    from_files = EventQueue[T]()
     for stretch in merge(files, hold_all=True):
         from_files.add(stretch.items)
-    from_stream = Lane[T]()
+    from_stream = EventQueue[T]()
     watermark = 0
     silence = min(max(max_delay / SECOND, _SHORTEST_SILENCE_SECONDS), _LONGEST_SILENCE_SECONDS)
     for block in in_background(stream, silence):
@@ -54,7 +54,7 @@ def _in_order(items: list[T]) -> list[T]:
     return sorted(items, key=lambda item: (item.ts, INPUTS.index(item.topic)))
 
 
-def _show_time(stream_time: StreamTime, verdict: Verdict) -> None:
+def _show_time(stream_time: StreamTime, verdict: ValidationResult) -> None:
     if isinstance(verdict, Clock):
         stream_time.see_clock(verdict.ts)
     elif isinstance(verdict, Skipped | events.Reference):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from pipeline.ordering import Lane, release
+from pipeline.events.ordering import EventQueue, release
 from schemas.timestamps import END_OF_TIME
 from schemas.topics import INPUTS, Topic
 
@@ -31,7 +31,7 @@ class Stretch(NamedTuple, Generic[T]):
 
 def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[Stretch[T]]:
     """Ties go by topic, then by file, then by line, just as they would on Kafka after `feed`."""
-    lanes = {(topic, index): Lane[T]() for topic in INPUTS for index in range(len(files))}
+    lanes = {(topic, index): EventQueue[T]() for topic in INPUTS for index in range(len(files))}
     # A file is trusted not to step back past the earliest market message of its latest block.
     frontiers = dict.fromkeys(range(len(files)), 0)
     watermark = 0

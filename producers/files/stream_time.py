@@ -6,7 +6,7 @@ Time cannot be set back, so a jump counts only once the messages after it have b
 from collections import deque
 from typing import NamedTuple
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND
 
 # A jump is borne out by this many messages in a row; or by a silence, if it stays within the trade date or has a few.

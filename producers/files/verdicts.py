@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
-from pipeline.admission import Gate, Refused, Verdict
-from pipeline.catalog import Catalog
-from pipeline.receipts import Arrivals, Receipt, Source
+from pipeline.admission import Refused, ValidationResult, Validator
+from pipeline.contracts.catalog import Catalog
+from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
 from producers.files.direction import is_newest_first, turned_round
 from producers.files.formats import read_contents
 from producers.files.inputs import Input
@@ -25,7 +25,7 @@ _BLOCKS_TO_SHOW_DIRECTION = 8
 class Judged(NamedTuple):
     """Verdicts, and beside each its message as Kafka would carry it."""
 
-    verdicts: list[Verdict]
+    verdicts: list[ValidationResult]
     raws: list[bytes]
     # For each row or record that stands for no message, the name under which to count it.
     skipped: Sequence[str] = ()
@@ -36,7 +36,7 @@ class Reader:
 
     def __init__(self, catalog: Catalog, options: ReadOptions, files: Sequence[Input]) -> None:
         require_known_fields(options.maps)
-        self._gate = Gate(catalog)
+        self._validator = Validator(catalog)
         self._roots = catalog.config.products
         self._options = options
         self._defined = defined_in(files)
@@ -84,7 +84,7 @@ class Reader:
         kind, blocks, objects = self._open(file, on_read)
         if file.live:
             blocks = self._with_mapped_columns(file.name, kind, blocks)
-        judge = _Judge(self._gate, Source(file.name), objects)
+        judge = _Judge(self._validator, Origin(file.name), objects)
 
         seen: list[Lines] = []
         judged: list[Judged] = []
@@ -103,8 +103,8 @@ class Reader:
 
 
 class _Judge:
-    def __init__(self, gate: Gate, source: Source, objects: Objects | None) -> None:
-        self._gate = gate
+    def __init__(self, validator: Validator, source: Origin, objects: Objects | None) -> None:
+        self._validator = validator
         self._source = source
         self._objects = objects
         self._near = 0
@@ -116,15 +116,19 @@ class _Judge:
             skipped += self._try_again(self._objects, block, verdicts, raws)
         self._near = next((each.ts for each in reversed(verdicts) if not isinstance(each, Refused)), self._near)
         for number, line, refusal in block.misfits:
-            verdicts.append(Refused(Receipt(self._source, number, line).dead_letter(refusal, self._near, None), None))
+            verdicts.append(
+                Refused(ReceivedMessage(self._source, number, line).dead_letter(refusal, self._near, None), None)
+            )
             raws.append(line)
         return Judged(verdicts, raws, skipped)
 
-    def _admit(self, block: Lines) -> list[Verdict]:
+    def _admit(self, block: Lines) -> list[ValidationResult]:
         now = [time.time_ns()] * len(block.texts)
-        return self._gate.admit(Arrivals(self._source, block.numbers, block.texts, now), self._near)
+        return self._validator.validate(RawBatch(self._source, block.numbers, block.texts, now), self._near)
 
-    def _try_again(self, objects: Objects, block: Lines, verdicts: list[Verdict], raws: list[bytes]) -> Sequence[str]:
+    def _try_again(
+        self, objects: Objects, block: Lines, verdicts: list[ValidationResult], raws: list[bytes]
+    ) -> Sequence[str]:
         """Changes `verdicts` and `raws` in place, and returns what it took out of them."""
         failed = [index for index, verdict in enumerate(verdicts) if isinstance(verdict, Refused)]
         mended = objects.mend(Lines(failed, [raws[index] for index in failed]))
@@ -136,7 +140,9 @@ class _Judge:
                 verdicts[index], raws[index] = verdict, raw
         for index, line, refusal in mended.misfits:
             if isinstance(refusal, NeedsFlag) and isinstance(first := verdicts[index], Refused):
-                letter = Receipt(self._source, block.numbers[index], line).dead_letter(refusal, 0, first.letter.root)
+                letter = ReceivedMessage(self._source, block.numbers[index], line).dead_letter(
+                    refusal, 0, first.letter.root
+                )
                 verdicts[index] = Refused(replace(letter, ts=first.letter.ts), None)
         remarks = set(failed).difference(mended.numbers, (index for index, _, _ in mended.misfits))
         for index in sorted(remarks, reverse=True):

@@ -17,7 +17,7 @@ from benchmarks.programs import job
 from benchmarks.rows import growth, latency, memory, models, replay, worker
 from benchmarks.streams import full_state
 from benchmarks.streams.live import LiveMarket
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from schemas.timestamps import MILLISECOND, format_ts, from_datetime, parse_ts
 from schemas.topics import INPUTS
 from tests.support.running import catalog

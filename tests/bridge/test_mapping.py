@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.receipts import Receipt, Source
+from pipeline.events.origin import Origin, ReceivedMessage
 from producers.bridge.mapping import Mapping
 from producers.bridge.routing import Router
 from schemas.bridge import Feed
@@ -27,7 +27,7 @@ def mapped(message, **feed):
 
 def routed(message, block):
     mapping = Mapping(catalog(block).config.bridge.feeds)
-    return Router(catalog()).route(Receipt(Source("theirs", 0), 0, as_line(message)), mapping)
+    return Router(catalog()).route(ReceivedMessage(Origin("theirs", 0), 0, as_line(message)), mapping)
 
 
 @pytest.mark.parametrize("block", BLOCKS)

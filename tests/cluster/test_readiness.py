@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
-from pipeline.admission import Gate
-from pipeline.readiness import readiness
-from pipeline.receipts import Arrivals, Source
+from pipeline.admission import Validator
+from pipeline.events.origin import Origin, RawBatch
+from pipeline.settlement.readiness import readiness
 from schemas.timestamps import END_OF_TIME
 from tests.support.messages import DAY, clock, lead_month, official, quote, rate, vol_trade
 from tests.support.running import as_line, catalog, replayed
@@ -17,8 +17,8 @@ PRIOR = official("6EM8", "1.5750")
 
 def judged(*messages, day=DAY, config=""):
     lines = list(map(as_line, messages))
-    arrivals = Arrivals(Source("reference"), range(len(lines)), lines, [END_OF_TIME] * len(lines))
-    return readiness(Gate(catalog(config)).admit(arrivals), date.fromisoformat(day), catalog(config))
+    arrivals = RawBatch(Origin("reference"), range(len(lines)), lines, [END_OF_TIME] * len(lines))
+    return readiness(Validator(catalog(config)).validate(arrivals), date.fromisoformat(day), catalog(config))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from confluent_kafka import Producer
 from playwright.async_api import async_playwright, expect
 
 from consumers.peek import Peeker
-from pipeline.calendar import CHICAGO
+from pipeline.contracts.calendar import CHICAGO
 from producers.connection import Connection
 from tests.dashboard.rig import FILLER, MARKUP, closed_day, row, served
 from tests.support.messages import clock, leg, quote, vol_bust, vol_trade

@@ -3,7 +3,7 @@
 import msgspec
 import pytest
 
-from pipeline.admission import Gate
+from pipeline.admission import Validator
 from schemas.records import Midpoint
 from schemas.timestamps import SECOND, parse_ts
 from tests.support.messages import at, clock, quote
@@ -21,7 +21,7 @@ from volsettle.dashboard.pulse import MarketPulse
     ],
 )
 def test_the_lead_months_last_quote(quotes, expected):
-    market = MarketPulse(Gate(catalog()), ["6E"])
+    market = MarketPulse(Validator(catalog()), ["6E"])
     messages = [quote(time, "1.5750", "1.5751", symbol=symbol) for time, symbol in quotes.items()]
     for record in replayed(*messages, clock("12:05:00")).of("midpoint"):
         market.take_midpoint(msgspec.convert(record, Midpoint))

@@ -69,8 +69,8 @@ def latest_close(*messages, until="16:00:00", config=""):
 )
 def test_the_reason_is_given_in_words(messages, config, verdicts, words):
     close = latest_close(*messages, config=config)
-    assert [tier["verdict"] for tier in reasons.tiers(close.lead, close.listing.product)] == verdicts
-    assert words in " ".join(reasons.why(close.lead, close.listing.product))
+    assert [tier["verdict"] for tier in reasons.tiers(close.lead, close.product_day.product)] == verdicts
+    assert words in " ".join(reasons.why(close.lead, close.product_day.product))
 
 
 def test_an_expiring_futures_final_price_is_not_taken_for_the_close():

@@ -4,8 +4,8 @@ import json
 
 from confluent_kafka import Producer
 
-from pipeline.admission import Clock, Gate
-from pipeline.receipts import Arrivals, Source
+from pipeline.admission import Clock, Validator
+from pipeline.events.origin import Origin, RawBatch
 from schemas.timestamps import END_OF_TIME
 from schemas.topics import KEYED_INPUTS, Topic
 from tests.support.pipeline import PATIENCE_SECONDS
@@ -19,7 +19,7 @@ class Feeder:
 
     def __init__(self, pipeline, settings=JAVA_PARTITIONER):
         self._pipeline = pipeline
-        self._gate = Gate(catalog(pipeline.config))
+        self._validator = Validator(catalog(pipeline.config))
         self._failures = []
         basics = {"bootstrap.servers": pipeline.bootstrap, "enable.idempotence": True, "log_level": 0}
         self.producer = Producer(basics | {"reconnect.backoff.max.ms": 500} | settings)
@@ -27,7 +27,9 @@ class Feeder:
     def send(self, messages, *, topics=(Topic.REFERENCE, *KEYED_INPUTS), clocks=True):
         """Sends what belongs on `topics`. With `clocks`, a clock at the last message's time follows."""
         lines = list(map(as_line, messages))
-        events = self._gate.admit(Arrivals(Source("feeder"), range(len(lines)), lines, [END_OF_TIME] * len(lines)))
+        events = self._validator.validate(
+            RawBatch(Origin("feeder"), range(len(lines)), lines, [END_OF_TIME] * len(lines))
+        )
         for event, line in zip(events, lines, strict=True):
             if isinstance(event, Clock):
                 self._broadcast(line, topics)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.calendar import Calendar
+from pipeline.contracts.calendar import Calendar
 from schemas.config import Sessions
 from schemas.timestamps import MILLISECOND, SECOND, parse_ts
 from schemas.topics import Topic

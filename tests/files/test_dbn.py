@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from pipeline.symbols import month_of
+from pipeline.contracts.symbols import month_of
 from schemas.errors import VolsettleError
 from schemas.timestamps import DAY, SECOND, parse_ts
 from tests.files.reading import messages_of, replayed_files, saved
@@ -126,7 +126,7 @@ def test_a_new_product_needs_only_its_window_and_a_worker_can_be_given_the_rest(
     config = saved(tmp_path, 'products.CL.window = ["13:28:00", "13:30:00"]', "window.toml")
     printed = saved(tmp_path, volsettle("replay", path, "--config", config, "--print-config").stdout, "whole.toml")
     for products in (load_catalog(config, [path]), load_catalog(printed)):
-        listing = products.listing("CL", date(2024, 7, 23))
+        listing = products.product_day("CL", date(2024, 7, 23))
         assert (listing.tick, listing.last_trade_date(month_of(date(2025, 1, 1)))) == (CENT, date(2024, 12, 19))
         assert listing.has_expired(month_of(date(2024, 8, 1)))
 

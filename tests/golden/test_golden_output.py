@@ -13,7 +13,7 @@ from typing import get_args
 
 import pytest
 
-from schemas.config import Procedure
+from schemas.config import ProcedureName
 from tests.golden.days import days
 from tests.support.running import replay_lines, write_messages
 
@@ -37,7 +37,7 @@ def test_every_procedure_and_method_is_among_them():
     records = [json.loads(line) for path in OUTPUT.iterdir() for line in path.read_bytes().splitlines()]
     by_tiers = {"vwap", "midpoint", "synthetic"}
     by_spread = {"spread", "traded_spread", "forward_points", "final_price"}
-    by_name = set(get_args(Procedure)) - {"tiered", "none"}
+    by_name = set(get_args(ProcedureName)) - {"tiered", "none"}
     assert {record.get("method") for record in records} == by_tiers | by_spread | by_name | {"override", None}
 
 

@@ -4,9 +4,9 @@ from random import Random
 
 import pytest
 
-from pipeline.admission import Clock, Gate, Refused
+from pipeline.admission import Clock, Refused, Validator
 from pipeline.events import Quote
-from pipeline.receipts import Arrivals, Source
+from pipeline.events.origin import Origin, RawBatch
 from tests.support.messages import quote, trade, vol_trade
 from tests.support.running import as_line, catalog
 
@@ -19,8 +19,8 @@ TIMES = [
 PRICES = ["1.5752", "1.5752", 1.5753, "1.57525", 0, None]
 
 
-def admit(gate, raws, arrived, first=0):
-    verdicts = gate.admit(Arrivals(Source("in"), range(first, first + len(raws)), raws, arrived))
+def admit(validator, raws, arrived, first=0):
+    verdicts = validator.validate(RawBatch(Origin("in"), range(first, first + len(raws)), raws, arrived))
     # An unreadable message has no time of its own, so its dead letter borrows a neighbour's.
     return [vars(each.letter) | {"ts": None} if isinstance(each, Refused) else each for each in verdicts]
 
@@ -33,12 +33,12 @@ def any_line(random):
 
 
 def test_a_batch_gets_the_verdicts_that_its_messages_get_alone():
-    random, gate, quotes = Random(0), Gate(catalog()), 0
+    random, validator, quotes = Random(0), Validator(catalog()), 0
     for _ in range(300):
         raws = [any_line(random) for _ in range(8)]
         arrived = [random.choice([ROLL, ROLL + 1, 2 * ROLL]) * 10**9 for _ in raws]
-        alone = [admit(Gate(catalog()), [raw], [arrived[index]], index)[0] for index, raw in enumerate(raws)]
-        assert admit(gate, raws, arrived) == alone
+        alone = [admit(Validator(catalog()), [raw], [arrived[index]], index)[0] for index, raw in enumerate(raws)]
+        assert admit(validator, raws, arrived) == alone
         quotes += sum(isinstance(verdict, Quote) for verdict in alone)
     assert quotes > 200
 
@@ -53,5 +53,7 @@ def test_a_batch_gets_the_verdicts_that_its_messages_get_alone():
     ],
 )
 def test_nesting_has_a_limit_of_its_own_and_not_the_stacks(unknown_field, admitted):
-    (verdict,) = admit(Gate(catalog()), [b'{"type":"clock","ts":%d,"x":%s}' % (ROLL, unknown_field)], [ROLL * 10**9])
+    (verdict,) = admit(
+        Validator(catalog()), [b'{"type":"clock","ts":%d,"x":%s}' % (ROLL, unknown_field)], [ROLL * 10**9]
+    )
     assert verdict == Clock(ROLL * 10**9) if admitted else "over 500 deep" in verdict["detail"]

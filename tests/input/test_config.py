@@ -11,11 +11,11 @@ GOLD = '[products.GC]\ntick = "0.1"\nwindow = ["12:29:00", "12:30:00"]\n'
 
 
 def tick_of(config, root, year):
-    return str(catalog(config).listing(root, date(year, 6, 1)).product.tick)
+    return str(catalog(config).product_day(root, date(year, 6, 1)).product.tick)
 
 
 def test_one_fact_changes_and_the_rest_stay():
-    product = catalog("products.6J.otc.point = 0.001").listing("6J", date(2008, 4, 15)).product
+    product = catalog("products.6J.otc.point = 0.001").product_day("6J", date(2008, 4, 15)).product
     assert (str(product.otc.point), product.otc.inverted, product.size) == ("0.001", True, 12_500_000)
 
 

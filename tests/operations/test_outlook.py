@@ -4,10 +4,10 @@ from datetime import datetime
 
 import pytest
 
-from consumers.outlook import outlook_of
-from pipeline.admission import Gate
-from pipeline.desk import Desk
-from pipeline.receipts import Arrivals, Source
+from pipeline.admission import Validator
+from pipeline.engine.group import EngineGroup
+from pipeline.engine.status import status_of
+from pipeline.events.origin import Origin, RawBatch
 from schemas.timestamps import END_OF_TIME, SECOND
 from tests.support.messages import at, official, quote, trade
 from tests.support.running import as_line, catalog
@@ -22,11 +22,13 @@ def ts(time):
 def outlook(time, *messages, config="", committed=None):
     """That of a new owner, which has nothing but the saved state."""
     products = catalog(config)
-    desk = Desk(products, ["6E"], {})
+    engines = EngineGroup(products, ["6E"], {})
     lines = [as_line(message) for message in messages]
-    desk.apply(Gate(products).admit(Arrivals(Source("in"), range(len(lines)), lines, [END_OF_TIME] * len(lines))))
-    desk.advance(ts(time))
-    return outlook_of(Desk(products, ["6E"], desk.save()).engines["6E"], ts(committed or time))
+    engines.apply(
+        Validator(products).validate(RawBatch(Origin("in"), range(len(lines)), lines, [END_OF_TIME] * len(lines)))
+    )
+    engines.advance(ts(time))
+    return status_of(EngineGroup(products, ["6E"], engines.save()).by_root["6E"], ts(committed or time))
 
 
 @pytest.mark.parametrize(

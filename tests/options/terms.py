@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from schemas.decimals import to_nanos
 from volsettle.config import build_config
 
@@ -16,7 +16,7 @@ def _catalog(config):
 
 
 def listing(root="GE", on="2019-12-20", config=""):
-    return _catalog(config).listing(root, date.fromisoformat(on))
+    return _catalog(config).product_day(root, date.fromisoformat(on))
 
 
 def month(text):

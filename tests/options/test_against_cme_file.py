@@ -10,11 +10,11 @@ from typing import NamedTuple
 import pytest
 from scipy.optimize import brentq
 
+from pipeline.contracts.option_series import find_series, listed_series
 from pipeline.models.implied import implied_vol
 from pipeline.models.on_rate import implied_rate_vol, value_rate_option
 from pipeline.models.scalar import value_option
-from pipeline.options.series import find_series, listed_series
-from pipeline.options.strikes import required_strikes
+from pipeline.strikes.rules import required_strikes
 from tests.options.terms import listing, month, nanos
 
 CABINET = "9999999"

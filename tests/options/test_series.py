@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.options.series import find_series, listed_series
+from pipeline.contracts.option_series import find_series, listed_series
 from schemas.errors import Refusal
 from tests.options.terms import listing, month
 

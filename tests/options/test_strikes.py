@@ -2,10 +2,10 @@
 
 import pytest
 
-from pipeline.options.listings import MOST_STRIKES_ON_DEMAND, StrikeListings
-from pipeline.options.series import find_series
-from pipeline.options.strikes import required_strikes
-from pipeline.reference import Priors
+from pipeline.contracts.option_series import find_series
+from pipeline.reference.store import Priors
+from pipeline.strikes.listings import MOST_STRIKES_ON_DEMAND, StrikeListings
+from pipeline.strikes.rules import required_strikes
 from schemas.errors import Reason, Refusal
 from tests.options.terms import ladder, listing, month, nanos
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import pytest
 
-from pipeline.events import Instrument, Leg
-from pipeline.options.ticks import TickClass, outright_tick, round_premiums, spread_tick, tick_class
+from pipeline.contracts.option_ticks import TickClass, outright_tick, round_premiums, spread_tick, tick_class
+from pipeline.events import Leg, OptionInstrument
 from tests.options.terms import listing, month, nanos
 
 FINE, WHEN_CHEAP, STANDARD = TickClass
@@ -92,6 +92,6 @@ def test_452a01_c_4_spread_tick(legs, net_premium, tick):
 def test_452a01_c_converted_premiums_land_on_prices_that_may_trade(option, ratios, exact, rounded):
     underlying, expiry = OPTIONS[option]
     legs = tuple(Leg("call", nanos("98"), ratio) for ratio in ratios)
-    instrument = Instrument(month(underlying), date.fromisoformat(expiry), "american", legs)
+    instrument = OptionInstrument(month(underlying), date.fromisoformat(expiry), "american", legs)
     premiums = round_premiums(listing(on="2020-02-18"), instrument, [Fraction(nanos(each)) for each in exact.split()])
     assert premiums == [nanos(each) for each in rounded.split()]

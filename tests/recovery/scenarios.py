@@ -3,7 +3,7 @@
 from datetime import date, time
 from random import Random
 
-from pipeline.calendar import instant
+from pipeline.contracts.calendar import instant
 from schemas.timestamps import MILLISECOND, SECOND
 from tests.support.messages import bust, leg, official, otc, quote, rate, trade, vol_bust, vol_trade
 from tests.support.options import cancel, notice, option, order, override, position, positions

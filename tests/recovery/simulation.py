@@ -11,7 +11,7 @@ from unittest.mock import patch
 from msgspec.structs import replace
 
 from consumers.partition import Partition
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.topics import Layout
 from schemas import limits
 from schemas.messages import TYPES

@@ -12,13 +12,13 @@ from msgspec import defstruct
 from msgspec.structs import asdict
 
 from consumers.state import CHECKPOINT, open_state
-from pipeline.admission import Gate
-from pipeline.desk import Desk
-from pipeline.receipts import Arrivals, Source
+from pipeline.admission import Validator
+from pipeline.engine.group import EngineGroup
+from pipeline.events.origin import Origin, RawBatch
 from schemas import digests
 from schemas.config import OtcRule
 from schemas.records import Settlement
-from schemas.table import Table
+from schemas.table import ConfigTable
 from schemas.timestamps import END_OF_TIME
 from tests.recovery.simulation import catalog_of, layout
 from tests.recovery.test_saved_formats import read_fixture
@@ -29,8 +29,8 @@ from tests.support.week import CONFIG, MIDWEEK, ROOTS, TUESDAY
 
 def republished(day):
     """What format 1's state gives when that day's prices are worked out again."""
-    desk = Desk(catalog_of(CONFIG, *ROOTS), ROOTS, read_fixture(1))
-    closes = [engine.product.closes.of(day) for engine in desk.engines.values()]
+    engines = EngineGroup(catalog_of(CONFIG, *ROOTS), ROOTS, read_fixture(1))
+    closes = [engine.product.closes.of(day) for engine in engines.by_root.values()]
     assert sum(len(names) for close in closes for names in close.state.revisions.published.values()) > 10
     return [record for close in closes for record in close.publish(MIDWEEK, MIDWEEK)]
 
@@ -53,7 +53,7 @@ def test_the_configs_digest_is_the_one_that_format_1_saved():
 @pytest.mark.parametrize(("given", "same"), [({}, True), ({"tenor": "spot"}, True), ({"tenor": "1M"}, False)])
 def test_a_new_config_key_counts_only_where_it_is_used(monkeypatch, given, same):
     fields = [("tenor", str, "spot"), ("inverted", bool, False), ("point", Decimal, Decimal("0.0001"))]
-    later = defstruct("OtcRule", fields, bases=(Table,), frozen=True)
+    later = defstruct("OtcRule", fields, bases=(ConfigTable,), frozen=True)
     monkeypatch.setitem(digests._FIRST_KEYS, later, digests._FIRST_KEYS[OtcRule])
     rule = OtcRule(inverted=True)
     assert (digests.digest_of(later(**asdict(rule), **given)) == digests.digest_of(rule)) == same
@@ -70,9 +70,9 @@ def test_a_set_of_dates_gives_one_digest_in_every_process():
 )
 def test_a_revision_of_a_price_that_format_1_published_knows_whether_the_config_has_changed(change, causes):
     products = catalog_of(CONFIG.replace("6E = { ", f"6E = {{ {change}"), *ROOTS)
-    *_, desk = open_state(0, products, layout(), read_fixture(1))
+    *_, engines = open_state(0, products, layout(), read_fixture(1))
     line = as_line(override(MIDWEEK, "1.6", TUESDAY, "6EU8"))
-    records = desk.apply(Gate(products).admit(Arrivals(Source("in"), [1], [line], [END_OF_TIME])))
+    records = engines.apply(Validator(products).validate(RawBatch(Origin("in"), [1], [line], [END_OF_TIME])))
     revised = {record.symbol: record.revision_causes for record in records if isinstance(record, Settlement)}
     assert revised == {"6EU8": causes, "E7U8": causes}
 
@@ -90,4 +90,4 @@ def test_a_revision_of_a_price_that_format_1_published_knows_whether_the_config_
 )
 def test_a_records_settings_are_those_that_can_move_its_figures(config, same):
     day = date(2008, 4, 15)
-    assert (catalog(config).listing("6E", day).settings == catalog().listing("6E", day).settings) == same
+    assert (catalog(config).product_day("6E", day).settings == catalog().product_day("6E", day).settings) == same

@@ -4,8 +4,8 @@ from unittest.mock import patch
 
 import pytest
 
-from pipeline.journal import Journal
 from pipeline.settlement import options
+from pipeline.state.pages import PagedList
 from schemas.timestamps import MILLISECOND, SECOND
 from tests.recovery.driver import Driver, ts
 from tests.support.messages import bust, leg, official, quote, rate, trade, vol_trade
@@ -114,7 +114,7 @@ def test_late_matches_are_priced_on_the_late_quotes_that_came_with_them():
     matches = late_vol_trades(30)
     # The feed is live again before it sends what it owes.
     driver = after_the_close(BOOK, fetch=500).run(quote("14:01:00", "1.7", "1.7")).wait("14:01:01")
-    with patch.object(Journal, "page", autospec=True, side_effect=Journal.page) as unpacked:
+    with patch.object(PagedList, "page", autospec=True, side_effect=PagedList.page) as unpacked:
         legs = driver.run(*matches, *quotes).records.of("premium_leg", order_id="A")
     assert legs.show("underlying_price") == [f"1.{5000 + 20 * n}".rstrip("0") for n in range(30)]
     # Each of the 24 pages of quotes is indexed once, and no match reads more than one of them.
@@ -132,7 +132,7 @@ def test_a_step_can_stop_after_any_match_and_a_new_owner_goes_on_from_there(gap)
         driver.commit()
         assert driver.records.of("premium_leg", order_id="A").show("trade_id") == [f"V{n}" for n in range(count)]
         driver.restart("wall")
-    assert driver.run().partition.desk.dropped == {}
+    assert driver.run().partition.engines.dropped == {}
 
 
 def test_a_revision_under_other_settings_says_so():

@@ -16,7 +16,7 @@ import pytest
 from msgspec import defstruct, field
 
 from consumers.state import CHECKPOINT
-from pipeline.engine import Engine
+from pipeline.engine.product import ProductEngine
 from pipeline.state.migrations import FORMAT
 from pipeline.state.registry import REGISTRY, registered
 from schemas.errors import VolsettleError
@@ -137,7 +137,7 @@ def test_a_key_that_nothing_would_read_is_refused():
 
 @pytest.mark.parametrize("bug", [KeyError, ValueError])
 def test_a_bug_in_building_the_engines_is_not_blamed_on_the_topic(monkeypatch, bug):
-    monkeypatch.setattr(Engine, "__init__", Mock(side_effect=bug))
+    monkeypatch.setattr(ProductEngine, "__init__", Mock(side_effect=bug))
     with pytest.raises(bug):
         simulation_from(read_fixture(FORMAT))
 

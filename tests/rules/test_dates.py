@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from pipeline.symbols import format_month, parse_symbol
+from pipeline.contracts.symbols import format_month, parse_symbol
 from schemas.errors import Refusal
 from schemas.timestamps import parse_ts
 from tests.support.messages import at
@@ -11,7 +11,7 @@ from tests.support.running import catalog
 
 def resolve(text, day):
     symbol = parse_symbol(text)
-    listing = catalog().listing(symbol.root, date.fromisoformat(day))
+    listing = catalog().product_day(symbol.root, date.fromisoformat(day))
     return listing, listing.resolve(symbol)
 
 

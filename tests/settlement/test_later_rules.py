@@ -92,11 +92,11 @@ def test_what_may_be_quoted_in_volatility(run, symbol, before, since, style, vol
 
 @pytest.mark.parametrize(("day", "config", "exercised"), [(23, "", False), (24, "", True), (24, PINNED, False)])
 def test_a_call_at_the_money_is_exercised(day, config, exercised):
-    assert catalog(config).listing("6E", date(2017, 3, day)).product.exercise.at_the_money_calls == exercised
+    assert catalog(config).product_day("6E", date(2017, 3, day)).product.exercise.at_the_money_calls == exercised
 
 
 def test_ticks_go_by_date_under_either_profile():
-    assert catalog(PINNED).listing("6E", date(2016, 1, 11)).product.tick == Decimal("0.00005")
+    assert catalog(PINNED).product_day("6E", date(2016, 1, 11)).product.tick == Decimal("0.00005")
 
 
 @pytest.mark.parametrize("root", ["GE", "SR3"])

@@ -9,10 +9,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import get_args
 
-from pipeline.admission import Clock, Gate, Refused, Skipped
-from pipeline.catalog import Catalog
-from pipeline.desk import Desk
-from pipeline.receipts import Arrivals, Source
+from pipeline.admission import Clock, Refused, Skipped, Validator
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.group import EngineGroup
+from pipeline.events.origin import Origin, RawBatch
 from schemas.records import Record, encode
 from schemas.timestamps import END_OF_TIME
 from volsettle.config import build_config
@@ -58,17 +58,17 @@ def as_they_come(*messages, config="", restart=False):
     With `restart`, the engines are saved and restored before every message.
     """
     products = catalog(config)
-    gate, desk, records = Gate(products), Desk(products, products.config.products, {}), []
+    validator, engines, records = Validator(products), EngineGroup(products, products.config.products, {}), []
     for number, message in enumerate(messages, 1):
         if restart:
-            desk = Desk(products, products.config.products, desk.save())
-        (verdict,) = gate.admit(Arrivals(Source("in"), [number], [as_line(message)], [END_OF_TIME]))
+            engines = EngineGroup(products, products.config.products, engines.save())
+        (verdict,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]))
         if isinstance(verdict, Refused):
             records.append(verdict.letter)
         elif isinstance(verdict, Clock):
-            records += desk.advance(verdict.ts)
+            records += engines.advance(verdict.ts)
         elif not isinstance(verdict, Skipped):
-            records += desk.apply([verdict]) + desk.advance(desk.now)
+            records += engines.apply([verdict]) + engines.advance(engines.now)
     return Records(json.loads(encode(record)) for record in records)
 
 

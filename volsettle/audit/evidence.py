@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from pipeline.catalog import Catalog, Listing
+from pipeline.contracts.catalog import Catalog, ProductDay
+from pipeline.contracts.schedule import Schedule
 from pipeline.events import Event, OtcQuote, Quote, Session, Trade, TradeBust
-from pipeline.schedule import Schedule
+from pipeline.market.trade_index import TradeIndex
+from pipeline.market.window import Sample
 from pipeline.settlement.procedures import Procedure, Purpose
-from pipeline.settlement.window import Sample
-from pipeline.tape import Tape
 from schemas.errors import Refusal
 from schemas.timestamps import SECOND
 from schemas.topics import Topic
@@ -27,7 +27,7 @@ class TapeLine:
 class Evidence(Observer):
     """The window as it stood at `until`, less the trades that were busted before `busts_before`."""
 
-    listing: Listing
+    product_day: ProductDay
     catalog: Catalog
     purpose: Purpose
     span: range
@@ -36,22 +36,22 @@ class Evidence(Observer):
     topics = (Topic.REFERENCE, Topic.QUOTES, Topic.TRADES)
 
     def __post_init__(self) -> None:
-        self.root = self.listing.root
+        self.root = self.product_day.root
 
     def start(self) -> None:
         self.procedure = self._procedure(self.span)
         self.trades: list[TapeLine] = []
         self._by_id: dict[str, TapeLine] = {}
-        self._tape = Tape([self.procedure.window], {})
-        self._schedule = Schedule(self.listing.root, self.catalog, {})
-        self._day_start = self.listing.start
+        self._tape = TradeIndex([self.procedure.window], {})
+        self._schedule = Schedule(self.product_day.root, self.catalog, {})
+        self._day_start = self.product_day.start
 
     def see_events(self, events: Sequence[Event]) -> None:
-        listing, procedure = self.listing, self.procedure
+        product_day, procedure = self.product_day, self.procedure
         for event in events:
             if isinstance(event, Session):
                 self._follow_session(event)
-            if event.root != listing.root or not self._day_start <= event.ts < listing.end:
+            if event.root != product_day.root or not self._day_start <= event.ts < product_day.end:
                 continue
             if isinstance(event, Trade | TradeBust):
                 # What the tape refuses here was a dead letter there.
@@ -72,12 +72,12 @@ class Evidence(Observer):
     def _follow_session(self, session: Session) -> None:
         """A day that is opened or closed before it begins moves the start of the next trade date."""
         begins, _ = self._schedule.calendar.span(session.trade_date)
-        if session.product in (None, self.listing.root) and session.ts < begins:
+        if session.product in (None, self.product_day.root) and session.ts < begins:
             self._schedule.amend(session)
-            self._day_start, _ = self._schedule.calendar.span(self.listing.trade_date)
+            self._day_start, _ = self._schedule.calendar.span(self.product_day.trade_date)
 
     def _procedure(self, span: range) -> Procedure:
-        return Procedure(self.purpose, span, self.listing, self.catalog.config.staleness, {})
+        return Procedure(self.purpose, span, self.product_day, self.catalog.config.staleness, {})
 
     def _add_to_tape(self, event: Trade | TradeBust) -> None:
         if isinstance(event, TradeBust):

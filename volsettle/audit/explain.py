@@ -4,7 +4,7 @@ from datetime import date
 
 import orjson
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from schemas.errors import quoted
 from volsettle.audit.finder import BOOKINGS, PRICES, Finder
 from volsettle.audit.match_steps import explain_match

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Literal
 
-from pipeline.catalog import Catalog, Listing
+from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.events import Event, ExchangeFigures, Match, VolTrade
 from schemas.decimals import NANO, format_nanos, format_optional, to_nanos
 from schemas.records import HedgeAllocation, PremiumLeg
@@ -41,7 +41,7 @@ class FillComparison:
 
 @dataclass
 class _Fill:
-    listing: Listing
+    product_day: ProductDay
     match: Match
     reported: ExchangeFigures | None = None
     legs: dict[int, PremiumLeg] = field(default_factory=dict)
@@ -61,9 +61,9 @@ class Fills(Observer):
     def see_events(self, events: Sequence[Event]) -> None:
         for event in events:
             if type(event) is VolTrade and (party := event.match.only_party):
-                listing = self._catalog.listing_at(event.root, event.ts)
-                key = (str(listing.trade_date), event.root, event.match.trade_id, party.order_id)
-                fill = self._fills.setdefault(key, _Fill(listing, event.match))
+                product_day = self._catalog.product_day_at(event.root, event.ts)
+                key = (str(product_day.trade_date), event.root, event.match.trade_id, party.order_id)
+                fill = self._fills.setdefault(key, _Fill(product_day, event.match))
                 # The same fill may be sent again once the exchange's figures are known.
                 if event.reported and event.match == fill.match:
                     fill.reported = event.reported
@@ -90,12 +90,17 @@ class Fills(Observer):
 
 
 def _compare(fill: _Fill, reported: ExchangeFigures) -> Iterator[FillComparison]:
-    listing, match, party, terms = fill.listing, fill.match, fill.match.only_party, fill.listing.product.options
+    product_day, match, party, terms = (
+        fill.product_day,
+        fill.match,
+        fill.match.only_party,
+        fill.product_day.product.options,
+    )
     assert party is not None and terms is not None
     row = partial(
         FillComparison,
-        trade_date=listing.trade_date,
-        symbol=listing.symbol(match.instrument.month),
+        trade_date=product_day.trade_date,
+        symbol=product_day.symbol(match.instrument.month),
         trade_id=match.trade_id,
         order_id=party.order_id,
         account=party.account,
@@ -116,7 +121,7 @@ def _compare(fill: _Fill, reported: ExchangeFigures) -> Iterator[FillComparison]
         yield compared
     if reported.hedge_price is not None:
         price = nanos(first.underlying_price) if first else None
-        yield row(of="hedge_price", id=hedge_id, **_figures(price, reported.hedge_price, listing.tick))
+        yield row(of="hedge_price", id=hedge_id, **_figures(price, reported.hedge_price, product_day.tick))
 
 
 def _figures(ours: int | None, official: int, step: int) -> Json:

@@ -5,7 +5,7 @@ from datetime import date
 
 from pipeline import events
 from pipeline.admission import Clock
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
 from schemas.timestamps import AGE_OF_HISTORY, MILLISECOND
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from pipeline.catalog import Catalog, Listing
+from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.conversion.hedge import WHOLE_DELTA, allocate_futures, format_delta
 from pipeline.conversion.pricing import Pricing, price_match
-from pipeline.conversion.underlying import Market, midpoint_on_tick
+from pipeline.conversion.underlying import ConversionInputs, midpoint_on_tick
 from pipeline.conversion.valuing import value_exactly
-from pipeline.events import Instrument, Leg, Match, Party, Quote
-from pipeline.reference import InterestRate
+from pipeline.events import Leg, Match, OptionInstrument, Party, Quote
+from pipeline.reference.store import InterestRate
 from schemas.decimals import NANO, PAR, format_exact_half, format_nanos
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg
@@ -19,9 +19,9 @@ from volsettle.audit.steps import (
     Explanation,
     Step,
     clock,
-    listing_of,
     month_named,
     nanos,
+    product_day_of,
     typed,
     unrounded,
     warning_steps,
@@ -40,16 +40,16 @@ def explain_match(asked: Json | None, related: Sequence[Json], catalog: Catalog)
     for leg in legs:
         by_order.setdefault(leg.order_id, []).append(leg)
     own = by_order.get(asked["order_id"]) if asked else next(iter(by_order.values()), None)
-    listing = listing_of(own[0], catalog) if own else None
-    if own is None or listing is None or listing.product.options is None:
+    product_day = product_day_of(own[0], catalog) if own else None
+    if own is None or product_day is None or product_day.product.options is None:
         raise VolsettleError(
             f"The match of {quoted(related[0]['id'])} cannot be rebuilt: its premium legs are no longer on the topic, "
             "or the product has no `options`. Give the workers' --config, or explain it from the feed's files."
         )
 
-    first, match = own[0], _rebuilt(own, listing)
-    pricing = price_match(match, _market(first), listing, catalog.config.staleness)
-    steps = [_underlying(first, listing), _rate(first), _model(own, match, pricing, listing)]
+    first, match = own[0], _rebuilt(own, product_day)
+    pricing = price_match(match, _market(first), product_day, catalog.config.staleness)
+    steps = [_underlying(first, product_day), _rate(first), _model(own, match, pricing, product_day)]
     steps += [_net_delta(own, pricing)]
     if first.fill is None:
         steps.append(_allocation_table([order[0] for order in by_order.values()][1:], pricing.net_delta))
@@ -85,16 +85,16 @@ def _summary(asked: Json | None, leg: PremiumLeg) -> str:
     return f"{{account}} {{side}}s {{qty}} {what}".format_map(asked) + f", from match {match}"
 
 
-def _rebuilt(own: list[PremiumLeg], listing: Listing) -> Match:
+def _rebuilt(own: list[PremiumLeg], product_day: ProductDay) -> Match:
     first = own[0]
     legs = tuple(Leg(leg.right, nanos(leg.strike), leg.ratio) for leg in own)
-    instrument = Instrument(month_named(first.underlying, listing), first.expiry, first.style, legs)
+    instrument = OptionInstrument(month_named(first.underlying, product_day), first.expiry, first.style, legs)
     party = Party(first.order_id, first.account, _order_qty(first))
     return Match(first.trade_id, parse_ts(first.ts), nanos(first.vol), instrument, first.side, party, ())
 
 
-def _market(leg: PremiumLeg) -> Market:
-    return Market(
+def _market(leg: PremiumLeg) -> ConversionInputs:
+    return ConversionInputs(
         nanos(leg.underlying_price), None, None, InterestRate(nanos(leg.rate), leg.rate_source, leg.rate_date)
     )
 
@@ -103,7 +103,7 @@ def _order_qty(leg: PremiumLeg) -> int:
     return leg.qty // abs(leg.ratio)
 
 
-def _underlying(leg: PremiumLeg, listing: Listing) -> Step:
+def _underlying(leg: PremiumLeg, product_day: ProductDay) -> Step:
     priors = f"of {leg.prior_date} ({leg.prior_source})"
     if not (leg.basis_symbol and leg.quote_ts and leg.basis_bid and leg.basis_ask):
         lines = [
@@ -112,14 +112,16 @@ def _underlying(leg: PremiumLeg, listing: Listing) -> Step:
         ]
         return Step("Underlying price", "Rule 584, step 1, Tier 2", lines)
 
-    bid, ask, basis = nanos(leg.basis_bid), nanos(leg.basis_ask), month_named(leg.basis_symbol, listing)
+    bid, ask, basis = nanos(leg.basis_bid), nanos(leg.basis_ask), month_named(leg.basis_symbol, product_day)
     quote = Quote(parse_ts(leg.quote_ts), leg.root, basis, bid, leg.basis_bid_size or 0, ask, leg.basis_ask_size or 0)
-    on_tick = midpoint_on_tick(quote, listing.tick)
+    on_tick = midpoint_on_tick(quote, product_day.tick)
     direction = "up" if 2 * on_tick > bid + ask else "down"
     why = "as the sizes are equal" if quote.bid_size == quote.ask_size else "toward the side with the smaller size"
-    rounding = f", off the tick of {format_nanos(listing.tick)}. It goes {direction}, {why}: {format_nanos(on_tick)}."
+    rounding = (
+        f", off the tick of {format_nanos(product_day.tick)}. It goes {direction}, {why}: {format_nanos(on_tick)}."
+    )
     lines = [
-        f"The basis is {leg.basis_symbol}, {_why_basis(basis, parse_ts(leg.ts), listing)}.",
+        f"The basis is {leg.basis_symbol}, {_why_basis(basis, parse_ts(leg.ts), product_day)}.",
         f"Its latest two-sided, uncrossed quote, at {clock(quote.ts)}: "
         f"{leg.basis_bid} bid for {quote.bid_size}, {quote.ask_size} offered at {leg.basis_ask}.",
         f"The midpoint is {format_exact_half(bid + ask)}{', on a tick.' if 2 * on_tick == bid + ask else rounding}",
@@ -132,13 +134,13 @@ def _underlying(leg: PremiumLeg, listing: Listing) -> Step:
     return Step("Underlying price", "Rule 584, step 1, Tier 1", lines)
 
 
-def _why_basis(basis: int, ts: int, listing: Listing) -> str:
-    if listing.product.options and listing.product.options.basis == "own":
+def _why_basis(basis: int, ts: int, product_day: ProductDay) -> str:
+    if product_day.product.options and product_day.product.options.basis == "own":
         return "the option's own future"
-    front = listing.front_month(ts)
+    front = product_day.front_month(ts)
     if basis != front:
-        return f"since {listing.symbol(front)} is in its expiration week, with a wider market or none"
-    if listing.in_expiration_week(front):
+        return f"since {product_day.symbol(front)} is in its expiration week, with a wider market or none"
+    if product_day.in_expiration_week(front):
         return "the front month: it is in its expiration week, but the next quarterly was not tighter"
     return "the front month"
 
@@ -152,12 +154,12 @@ def _rate(leg: PremiumLeg) -> Step:
     return Step("Interest rate", "Rule 584, step 1", [line])
 
 
-def _model(own: list[PremiumLeg], match: Match, pricing: Pricing, listing: Listing) -> Step:
-    first, market, product = own[0], pricing.market, listing.product
+def _model(own: list[PremiumLeg], match: Match, pricing: Pricing, product_day: ProductDay) -> Step:
+    first, market, product = own[0], pricing.market, product_day.product
     assert product.options is not None
     rows = []
     for leg, option in zip(own, match.instrument.options(), strict=True):
-        exact, _, _ = value_exactly(listing, option, market.price, match.vol, market.rate.percent)
+        exact, _, _ = value_exactly(product_day, option, market.price, match.vol, market.rate.percent)
         figures = (unrounded(exact), leg.premium, leg.premium_usd, leg.delta)
         rows.append((leg.leg, leg.ratio, leg.right, leg.strike, _MODELS[leg.model], *figures))
     by_class = product.series and product.series.ticks

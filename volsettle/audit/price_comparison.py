@@ -7,9 +7,9 @@ from datetime import date
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
+from pipeline.contracts.symbols import format_month
 from pipeline.events import Event, SuppliedPrice
-from pipeline.symbols import format_month
 from schemas.decimals import format_nanos
 from schemas.records import Settlement
 from schemas.topics import Topic
@@ -69,7 +69,7 @@ class Prices(Observer):
     def see_events(self, events: Sequence[Event]) -> None:
         for event in events:
             if type(event) is SuppliedPrice and event.kind in _KIND_OF and event.product:
-                symbol = self._catalog.listing(event.product, event.trade_date).symbol(event.month)
+                symbol = self._catalog.product_day(event.product, event.trade_date).symbol(event.month)
                 key = _Key(event.trade_date, event.product, _KIND_OF[event.kind], format_month(event.month), symbol)
                 if event.ts >= self.official.get(key, (0, 0))[0]:
                     self.official[key] = event.ts, event.price
@@ -98,7 +98,9 @@ class Prices(Observer):
                 contract_month=key.contract_month or None,
                 of=key.kind,
                 official=None if official is None else format_nanos(official),
-                tick=format_nanos(self._catalog.listing(key.root, key.trade_date).tick) if ours is None else ours.tick,
+                tick=format_nanos(self._catalog.product_day(key.root, key.trade_date).tick)
+                if ours is None
+                else ours.tick,
                 result="only_official",
             )
             if ours is not None:

@@ -11,8 +11,8 @@ import orjson
 
 from consumers.history import Batch, Shelf
 from pipeline import events
-from pipeline.admission import Clock, Gate
-from pipeline.desk import Desk
+from pipeline.admission import Clock, Validator
+from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
 from producers.topics import partition_of
 from schemas.errors import Reason, Refusal
@@ -67,7 +67,7 @@ class Recomputation:
         self._calendar = source.catalog.calendar
         self._trade_date = trade_date
         self._scratch = scratch
-        self._gate = Gate(source.catalog)
+        self._validator = Validator(source.catalog)
         self._lateness = Lateness(source.catalog)
         self._late: Counter[tuple[str, date]] = Counter()
         # Earlier days leave priors and positions behind, and later ones can bring an override.
@@ -108,7 +108,7 @@ class Recomputation:
     def _take_input(self, batch: Batch) -> None:
         topic, kept = batch.shelf.topic, []
         is_futures = topic in (Topic.QUOTES, Topic.TRADES)
-        for arrived, event in accepted(batch, self._gate):
+        for arrived, event in accepted(batch, self._validator):
             if isinstance(event, events.Reference):
                 self._lateness.see_reference(arrived, event)
             else:
@@ -144,14 +144,14 @@ class Recomputation:
 
     def _recompute(self) -> None:
         catalog, summary = self._source.catalog, self.summary
-        desk = Desk(catalog, catalog.config.products, {})
+        engines = EngineGroup(catalog, catalog.config.products, {})
         until = max(self._input_end, self._published_end + 1)
         for due in self._scratch.events_in_order():
-            self._keep(desk.apply(event for event in due if _is_due(event, until)))
-        self._keep(desk.advance(until) if desk.now else [])
+            self._keep(engines.apply(event for event in due if _is_due(event, until)))
+        self._keep(engines.advance(until) if engines.now else [])
         if 0 < self._input_end < min(self._published_end, self._market_matters_until):
             summary.input_ends_at, summary.wall_clock_until = format_ts(self._input_end), format_ts(self._published_end)
-        for root, engine in desk.engines.items():
+        for root, engine in engines.by_root.items():
             if (window := engine.window_still_open()) and self._trade_date in (None, window[0]):
                 summary.open_windows.append(root)
 

@@ -9,7 +9,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from pipeline.events import Event
-from pipeline.ordering import time_of
+from pipeline.events.ordering import time_of
 from schemas.errors import VolsettleError
 from schemas.timestamps import SECOND
 from schemas.topics import INPUTS, Topic

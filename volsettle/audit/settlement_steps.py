@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from pipeline.catalog import Listing
+from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import spread_key
 from pipeline.settlement.decision import is_half_tick, round_to_tick
 from pipeline.settlement.procedures import Purpose
 from pipeline.settlement.tiers import Tiers
-from pipeline.symbols import spread_key
 from schemas.decimals import NANO, format_fine, format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import parse_ts
@@ -19,9 +19,9 @@ from volsettle.audit.steps import (
     Step,
     clock,
     computed,
-    listing_of,
     month_named,
     nanos,
+    product_day_of,
     typed,
     unrounded,
     warning_steps,
@@ -63,7 +63,7 @@ class _Working:
         self._record = record
         self._revisions = revisions
         self._source = source
-        self._listing: Listing = listing_of(record, source.catalog)
+        self._product_day: ProductDay = product_day_of(record, source.catalog)
         self._method, self._price = computed(record)
         self._prior = None if record.prior is None else nanos(record.prior)
         self.disagreements: list[str] = []
@@ -73,10 +73,10 @@ class _Working:
         if self._method in ("copy", "bundle"):
             return [self._from_parent()]
         if record.symbol and record.spread and record.lead_symbol and record.lead_price:
-            month, lead = (month_named(symbol, self._listing) for symbol in (record.symbol, record.lead_symbol))
+            month, lead = (month_named(symbol, self._product_day) for symbol in (record.symbol, record.lead_symbol))
             return self._from_lead(month, lead, nanos(record.lead_price), Fraction(Decimal(record.spread)) * NANO)
         if record.symbol and record.trades is not None:
-            return self._from_own_market(month_named(record.symbol, self._listing))
+            return self._from_own_market(month_named(record.symbol, self._product_day))
         if self._method == "cash":
             line = (
                 f"{record.symbol} is not the lead month, so its own trades and quotes do not price it. No spread to "
@@ -124,7 +124,7 @@ class _Working:
         elif self._method == "forward_points":
             quotes = self._gather(record.type).procedure.window.otc_quotes
             rows = [
-                (self._listing.symbol(each), clock(quote.ts), *map(format_fine, (quote.spot, quote.forward_points)))
+                (self._product_day.symbol(each), clock(quote.ts), *map(format_fine, (quote.spot, quote.forward_points)))
                 for each in (lead, month)
                 if (quote := quotes.get(each))
             ]
@@ -165,7 +165,7 @@ class _Working:
         # A revision for late input is stamped with the window's end, even if it follows one for a later bust.
         as_of = max(parse_ts(each.ts) for each in (record, *self._revisions[: record.revision]))
         busts_before = as_of + (record.revision > 0 or as_of > span.stop)
-        evidence = Evidence(self._listing, self._source.catalog, purpose, span, until, busts_before)
+        evidence = Evidence(self._product_day, self._source.catalog, purpose, span, until, busts_before)
         self._source.show(evidence)
         return evidence
 

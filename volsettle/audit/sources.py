@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
-from pipeline.admission import Clock, Gate, Refused, Skipped, Verdict
-from pipeline.catalog import Catalog
+from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Validator
+from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
 from producers.files import ReadOptions
 from producers.files.inputs import Inputs
@@ -67,11 +67,11 @@ class Topics:
     catalog: Catalog
 
     def show(self, observer: Observer) -> None:
-        gate = Gate(self.catalog)
+        validator = Validator(self.catalog)
 
         def relay(batch: "Batch") -> None:
             if batch.shelf.topic in INPUTS:
-                observer.see_events([event for _, event in accepted(batch, gate) if not isinstance(event, Clock)])
+                observer.see_events([event for _, event in accepted(batch, validator) if not isinstance(event, Clock)])
                 return
             for value in batch.arrivals.raws:
                 if record := as_record(value):
@@ -91,7 +91,7 @@ class Topics:
         asyncio.run(read_all())
 
 
-def accepted(batch: "Batch", gate: Gate) -> list[tuple[int, Event | Clock]]:
+def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Clock]]:
     """What a worker takes from a batch of input, each with its time of arrival."""
     from producers.topics import partition_of
 
@@ -101,7 +101,7 @@ def accepted(batch: "Batch", gate: Gate) -> list[tuple[int, Event | Clock]]:
         is_ours = verdict.root == EVERY_ROOT or partition_of(verdict.root, shelf.partitions) == shelf.partition
         return is_ours and verdict.topic is shelf.topic
 
-    verdicts: list[Verdict] = gate.admit(batch.arrivals)
+    verdicts: list[ValidationResult] = validator.validate(batch.arrivals)
     return [
         (arrived, verdict)
         for arrived, verdict in zip(batch.arrivals.times, verdicts, strict=True)

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from pipeline.calendar import CHICAGO
-from pipeline.catalog import Catalog, Listing
-from pipeline.symbols import parse_symbol
+from pipeline.contracts.calendar import CHICAGO
+from pipeline.contracts.catalog import Catalog, ProductDay
+from pipeline.contracts.symbols import parse_symbol
 from schemas.decimals import format_mean, to_nanos
 from schemas.errors import VolsettleError, quoted
 from schemas.records import PremiumLeg, Settlement
@@ -65,10 +65,10 @@ def typed(record: dict[str, Any], kind: type[T]) -> T:
         ) from None
 
 
-def listing_of(record: PremiumLeg | Settlement, catalog: Catalog) -> Listing:
+def product_day_of(record: PremiumLeg | Settlement, catalog: Catalog) -> ProductDay:
     if record.root not in catalog.config.products:
         raise VolsettleError(f"{quoted(record.root)} is not configured. Give the --config that the workers run with.")
-    return catalog.listing(record.root, record.trade_date)
+    return catalog.product_day(record.root, record.trade_date)
 
 
 def computed(record: Settlement) -> tuple[str | None, str | None]:
@@ -77,8 +77,8 @@ def computed(record: Settlement) -> tuple[str | None, str | None]:
     return (record.computed_method, record.computed_price) if overridden else (record.method, record.price)
 
 
-def month_named(symbol: str, listing: Listing) -> int:
-    return listing.resolve(parse_symbol(symbol))
+def month_named(symbol: str, product_day: ProductDay) -> int:
+    return product_day.resolve(parse_symbol(symbol))
 
 
 def nanos(figure: str) -> int:

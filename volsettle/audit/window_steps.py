@@ -25,7 +25,7 @@ def tier_steps(evidence: Evidence, month: int, tiers: Tiers) -> list[Step]:
 
 
 def vwap_step(evidence: Evidence, month: int, tiers: Tiers) -> Step:
-    product, sales, rule = evidence.listing.product, tiers.sales, _own_rule(evidence)
+    product, sales, rule = evidence.product_day.product, tiers.sales, _own_rule(evidence)
     needed = f"{rule.min_trades}, in trades" if rule else f"{product.min_trades}, in {product.tier_1_counts}"
     lines = [f"Trades that count: {sales.trades}. Contracts: {sales.volume}. The minimum is {needed}."]
     if sales.volume:
@@ -74,7 +74,7 @@ def closing_range_steps(evidence: Evidence, month: int, tiers: Tiers) -> list[St
 
 
 def _midpoint_step(evidence: Evidence, month: int, tiers: Tiers) -> Step:
-    product, rule = evidence.listing.product, _own_rule(evidence)
+    product, rule = evidence.product_day.product, _own_rule(evidence)
     lines = [
         "A sample is the book in force just before each second ends. "
         f"Usable: {tiers.samples}. The minimum is {(rule or product).min_samples}."
@@ -99,7 +99,7 @@ def _samples(title: str, rule: str, lines: list[str], evidence: Evidence, month:
 
 
 def _otc_step(evidence: Evidence, tiers: Tiers) -> Step:
-    quote, rule = tiers.otc_quote, evidence.listing.product.otc
+    quote, rule = tiers.otc_quote, evidence.product_day.product.otc
     line = "No usable OTC quote came before the window's end."
     if quote and rule:
         outright = f"{format_fine(quote.spot)} + {format_fine(quote.forward_points)} × {rule.point:f}"
@@ -109,7 +109,7 @@ def _otc_step(evidence: Evidence, tiers: Tiers) -> Step:
 
 
 def _own_rule(evidence: Evidence) -> TierRule | None:
-    product = evidence.listing.product
+    product = evidence.product_day.product
     return {"settlement": None, "fixing": product.fixing, "final_price": product.final_price}[evidence.purpose]
 
 

@@ -11,7 +11,7 @@ from volsettle.cli import options
 from volsettle.cli.printing import print_json
 
 if TYPE_CHECKING:
-    from pipeline.catalog import Catalog
+    from pipeline.contracts.catalog import Catalog
 
 on_date = click.option("--on", type=options.DATE, metavar="DATE", help="The trade date. By default, today's.")
 

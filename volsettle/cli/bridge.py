@@ -13,7 +13,7 @@ from schemas.errors import VolsettleError
 from volsettle.cli import options, terminal
 
 if TYPE_CHECKING:
-    from pipeline.catalog import Catalog
+    from pipeline.contracts.catalog import Catalog
     from producers.connection import Connection
     from schemas.bridge import Bridge
 

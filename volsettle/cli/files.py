@@ -15,7 +15,7 @@ from volsettle.words import plural
 if TYPE_CHECKING:
     from collections import Counter
 
-    from pipeline.catalog import Catalog
+    from pipeline.contracts.catalog import Catalog
     from producers.files import ReadOptions
     from schemas.records import DeadLetter
     from volsettle.cli.spool import Spool

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pipeline.calendar import CHICAGO
+from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import parse_ts, to_datetime
 from volsettle.words import to_the_tick
 

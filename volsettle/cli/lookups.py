@@ -13,7 +13,7 @@ from volsettle.cli.answers import on_date, print_answers, trade_date_of
 from volsettle.cli.terminal import say
 
 if TYPE_CHECKING:
-    from pipeline.catalog import Catalog
+    from pipeline.contracts.catalog import Catalog
     from schemas.messages import Right, Style
 
 
@@ -72,7 +72,7 @@ def instrument(symbols: tuple[str, ...], on: datetime | None, config: Path | Non
 
 
 def _describe(text: str, trade_date: date, catalog: "Catalog") -> dict[str, object]:
-    from pipeline.symbols import format_month, parse_symbol, respelled
+    from pipeline.contracts.symbols import format_month, parse_symbol, respelled
     from schemas.decimals import format_nanos
     from schemas.errors import Reason
 
@@ -82,14 +82,14 @@ def _describe(text: str, trade_date: date, catalog: "Catalog") -> dict[str, obje
             Reason.BAD_SYMBOL,
             f"{text} is not a future of {', '.join(catalog.config.products)}. Add other products with --config.",
         )
-    listing = catalog.listing(symbol.root, trade_date)
-    month = listing.resolve(symbol)
+    product_day = catalog.product_day(symbol.root, trade_date)
+    month = product_day.resolve(symbol)
     return {
-        "symbol": listing.symbol(month),
-        "name": listing.product.name,
+        "symbol": product_day.symbol(month),
+        "name": product_day.product.name,
         "contract_month": format_month(month),
-        "last_trade_date": listing.last_trade_date(month),
-        "tick": format_nanos(listing.tick),
+        "last_trade_date": product_day.last_trade_date(month),
+        "tick": format_nanos(product_day.tick),
     }
 
 

@@ -12,7 +12,7 @@ import click
 from volsettle.cli.streams import require_input
 
 if TYPE_CHECKING:
-    from pipeline.catalog import Catalog
+    from pipeline.contracts.catalog import Catalog
     from producers.connection import Connection
     from schemas.config import Config
 

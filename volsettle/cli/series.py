@@ -15,8 +15,8 @@ from volsettle.cli.answers import on_date, print_answers, trade_date_of
 from volsettle.cli.terminal import say
 
 if TYPE_CHECKING:
-    from pipeline.catalog import Listing
-    from pipeline.options.series import Series
+    from pipeline.contracts.catalog import ProductDay
+    from pipeline.contracts.option_series import OptionSeries
     from schemas.series import ListingRule
 
 _STRIKES_A_LINE = 8
@@ -48,8 +48,8 @@ def series(
 ) -> None:
     """Say when an option series stops, which future it delivers, and its ticks."""
     with _exit_on_refusal():
-        listing, found = _look_up(root, month, mid_curve, week, on, config)
-        answer, ticks = _describe(listing, found), _ticks(listing, found)
+        product_day, found = _look_up(root, month, mid_curve, week, on, config)
+        answer, ticks = _describe(product_day, found), _ticks(product_day, found)
     if as_json:
         print_answers([answer | {"ticks": ticks}], as_json=True)
         return
@@ -81,17 +81,17 @@ def strikes(
     as_json: bool,
 ) -> None:
     """List the strikes that Rule 452A01.E requires of a series on one day."""
-    from pipeline.options.series import rules_of
-    from pipeline.options.strikes import central_strike, required_strikes, strike_rules
+    from pipeline.contracts.option_series import rules_of
+    from pipeline.strikes.rules import central_strike, required_strikes, strike_rules
     from schemas.decimals import format_nanos
 
     settlement = _settlement(settle)
     with _exit_on_refusal():
-        listing, found = _look_up(root, month, mid_curve, week, on, config)
-        prices = [format_nanos(strike) for strike in required_strikes(listing, found, settlement, listing_rule)]
-    answer = _describe(listing, found) | {
-        "listing_rule": listing_rule or rules_of(listing).listing_rule,
-        "central_strike": format_nanos(central_strike(strike_rules(listing), settlement)),
+        product_day, found = _look_up(root, month, mid_curve, week, on, config)
+        prices = [format_nanos(strike) for strike in required_strikes(product_day, found, settlement, listing_rule)]
+    answer = _describe(product_day, found) | {
+        "listing_rule": listing_rule or rules_of(product_day).listing_rule,
+        "central_strike": format_nanos(central_strike(strike_rules(product_day), settlement)),
     }
     if as_json:
         print_answers([answer | {"strikes": prices}], as_json=True)
@@ -124,9 +124,9 @@ def _settlement(text: str) -> int:
 
 def _look_up(
     root: str, month: datetime, mid_curve: int, week: int | None, on: datetime | None, config: Path | None
-) -> tuple["Listing", "Series"]:
-    from pipeline.options.series import find_series
-    from pipeline.symbols import month_of, true_root
+) -> tuple["ProductDay", "OptionSeries"]:
+    from pipeline.contracts.option_series import find_series
+    from pipeline.contracts.symbols import month_of, true_root
 
     catalog = options.load_catalog(config)
     root = true_root(root.upper(), catalog.config.products)
@@ -134,21 +134,23 @@ def _look_up(
         raise VolsettleError(
             f"{quoted(root)} is not among {', '.join(catalog.config.products)}. Add other products with --config."
         )
-    listing = catalog.listing(root, trade_date_of(on, catalog))
-    return listing, find_series(listing, month_of(month), mid_curve, week)
+    product_day = catalog.product_day(root, trade_date_of(on, catalog))
+    return product_day, find_series(product_day, month_of(month), mid_curve, week)
 
 
-def _describe(listing: "Listing", found: "Series") -> dict[str, object]:
-    from pipeline.options.series import listed_series, rules_of
-    from pipeline.symbols import format_month, format_symbol
+def _describe(product_day: "ProductDay", found: "OptionSeries") -> dict[str, object]:
+    from pipeline.contracts.option_series import listed_series, rules_of
+    from pipeline.contracts.symbols import format_month, format_symbol
 
     # Only a product whose strikes are listed has its whole cycle in the config.
-    is_listed = found in listed_series(listing) if rules_of(listing).strikes else None
+    is_listed = found in listed_series(product_day) if rules_of(product_day).strikes else None
     # One digit for the year would name a later future once this one has stopped.
-    has_stopped = listing.has_expired(found.underlying)
-    symbol = format_symbol(listing.root, found.underlying, 2) if has_stopped else listing.symbol(found.underlying)
+    has_stopped = product_day.has_expired(found.underlying)
+    symbol = (
+        format_symbol(product_day.root, found.underlying, 2) if has_stopped else product_day.symbol(found.underlying)
+    )
     return {
-        "root": listing.root,
+        "root": product_day.root,
         "series": found.name,
         "kind": found.kind,
         "last_trade_date": found.last_trade_date,
@@ -158,15 +160,15 @@ def _describe(listing: "Listing", found: "Series") -> dict[str, object]:
     }
 
 
-def _ticks(listing: "Listing", found: "Series") -> list[dict[str, str | None]]:
+def _ticks(product_day: "ProductDay", found: "OptionSeries") -> list[dict[str, str | None]]:
     """Each step that applies to the series today, with what it is worth on one option."""
-    from pipeline.options.series import rules_of
-    from pipeline.options.ticks import TickClass, tick_class
+    from pipeline.contracts.option_series import rules_of
+    from pipeline.contracts.option_ticks import TickClass, tick_class
 
-    rules, terms, size = rules_of(listing).ticks, listing.product.options, listing.product.size
+    rules, terms, size = rules_of(product_day).ticks, product_day.product.options, product_day.product.size
     steps: list[tuple[str, Decimal, Decimal | None]] = []
     if rules is not None:
-        option = tick_class(listing, found.underlying, found.last_trade_date)
+        option = tick_class(product_day, found.underlying, found.last_trade_date)
         for use in ("outright", "spread"):
             if option is TickClass.FINE_WHEN_CHEAP:
                 steps.append((use, rules.fine, rules.fine_up_to))

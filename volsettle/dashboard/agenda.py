@@ -4,15 +4,15 @@ from collections import deque
 from datetime import date
 from typing import Final, NamedTuple
 
-from consumers.outlook import trading_hours
 from consumers.peek import Records, admitted
-from pipeline.admission import Gate
-from pipeline.calendar import ONE_DAY
-from pipeline.catalog import Catalog
+from pipeline.admission import Validator
+from pipeline.contracts.calendar import ONE_DAY
+from pipeline.contracts.catalog import Catalog
+from pipeline.contracts.schedule import Schedule
+from pipeline.engine.status import trading_hours
 from pipeline.events import LeadMonth, Rate, Session, SuppliedPrice
-from pipeline.readiness import Readiness, readiness
-from pipeline.reference import LOOKBACK_DAYS
-from pipeline.schedule import Schedule
+from pipeline.reference.store import LOOKBACK_DAYS
+from pipeline.settlement.readiness import Readiness, readiness
 
 MOST_MESSAGES: Final = 20_000
 
@@ -31,15 +31,15 @@ class Agenda(NamedTuple):
 
 
 class Reference:
-    def __init__(self, catalog: Catalog, gate: Gate) -> None:
+    def __init__(self, catalog: Catalog, validator: Validator) -> None:
         self._catalog = catalog
-        self._gate = gate
+        self._validator = validator
         self._messages: deque[_Message] = deque(maxlen=MOST_MESSAGES)
         self._agenda: Agenda | None = None
         self._holds_for = range(0)
 
     def take(self, records: Records) -> None:
-        if messages := [each for each in admitted(records, self._gate) if isinstance(each, _Message)]:
+        if messages := [each for each in admitted(records, self._validator) if isinstance(each, _Message)]:
             self._messages += messages
             self._agenda = None
 
@@ -56,7 +56,7 @@ class Reference:
         recent = [each for each in self._messages if today - _LOOKBACK <= each.trade_date <= today]
         products = readiness(recent, today, self._catalog)
         windows = {root: schedules[root].windows(today).settlement for root in products}
-        hours = {root: trading_hours(self._catalog.listing(root, today), windows[root].stop) for root in products}
+        hours = {root: trading_hours(self._catalog.product_day(root, today), windows[root].stop) for root in products}
         named = [each for each in recent if isinstance(each, LeadMonth) and each.trade_date == today]
         return Agenda(today, hours, windows, products, {each.product: each.month for each in named})
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from consumers.peek import Records
-from pipeline.catalog import Catalog, Listing
+from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.records import Settlement
 from schemas.timestamps import parse_ts
 from volsettle.audit.steps import clock
@@ -22,7 +22,7 @@ def hold_whole_closes(records: Records) -> bool:
 
 @dataclass
 class Close:
-    listing: Listing
+    product_day: ProductDay
     # The lead month's indicative records, by time.
     seconds: dict[str, Settlement] = field(default_factory=dict)
     # Revisions by type and symbol, in the order first published, which puts the lead month first.
@@ -54,7 +54,7 @@ class Close:
         return [revisions[-1] for revisions in self.prices.values()]
 
     def _is_from_own_window(self, record: Settlement) -> bool:
-        final_price = self.listing.product.final_price
+        final_price = self.product_day.product.final_price
         expires = final_price is not None and clock(record.window_end) == final_price.window[1].isoformat()
         return record.type == "settlement" and record.lead_symbol is None and not expires
 
@@ -75,7 +75,7 @@ class Closes:
             return
         days = self._by_root.setdefault(record.root, {})
         if record.trade_date not in days:
-            days[record.trade_date] = Close(self._catalog.listing(record.root, record.trade_date))
+            days[record.trade_date] = Close(self._catalog.product_day(record.root, record.trade_date))
         days[record.trade_date].add(record)
         if len(days) > _DAYS_KEPT:
             del days[min(days)]

@@ -8,8 +8,8 @@ from aiokafka.admin import AIOKafkaAdminClient
 
 from consumers.group import Group, describe_group
 from consumers.peek import News, Peeker, in_turns
-from pipeline.admission import Gate
-from pipeline.catalog import Catalog
+from pipeline.admission import Validator
+from pipeline.contracts.catalog import Catalog
 from schemas.records import Midpoint, Settlement
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
@@ -39,18 +39,18 @@ class Picture:
         """With no word on the clock, messages that arrive long after their own time are taken for history."""
         self.catalog = catalog
         self.peeker = peeker
-        self._gate = Gate(catalog)
+        self._validator = Validator(catalog)
         self._told_wall_clock = wall_clock
         self._past_ends: deque[tuple[int, dict[TopicPartition, int]]] = deque()
         self.taken_at = 0
         self.group: Group | None = None
         self.topics = {topic: TopicPulse() for topic in peeker.places}
-        self.market = MarketPulse(self._gate, catalog.engine_roots)
+        self.market = MarketPulse(self._validator, catalog.engine_roots)
         self.closes = Closes(catalog)
         self.windows: dict[str, WindowMarket] = {}
         self.matches = Matches()
         self.letters = Letters()
-        self._reference = Reference(catalog, self._gate)
+        self._reference = Reference(catalog, self._validator)
 
     async def refresh(self, admin: AIOKafkaAdminClient) -> None:
         peeker = self.peeker
@@ -131,5 +131,5 @@ class Picture:
             return
         window, span = self.windows.get(root), window_of(lead)
         if window is None or (window.symbol, window.span) != (lead.symbol, span):
-            window = self.windows[root] = WindowMarket(close.listing, lead.symbol, span, self._gate)
+            window = self.windows[root] = WindowMarket(close.product_day, lead.symbol, span, self._validator)
         await window.read_on(self.peeker, lead)

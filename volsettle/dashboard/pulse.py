@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from aiokafka import ConsumerRecord
 
 from consumers.peek import News, Records, admitted
-from pipeline.admission import Gate, Refused
+from pipeline.admission import Refused, Validator
 from pipeline.events import OtcQuote, Quote, Trade
 from schemas.records import Midpoint
 from schemas.timestamps import AGE_OF_HISTORY, SECOND, parse_ts
@@ -79,16 +79,16 @@ class ProductPulse:
 
 
 class MarketPulse:
-    def __init__(self, gate: Gate, roots: list[str]) -> None:
+    def __init__(self, validator: Validator, roots: list[str]) -> None:
         self.products = {root: ProductPulse() for root in roots}
         self.event_time: int | None = None
         self.looks_like_history = False
-        self._gate = gate
+        self._validator = validator
         self._last_arrival = 0
 
     def take_inputs(self, records: Records) -> None:
         sample = [record for record in records[:-1] if not is_clock(record)] + list(records[-1:])
-        for record, verdict in zip(sample, admitted(sample, self._gate), strict=True):
+        for record, verdict in zip(sample, admitted(sample, self._validator), strict=True):
             if isinstance(verdict, Refused):
                 continue
             self.event_time = max(self.event_time or 0, verdict.ts)

@@ -9,7 +9,7 @@ from importlib.resources import files
 import orjson
 from aiohttp import web
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.connection import Connection
 from volsettle.dashboard.views.tape import match_in_full
 from volsettle.dashboard.watcher import Watcher

@@ -10,7 +10,7 @@ import orjson
 from aiokafka.admin import AIOKafkaAdminClient
 
 from consumers.peek import open_peeker
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.connection import KAFKA_FAULTS, Connection, deadline
 from producers.topics import all_partition_counts
 from schemas.errors import VolsettleError

@@ -3,10 +3,10 @@
 from statistics import median_high
 
 from consumers.peek import Peeker, Records, admitted
-from pipeline.admission import Gate, Refused
-from pipeline.catalog import Listing
+from pipeline.admission import Refused, Validator
+from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import is_spread_key
 from pipeline.events import Trade, TradeBust
-from pipeline.symbols import is_spread_key
 from schemas.records import Midpoint, Settlement
 from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import Topic
@@ -23,15 +23,15 @@ _MOST_OFFSETS_AFTER = 50_000
 class WindowMarket:
     """Of one symbol. It is there to be drawn: every figure that counts comes from the records."""
 
-    def __init__(self, listing: Listing, symbol: str | None, span: range, gate: Gate) -> None:
+    def __init__(self, product_day: ProductDay, symbol: str | None, span: range, validator: Validator) -> None:
         self.symbol = symbol
         self.span = span
         self.trades: dict[str | int, Trade] = {}
         self.busted: set[str | int] = set()
         self.midpoints: dict[int, Midpoint] = {}
         self.changes = 0
-        self._listing = listing
-        self._gate = gate
+        self._product_day = product_day
+        self._validator = validator
         self._positions: dict[Topic, int] = {}
         self._passed_at: dict[Topic, int] = {}
 
@@ -50,7 +50,7 @@ class WindowMarket:
             self._take_trades(await self._next(peeker, Topic.TRADES))
 
     async def _next(self, peeker: Peeker, topic: Topic) -> Records:
-        place = peeker.place_of(topic, self._listing.root)
+        place = peeker.place_of(topic, self._product_day.root)
         time_of = self._time_of_trades if topic is Topic.TRADES else _time_of_midpoints
         if topic not in self._positions:
             self._positions[topic] = await peeker.offset_before(place, self.span.start - _MARGIN, time_of)
@@ -69,8 +69,8 @@ class WindowMarket:
                 self.changes += 1
 
     def _take_trades(self, records: Records) -> None:
-        for record, event in zip(records, admitted(records, self._gate), strict=True):
-            if not isinstance(event, Trade | TradeBust) or event.root != self._listing.root:
+        for record, event in zip(records, admitted(records, self._validator), strict=True):
+            if not isinstance(event, Trade | TradeBust) or event.root != self._product_day.root:
                 continue
             if isinstance(event, TradeBust):
                 if (known := self.trades.get(event.trade_id)) and self._undoes(event, known):
@@ -81,15 +81,15 @@ class WindowMarket:
                 self.changes += 1
 
     def _undoes(self, bust: TradeBust, trade: Trade) -> bool:
-        return bust.month == trade.month and bust.ts < self._listing.end
+        return bust.month == trade.month and bust.ts < self._product_day.end
 
     def _counts(self, trade: Trade) -> bool:
         outright = trade.is_sale and not is_spread_key(trade.month)
-        return outright and trade.ts in self.span and self._listing.symbol(trade.month) == self.symbol
+        return outright and trade.ts in self.span and self._product_day.symbol(trade.month) == self.symbol
 
     def _time_of_trades(self, records: Records) -> int | None:
         # The middle one, so that a stray late message misleads nobody.
-        times = [verdict.ts for verdict in admitted(records, self._gate) if not isinstance(verdict, Refused)]
+        times = [verdict.ts for verdict in admitted(records, self._validator) if not isinstance(verdict, Refused)]
         return median_high(times) if times else None
 
 

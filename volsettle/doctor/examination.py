@@ -6,7 +6,7 @@ from datetime import date
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers import rights, transactions
 from producers.bridge import bookmarks
 from producers.cluster_settings import connect_to_other

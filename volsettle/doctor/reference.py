@@ -7,11 +7,11 @@ from datetime import date
 from consumers.history import read_history
 from consumers.peek import Records, admitted, open_peeker
 from pipeline import events
-from pipeline.admission import Gate, Refused
-from pipeline.calendar import ONE_DAY
-from pipeline.catalog import Catalog
-from pipeline.readiness import Readiness, readiness
-from pipeline.reference import LOOKBACK_DAYS
+from pipeline.admission import Refused, Validator
+from pipeline.contracts.calendar import ONE_DAY
+from pipeline.contracts.catalog import Catalog
+from pipeline.reference.store import LOOKBACK_DAYS
+from pipeline.settlement.readiness import Readiness, readiness
 from producers.connection import Connection
 from schemas.config import Config
 from schemas.topics import Topic
@@ -27,18 +27,18 @@ async def check_reference(
 
     `market` holds the partition counts of the keyed inputs that may be read.
     """
-    gate, week_ago = Gate(catalog), day - LOOKBACK_DAYS * ONE_DAY
+    validator, week_ago = Validator(catalog), day - LOOKBACK_DAYS * ONE_DAY
     reference: list[events.Reference] = []
     async with aclosing(read_history(connection, catalog.config, [Topic.REFERENCE])) as batches:
         async for batch in batches:
-            verdicts = gate.admit(batch.arrivals)
+            verdicts = validator.validate(batch.arrivals)
             reference += [
                 each for each in verdicts if isinstance(each, events.Reference) and week_ago <= each.trade_date <= day
             ]
     # A rate future's settlements may be sent only for the rate's sake.
     in_use = {*catalog.config.settle, *({each.product for each in reference} - {*catalog.config.rate_futures})}
     since, _ = catalog.calendar.span(week_ago)
-    for verdict in admitted(await _newest(connection, catalog.config, market), gate):
+    for verdict in admitted(await _newest(connection, catalog.config, market), validator):
         if not isinstance(verdict, Refused) and verdict.ts >= since:
             in_use.add(getattr(verdict, "root", None))
     products = {root: state for root, state in readiness(reference, day, catalog).items() if root in in_use}

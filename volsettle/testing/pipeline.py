@@ -17,7 +17,7 @@ import orjson
 import pytest
 import tomli_w
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from producers.connection import Connection, deadline
 from producers.feed import FeedOptions, feed
 from producers.topics import Layout, ensure_topics, wait_until_served

@@ -7,7 +7,7 @@ from typing import Any
 import databento_dbn as dbn
 from msgspec.json import encode
 
-from pipeline.symbols import is_future, root_of_composite
+from pipeline.contracts.symbols import is_future, root_of_composite
 from producers.files.chunks import Chunks, damaged
 from producers.files.dbn.market import Market
 from producers.files.dbn.records import read_records

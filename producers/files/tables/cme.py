@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pipeline.symbols import format_symbol
+from pipeline.contracts.symbols import format_symbol
 from producers.files.tables.columns import plain
 from producers.files.tables.rows import Fields, Row
 from producers.files.values.spelling import Spelling

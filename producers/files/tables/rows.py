@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from pipeline.calendar import calendar_day
+from pipeline.contracts.calendar import calendar_day
 from producers.files.tables.columns import (
     FIELDS_OF,
     TYPE_NAMES,

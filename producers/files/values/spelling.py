@@ -7,7 +7,7 @@ from typing import Any, Final
 
 import orjson
 
-from pipeline.symbols import respelled, true_root
+from pipeline.contracts.symbols import respelled, true_root
 from producers.files.options import ReadOptions
 from producers.files.values.dates import Dates
 from producers.files.values.numbers import Numbers

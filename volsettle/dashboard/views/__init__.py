@@ -22,7 +22,7 @@ class Sections:
         self._build("tape", picture.matches.changes, partial(tape_view, picture.matches))
         for root, window in picture.windows.items():
             if close := picture.closes.latest(root):
-                version = (close.listing.trade_date, close.changes, window.changes)
+                version = (close.product_day.trade_date, close.changes, window.changes)
                 self._build(f"close:{root}", version, partial(close_view, close, window))
         return {name: json for name, (_, json) in self._built.items()}
 

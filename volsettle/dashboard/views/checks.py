@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.readiness import Readiness
+from pipeline.settlement.readiness import Readiness
 from schemas.timestamps import SECOND
 from volsettle.audit.steps import clock
 from volsettle.dashboard.picture import Picture
@@ -49,9 +49,9 @@ def is_overdue(picture: Picture, root: str) -> bool:
     agenda, close = picture.agenda, picture.closes.latest(root)
     if agenda is None or not (window := agenda.windows.get(root)) or (picture.now or 0) < window.stop + _OVERDUE:
         return False
-    if close and close.listing.trade_date >= agenda.trade_date:
+    if close and close.product_day.trade_date >= agenda.trade_date:
         return not close.revisions
-    start = picture.catalog.listing(root, agenda.trade_date).start
+    start = picture.catalog.product_day(root, agenda.trade_date).start
     return root in picture.catalog.config.settle or picture.market.products[root].last_heard >= start
 
 

@@ -13,7 +13,7 @@ from volsettle.dashboard.window_market import WindowMarket
 
 
 def close_view(close: Close, window: WindowMarket) -> Json:
-    lead, product = close.lead, close.listing.product
+    lead, product = close.lead, close.product_day.product
     assert lead is not None
     until = min(parse_ts(lead.ts), window.span.stop)
     trades = [

@@ -67,11 +67,11 @@ def lead_symbol(picture: Picture, root: str) -> str | None:
     agenda, close = picture.agenda, picture.closes.latest(root)
     if agenda is None or picture.now is None:
         return None
-    if close and close.lead and close.listing.trade_date == agenda.trade_date:
+    if close and close.lead and close.product_day.trade_date == agenda.trade_date:
         return close.lead.symbol
-    listing = picture.catalog.listing(root, agenda.trade_date)
-    month = agenda.lead_months.get(root) or listing.lead_month(picture.now)
-    return listing.symbol(month) if month else None
+    product_day = picture.catalog.product_day(root, agenda.trade_date)
+    month = agenda.lead_months.get(root) or product_day.lead_month(picture.now)
+    return product_day.symbol(month) if month else None
 
 
 def lead_book(picture: Picture, root: str) -> Midpoint | None:

@@ -28,8 +28,8 @@ def overview(picture: Picture) -> Json:
 def _product(picture: Picture, root: str) -> Json:
     agenda, close, now = picture.agenda, picture.closes.latest(root), picture.now or 0
     window = agenda and agenda.windows.get(root)
-    is_current = close and (agenda is None or close.listing.trade_date >= agenda.trade_date)
-    listing = agenda and picture.catalog.listing(root, agenda.trade_date)
+    is_current = close and (agenda is None or close.product_day.trade_date >= agenda.trade_date)
+    product_day = agenda and picture.catalog.product_day(root, agenda.trade_date)
     level, word, since = health.book(picture, root)
     # Event time stops with its feed, and would leave every book fresh.
     if level == "ok" and not picture.wall_clock and (feed := health.quote_feed(picture)).level != "ok":
@@ -37,8 +37,8 @@ def _product(picture: Picture, root: str) -> Json:
     last_trade = picture.market.products[root].last_trade
     return {
         "root": root,
-        "name": listing.product.name if listing else "",
-        "tick": listing and format_nanos(listing.tick),
+        "name": product_day.product.name if product_day else "",
+        "tick": product_day and format_nanos(product_day.tick),
         "symbol": health.lead_symbol(picture, root),
         "window": [window.start // MILLISECOND, window.stop // MILLISECOND] if window else None,
         "lead": close.lead if close and is_current else None,

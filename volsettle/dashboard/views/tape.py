@@ -2,7 +2,7 @@
 
 import msgspec
 
-from pipeline.catalog import Catalog
+from pipeline.contracts.catalog import Catalog
 from pipeline.events import OPPOSITE
 from schemas.errors import VolsettleError
 from volsettle.audit.match_steps import explain_match

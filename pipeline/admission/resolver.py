@@ -1,0 +1,117 @@
+"""Which contract a symbol means, and which prices it can have."""
+
+from datetime import date
+from functools import lru_cache
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from pipeline.contracts.catalog import Catalog, ProductDay
+from pipeline.contracts.symbols import parse_calendar_spread, parse_symbol, root_of_composite, spread_key, true_root
+from schemas.decimals import parse_as_given, parse_on_tick
+from schemas.errors import Reason, Refusal, quoted
+from schemas.messages import Number
+
+_CACHED_SYMBOLS = 4096
+_CACHED_PRICES = 8192
+# A spread may trade in finer steps than its legs, so any price in whole nanos will do.
+_SPREAD_TICK = 1
+
+
+class Skip(Exception):
+    """The message is sound, but not ours to use. It is counted under `name`."""
+
+    def __init__(self, root: str, name: str) -> None:
+        self.root = root
+        self.name = name
+
+
+class OfDerivedProduct(Skip):
+    """The symbol is an E-mini's or a bundle's, whose price comes from its parent, `root`."""
+
+    def __init__(self, root: str, derived: str) -> None:
+        super().__init__(root, f"{derived} (priced from {root})")
+        self.derived = derived
+
+
+class PriceParser:
+    """Each price is parsed once: a market prints the same few over and over."""
+
+    def __init__(self, tick: int, allow_nonpositive: bool) -> None:
+        self._tick = tick
+        self._allow_nonpositive = allow_nonpositive
+        self.parsed: dict[Number | None, int] = {}
+
+    def on_tick(self, value: Number) -> int:
+        if (price := self.parsed.get(value)) is None:
+            if len(self.parsed) >= _CACHED_PRICES:
+                self.parsed.clear()
+            price = self.parsed[value] = self._signed(parse_on_tick(value, "price", self._tick), value)
+        return price
+
+    def as_given(self, value: Number) -> int:
+        return self._signed(parse_as_given(value, "price", self._tick), value)
+
+    def _signed(self, price: int, value: Number) -> int:
+        if price <= 0 and not self._allow_nonpositive:
+            raise Refusal(
+                Reason.BAD_PRICE,
+                f"The price {value} is not above zero. Correct it, or set the product's `allow_nonpositive`.",
+            )
+        return price
+
+
+class Contract(Struct, frozen=True):
+    """What a symbol means from `start` until `end`."""
+
+    start: int
+    end: int
+    root: str
+    month: int
+    prices: PriceParser
+    product_day: ProductDay
+
+
+class Resolver:
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self.known: dict[str, Contract] = {}
+        self._prices = lru_cache(maxsize=64)(PriceParser)
+
+    def at(self, text: str, ts: int) -> Contract:
+        future = self.known.get(text)
+        if future is None or not future.start <= ts < future.end:
+            future = self.on(text, self.catalog.calendar.trade_date(ts))
+            if len(self.known) >= _CACHED_SYMBOLS:
+                self.known.clear()
+            self.known[text] = future
+        return future
+
+    def on(self, text: str, day: date) -> Contract:
+        if root := root_of_composite(text):
+            raise Skip(self.configured(root), f"{root} spreads and options")
+        symbol = parse_symbol(text)
+        product_day = self.catalog.product_day(self.configured(symbol.root), day)
+        prices = self._prices(product_day.tick, product_day.product.allow_nonpositive)
+        return Contract(
+            product_day.start, product_day.end, product_day.root, product_day.resolve(symbol), prices, product_day
+        )
+
+    def traded_at(self, text: str, ts: int) -> Contract:
+        """A future, or a calendar spread of a product that settles by them."""
+        if "-" in text and (legs := parse_calendar_spread(text)):
+            first, second = (self.at(leg.text, ts) for leg in legs)
+            if first.product_day.product.traded_spreads:
+                prices = self._prices(_SPREAD_TICK, True)
+                return replace(first, month=spread_key(first.month, second.month), prices=prices)
+        return self.at(text, ts)
+
+    def configured(self, root: str) -> str:
+        if not (root.isascii() and root.isalnum() and root == root.upper()):
+            raise Refusal(Reason.BAD_SYMBOL, f"{quoted(root)} is not a product root. Write it like 6E.")
+        root = true_root(root, self.catalog.config.products)
+        if root not in self.catalog.config.products:
+            raise Skip(root, f"{root} (not configured)")
+        if root in self.catalog.parents:
+            raise OfDerivedProduct(self.catalog.parents[root], root)
+        return root

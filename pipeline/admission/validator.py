@@ -1,0 +1,163 @@
+"""The gate gives every message one verdict."""
+
+from typing import ClassVar
+
+from msgspec import Struct
+
+from pipeline import events
+from pipeline.admission.futures import admit_bust, admit_otc_quote, admit_quote, admit_trade
+from pipeline.admission.options import admit_option_market, named_root
+from pipeline.admission.positions import admit_position_message
+from pipeline.admission.reference import admit_reference, known_from
+from pipeline.admission.resolver import OfDerivedProduct, Resolver, Skip
+from pipeline.contracts.catalog import Catalog
+from pipeline.contracts.symbols import parse_symbol, root_of_composite
+from pipeline.events import Event, Quote
+from pipeline.events.origin import RawBatch, ReceivedMessage
+from schemas import limits, messages
+from schemas.decoding import Unreadable, decode_each
+from schemas.errors import Reason, Refusal
+from schemas.records import DeadLetter
+from schemas.timestamps import SECOND, format_ts, parse_each_ts, parse_ts
+from schemas.topics import Topic
+
+_AHEAD = limits.AHEAD_SECONDS * SECOND
+
+
+class Clock(Struct):
+    moves_time: ClassVar[bool] = True
+    ts: int
+
+
+class Skipped(Struct):
+    """A sound message that is not ours to use. It is counted under `name`."""
+
+    ts: int
+    root: str
+    topic: Topic
+    name: str
+    stamped: bool
+
+
+class Refused(Struct):
+    """`topic` is where the message belongs, if that and its root could be told."""
+
+    letter: DeadLetter
+    topic: Topic | None
+
+
+ValidationResult = Event | Clock | Skipped | Refused
+
+
+class Validator:
+    def __init__(self, catalog: Catalog) -> None:
+        self._calendar = catalog.calendar
+        self._resolver = Resolver(catalog)
+
+    def validate(self, arrivals: RawBatch, near: int = 0) -> list[ValidationResult]:
+        """One verdict for each message. A dead letter takes the time of the last one that had any, or else `near`."""
+        decoded = decode_each(arrivals.raws)
+        times = parse_each_ts([message.ts for message in decoded])
+        surely_past = min(arrivals.times, default=0) + _AHEAD
+        known = self._resolver.known
+        results: list[ValidationResult] = []
+        for message, ts in zip(decoded, times, strict=True):
+            # Most messages are two-sided quotes, of a contract and at prices that have been admitted before.
+            if (
+                type(message) is messages.Quote
+                and (future := known.get(message.symbol)) is not None
+                and future.start <= ts < future.end
+                and ts <= surely_past
+                and (bid := future.prices.parsed.get(message.bid))
+                and (ask := future.prices.parsed.get(message.ask))
+                and message.bid_size
+                and message.ask_size
+            ):
+                results.append(Quote(ts, future.root, future.month, bid, message.bid_size, ask, message.ask_size))
+                near = ts
+            else:
+                index = len(results)
+                result, near = self._judge(message, ts, arrivals.received(index), arrivals.times[index], near)
+                results.append(result)
+        return results
+
+    def _judge(
+        self, message: messages.Message | Unreadable, ts: int, received: ReceivedMessage, arrived: int, near: int
+    ) -> tuple[ValidationResult, int]:
+        """The verdict, and the new `near`. `ts` is 0 if the message has no sound one."""
+        if isinstance(message, Unreadable):
+            return Refused(received.dead_letter(message.refusal, near, None), None), near
+        try:
+            if message.ts is None:
+                ts = known_from(message, self._calendar, arrived)
+            elif (ts := ts or parse_ts(message.ts)) - arrived > _AHEAD:
+                raise _from_the_future(ts, arrived)
+            near = ts
+            return self._admit(message, ts, received, arrived), near
+        except Skip as skip:
+            return _passed_over(skip, message, near), near
+        except Refusal as refusal:
+            root = self._root_of(message)
+            return Refused(received.dead_letter(refusal, near, root), message.topic if root else None), near
+
+    def _admit(self, message: messages.Message, ts: int, received: ReceivedMessage, arrived: int) -> ValidationResult:
+        if type(message) is messages.Trade:
+            return admit_trade(message, ts, self._resolver, received)
+        if isinstance(message, messages.Quote):
+            return admit_quote(message, ts, self._resolver)
+        if isinstance(message, messages.Clock):
+            return Clock(ts)
+        if isinstance(message, messages.OptionMarket):
+            return admit_option_market(message, ts, self._resolver, received)
+        if isinstance(message, messages.Clearing):
+            return admit_position_message(message, ts, self._resolver, received)
+        if isinstance(message, messages.Reference):
+            return admit_reference(message, ts, self._resolver, received, arrived)
+        if isinstance(message, messages.OtcQuote):
+            return admit_otc_quote(message, ts, self._resolver)
+        assert isinstance(message, messages.TradeBust)
+        return admit_bust(message, ts, self._resolver, received)
+
+    def _root_of(self, message: messages.Message) -> str | None:
+        try:
+            root = _named_product(message)
+            return root and self._resolver.configured(root)
+        except Skip as skip:
+            return skip.root
+        except Refusal:
+            return None
+
+
+def _named_product(message: messages.Message) -> str | None:
+    match message:
+        case messages.Rate() | messages.Clock():
+            return None
+        case messages.Session() | messages.StrikeRequest():
+            return message.root
+        case messages.VolBust() | messages.VolCancel():
+            return named_root(message)
+        case messages.VolTrade() | messages.VolFill() | messages.VolOrder():
+            symbol = message.legs[0].underlying
+        case (
+            messages.OptionPremium() | messages.Position() | messages.ExerciseNotice() | messages.ContraryInstruction()
+        ):
+            symbol = message.option.underlying
+        case _:
+            symbol = message.symbol
+    return root_of_composite(symbol) or parse_symbol(symbol).root
+
+
+def _passed_over(skip: Skip, message: messages.Message, ts: int) -> ValidationResult:
+    if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Quote):
+        return events.DerivedQuoted(ts, skip.root, skip.derived)
+    if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Trade):
+        return events.DerivedTraded(ts, skip.root, skip.derived)
+    return Skipped(ts, skip.root, message.topic, skip.name, message.ts is not None)
+
+
+def _from_the_future(ts: int, arrived: int) -> Refusal:
+    return Refusal(
+        Reason.FROM_THE_FUTURE,
+        f"The message is stamped {format_ts(ts)}, over a minute after it arrived at {format_ts(arrived)}. "
+        "Check the feed's clock and time zone.",
+    )

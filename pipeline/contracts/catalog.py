@@ -1,0 +1,160 @@
+"""What is listed: each product's facts and contract months on each trade date."""
+
+from datetime import date
+from functools import cache, cached_property, lru_cache
+
+from msgspec.structs import replace
+
+from pipeline.contracts.calendar import ONE_DAY, Calendar, instant, third_wednesday
+from pipeline.contracts.symbols import Symbol, format_month, format_symbol, is_quarterly, month_of, year_and_month
+from pipeline.events import Option
+from schemas.config import Config, Product
+from schemas.decimals import format_nanos, to_nanos
+from schemas.digests import digest_of
+from schemas.errors import Reason, Refusal
+from schemas.records import OptionName
+
+
+class ProductDay:
+    """One product on one trade date."""
+
+    def __init__(self, root: str, trade_date: date, product: Product, calendar: Calendar, settings: str) -> None:
+        self.root = root
+        self.trade_date = trade_date
+        self.product = product
+        self.calendar = calendar
+        self.profile = product.profile
+        self.settings = settings
+        self.tick = to_nanos(product.tick)
+        self.start, self.end = calendar.span(trade_date)
+        self._last_days = {
+            month_of(date.fromisoformat(f"{month}-01")): day for month, day in product.last_trade_dates.items()
+        }
+        self._listed_months = frozenset(self._last_days)
+        self._symbols: dict[int, str] = {}
+
+    def resolve(self, symbol: Symbol) -> int:
+        """The contract month that a symbol means today."""
+        month = self._first_unexpired(symbol.month_of_year, symbol.year_digits)
+        horizon = self.product.horizon_months
+        if not is_quarterly(month):
+            horizon = self.product.serial_horizon_months or horizon
+        if month - month_of(self.trade_date) > horizon:
+            raise Refusal(
+                Reason.EXPIRED,
+                f"{symbol.text} has expired by {self.trade_date}, and {format_month(month)} is not listed "
+                f"yet ({self.root} lists {horizon} months ahead). Check the symbol and the date.",
+            )
+        return month
+
+    def symbol(self, month: int) -> str:
+        """With one digit for the year, unless that would mean an earlier contract."""
+        if month not in self._symbols:
+            digits = 1 if self.has_expired(month - 120) else 2
+            self._symbols[month] = format_symbol(self.root, month, digits)
+        return self._symbols[month]
+
+    def last_trade_date(self, month: int) -> date | None:
+        rule = self.product.expiry
+        if rule is not None and month not in self._last_days:
+            self._last_days[month] = self.calendar.last_trade_date(rule, *year_and_month(month + rule.months_after))
+        return self._last_days.get(month)
+
+    def has_expired(self, month: int) -> bool:
+        """Whether it stopped before this trade date."""
+        months_ahead = month - month_of(self.trade_date)
+        # Far from its month a contract needs no calendar, which may not reach that year.
+        last_day = self.last_trade_date(month) if -12 <= months_ahead <= 0 or month in self._listed_months else None
+        return months_ahead < 0 if last_day is None else last_day < self.trade_date
+
+    def stops_today(self, month: int) -> bool:
+        return self.last_trade_date(month) == self.trade_date
+
+    def front_month(self, ts: int) -> int:
+        """The nearest quarterly future that has not stopped by `ts`."""
+        rule, month = self.product.expiry, self._first_quarterly
+        if rule and self.stops_today(month) and ts >= instant(self.trade_date, rule.stops_at):
+            return month + 3
+        return month
+
+    def in_expiration_week(self, month: int) -> bool:
+        last_day = self.last_trade_date(month)
+        return last_day is not None and (last_day - self.trade_date).days < 7
+
+    def lead_month(self, ts: int) -> int | None:
+        """The front month, or from the Friday before its third Wednesday the next quarterly."""
+        rule = self.product.expiry
+        if rule is None:
+            return None
+        front = self.front_month(ts)
+        roll_friday = third_wednesday(*year_and_month(front + rule.months_after)) - 5 * ONE_DAY
+        return front + 3 if self.trade_date >= roll_friday else front
+
+    def option_name(self, option: Option) -> OptionName:
+        return OptionName(
+            underlying=self.symbol(option.month),
+            expiry=option.expiry,
+            right=option.right,
+            strike=format_nanos(option.strike),
+            style=option.style,
+        )
+
+    def option_code(self, option: Option) -> str:
+        """An option as it appears in an id."""
+        name = self.option_name(option)
+        return f"{name.underlying}_{name.expiry}_{name.style}_{name.strike}_{name.right}"
+
+    @cached_property
+    def _first_quarterly(self) -> int:
+        month = self.trade_date.year * 12 - 13
+        while self.has_expired(month):
+            month += 3
+        return month
+
+    def _first_unexpired(self, month_of_year: int, year_digits: str) -> int:
+        cycle = 10 ** len(year_digits)
+        last_year = self.trade_date.year - 1
+        month: int = (last_year + (int(year_digits) - last_year) % cycle) * 12 + month_of_year - 1
+        return month + 12 * cycle if self.has_expired(month) else month
+
+
+class Catalog:
+    """The configured products, on any date."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.calendar = Calendar(config.sessions)
+        # An E-mini or a bundle lives in its parent's engine, under its parent's key.
+        self.parents = {root: parent for root, history in config.products.items() if (parent := history[0][1].parent)}
+        self.engine_roots = [root for root in config.products if root not in self.parents]
+        self.product_day = lru_cache(maxsize=1024)(self._product_day)
+        self._settings = cache(self._digest_of_settings)
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that decides whether a message is admitted."""
+        config = self.config
+        return digest_of((config.products, config.sessions.open, config.sessions.closed, config.rate_futures))
+
+    def product_day_at(self, root: str, ts: int) -> ProductDay:
+        return self.product_day(root, self.calendar.trade_date(ts))
+
+    def settings_of(self, root: str, trade_date: date, symbol: str | None) -> str:
+        """The `settings` of a record with this root and symbol, which may be an E-mini's or a bundle's."""
+        product = (symbol or "").rstrip("0123456789")[:-1]
+        return self.product_day(product if self.parents.get(product) == root else root, trade_date).settings
+
+    def _product_day(self, root: str, trade_date: date) -> ProductDay:
+        family = [root, self.parents[root]] if root in self.parents else [root]
+        starts = tuple((each, self._start_of_facts(each, trade_date)) for each in family)
+        product = dict(self.config.products[root])[starts[0][1]]
+        return ProductDay(root, trade_date, product, self.calendar, self._settings(starts))
+
+    def _start_of_facts(self, root: str, trade_date: date) -> date:
+        return next(start for start, _ in reversed(self.config.products[root]) if start <= trade_date)
+
+    def _digest_of_settings(self, starts: tuple[tuple[str, date], ...]) -> str:
+        """Of all that can move a product's figures, given the dates from which its facts and its parent's hold."""
+        config = self.config
+        facts = {root: replace(dict(config.products[root])[start], name="") for root, start in starts}
+        return digest_of((facts, config.staleness, config.rate_futures, config.sessions.open, config.sessions.closed))

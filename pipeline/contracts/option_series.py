@@ -1,0 +1,152 @@
+"""Rules 452A01.D and J: each option series' future and last trading day, and which series are listed."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import count, islice
+from typing import NamedTuple
+
+from pipeline.contracts.calendar import ONE_DAY, third_wednesday
+from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import format_month, is_quarterly, month_of, year_and_month
+from schemas.errors import Reason, Refusal
+from schemas.series import Cycle, SeriesKind, SeriesRules
+
+_FRIDAY = 4
+_ONE_WEEK = 7 * ONE_DAY
+
+
+class OptionSeries(NamedTuple):
+    """The calls and puts that share an expiry and a future. `week` counts the Fridays of `month`."""
+
+    month: int
+    mid_curve: int
+    week: int | None
+    underlying: int
+    last_trade_date: date
+
+    @property
+    def kind(self) -> SeriesKind:
+        if self.week is not None:
+            return "weekly"
+        return "quarterly" if is_quarterly(self.month) else "serial"
+
+    @property
+    def name(self) -> str:
+        """Like 2020-01, 2020-01-1Y for a one-year mid-curve, or 2020-01-1Y-W3 for its third weekly."""
+        mid_curve = f"-{self.mid_curve}Y" if self.mid_curve else ""
+        return format_month(self.month) + mid_curve + (f"-W{self.week}" if self.week else "")
+
+
+def rules_of(product_day: ProductDay) -> SeriesRules:
+    if product_day.product.series is None:
+        raise Refusal(
+            Reason.INELIGIBLE,
+            f"{product_day.root} has no option series. "
+            f"Describe them under [products.{product_day.root}.series] in the config.",
+        )
+    return product_day.product.series
+
+
+def find_series(product_day: ProductDay, month: int, mid_curve: int = 0, week: int | None = None) -> OptionSeries:
+    """The series with this name, listed today or not. One that the product never has is refused."""
+    cycles = {cycle.mid_curve: cycle for cycle in rules_of(product_day).cycles}
+    if mid_curve not in cycles:
+        remedy = f"Its mid-curves are of {_spelled(filter(None, cycles))} years." if any(cycles) else "Leave it out."
+        raise Refusal(Reason.INELIGIBLE, f"{product_day.root} has no {mid_curve}-year mid-curve options. {remedy}")
+    if week is None:
+        return _monthly(product_day, month, mid_curve)
+    if not mid_curve and not cycles[mid_curve].weeklies:
+        raise Refusal(Reason.INELIGIBLE, f"{product_day.root} has no standard weekly options. Name a mid-curve too.")
+    weeks = _weekly_fridays(product_day, month)
+    if week not in weeks:
+        raise Refusal(
+            Reason.INELIGIBLE,
+            f"{product_day.root} has no weekly option in week {week} of {format_month(month)}. Choose among weeks "
+            f"{_spelled(weeks)}, or leave the week out for the monthly option.",
+        )
+    return _weekly(product_day, month, mid_curve, week, weeks[week])
+
+
+def listed_series(product_day: ProductDay) -> list[OptionSeries]:
+    """Rule 452A01.A: every series that trades on this trade date, standard options first."""
+    rules = rules_of(product_day)
+    if product_day.trade_date < (rules.listed_from or date.min):
+        return []
+    listed = [series for cycle in rules.cycles for series in in_cycle(product_day, cycle)]
+    if product_day.trade_date > (rules.listed_until or date.max):
+        run_off_until = rules.run_off_until or date.min
+        listed = [
+            each for each in listed if (product_day.last_trade_date(each.underlying) or date.max) <= run_off_until
+        ]
+    return sorted(listed, key=lambda series: (series.mid_curve, series.last_trade_date))
+
+
+def in_cycle(product_day: ProductDay, cycle: Cycle) -> list[OptionSeries]:
+    """The nearest series of each kind that have not stopped, as many as the cycle says."""
+    # An expiry can be put off into the month after its own.
+    first = month_of(product_day.trade_date) - 1
+    quarterlies = (_monthly(product_day, month, cycle.mid_curve) for month in count(first) if is_quarterly(month))
+    serials = (_monthly(product_day, month, cycle.mid_curve) for month in count(first) if not is_quarterly(month))
+    weeklies = (
+        _weekly(product_day, month, cycle.mid_curve, week, friday)
+        for month in count(first)
+        for week, friday in _weekly_fridays(product_day, month).items()
+    )
+
+    def nearest(candidates: Iterator[OptionSeries], how_many: int) -> Iterator[OptionSeries]:
+        return islice((series for series in candidates if series.last_trade_date >= product_day.trade_date), how_many)
+
+    return [
+        *nearest(quarterlies, cycle.quarterlies),
+        *nearest(serials, cycle.serials),
+        *nearest(weeklies, cycle.weeklies),
+    ]
+
+
+def quarterly_from(month: int) -> int:
+    """The first of March, June, September and December that is not before this month."""
+    return month + 2 - month % 3
+
+
+def _monthly(product_day: ProductDay, month: int, mid_curve: int) -> OptionSeries:
+    underlying = quarterly_from(month) + 12 * mid_curve
+    with_future = underlying == month and rules_of(product_day).termination.quarterlies_with_future
+    last_day = product_day.last_trade_date(month) if with_future else None
+    return OptionSeries(
+        month, mid_curve, None, underlying, last_day or _open_day(product_day, _monthly_friday(product_day, month))
+    )
+
+
+def _weekly(product_day: ProductDay, month: int, mid_curve: int, week: int, friday: date) -> OptionSeries:
+    # Once a quarter's own option has stopped, the next quarterly month is the one after it.
+    quarter = quarterly_from(month + 1 if friday > _monthly_friday(product_day, month) else month)
+    return OptionSeries(month, mid_curve, week, quarter + 12 * mid_curve, _open_day(product_day, friday))
+
+
+def _monthly_friday(product_day: ProductDay, month: int) -> date:
+    return third_wednesday(*year_and_month(month)) - rules_of(product_day).termination.days_before * ONE_DAY
+
+
+def _weekly_fridays(product_day: ProductDay, month: int) -> dict[int, date]:
+    """Rule 452A01.J.3: the Fridays, by their number in the month, on which no monthly option stops."""
+    first_day = date(*year_and_month(month), 1)
+    first_friday = first_day + (_FRIDAY - first_day.weekday()) % 7 * ONE_DAY
+    fridays = {week: first_friday + (week - 1) * _ONE_WEEK for week in range(1, 6)}
+    taken = _monthly_friday(product_day, month)
+    return {week: friday for week, friday in fridays.items() if month_of(friday) == month and friday != taken}
+
+
+def _open_day(product_day: ProductDay, friday: date) -> date:
+    """Rule 452A01.J: a holiday brings an expiry forward, and a market that fails to open puts it off."""
+    termination, calendar = rules_of(product_day).termination, product_day.calendar
+    day = friday
+    if day not in termination.unscheduled_closures and not calendar.is_business_day(day):
+        move = calendar.previous_business_day if termination.on_holiday == "earlier" else calendar.next_business_day
+        day = move(day)
+    while day in termination.unscheduled_closures:
+        day = calendar.next_business_day(day)
+    return day
+
+
+def _spelled(numbers: Iterable[int]) -> str:
+    return ", ".join(map(str, numbers))

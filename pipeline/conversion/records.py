@@ -1,0 +1,141 @@
+"""The records of a priced match: for each party, its legs and then its hedge."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from pipeline.contracts.catalog import ProductDay
+from pipeline.conversion.hedge import allocate_futures, format_delta
+from pipeline.conversion.pricing import Pricing
+from pipeline.events import OPPOSITE, Leg, Match, Party
+from schemas.decimals import format_nanos, format_optional
+from schemas.messages import Side
+from schemas.records import Caveat, HedgeAllocation, PremiumLeg, Strategy, VolMatch, record_id
+from schemas.timestamps import format_ts
+
+Booking = PremiumLeg | HedgeAllocation
+Blank = TypeVar("Blank", PremiumLeg, HedgeAllocation)
+
+
+def bookings(match: Match, pricing: Pricing, product_day: ProductDay) -> Iterator[Booking]:
+    resting_futures = allocate_futures(pricing.net_delta, [party.qty for party in match.resting])
+    sides = [match.aggressor_side, *[OPPOSITE[match.aggressor_side]] * len(match.resting)]
+    legs, hedge = _blank_legs(match, pricing, product_day), _blank_hedge(match, pricing, product_day)
+    only_party = match.only_party
+    for party, side, futures in zip(
+        (match.aggressor, *match.resting), sides, (sum(resting_futures), *resting_futures), strict=True
+    ):
+        if only_party is not None and party != only_party:
+            continue
+        key = record_id(product_day.root, product_day.trade_date, match.trade_id, party.order_id)
+        for leg in legs:
+            leg_side = side if leg.ratio > 0 else OPPOSITE[side]
+            yield _filled_in(leg, f"{key}:{leg.leg}", party, leg_side, party.qty * abs(leg.ratio))
+        if futures:
+            own_hedge = _filled_in(hedge, key, party, OPPOSITE[side] if pricing.net_delta > 0 else side, futures)
+            own_hedge.order_qty = party.qty
+            yield own_hedge
+
+
+def reversal(booking: Booking | VolMatch, ts: int) -> Booking | VolMatch:
+    """The same booking on the other side, so that the two sum to nothing."""
+    return replace(booking, id=f"{booking.id}:bust", ts=format_ts(ts), side=OPPOSITE[booking.side], reverses=booking.id)
+
+
+def strategy_of(legs: Sequence[Leg]) -> Strategy:
+    if len(legs) == 1:
+        return "outright"
+    if len(legs) > 2 or any(abs(leg.ratio) != 1 for leg in legs):
+        return "custom"
+    first, second = legs
+    if first.right != second.right and first.ratio == second.ratio:
+        return "straddle" if first.strike == second.strike else "strangle"
+    if first.right == second.right and first.ratio != second.ratio and first.strike != second.strike:
+        return "vertical"
+    return "custom"
+
+
+def _filled_in(blank: Blank, key: str, party: Party, side: Side, qty: int) -> Blank:
+    """The parties' records differ in little, and a copy costs a fraction of a new record."""
+    record = object.__new__(type(blank))
+    record.__dict__ = blank.__dict__.copy()
+    record.id, record.order_id, record.account = f"{blank.type}:{key}", party.order_id, party.account
+    record.side, record.qty = side, qty
+    return record
+
+
+def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list[PremiumLeg]:
+    instrument, market, only_party = match.instrument, pricing.market, match.only_party
+    basis, priors = market.basis, market.priors
+    return [
+        PremiumLeg(
+            id="",
+            ts=format_ts(match.ts),
+            root=product_day.root,
+            trade_date=product_day.trade_date,
+            trade_id=match.trade_id,
+            order_id="",
+            account="",
+            leg=number,
+            side="buy",
+            qty=0,
+            underlying=product_day.symbol(instrument.month),
+            expiry=instrument.expiry,
+            right=leg.right,
+            strike=format_nanos(leg.strike),
+            style=instrument.style,
+            ratio=leg.ratio,
+            strategy=strategy_of(instrument.legs),
+            vol=format_nanos(match.vol),
+            premium=format_nanos(priced.premium),
+            premium_usd=priced.premium_usd,
+            delta=format_delta(priced.delta),
+            model=priced.model,
+            underlying_price=format_nanos(market.price),
+            underlying_tier=1 if basis else 2,
+            basis_symbol=product_day.symbol(basis.month) if basis else None,
+            quote_ts=format_ts(basis.ts) if basis else None,
+            basis_bid=format_optional(basis.bid) if basis else None,
+            basis_bid_size=basis.bid_size if basis else None,
+            basis_ask=format_optional(basis.ask) if basis else None,
+            basis_ask_size=basis.ask_size if basis else None,
+            basis_prior=format_nanos(priors.prices[1]) if priors and basis else None,
+            underlying_prior=format_nanos(priors.prices[0]) if priors else None,
+            prior_date=priors.trade_date if priors else None,
+            prior_source=priors.source if priors else None,
+            rate=format_nanos(market.rate.percent),
+            rate_source=market.rate.source,
+            rate_date=market.rate.trade_date,
+            days=(instrument.expiry - product_day.trade_date).days,
+            profile=pricing.profile,
+            settings=pricing.settings,
+            warnings=[*priced.warnings, *_hedge_warnings(match)],
+            fill=None if only_party is None else "aggressor" if only_party == match.aggressor else "resting",
+        )
+        for number, (leg, priced) in enumerate(zip(instrument.legs, pricing.legs, strict=True))
+    ]
+
+
+def _blank_hedge(match: Match, pricing: Pricing, product_day: ProductDay) -> HedgeAllocation:
+    return HedgeAllocation(
+        id="",
+        ts=format_ts(match.ts),
+        root=product_day.root,
+        trade_date=product_day.trade_date,
+        trade_id=match.trade_id,
+        order_id="",
+        account="",
+        symbol=product_day.symbol(match.instrument.month),
+        side="buy",
+        qty=0,
+        price=format_nanos(pricing.market.price),
+        net_delta=format_delta(pricing.net_delta),
+        order_qty=0,
+        match_qty=match.aggressor.qty or None,
+        warnings=_hedge_warnings(match),
+    )
+
+
+def _hedge_warnings(match: Match) -> list[Caveat]:
+    """The legs carry it too, since a hedge that rounds to nothing has no record."""
+    return [Caveat.HEDGE_WITHIN_ONE] if match.hides_other_resting_orders else []

@@ -1,0 +1,86 @@
+"""Several products' engines on one clock: a whole replay, or one partition of a worker."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.product import ProductEngine
+from pipeline.events import Event, Reference
+from pipeline.state.registry import SavedState, entries_under
+from schemas.records import Record
+from schemas.timestamps import end_of_second
+
+_NAMES_COUNTED = 1000
+
+
+class EngineGroup:
+    def __init__(self, catalog: Catalog, roots: Iterable[str], saved: SavedState) -> None:
+        self.dropped: Counter[str] = Counter()
+        self.by_root = {
+            root: ProductEngine(root, catalog, entries_under(root, saved), self.dropped)
+            for root in roots
+            if root not in catalog.parents
+        }
+        self._second_end = end_of_second(self.now)
+        # A product taken out of the config keeps its state, in case it is put back.
+        self._dormant = {name: entry for name, entry in saved.items() if name.partition("/")[0] not in self.by_root}
+
+    @property
+    def now(self) -> int:
+        return max((engine.progress.now for engine in self.by_root.values()), default=0)
+
+    @property
+    def owes_revision(self) -> bool:
+        return any(engine.progress.late_until for engine in self.by_root.values())
+
+    @property
+    def open_items(self) -> int:
+        """About how many things one event may have to work through, as a rate does the matches that await it."""
+        products = (engine.product for engine in self.by_root.values())
+        return sum(product.positions.count + (product.day.open_items if product.day else 0) for product in products)
+
+    def apply(self, events: Iterable[Event]) -> list[Record]:
+        """The events' records, and then one revision for all that were late."""
+        records: list[Record] = []
+        self.apply_into(records, events)
+        return records + self.revise()
+
+    def apply_into(self, records: list[Record], events: Iterable[Event]) -> None:
+        """Adds each event's records before taking the next. What late events change waits for `revise`."""
+        by_root = self.by_root
+        for event in events:
+            engine = by_root.get(event.root)
+            produced = self._hand_round(event) if engine is None else engine.handle(event)
+            # The other products' seconds end first, which keeps the records near time order.
+            if event.ts >= self._second_end and (now := self.now) >= self._second_end:
+                records += self.advance(now)
+            if produced:
+                records += produced
+
+    def revise(self) -> list[Record]:
+        return [record for engine in self.by_root.values() for record in engine.revise()]
+
+    def advance(self, ts: int) -> list[Record]:
+        self._second_end = max(self._second_end, end_of_second(ts))
+        return [record for engine in self.by_root.values() for record in engine.advance(ts)]
+
+    def would_refuse(self, event: Event) -> bool:
+        return event.root in self.by_root and self.by_root[event.root].would_refuse(event)
+
+    def needs(self, event: Reference) -> bool:
+        return any(engine.needs(event) for engine in self.by_root.values())
+
+    def count_skipped(self, name: str) -> None:
+        crowded = name not in self.dropped and len(self.dropped) >= _NAMES_COUNTED
+        self.dropped["other products (not configured)" if crowded else name] += 1
+
+    def save(self) -> dict[str, bytes]:
+        return self._dormant | {
+            f"{root}/{name}": entry for root, engine in self.by_root.items() for name, entry in engine.save().items()
+        }
+
+    def _hand_round(self, event: Event) -> list[Record]:
+        assert isinstance(event, Reference)
+        concerned = [engine for engine in self.by_root.values() if engine.needs(event)]
+        records = self.advance(event.ts) if concerned and event.ts >= self._second_end else []
+        return records + [record for engine in concerned for record in engine.handle(event)]

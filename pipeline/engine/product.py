@@ -1,0 +1,228 @@
+"""One product's engine. The same events in the same order always give the same records."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+
+from pipeline import events
+from pipeline.contracts.calendar import calendar_day
+from pipeline.contracts.catalog import Catalog
+from pipeline.engine.checks import REPEATS, check_market_event, check_position_event
+from pipeline.engine.reference_updates import apply_reference
+from pipeline.engine.state import WEEK, ProductState
+from pipeline.engine.trading_day import TradingDay
+from pipeline.events import Event, FuturesEvent, OptionEvent, PositionEvent, Quote, Trade
+from pipeline.state.registry import SavedState
+from schemas.errors import Refusal
+from schemas.records import Record
+from schemas.timestamps import end_of_second
+
+_MarketEvent = FuturesEvent | OptionEvent
+_LONGEST_RUN = 1000
+
+
+class ProductEngine:
+    """Time moves only by `advance` and by the events that are accepted.
+
+    An event from before the engine's time is late. It is applied at once. What it changes in a settlement or an
+    expiry is published by `revise`, once for any number of such events.
+    """
+
+    def __init__(self, root: str, catalog: Catalog, saved: SavedState, dropped: Counter[str]) -> None:
+        self.product = ProductState(root, catalog, saved)
+        self.progress = self.product.progress
+        self._dropped = dropped
+        self._always_settled = root in catalog.config.settle
+        self._exercise_due = self.product.exercise.next_moment(self.progress.now)
+        # Until this time no second ends and nothing waits, so a quote or a trade concerns the day alone.
+        self._plain_until = 0
+        # No record can depend on such quotes until something else comes, so the day is given them in runs.
+        self._run_of_quotes: list[Quote] = []
+
+    def handle(self, event: Event) -> Sequence[Record]:
+        progress = self.progress
+        is_plain = progress.now <= event.ts < self._plain_until
+        if is_plain and type(event) is Quote and len(self._run_of_quotes) < _LONGEST_RUN:
+            progress.now = event.ts
+            self._run_of_quotes.append(event)
+            return ()
+        records: list[Record] = []
+        try:
+            if is_plain and type(event) is Trade:
+                return self._add_plain_trade(event)
+            self._end_run()
+            if event.ts > progress.now:
+                # What becomes of a waiting trade decides whether its id is free, so that cannot wait for `advance`.
+                records += self._use_new_reference(event.ts)
+            if dropped_as := self._check(event):
+                self._dropped[dropped_as] += 1
+                return records
+            if event.ts > progress.now:
+                records += self.advance(event.ts)
+            elif event.ts < progress.now:
+                progress.late_until = max(progress.late_until or 0, event.ts)
+            self._apply(event, records)
+        except Refusal as refusal:
+            assert not isinstance(event, Quote | events.OtcQuote | events.DerivedQuoted | events.DerivedTraded)
+            records.append(event.received.dead_letter(refusal, event.ts, self.product.root))
+        return records
+
+    def advance(self, ts: int) -> list[Record]:
+        """Say that nothing before `ts` is still to come."""
+        if self.progress.now <= ts < self._plain_until:
+            self.progress.now = ts
+            return []
+        self._end_run()
+        day = self.product.day
+        # No expiry is decided, and no trade date ends, on a price that is about to be revised.
+        records = self.revise() if day and ts >= min(self._exercise_due, day.end) else []
+        records += self._use_new_reference(ts)
+        while (moment := self._exercise_due) <= ts:
+            records += self._move_to(moment)
+            records += self._review_exercise(moment)
+        return records + self._move_to(ts) if ts > self.progress.now else records
+
+    def revise(self) -> list[Record]:
+        """The revisions and exercises that the late events since the last call have brought about."""
+        progress, day = self.progress, self.product.day
+        if progress.late_until is None or day is None:
+            return []
+        self._end_run()
+        ts, progress.late_until = progress.late_until, None
+        return day.close.publish_late(progress.now) + self._review_exercise(ts)
+
+    def needs(self, event: events.Reference) -> bool:
+        return self.product.reference.concerns(event)
+
+    def would_refuse(self, event: Event) -> bool:
+        try:
+            self._check(event)
+        except Refusal:
+            return True
+        return False
+
+    def window_still_open(self) -> tuple[date, int] | None:
+        """The trade date and end of a window that is owed a settlement and has not closed."""
+        day = self.product.day
+        if day is None or not day.close.state.due or day.close.state.cancelled:
+            return None
+        end = day.close.settlement.window.end
+        return (day.product_day.trade_date, end) if self.progress.now < end else None
+
+    def save(self) -> dict[str, bytes]:
+        self._end_run()
+        return self.product.save()
+
+    def _end_run(self) -> None:
+        if self._run_of_quotes:
+            assert self.product.day is not None
+            self.product.day.add_quotes(self._run_of_quotes)
+            self._run_of_quotes = []
+
+    def _add_plain_trade(self, trade: Trade) -> list[Record]:
+        day = self.product.day
+        assert day is not None
+        if day.trade_index.is_repeat(trade):
+            self._dropped[REPEATS] += 1
+            return []
+        self.progress.now = trade.ts
+        return day.add_trade(trade)
+
+    def _check(self, event: Event) -> str | None:
+        if isinstance(event, _MarketEvent):
+            return check_market_event(self.product, event)
+        return check_position_event(self.product, event) if isinstance(event, PositionEvent) else None
+
+    def _apply(self, event: Event, records: list[Record]) -> None:
+        """Adds to `records`, so that those made before a refusal are not lost with it."""
+        day, progress = self.product.day, self.progress
+        assert day is not None
+        if self._always_settled and (not isinstance(event, events.Reference) or event.product == self.product.root):
+            records += self._expect_settlements(day, event.ts)
+        if isinstance(event, FuturesEvent):
+            if produced := day.apply_futures(event, progress.now):
+                records += produced + self._review_exercise(event.ts)
+            if progress.reference_came_at is None:
+                self._plain_until = min(end_of_second(progress.now), self._exercise_due)
+        elif isinstance(event, OptionEvent):
+            records += day.apply_options(event, progress.now)
+        elif isinstance(event, PositionEvent):
+            records += self._apply_position_event(day, event)
+        else:
+            records += (produced := apply_reference(self.product, day, event))
+            if produced or event.ts >= progress.now:
+                records += self._review_exercise(event.ts)
+            else:
+                self._plain_until = 0
+
+    def _apply_position_event(self, day: TradingDay, event: PositionEvent) -> list[Record]:
+        product, now = self.product, self.progress.now
+        records = self._set_position(day, event) if isinstance(event, events.Position) else []
+        records += product.exercise.apply(event, now)
+        self._exercise_due = min(self._exercise_due, product.exercise.next_moment_of(event.option, now))
+        self._plain_until = 0
+        return records
+
+    def _set_position(self, day: TradingDay, position: events.Position) -> list[Record]:
+        product, now = self.product, self.progress.now
+        product.positions.set(position)
+        records: list[Record] = []
+        if day.product_day.product.limits.position is not None:
+            net_options = product.positions.net_options(position.account, calendar_day(position.ts))
+            records += product.position_alerts.check(day.product_day, position, net_options)
+        if day.close.has_ended_between(position.ts, now):
+            records += day.close.revise(position.ts, now)
+        return records
+
+    def _expect_settlements(self, day: TradingDay, ts: int) -> list[Record]:
+        progress, close = self.progress, day.close
+        heard_on = day.product_day.trade_date if ts >= day.start else self.product.schedule.calendar.trade_date(ts)
+        progress.settle_through = max(progress.settle_through, heard_on + WEEK)
+        if close.state.due or ts >= close.settlement.window.end or day.product_day.trade_date > progress.settle_through:
+            return []
+        close.state.due = True
+        return close.revise(ts, progress.now) + self._review_exercise(ts)
+
+    def _review_exercise(self, ts: int) -> list[Record]:
+        exercise, now = self.product.exercise, self.progress.now
+        records = exercise.review(ts, now)
+        self._exercise_due, self._plain_until = exercise.next_moment(now), 0
+        return records
+
+    def _use_new_reference(self, ts: int) -> list[Record]:
+        # Waiting out the instant lets a whole file of settlements in, and not only its first line.
+        progress, day = self.progress, self.product.day
+        came_at = progress.reference_came_at
+        if came_at is None or day is None or ts <= came_at:
+            return []
+        progress.reference_came_at = None
+        if records := day.converter.convert_waiting(progress.now):
+            records += day.close.publish_options(came_at, progress.now, "reference_data")
+        return records + self._list_strikes(day, max(came_at, day.start))
+
+    def _move_to(self, ts: int) -> list[Record]:
+        product, progress = self.product, self.progress
+        records: list[Record] = []
+        day = product.day or self._roll(product.schedule.calendar.trade_date(ts), 0, records)
+        while ts >= day.end:
+            records += day.advance(progress.now, day.end)
+            # Days on which nothing is owed are jumped over, so that years cost nothing.
+            calendar = product.schedule.calendar
+            tomorrow = calendar.next_business_day(day.product_day.trade_date)
+            owed = tomorrow <= progress.settle_through or product.reference.months_with_priors(tomorrow, day.end)
+            day = self._roll(tomorrow if owed else max(tomorrow, calendar.trade_date(ts)), day.end, records)
+        records += day.advance(progress.now, ts)
+        progress.now = ts
+        return records
+
+    def _roll(self, trade_date: date, not_before: int, records: list[Record]) -> TradingDay:
+        day = self.product.roll(trade_date, not_before)
+        day.close.state.due |= self._always_settled and trade_date <= self.progress.settle_through
+        records += self._list_strikes(day, day.start)
+        return day
+
+    def _list_strikes(self, day: TradingDay, ts: int) -> list[Record]:
+        reference, today, now = self.product.reference, day.product_day.trade_date, self.progress.now
+        return list(
+            self.product.listings.list_day(day.product_day, lambda month: reference.priors((month,), today, now), ts)
+        )

@@ -1,0 +1,85 @@
+"""All that an engine knows of its product, and how that is saved and carried over a roll."""
+
+from datetime import date
+from typing import Final
+
+from msgspec import Struct
+
+from pipeline.contracts.calendar import ONE_DAY
+from pipeline.contracts.catalog import Catalog
+from pipeline.contracts.schedule import Schedule
+from pipeline.engine.alerts import PositionAlerts
+from pipeline.engine.trading_day import TradingDay
+from pipeline.exercise.positions import Positions
+from pipeline.exercise.processor import ExerciseProcessor
+from pipeline.reference.store import LOOKBACK_DAYS, ReferenceData
+from pipeline.settlement.recent import RecentSettlements
+from pipeline.state.registry import Saved, SavedState
+from pipeline.strikes.listings import StrikeListings
+from schemas.errors import Reason, Refusal
+
+# How long `settle` expects a silent product, and how long a close or an expiry can still be corrected.
+WEEK: Final = LOOKBACK_DAYS * ONE_DAY
+
+
+class Progress(Struct, forbid_unknown_fields=True):
+    now: int = 0
+    trade_date: date | None = None
+    day_start: int = 0
+    # The last trade date on which `settle` obliges a record, even from a dead feed.
+    settle_through: date = date.min
+    # Set while waiting vol trades and strike listings have new reference data to try.
+    reference_came_at: int | None = None
+    # The latest time of the late input that has been applied since the last `revise`.
+    late_until: int | None = None
+
+
+_PROGRESS = Saved("progress", Progress)
+
+
+class ProductState:
+    def __init__(self, root: str, catalog: Catalog, saved: SavedState) -> None:
+        self.root = root
+        self.catalog = catalog
+        self.progress = progress = _PROGRESS.restore(saved)
+        self.schedule = Schedule(root, catalog, saved)
+        self.reference = ReferenceData(root, catalog, saved)
+        self.positions = Positions(saved)
+        self.closes = RecentSettlements(root, catalog, self.schedule, self.reference, self.positions.held, saved)
+        self.exercise = ExerciseProcessor(root, catalog, self.closes, self.positions)
+        self.position_alerts = PositionAlerts(saved)
+        self.listings = StrikeListings(saved)
+        self.day = None if progress.trade_date is None else self._open_day(progress.trade_date, saved)
+
+    def roll(self, trade_date: date, not_before: int) -> TradingDay:
+        progress = self.progress
+        progress.now = progress.day_start = max(self.schedule.calendar.span(trade_date)[0], not_before)
+        progress.trade_date = trade_date
+        self.closes.put_away(trade_date, trade_date - WEEK)
+        self.positions.forget_expired_before(trade_date - WEEK)
+        # The oldest close that is kept still needs its own priors.
+        self.reference.forget_before(trade_date - 2 * WEEK)
+        self.schedule.forget_before(trade_date - 2 * WEEK)
+        self.position_alerts = PositionAlerts({})
+        day = self.day = self._open_day(trade_date, {})
+        return day
+
+    def require_recent(self, day: date) -> None:
+        if self.progress.trade_date and day < self.progress.trade_date - WEEK:
+            raise Refusal(
+                Reason.TOO_LATE, f"{day} is over a week ago, and can no longer be changed here. Use `volsettle replay`."
+            )
+
+    def save(self) -> dict[str, bytes]:
+        entries = _PROGRESS.pack(self.progress)
+        lasting = (self.schedule, self.reference, self.closes, self.positions, self.listings)
+        for part in (*lasting, self.position_alerts, self.day):
+            entries |= part.save() if part else {}
+        return entries
+
+    def _open_day(self, trade_date: date, saved: SavedState) -> TradingDay:
+        close = self.closes.of(trade_date)
+        # The config may have changed since the state was saved.
+        close.move_windows(self.schedule.windows(trade_date), self.progress.now)
+        span = range(self.progress.day_start, self.schedule.calendar.span(trade_date)[1])
+        return TradingDay(close, span, self.reference, self.catalog.config.staleness, saved)

@@ -1,0 +1,62 @@
+"""How one product stands at its engine's own time: whether quotes come, and what settlement is owed.
+
+It only reads the engine's state, so a partition's new owner sees what the old one saw.
+"""
+
+from datetime import date, time
+from typing import NamedTuple
+
+from pipeline.contracts.calendar import ONE_DAY, instant
+from pipeline.contracts.catalog import ProductDay
+from pipeline.engine.product import ProductEngine
+from pipeline.engine.state import ProductState
+from schemas.config import ROLL
+
+# Globex pauses from then until the next trade date starts.
+_DAILY_PAUSE = time(16)
+
+
+class ProductStatus(NamedTuple):
+    market_open: bool
+    last_quote_ts: int | None
+    # Since the last quote, or since the market opened if that is later.
+    quote_age: int
+    settlement_owed: bool
+    # The end of the first window that has no settlement yet, past or future; 0 for a product without one.
+    settlement_due: int
+    unresolved: int
+
+
+def status_of(engine: ProductEngine, committed_watermark: int) -> ProductStatus | None:
+    """None until time has begun for the engine. A settlement counts as published only once it is committed."""
+    product = engine.product
+    day, now = product.day, engine.progress.now
+    if day is None:
+        return None
+    today, state, window_end = day.product_day.trade_date, day.close.state, day.close.settlement.window.end
+    hours, last_quote_ts = trading_hours(day.product_day, window_end), day.midpoints.last_quote_ts()
+    published = state.due and not state.cancelled and 0 < window_end <= committed_watermark
+    unpriced = list(state.settled.values()).count(None) if state.settled else 1
+    return ProductStatus(
+        market_open=now in hours and not state.cancelled,
+        last_quote_ts=last_quote_ts,
+        quote_age=max(0, now - max(hours.start, last_quote_ts or 0)),
+        settlement_owed=window_end > 0 and (state.due or product.root in product.catalog.config.settle),
+        settlement_due=_next_window_end(product, today) if published or state.cancelled else window_end,
+        unresolved=unpriced if published else 0,
+    )
+
+
+def trading_hours(product_day: ProductDay, window_end: int) -> range:
+    """From the evening before to the daily pause, or to an early close that has moved the window."""
+    today, usual = product_day.trade_date, product_day.product.window
+    closes = instant(today, _DAILY_PAUSE)
+    if window_end > closes:
+        closes = product_day.end
+    elif usual and usual[1] <= ROLL and 0 < window_end < instant(today, usual[1]):
+        closes = window_end
+    return range(instant(today - ONE_DAY, ROLL), closes)
+
+
+def _next_window_end(product: ProductState, today: date) -> int:
+    return product.schedule.windows(product.schedule.calendar.next_business_day(today)).settlement.stop

@@ -1,0 +1,61 @@
+"""Where a message came from, so that a refusal can say so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from msgspec import Struct, field
+
+from schemas import limits
+from schemas.errors import Refusal
+from schemas.records import DeadLetter, record_id
+from schemas.timestamps import format_ts
+
+
+class Origin(NamedTuple):
+    """A file, or one partition of a topic."""
+
+    name: str
+    partition: int | None = None
+
+    def locate(self, position: int) -> dict[str, str | int]:
+        if self.partition is None:
+            return {"file": self.name, "line": position}
+        return {"topic": self.name, "partition": self.partition, "offset": position}
+
+
+class ReceivedMessage(Struct, gc=False, forbid_unknown_fields=True):
+    """One message as it arrived, at a line or offset of its source."""
+
+    origin: Origin = field(name="source")
+    position: int
+    raw: bytes
+
+    def dead_letter(self, refusal: Refusal, ts: int, root: str | None) -> DeadLetter:
+        place = self.origin.locate(self.position)
+        return DeadLetter(
+            id=record_id("dead_letter", *place.values(), refusal.reason, *filter(None, [root])),
+            ts=format_ts(ts),
+            root=root,
+            reason=refusal.reason,
+            detail=refusal.detail,
+            source=place,
+            raw=_excerpt(self.raw),
+        )
+
+
+class RawBatch(NamedTuple):
+    """A batch of messages, as columns: the line or offset of each, its bytes, and when it came."""
+
+    origin: Origin
+    positions: Sequence[int]
+    raws: Sequence[bytes]
+    times: Sequence[int]
+
+    def received(self, index: int) -> ReceivedMessage:
+        return ReceivedMessage(self.origin, self.positions[index], self.raws[index])
+
+
+def _excerpt(raw: bytes) -> str:
+    limit = limits.RAW_BYTES_IN_DEAD_LETTER
+    # Escapes for bytes that are not UTF-8 take room too, so the cut is made again after them.
+    return raw[:limit].decode(errors="backslashreplace").encode()[:limit].decode(errors="ignore")

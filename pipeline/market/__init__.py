@@ -1,0 +1,1 @@
+"""What the futures and options markets showed, kept for conversion and settlement to read."""

@@ -1,0 +1,78 @@
+"""Each contract's book, and the mean of its last thirty one-second samples."""
+
+from msgspec import Struct
+
+from pipeline.contracts.catalog import ProductDay
+from pipeline.events import Quote
+from pipeline.state.registry import Saved, SavedState
+from schemas.decimals import format_exact_half, format_mean, format_optional
+from schemas.records import Midpoint
+from schemas.timestamps import SECOND, format_second
+
+_SAMPLES = 30
+
+
+class _Rolling(Struct, forbid_unknown_fields=True):
+    """Doubled midpoints, newest last. The book has not changed since the sample at `sampled_at`."""
+
+    quote: Quote
+    sampled_at: int
+    samples: list[int | None]
+
+
+class _State(Struct, forbid_unknown_fields=True):
+    fresh: dict[int, Quote] = {}
+    rolling: dict[int, _Rolling] = {}
+
+
+_SAVED = Saved("midpoints", _State)
+
+
+class Midpoints:
+    def __init__(self, product_day: ProductDay, saved: SavedState) -> None:
+        self._product_day = product_day
+        self._id_prefix = f"midpoint:{product_day.root}:{product_day.trade_date}"
+        self._state = _SAVED.restore(saved)
+        # Each month's latest quote, if it came in the second now running.
+        self.fresh = self._state.fresh
+
+    def add(self, quotes: list[Quote]) -> None:
+        """`quotes` is in time order. A late one becomes the book only if nothing newer has."""
+        for month, quote in {quote.month: quote for quote in quotes}.items():
+            rolling = self._state.rolling.get(month)
+            if quote.ts >= self.fresh.get(month, rolling.quote if rolling else quote).ts:
+                self.fresh[month] = quote
+
+    def close_second(self, end: int) -> list[Midpoint]:
+        records = [self._sample(self.fresh[month], end) for month in sorted(self.fresh)]
+        self.fresh.clear()
+        return records
+
+    def last_quote_ts(self) -> int | None:
+        quotes = [*self.fresh.values(), *(each.quote for each in self._state.rolling.values())]
+        return max((quote.ts for quote in quotes), default=None)
+
+    def save(self) -> dict[str, bytes]:
+        return _SAVED.pack(self._state)
+
+    def _sample(self, quote: Quote, end: int) -> Midpoint:
+        samples: list[int | None] = []
+        if before := self._state.rolling.get(quote.month):
+            quiet_seconds = min((end - before.sampled_at) // SECOND - 1, _SAMPLES)
+            samples = (before.samples + before.samples[-1:] * quiet_seconds)[1 - _SAMPLES :]
+        doubled_mid = quote.doubled_mid
+        samples.append(doubled_mid)
+        self._state.rolling[quote.month] = _Rolling(quote, end, samples)
+
+        usable = [sample for sample in samples if sample is not None]
+        symbol, second = self._product_day.symbol(quote.month), end // SECOND
+        return Midpoint(
+            id=f"{self._id_prefix}:{symbol}:{second}",
+            ts=f"{format_second(second)}.000000000Z",
+            root=quote.root,
+            symbol=symbol,
+            bid=format_optional(quote.bid),
+            ask=format_optional(quote.ask),
+            mid=None if doubled_mid is None else format_exact_half(doubled_mid),
+            mean_30s=format_mean(sum(usable), 2 * len(usable)) if usable else None,
+        )

@@ -1,0 +1,89 @@
+"""The futures trades of one trade date that have an id, kept to drop repeats and to undo busts."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from pipeline.events import Trade, TradeBust
+from pipeline.events.refusals import conflicting_repeat, unknown_trade
+from pipeline.market.window import Window
+from pipeline.state.pages import PagedList, PagedMap
+from pipeline.state.registry import SavedPages, SavedState
+from schemas import limits
+from schemas.errors import Reason, Refusal
+
+_PAGE_SIZE = 100
+
+
+class IndexedTrade(Struct, frozen=True, gc=False, array_like=True):
+    key: str
+    ts: int
+    month: int
+    price: int
+    size: int
+    is_sale: bool
+    busted: bool = False
+
+
+_IN_WINDOW = SavedPages("window-trades", IndexedTrade)
+_OTHERS = SavedPages("other-trades", IndexedTrade)
+
+
+class TradeIndex:
+    """Trades in a window are kept all day; of the others, only the latest."""
+
+    def __init__(self, windows: list[Window], saved: SavedState) -> None:
+        self._windows = windows
+        self._in_window = PagedMap(PagedList(_IN_WINDOW, saved), _PAGE_SIZE)
+        self._others = PagedMap(PagedList(_OTHERS, saved), _PAGE_SIZE, keep=limits.OTHER_TRADE_IDS)
+
+    def is_repeat(self, message: Trade | TradeBust) -> bool:
+        """Whether the message has already taken effect. Refuses one that never can."""
+        key = message.trade_id
+        if key is None:
+            return False
+        known = self._find(key) if key in self._others.keys or key in self._in_window.keys else None
+        if type(message) is Trade:
+            if known is None:
+                if len(self._in_window.keys) >= limits.WINDOW_TRADE_IDS:
+                    self._refuse_if_in_window(message)
+                return False
+            if replace(known, busted=False) != _entry(message, key):
+                raise conflicting_repeat(key)
+            return True
+        if known is None or known.month != message.month:
+            raise unknown_trade(key)
+        return known.busted
+
+    def add(self, trade: Trade) -> None:
+        if trade.trade_id is not None:
+            self._trades_at(trade.ts).put(_entry(trade, trade.trade_id))
+
+    def bust(self, trade_id: str) -> IndexedTrade:
+        known = self._find(trade_id)
+        assert known is not None
+        self._trades_at(known.ts).put(replace(known, busted=True))
+        return known
+
+    def save(self) -> dict[str, bytes]:
+        return self._in_window.save() | self._others.save()
+
+    def _find(self, trade_id: str) -> IndexedTrade | None:
+        return self._in_window.get(trade_id) or self._others.get(trade_id)
+
+    def _trades_at(self, ts: int) -> PagedMap[IndexedTrade]:
+        for window in self._windows:
+            if window.start <= ts < window.end:
+                return self._in_window
+        return self._others
+
+    def _refuse_if_in_window(self, trade: Trade) -> None:
+        if self._trades_at(trade.ts) is self._in_window:
+            raise Refusal(
+                Reason.OVER_LIMIT,
+                f"The window of {trade.root} already holds the limit of {limits.WINDOW_TRADE_IDS:,} trades. "
+                "Check whether the feed repeats trades under new ids.",
+            )
+
+
+def _entry(trade: Trade, trade_id: str) -> IndexedTrade:
+    return IndexedTrade(trade_id, trade.ts, trade.month, trade.price, trade.size, trade.is_sale)

@@ -1,0 +1,118 @@
+"""Rule 813.8: what a day's market showed of each option's volatility before the close."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterable
+from datetime import date
+from operator import itemgetter
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from pipeline.events import Match, Option
+from pipeline.state.registry import Saved, SavedState
+from schemas.messages import Style
+from schemas.records import VolSource
+
+# Enough to find the last trade again after a run of busts.
+_TRADES_KEPT = 8
+
+Expiry = tuple[int, date, Style]
+
+
+class Reading(NamedTuple):
+    vol: int
+    source: VolSource
+    extrapolated: bool = False
+
+
+class _Seen(Struct, array_like=True):
+    option: Option
+    # Time, volatility and trade id, oldest first.
+    trades: list[tuple[int, int, str]] = []
+    quoted: int | None = None
+    implied: tuple[int, int] | None = None
+
+
+_SAVED = Saved("volatilities", list[_Seen])
+
+
+class Volatilities:
+    def __init__(self, saved: SavedState) -> None:
+        self._seen = {seen.option: seen for seen in _SAVED.restore(saved)}
+        self._packed: dict[str, bytes] | None = None
+        self.changes = 0
+
+    def __len__(self) -> int:
+        return len(self._seen)
+
+    def __contains__(self, option: Option) -> bool:
+        return option in self._seen
+
+    def options(self) -> Iterable[Option]:
+        return self._seen.keys()
+
+    def add_trade(self, match: Match) -> None:
+        for option in set(match.instrument.options()):
+            trades = self._to_change(option).trades
+            insort(trades, (match.ts, match.vol, match.trade_id), key=itemgetter(0))
+            del trades[:-_TRADES_KEPT]
+
+    def remove_trade(self, match: Match) -> None:
+        for option in match.instrument.options():
+            seen = self._to_change(option)
+            seen.trades = [trade for trade in seen.trades if trade[2] != match.trade_id]
+
+    def set_quoted(self, option: Option, vol: int | None) -> None:
+        if vol is not None or option in self._seen:
+            self._to_change(option).quoted = vol
+
+    def set_implied(self, option: Option, ts: int, vol: int) -> None:
+        seen = self._to_change(option)
+        if seen.implied is None or ts >= seen.implied[0]:
+            seen.implied = ts, vol
+
+    def smiles(self) -> dict[Expiry, list[tuple[int, Reading]]]:
+        """By expiry, each strike that has a volatility of its own. A call and a put share theirs."""
+        by_strike: dict[tuple[Expiry, int], list[_Seen]] = {}
+        for option in sorted(self._seen):
+            by_strike.setdefault((expiry_of(option), option.strike), []).append(self._seen[option])
+        smiles: dict[Expiry, list[tuple[int, Reading]]] = {}
+        for (expiry, strike), seen in by_strike.items():
+            if reading := _reading(seen):
+                smiles.setdefault(expiry, []).append((strike, reading))
+        return smiles
+
+    def save(self) -> dict[str, bytes]:
+        self._packed = self._packed or _SAVED.pack(sorted(self._seen.values(), key=lambda seen: seen.option))
+        return self._packed if self._seen else {}
+
+    def _to_change(self, option: Option) -> _Seen:
+        self._packed = None
+        self.changes += 1
+        return self._seen.setdefault(option, _Seen(option))
+
+
+def expiry_of(option: Option) -> Expiry:
+    return option.month, option.expiry, option.style
+
+
+def read_smile(smile: list[tuple[int, Reading]], strike: int) -> Reading:
+    """A strike's own volatility; between two strikes a straight line; beyond them the nearest."""
+    index = bisect_left(smile, strike, key=itemgetter(0))
+    if index < len(smile) and smile[index][0] == strike:
+        return smile[index][1]
+    if index in (0, len(smile)):
+        return Reading(smile[min(index, len(smile) - 1)][1].vol, "interpolated", extrapolated=True)
+    (low, below), (high, above) = smile[index - 1 : index + 1]
+    return Reading((below.vol * (high - strike) + above.vol * (strike - low)) // (high - low), "interpolated")
+
+
+def _reading(at_strike: list[_Seen]) -> Reading | None:
+    """The last trade; or else the midpoint of the book; or else what the last premium implied."""
+    if trades := [seen.trades[-1] for seen in at_strike if seen.trades]:
+        return Reading(max(reversed(trades), key=itemgetter(0))[1], "traded")
+    if quoted := [seen.quoted for seen in at_strike if seen.quoted is not None]:
+        return Reading(sum(quoted) // len(quoted), "quoted")
+    if implied := [seen.implied for seen in at_strike if seen.implied is not None]:
+        return Reading(max(implied)[1], "implied")
+    return None

@@ -1,0 +1,1 @@
+"""Reference data: prior settlements, rates, supplied prices and overrides."""

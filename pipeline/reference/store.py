@@ -1,0 +1,195 @@
+"""What one product knows from reference data and its own past days: priors, rates, lead months."""
+
+from bisect import insort
+from datetime import date
+from operator import itemgetter
+from typing import Final, NamedTuple, TypeVar
+
+from msgspec import Struct
+
+from pipeline import events
+from pipeline.contracts.calendar import ONE_DAY
+from pipeline.contracts.catalog import Catalog
+from pipeline.state.registry import Saved, SavedState
+from schemas.decimals import PAR
+from schemas.records import PriorSource
+
+LOOKBACK_DAYS: Final = 7
+_LOOKBACK = LOOKBACK_DAYS * ONE_DAY
+_CORRECTIONS_KEPT = 8
+
+T = TypeVar("T")
+
+# A value and its corrections, as (known from, value) in order of time.
+_Versions = list[tuple[int, int]]
+
+
+class Priors(Struct, frozen=True, array_like=True):
+    """The settlements of one or two contracts on the same earlier trade date."""
+
+    prices: tuple[int, ...]
+    trade_date: date
+    source: PriorSource
+    stale: bool
+
+
+class InterestRate(NamedTuple):
+    percent: int
+    source: str
+    trade_date: date
+
+
+class Overridden(Struct, frozen=True, array_like=True):
+    ts: int
+    price: int
+    by: str
+    reason: str
+
+
+class _DayOfReference(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    # By root, since a product with options also follows the rate futures.
+    official: dict[str, dict[int, _Versions]] = {}
+    supplied: dict[events.PriceKind, dict[int, _Versions]] = {}
+    overrides: dict[str, dict[int, Overridden]] = {}
+    # Our settlements by month, as (known from, prices): a later day's override can still change them.
+    own: list[tuple[int, dict[int, int]]] = []
+    rate: _Versions = []
+    lead_month: _Versions = []
+
+
+_SAVED = Saved("reference", dict[date, _DayOfReference])
+
+
+class ReferenceData:
+    """Priors, rates and lead months are looked up as of a time, so that a correction applies from its own time on."""
+
+    def __init__(self, root: str, catalog: Catalog, saved: SavedState) -> None:
+        self._root = root
+        self._catalog = catalog
+        self._days = _SAVED.restore(saved)
+        self._packed: dict[str, bytes] | None = None
+        self._needs_rate = any(product.options for _, product in catalog.config.products[root])
+        self._rate_futures = catalog.config.rate_futures if self._needs_rate else ()
+
+    def concerns(self, message: events.Reference) -> bool:
+        if isinstance(message, events.Rate):
+            return self._needs_rate
+        is_official = isinstance(message, events.SuppliedPrice) and message.kind == "official_settlement"
+        return message.product in (None, self._root) or (is_official and message.product in self._rate_futures)
+
+    def add(self, message: events.SuppliedPrice | events.Override | events.Rate | events.LeadMonth) -> None:
+        day = self._day_to_change(message.trade_date)
+        match message:
+            case events.Override():
+                overrides = day.overrides.setdefault(message.of or "settlement", {})
+                if message.month not in overrides or overrides[message.month].ts <= message.ts:
+                    overrides[message.month] = Overridden(message.ts, message.price, message.by, message.reason)
+                return
+            case events.SuppliedPrice(kind="official_settlement", product=str(root)):
+                versions, value = day.official.setdefault(root, {}).setdefault(message.month, []), message.price
+            case events.SuppliedPrice():
+                versions, value = day.supplied.setdefault(message.kind, {}).setdefault(message.month, []), message.price
+            case events.Rate():
+                versions, value = day.rate, message.rate
+            case events.LeadMonth():
+                versions, value = day.lead_month, message.month
+        insort(versions, (message.ts, value), key=itemgetter(0))
+        del versions[1:-_CORRECTIONS_KEPT]
+
+    def supplied(self, kind: events.PriceKind, trade_date: date) -> dict[int, int]:
+        """By month, the latest price of that kind for the trade date itself."""
+        known = self._days.get(trade_date, _NOTHING)
+        by_month = known.official.get(self._root, {}) if kind == "official_settlement" else known.supplied.get(kind, {})
+        return {month: versions[-1][1] for month, versions in by_month.items()}
+
+    def overrides(self, of: str, trade_date: date) -> dict[int, Overridden]:
+        return self._days.get(trade_date, _NOTHING).overrides.get(of, {})
+
+    def set_own_settlements(self, trade_date: date, prices: dict[int, int], known_from: int) -> None:
+        day = self._day_to_change(trade_date)
+        day.own = [*(version for version in day.own if version[0] < known_from), (known_from, prices)]
+        del day.own[1:-_CORRECTIONS_KEPT]
+
+    def forget_before(self, oldest: date) -> None:
+        self._days = {day: known for day, known in self._days.items() if day >= oldest}
+        self._packed = None
+
+    def priors(self, months: tuple[int, ...], trade_date: date, ts: int) -> Priors | None:
+        """From the latest of the past seven days that has every month. An official price wins over ours."""
+        staleness = self._catalog.config.staleness
+        for day, known in self._days_before(trade_date):
+            official = [_official(known, self._root, month, ts) for month in months]
+            ours = _as_of(known.own, ts) or {}
+            found = [ours.get(month) if price is None else price for month, price in zip(months, official, strict=True)]
+            prices = tuple(price for price in found if price is not None)
+            if len(prices) < len(months):
+                continue
+            stale = not all(self._has_recent_official(month, day, trade_date, ts) for month in months)
+            if stale and staleness.counts_as_absent:
+                return None
+            own = official.count(None)
+            return Priors(prices, day, "official" if not own else "own" if own == len(months) else "mixed", stale)
+        return None
+
+    def months_with_priors(self, trade_date: date, ts: int) -> set[int]:
+        months: set[int] = set()
+        for _, known in self._days_before(trade_date):
+            months.update(_as_of(known.own, ts) or (), _months_with_official(known, self._root, ts))
+        return months
+
+    def rate(self, trade_date: date, ts: int) -> InterestRate | None:
+        """Rule 584: 100 less the prior official settlement of the nearest rate future still trading."""
+        if (given := _as_of(self._days.get(trade_date, _NOTHING).rate, ts)) is not None:
+            return InterestRate(given, "rate", trade_date)
+        for root in self._rate_futures:
+            product_day = self._catalog.product_day(root, trade_date)
+            settled = [
+                (month, day, known)
+                for day, known in self._days_before(trade_date)
+                for month in _months_with_official(known, root, ts)
+                if not product_day.has_expired(month)
+            ]
+            if settled:
+                month, day, known = min(settled, key=itemgetter(0))
+                price = _official(known, root, month, ts)
+                assert price is not None
+                return InterestRate(PAR - price, product_day.symbol(month), day)
+        return None
+
+    def lead_month(self, trade_date: date, ts: int) -> int | None:
+        return _as_of(self._days.get(trade_date, _NOTHING).lead_month, ts)
+
+    def save(self) -> dict[str, bytes]:
+        self._packed = self._packed or _SAVED.pack(self._days)
+        return self._packed
+
+    def _day_to_change(self, trade_date: date) -> _DayOfReference:
+        self._packed = None
+        return self._days.setdefault(trade_date, _DayOfReference())
+
+    def _days_before(self, trade_date: date) -> list[tuple[date, _DayOfReference]]:
+        """The latest first."""
+        oldest = trade_date - _LOOKBACK
+        return [(day, self._days[day]) for day in sorted(self._days, reverse=True) if oldest <= day < trade_date]
+
+    def _has_recent_official(self, month: int, prior_date: date, trade_date: date, ts: int) -> bool:
+        for day, known in self._days_before(trade_date):
+            if day <= prior_date and _official(known, self._root, month, ts) is not None:
+                days_without = self._catalog.calendar.business_days_between(day, trade_date)
+                return days_without <= self._catalog.config.staleness.prior_business_days
+        return False
+
+
+_NOTHING = _DayOfReference()
+
+
+def _as_of(versions: list[tuple[int, T]], ts: int) -> T | None:
+    return next((value for known_from, value in reversed(versions) if known_from <= ts), None)
+
+
+def _official(known: _DayOfReference, root: str, month: int, ts: int) -> int | None:
+    return _as_of(known.official.get(root, {}).get(month, []), ts)
+
+
+def _months_with_official(known: _DayOfReference, root: str, ts: int) -> list[int]:
+    return [month for month, versions in known.official.get(root, {}).items() if versions[0][0] <= ts]

@@ -1,0 +1,98 @@
+"""Lists that only grow at one end, packed in pages, so that saving them rewrites only the last page."""
+
+from collections.abc import Iterator
+from typing import Generic, Protocol, TypeVar
+
+import msgspec
+
+from pipeline.state.registry import SavedPages, SavedState
+
+
+class _Identified(Protocol):
+    @property
+    def key(self) -> str: ...
+
+
+T = TypeVar("T")
+Entry = TypeVar("Entry", bound=_Identified)
+
+_pack = msgspec.msgpack.Encoder().encode
+
+
+class PagedList(Generic[T]):
+    def __init__(self, declared: SavedPages[T], saved: SavedState) -> None:
+        self._declared = declared
+        self.sealed = declared.restore(saved)
+        self.open_number, page = self.sealed.popitem() if self.sealed else (0, _pack([]))
+        self.open = declared.unpack(page)
+
+    def seal(self) -> bytes:
+        """Closes the open page, and returns it before compression."""
+        page = _pack(self.open)
+        self.sealed[self.open_number] = self._declared.compress(page)
+        self.open_number += 1
+        self.open.clear()
+        return page
+
+    def packed(self, number: int) -> bytes:
+        """A sealed page before compression, whose size does not depend on the machine's zlib."""
+        return self._declared.decompress(self.sealed[number])
+
+    def page(self, number: int) -> list[T]:
+        return self.open if number == self.open_number else self._declared.unpack(self.packed(number))
+
+    def pages(self) -> Iterator[tuple[int, list[T]]]:
+        return ((number, self.page(number)) for number in (*self.sealed, self.open_number))
+
+    @property
+    def oldest_number(self) -> int:
+        return self.open_number - len(self.sealed)
+
+    def save(self) -> dict[str, bytes]:
+        if not self.sealed and not self.open:
+            return {}
+        pages = self.sealed | {self.open_number: _pack(self.open)}
+        return {f"{self._declared.key}/{number}": page for number, page in pages.items()}
+
+
+class PagedMap(Generic[Entry]):
+    """Entries by key; a later one replaces an earlier. With `keep`, it forgets all but that many."""
+
+    def __init__(self, pages: PagedList[Entry], page_size: int, keep: int | None = None) -> None:
+        self._pages = pages
+        self._page_size = page_size
+        self._keep = keep
+        self._page_of = {entry.key: number for number, page in self._pages.pages() for entry in page}
+        self.keys = self._page_of.keys()
+        self.sealed_bytes = sum(len(pages.packed(number)) for number in pages.sealed)
+
+    def __iter__(self) -> Iterator[Entry]:
+        """Each key's latest entry, in the order in which those were put."""
+        for number, page in self._pages.pages():
+            latest = {entry.key: entry for entry in page}
+            yield from (entry for entry in page if entry is latest[entry.key] and self._page_of[entry.key] == number)
+
+    def get(self, key: str) -> Entry | None:
+        number = self._page_of.get(key)
+        if number is None:
+            return None
+        return next(entry for entry in reversed(self._pages.page(number)) if entry.key == key)
+
+    def put(self, entry: Entry) -> None:
+        pages = self._pages
+        pages.open.append(entry)
+        self._page_of[entry.key] = pages.open_number
+        if len(pages.open) >= self._page_size:
+            self.sealed_bytes += len(pages.seal())
+            if self._keep is not None and (len(pages.sealed) - 1) * self._page_size >= self._keep:
+                self._forget_page(pages.oldest_number)
+
+    def save(self) -> dict[str, bytes]:
+        return self._pages.save()
+
+    def _forget_page(self, number: int) -> None:
+        for entry in self._pages.page(number):
+            if self._page_of.get(entry.key) == number:
+                del self._page_of[entry.key]
+        self.sealed_bytes -= len(self._pages.packed(number))
+        del self._pages.sealed[number]

@@ -1,0 +1,1 @@
+"""Which strikes are listed (Rule 452A01.E)."""

@@ -1,0 +1,1 @@
+"""The order book for options quoted in volatility (Rule 584)."""

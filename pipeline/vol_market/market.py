@@ -1,0 +1,57 @@
+"""One trade date's market in volatility: orders are matched, converted, and reported without their hedge."""
+
+from pipeline.contracts.catalog import ProductDay
+from pipeline.conversion.converter import Converter
+from pipeline.events import OptionInstrument, Order
+from pipeline.settlement.daily import DailySettlement
+from pipeline.state.registry import SavedState
+from pipeline.vol_market.order_book import OrderBook, Top, book_of
+from pipeline.vol_market.records import match_report, status_report, top_report
+from schemas.records import OrderState, OrderStatus, Record
+
+
+class VolMarket:
+    def __init__(
+        self, product_day: ProductDay, converter: Converter, close: DailySettlement, saved: SavedState
+    ) -> None:
+        self.book = OrderBook(saved)
+        self._product_day = product_day
+        self._converter = converter
+        self._close = close
+
+    def enter(self, order: Order, now: int) -> list[Record]:
+        """Everything that can refuse the order is asked before the book changes."""
+        matches = self.book.matches_for(order)
+        bookings = self._converter.convert_own(order, matches, now)
+        before = self.book.top(order.instrument)
+        changed = self.book.enter(order, matches)
+        return [
+            *(match_report(self._product_day, match) for match in matches),
+            *(status_report(self._product_day, standing, order.ts) for standing in changed),
+            *self._top(order.instrument, before, order.ts, now),
+            *bookings,
+        ]
+
+    def cancel(self, order_id: str, ts: int, now: int) -> list[Record]:
+        instrument = self.book.find(order_id).order.instrument
+        before = self.book.top(instrument)
+        return [self._end(order_id, "cancelled", ts), *self._top(instrument, before, ts, now)]
+
+    def expire_orders(self, ts: int) -> list[Record]:
+        resting = self.book.resting()
+        tops = {book: self.book.top(book) for book in (book_of(standing.order.instrument) for standing in resting)}
+        records: list[Record] = [self._end(standing.key, "expired", ts) for standing in resting]
+        return records + [record for book, before in tops.items() for record in self._top(book, before, ts, ts)]
+
+    def _end(self, order_id: str, how: OrderState, ts: int) -> OrderStatus:
+        return status_report(self._product_day, self.book.end(order_id, how), ts)
+
+    def _top(self, instrument: OptionInstrument, before: Top, ts: int, now: int) -> list[Record]:
+        bid, ask = top = self.book.top(instrument)
+        if top == before:
+            return []
+        if len(instrument.legs) == 1 and instrument.legs[0].ratio == 1 and now < self._close.settlement.window.end:
+            self._close.volatilities.set_quoted(
+                instrument.options()[0], (bid.vol + ask.vol) // 2 if bid and ask else None
+            )
+        return [top_report(self._product_day, instrument, top, self.book.changes, ts)]

@@ -1,0 +1,193 @@
+"""Rule 584's matching: one book per instrument, best volatility first, then the oldest order."""
+
+from bisect import bisect_left, insort
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from pipeline.events import OPPOSITE, Match, OptionInstrument, Order, Party
+from pipeline.events.refusals import unknown_order
+from pipeline.state.pages import PagedList, PagedMap
+from pipeline.state.registry import SavedPages, SavedState
+from schemas import limits
+from schemas.errors import Reason, Refusal, quoted
+from schemas.messages import Side
+from schemas.records import OrderState
+
+
+class Standing(Struct, frozen=True, gc=False, array_like=True):
+    """An order as it stands after the book's change number `changed`."""
+
+    order: Order
+    entered: int
+    changed: int
+    filled: int = 0
+    ended: OrderState | None = None
+
+    @property
+    def key(self) -> str:
+        return self.order.party.order_id
+
+    @property
+    def remaining(self) -> int:
+        return 0 if self.ended else self.order.party.qty - self.filled
+
+    @property
+    def status(self) -> OrderState:
+        return self.ended or ("filled" if not self.remaining else "partially_filled" if self.filled else "resting")
+
+
+_ORDERS = SavedPages("orders", Standing, compressed=True)
+
+
+class Level(NamedTuple):
+    vol: int
+    qty: int
+
+
+class Top(NamedTuple):
+    bid: Level | None
+    ask: Level | None
+
+
+class _Queue(Struct):
+    """The orders at one volatility by id, oldest first, and what they have left in all."""
+
+    orders: dict[str, Standing] = {}
+    qty: int = 0
+
+
+class _Side(Struct):
+    """An instrument's bids, or its offers. `vols` is in rising order."""
+
+    vols: list[int] = []
+    queues: dict[int, _Queue] = {}
+
+    def queue_at(self, vol: int) -> _Queue:
+        if vol not in self.queues:
+            insort(self.vols, vol)
+            self.queues[vol] = _Queue()
+        return self.queues[vol]
+
+    def remove(self, vol: int) -> None:
+        del self.vols[bisect_left(self.vols, vol)], self.queues[vol]
+
+    def level(self, index: int) -> Level:
+        return Level(self.vols[index], self.queues[self.vols[index]].qty)
+
+
+def book_of(instrument: OptionInstrument) -> OptionInstrument:
+    """The same instrument however its legs are ordered."""
+    return replace(instrument, legs=tuple(sorted(instrument.legs)))
+
+
+class OrderBook:
+    def __init__(self, saved: SavedState) -> None:
+        self._orders = PagedMap(PagedList(_ORDERS, saved), page_size=32)
+        self._sides: dict[tuple[OptionInstrument, Side], _Side] = {}
+        self.resting_orders = 0
+        self.changes = 0
+        for standing in sorted(self._orders, key=lambda standing: standing.entered):
+            self.changes = max(self.changes, standing.changed)
+            self._place(standing)
+
+    def is_repeated_order(self, order: Order) -> bool:
+        known = self._orders.get(order.party.order_id)
+        if known is not None and known.order != order:
+            raise Refusal(
+                Reason.CONFLICTING_REPEAT,
+                f"The order id {quoted(known.key)} was already used on this trade date, with other content. "
+                "To change an order, cancel it and send another under a new id.",
+            )
+        if known is None and (
+            self.resting_orders >= limits.ORDERS_IN_THE_BOOK or self._orders.sealed_bytes >= limits.VOL_ORDER_BYTES
+        ):
+            raise Refusal(
+                Reason.OVER_LIMIT,
+                f"The product has reached its limit of {limits.ORDERS_IN_THE_BOOK:,} resting orders, or of "
+                f"{limits.VOL_ORDER_BYTES >> 20} MB of orders on one trade date. Cancel some, or send fewer.",
+            )
+        return known is not None
+
+    def is_repeated_cancel(self, order_id: str) -> bool:
+        known = self._orders.get(order_id)
+        if known is None or known.status == "filled":
+            raise unknown_order(order_id)
+        return known.ended is not None
+
+    def matches_for(self, order: Order) -> list[Match]:
+        """What the order would trade, one match for each level. The book does not change."""
+        buying = order.side == "buy"
+        other = self._sides.get((book_of(order.instrument), OPPOSITE[order.side])) or _Side()
+        matches: list[Match] = []
+        wanted = order.party.qty
+        for vol in other.vols if buying else reversed(other.vols):
+            if not wanted or (vol > order.vol if buying else vol < order.vol):
+                break
+            fills: list[Party] = []
+            for standing in other.queues[vol].orders.values():
+                if not wanted:
+                    break
+                fills.append(replace(standing.order.party, qty=min(wanted, standing.remaining)))
+                wanted -= fills[-1].qty
+            aggressor = replace(order.party, qty=sum(fill.qty for fill in fills))
+            trade_id = f"{order.party.order_id}-{len(matches) + 1}"
+            matches.append(Match(trade_id, order.ts, vol, order.instrument, order.side, aggressor, tuple(fills)))
+        return matches
+
+    def enter(self, order: Order, matches: list[Match]) -> list[Standing]:
+        """Fills the matches and rests what is left. Gives every order that changed, the incoming one last."""
+        self.changes += 1
+        changed = []
+        for match in matches:
+            queue = self._sides[book_of(order.instrument), OPPOSITE[order.side]].queues[match.vol]
+            for fill in match.resting:
+                resting = queue.orders[fill.order_id]
+                changed.append(self._record(replace(resting, filled=resting.filled + fill.qty, changed=self.changes)))
+        filled = sum(match.aggressor.qty for match in matches)
+        return [*changed, self._record(Standing(order, self.changes, self.changes, filled))]
+
+    def end(self, order_id: str, how: OrderState) -> Standing:
+        self.changes += 1
+        return self._record(replace(self.find(order_id), ended=how, changed=self.changes))
+
+    def find(self, order_id: str) -> Standing:
+        standing = self._orders.get(order_id)
+        assert standing is not None
+        return standing
+
+    def resting(self) -> list[Standing]:
+        queues = (queue for side in self._sides.values() for queue in side.queues.values())
+        orders = (standing for queue in queues for standing in queue.orders.values())
+        return sorted(orders, key=lambda standing: standing.entered)
+
+    def top(self, instrument: OptionInstrument) -> Top:
+        book = book_of(instrument)
+        bids, asks = self._sides.get((book, "buy")), self._sides.get((book, "sell"))
+        return Top(bids.level(-1) if bids else None, asks.level(0) if asks else None)
+
+    def save(self) -> dict[str, bytes]:
+        return self._orders.save()
+
+    def _record(self, standing: Standing) -> Standing:
+        self._orders.put(standing)
+        self._place(standing)
+        return standing
+
+    def _place(self, standing: Standing) -> None:
+        order = standing.order
+        where = book_of(order.instrument), order.side
+        side = self._sides.setdefault(where, _Side())
+        queue = side.queue_at(order.vol)
+        before = queue.orders.get(standing.key)
+        queue.qty += standing.remaining - (before.remaining if before else 0)
+        self.resting_orders += bool(standing.remaining) - bool(before)
+        if standing.remaining:
+            queue.orders[standing.key] = standing
+        elif before:
+            del queue.orders[standing.key]
+        if not queue.orders:
+            side.remove(order.vol)
+        if not side.vols:
+            del self._sides[where]
