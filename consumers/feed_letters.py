@@ -9,9 +9,9 @@ import msgspec
 from consumers.status import Status
 from consumers.tail import tail
 from consumers.tenure import Job
-from producers.connection import KAFKA_FAULTS
 from schemas.errors import Reason, VolsettleError
 from schemas.topics import INPUTS, Topic
+from transport.kafka.connection import KAFKA_FAULTS
 
 log = logging.getLogger("volsettle")
 

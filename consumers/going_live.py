@@ -9,19 +9,19 @@ from consumers.partition import Partition
 from consumers.peek import Peeker, admitted, open_peeker
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.catalog import Catalog
-from producers.connection import KAFKA_FAULTS, Connection
-from producers.log import tell
-from producers.topics import Layout
 from schemas.errors import VolsettleError
 from schemas.timestamps import AGE_OF_HISTORY, MILLISECOND
 from schemas.topics import KEYED_INPUTS
+from transport.kafka.connection import KAFKA_FAULTS, Connection
+from transport.kafka.topics import TopicLayout
+from transport.log import tell
 
 _EVERY_SECONDS = 0.25
 _LAST_OFFSETS = 64
 
 
 async def go_live_in_time(
-    connection: Connection, catalog: Catalog, layout: Layout, partitions: Sequence[Partition]
+    connection: Connection, catalog: Catalog, layout: TopicLayout, partitions: Sequence[Partition]
 ) -> None:
     """It looks at every partition, so that a worker whose own are silent goes live with the others."""
     validator, counts = Validator(catalog), dict.fromkeys(KEYED_INPUTS, layout.keyed_partitions)

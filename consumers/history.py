@@ -8,13 +8,13 @@ from aiokafka.errors import OffsetOutOfRangeError
 
 from consumers.inputs import arrivals_of
 from pipeline.events.origin import Origin, RawBatch
-from producers.connection import KAFKA_FAULTS, Connection, deadline
-from producers.records import KafkaRecord
-from producers.rights import on_topics
-from producers.topics import all_partition_counts, partition_of
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
+from transport.kafka.acls import on_topics
+from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
+from transport.kafka.records import KafkaRecord
+from transport.kafka.topics import all_partition_counts, partition_of
 
 # A partition that holds only transaction markers is waited on for this long, and most partitions are such.
 _POLL_MS = 5

@@ -12,12 +12,12 @@ from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
 from pipeline.events.origin import RawBatch, ReceivedMessage
 from pipeline.reference.store import LOOKBACK_DAYS
-from producers.topics import Layout, partition_of
 from schemas import limits
 from schemas.errors import Reason, Refusal
 from schemas.records import DeadLetter
 from schemas.timestamps import AGE_OF_HISTORY, DAY, format_ts
 from schemas.topics import INPUTS, Topic
+from transport.kafka.topics import TopicLayout, partition_of
 
 _EVENTS_OF = {topic: frozenset(kind for kind in get_args(Event) if kind.topic is topic) for topic in INPUTS}
 
@@ -30,7 +30,7 @@ class Intake:
         self,
         number: int,
         catalog: Catalog,
-        layout: Layout,
+        layout: TopicLayout,
         engines: EngineGroup,
         publish: Callable[[DeadLetter], object],
     ) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from consumers.membership import worker_name
 from consumers.notices import NEEDING_ATTENTION
 from consumers.status import Status
 from consumers.tenure import Job
@@ -16,6 +15,7 @@ from pipeline.engine.status import ProductStatus
 from schemas.errors import Reason
 from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import KEYED_INPUTS, OUTPUTS
+from transport.kafka.membership import worker_name
 
 _MAY_BE_UNRESOLVED = ("settlement", "fixing", "option_settlement", "expiry")
 

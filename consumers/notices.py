@@ -7,10 +7,10 @@ from typing import Final
 
 from consumers.findings import TEXTS, Finding
 from consumers.partition import Partition
-from producers.connection import describe
-from producers.log import Occasionally, tell
 from schemas.errors import Reason
 from schemas.records import DeadLetter, ExerciseSummary, PremiumLeg, Record, Settlement
+from transport.kafka.connection import describe
+from transport.log import Occasionally, tell
 
 _NAMES_TOLD = 100
 _SAME_ON_MANY_PARTITIONS = ("not_live_yet", "stamped_ahead", "time_jumped")

@@ -21,13 +21,13 @@ from pipeline.events import Event, Quote
 from pipeline.events.ordering import release
 from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
 from pipeline.state.migrations import FORMAT
-from producers.topics import Layout
-from producers.transactions import Commit
 from schemas import limits
 from schemas.errors import Reason, Refusal
 from schemas.records import Record
 from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND, end_of_second
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
+from transport.kafka.topics import TopicLayout
+from transport.kafka.transactions import Commit
 
 RECORDS_IN_A_COMMIT: Final = 2000
 _EVENTS_AT_A_TIME = 4096
@@ -48,7 +48,7 @@ class Partition:
         self,
         number: int,
         catalog: Catalog,
-        layout: Layout,
+        layout: TopicLayout,
         parts: Mapping[str, bytes],
         earliest: Mapping[Topic, int],
         clock: ClockFlag = "events",

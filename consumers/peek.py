@@ -11,11 +11,11 @@ from aiokafka.errors import KafkaError
 from consumers.inputs import arrivals_of
 from pipeline.admission import ValidationResult, Validator
 from pipeline.events.origin import Origin
-from producers.connection import Connection, deadline
-from producers.records import KafkaRecord
-from producers.topics import partition_of
 from schemas.config import Config
 from schemas.topics import Topic
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.records import KafkaRecord
+from transport.kafka.topics import partition_of
 
 _POLL_MS = 5
 _FETCH_BYTES = 64 * 1024

@@ -11,17 +11,17 @@ from logging import ERROR, WARNING
 import msgspec
 from aiokafka.admin import AIOKafkaAdminClient
 
-from consumers.group import Member, describe_group
-from consumers.membership import Membership
 from consumers.notices import Notices
 from consumers.tenure import Job
-from producers.connection import KAFKA_FAULTS, deadline
-from producers.log import tell
-from producers.topics import all_partition_counts
 from schemas.config import Config, Kafka
 from schemas.digests import digest_of
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import OUTPUTS, Topic
+from transport.kafka.connection import KAFKA_FAULTS, deadline
+from transport.kafka.groups import Member, describe_group
+from transport.kafka.membership import Membership
+from transport.kafka.topics import all_partition_counts
+from transport.log import tell
 
 _EVERY_SECONDS = 10
 _POLL_SECONDS = 0.25

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from consumers.notices import Notices
 from consumers.partition import RECORDS_IN_A_COMMIT
 from consumers.status import Holding, Status
-from producers.transactions import Commit, Committer
 from schemas.records import Midpoint, Record, Settlement
+from transport.kafka.transactions import Commit, Committer
 
 # Progress that made no record is saved this often.
 _SAVE_EVERY_SECONDS = 1

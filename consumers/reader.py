@@ -10,11 +10,11 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from consumers.inputs import Fetched
 from consumers.partition import Partition
 from consumers.recovery import input_of
-from consumers.topic_ids import TopicIds, require_unchanged
-from producers.connection import deadline
-from producers.topics import Layout
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka.connection import deadline
+from transport.kafka.topic_ids import TopicIds, require_unchanged
+from transport.kafka.topics import TopicLayout
 
 _POLL_MS = 25
 _BUSY_POLL_MS = 2
@@ -35,7 +35,7 @@ class Reader:
         self,
         consumer: AIOKafkaConsumer,
         probe: AIOKafkaConsumer,
-        layout: Layout,
+        layout: TopicLayout,
         topic_ids: TopicIds,
         partitions: Sequence[Partition],
     ) -> None:

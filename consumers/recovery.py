@@ -9,25 +9,25 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from consumers.partition import ClockFlag, Partition
 from consumers.state import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
-from consumers.topic_ids import TopicIds
 from pipeline.contracts.catalog import Catalog
 from pipeline.state.registry import UnreadableState
-from producers.connection import Connection, deadline
-from producers.log import tell
-from producers.topics import Layout
 from schemas.decoding import Unread
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.topic_ids import TopicIds
+from transport.kafka.topics import TopicLayout
+from transport.log import tell
 
 
-def input_of(layout: Layout, topic: Topic, number: int) -> TopicPartition:
+def input_of(layout: TopicLayout, topic: Topic, number: int) -> TopicPartition:
     return TopicPartition(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
 
 
 async def recover(
     connection: Connection,
     catalog: Catalog,
-    layout: Layout,
+    layout: TopicLayout,
     state_ends: Mapping[int, int],
     topic_ids: TopicIds,
     clock: ClockFlag,
@@ -90,7 +90,7 @@ def _fold(parts: dict[str, bytes], records: Sequence[ConsumerRecord]) -> None:
 
 
 async def _require_state_where_offsets(
-    connection: Connection, catalog: Catalog, layout: Layout, stateless: Sequence[int]
+    connection: Connection, catalog: Catalog, layout: TopicLayout, stateless: Sequence[int]
 ) -> None:
     if not stateless:
         return
@@ -105,7 +105,7 @@ async def _require_state_where_offsets(
                 )
 
 
-async def _require_partitions_not_added(reader: AIOKafkaConsumer, layout: Layout) -> None:
+async def _require_partitions_not_added(reader: AIOKafkaConsumer, layout: TopicLayout) -> None:
     """A partition that was added later has no state of its own to show that, so partition 0's is asked."""
     first = TopicPartition(layout.names[Topic.STATE], 0)
     async with deadline():

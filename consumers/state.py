@@ -13,9 +13,9 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.engine.group import EngineGroup
 from pipeline.state.migrations import FORMAT, upgrade
 from pipeline.state.registry import Saved, SavedState, UnreadableState, require_readable
-from producers.topics import Layout, partition_of
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
+from transport.kafka.topics import TopicLayout, partition_of
 
 CHECKPOINT: Final = "checkpoint"
 
@@ -127,7 +127,7 @@ def take_checkpoint(pieces: dict[str, bytes]) -> Checkpoint:
 
 
 def open_state(
-    number: int, catalog: Catalog, layout: Layout, parts: Mapping[str, bytes]
+    number: int, catalog: Catalog, layout: TopicLayout, parts: Mapping[str, bytes]
 ) -> tuple[StateStore, Checkpoint, dict[Topic, list[SavedMessage]], EngineGroup]:
     """A partition's store, its checkpoint, the messages that were saved whole, and its engines."""
     count = layout.keyed_partitions
@@ -154,7 +154,7 @@ def open_state(
         ) from None
 
 
-def require_same_layout(checkpoint: Checkpoint, layout: Layout) -> None:
+def require_same_layout(checkpoint: Checkpoint, layout: TopicLayout) -> None:
     afresh = "start afresh under another `topics.prefix`."
     if checkpoint.partitions != layout.keyed_partitions:
         raise VolsettleError(

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 from consumers.partition import Partition
 from pipeline.engine.status import ProductStatus, status_of
-from producers.transactions import Commit
 from schemas.records import DeadLetter
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka.transactions import Commit
 
 # A working loop hears from Kafka every second.
 _OUT_OF_TOUCH_SECONDS = 5

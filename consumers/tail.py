@@ -6,13 +6,13 @@ from collections.abc import AsyncGenerator, Sequence
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from producers.connection import KAFKA_FAULTS, Connection, deadline
-from producers.rights import Right
-from producers.topics import all_partition_counts
 from schemas.config import Config
 from schemas.decoding import Unread
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import Topic
+from transport.kafka.acls import Acl
+from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
+from transport.kafka.topics import all_partition_counts
 
 log = logging.getLogger("volsettle")
 
@@ -26,7 +26,7 @@ async def tail(
     try:
         # A topic that we may not see would otherwise be waited for, as one that is not there yet.
         async with connection.admin() as admin, deadline():
-            await connection.require(admin, [Right("Read", "Topic", name) for name in sorted(names)])
+            await connection.require(admin, [Acl("Read", "Topic", name) for name in sorted(names)])
         counts = await _partition_counts(connection, names)
         if missing := names - counts.keys():
             if not follow or not missing <= set(known.values()):

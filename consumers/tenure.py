@@ -16,12 +16,12 @@ from consumers.reader import Reader
 from consumers.recovery import input_of, recover
 from consumers.status import Holding, Status
 from consumers.tasks import in_background
-from consumers.topic_ids import topic_ids
 from pipeline.contracts.catalog import Catalog
-from producers.connection import Connection, all_of
-from producers.topics import Layout
-from producers.transactions import Committer, open_committer
 from schemas.topics import Topic
+from transport.kafka.connection import Connection, all_of
+from transport.kafka.topic_ids import topic_ids
+from transport.kafka.topics import TopicLayout
+from transport.kafka.transactions import Committer, open_committer
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,12 @@ class Job:
 
 
 async def serve(
-    job: Job, layout: Layout, numbers: Sequence[int], notices: Notices, status: Status, keep_going: Callable[[], bool]
+    job: Job,
+    layout: TopicLayout,
+    numbers: Sequence[int],
+    notices: Notices,
+    status: Status,
+    keep_going: Callable[[], bool],
 ) -> None:
     connection = job.connection
     exits = [AsyncExitStack() for _ in range(len(numbers) + 2)]

@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 
-from consumers.membership import Membership, join_group
 from consumers.notices import Notices
 from consumers.peers import Peers
 from consumers.status import Status
 from consumers.tasks import in_background
 from consumers.tenure import Job, serve
-from producers.connection import KAFKA_FAULTS
-from producers.topics import Layout, ensure_topics, wait_until_served
 from schemas.topics import Topic
+from transport.kafka.connection import KAFKA_FAULTS
+from transport.kafka.membership import Membership, join_group
+from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 
 _LAST_COMMIT_SECONDS = 3
 _FIRST_BACKOFF_SECONDS = 0.1
@@ -58,7 +58,7 @@ class Worker:
                 self._notices.waiting_for_kafka(fault)
                 await self._back_off()
 
-    async def _serve_as(self, membership: Membership, layout: Layout) -> None:
+    async def _serve_as(self, membership: Membership, layout: TopicLayout) -> None:
         noted = None
         while self._keep_going(membership):
             assigned = membership.partitions
@@ -83,7 +83,7 @@ class Worker:
             finally:
                 membership.idle.set()
 
-    async def _serve(self, membership: Membership, layout: Layout, assigned: tuple[int, ...]) -> None:
+    async def _serve(self, membership: Membership, layout: TopicLayout, assigned: tuple[int, ...]) -> None:
         began = asyncio.get_running_loop().time()
         try:
             await serve(
@@ -103,7 +103,7 @@ class Worker:
         membership.check()
         return not self._stopping.is_set()
 
-    async def _look_at_topics(self) -> Layout:
+    async def _look_at_topics(self) -> TopicLayout:
         layout = await ensure_topics(self._job.connection, self._job.catalog.config, Topic)
         await wait_until_served(self._job.connection, layout)
         self.status.partition_count = layout.keyed_partitions

@@ -20,7 +20,6 @@ from pipeline.admission.input_progress import end_of_input
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
 from pipeline.events.ordering import time_of
-from producers.connection import KAFKA_FAULTS, Connection, describe
 from producers.files import ReadOptions
 from producers.files.inputs import Inputs, open_inputs
 from producers.files.lines import OnRead
@@ -28,13 +27,14 @@ from producers.files.live import follow
 from producers.files.merge import OutOfOrder, Stretch, merge
 from producers.files.stream_time import StreamTime
 from producers.files.verdicts import Judged, Reader
-from producers.log import tell
-from producers.sender import Outgoing, Sender, open_sender
-from producers.topics import Layout, ensure_topics
 from schemas.errors import VolsettleError
 from schemas.records import DeadLetter
 from schemas.timestamps import END_OF_TIME, MILLISECOND, SECOND, format_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.connection import KAFKA_FAULTS, Connection, describe
+from transport.kafka.sender import Outgoing, Sender, open_sender
+from transport.kafka.topics import TopicLayout, ensure_topics
+from transport.log import tell
 
 _MESSAGES_AT_A_TIME = 5000
 _PACING_SECONDS = 0.1
@@ -166,7 +166,7 @@ _MAY_LACK_A_TIME = Skipped | events.Reference
 
 
 class _Feed:
-    def __init__(self, sender: Sender, layout: Layout, options: FeedOptions, fed: Fed) -> None:
+    def __init__(self, sender: Sender, layout: TopicLayout, options: FeedOptions, fed: Fed) -> None:
         self._sender = sender
         self._layout = layout
         self._options = options

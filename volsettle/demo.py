@@ -12,12 +12,12 @@ from consumers.tail import tail
 from consumers.tenure import Job
 from consumers.worker import Worker
 from pipeline.contracts.catalog import Catalog
-from producers.connection import Connection, all_of
 from producers.feed import FeedOptions, feed
 from producers.simulator import TRADE_DATE, simulated_close
 from schemas.errors import VolsettleError
 from schemas.records import Record, encode
 from schemas.topics import OUTPUTS
+from transport.kafka.connection import Connection, all_of
 from volsettle.broker import EmbeddedBroker
 from volsettle.cli.terminal import say
 from volsettle.config import load_config

@@ -17,11 +17,11 @@ from confluent_kafka.admin import AdminClient
 
 from benchmarks.harness.processes import PATIENCE_SECONDS, Failure, Program
 from pipeline.contracts.catalog import Catalog
-from producers.connection import DEADLINE_SECONDS, Connection
-from producers.topics import Layout, ensure_topics, wait_until_served
 from schemas.messages import TYPES
 from schemas.timestamps import END_OF_TIME
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka.connection import DEADLINE_SECONDS, Connection
+from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 from volsettle.broker import EmbeddedBroker
 from volsettle.config import build_config
 
@@ -117,7 +117,7 @@ class Topics:
                     lines.append(_value_of(message))
         return lines
 
-    async def _create(self, topics: list[Topic]) -> Layout:
+    async def _create(self, topics: list[Topic]) -> TopicLayout:
         connection = Connection(self.address)
         # Thousands of partitions can take the broker longer than one call may wait.
         for _ in range(PATIENCE_SECONDS // DEADLINE_SECONDS):

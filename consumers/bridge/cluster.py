@@ -12,14 +12,14 @@ from consumers.bridge.backlog import Backlog, Read
 from pipeline.events.origin import Origin, ReceivedMessage
 from producers.bridge.bookmarks import bookmark_key
 from producers.bridge.mapping import Mapping
-from producers.bridge.retrying import Outage
 from producers.bridge.routing import Posting, Router
-from producers.connection import KAFKA_FAULTS, Connection, deadline, describe
-from producers.rights import Right
-from producers.topics import all_partition_counts
 from schemas.bridge import Feed
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, VolsettleError
+from transport.kafka.acls import Acl
+from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline, describe
+from transport.kafka.topics import all_partition_counts
+from transport.retry import Outage
 
 _POLL_MS = 25
 _LOOK_SECONDS = 3
@@ -48,7 +48,7 @@ class Cluster:
         known = {topic for topic in self._starts if bookmark_key(TopicPartition(topic, 0)) in bookmarks}
         with _blaming(self._connection):
             async with deadline():
-                await self._connection.require(self._admin, [Right("Read", "Topic", topic) for topic in self._starts])
+                await self._connection.require(self._admin, [Acl("Read", "Topic", topic) for topic in self._starts])
             places = await self._places()
             if missing := self._starts.keys() - {place.topic for place in places}:
                 if missing <= known:

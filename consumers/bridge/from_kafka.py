@@ -18,14 +18,14 @@ from producers.bridge.bookmarks import (
     open_bookmark_committer,
     require_known_format,
 )
-from producers.bridge.retrying import Retrying
 from producers.bridge.routing import Router
-from producers.cluster_settings import connect_to_other
-from producers.connection import Connection, deadline
-from producers.topics import Layout
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.settings import connect_to_other
+from transport.kafka.topics import TopicLayout
+from transport.retry import Retrying
 
 
 class FromKafka:
@@ -77,7 +77,7 @@ class FromKafka:
                 committer.check()
                 self._retrying.ready()
 
-    async def _read_bookmarks(self, layout: Layout, end: int) -> dict[str, bytes]:
+    async def _read_bookmarks(self, layout: TopicLayout, end: int) -> dict[str, bytes]:
         place = TopicPartition(layout.names[Topic.STATE], 0)
         async with self._connection.consumer() as reader:
             async with deadline():

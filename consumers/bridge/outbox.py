@@ -10,11 +10,11 @@ from itertools import islice, takewhile
 from aiokafka import TopicPartition
 
 from consumers.bridge.results import Result
-from producers.bridge.access import Access
-from producers.bridge.answers import Answer, Code
-from producers.bridge.mqtt import Dialer, Link
-from producers.bridge.retrying import Outage, Retrying
-from producers.log import tell
+from transport.log import tell
+from transport.mqtt.client import Dialer, Link
+from transport.mqtt.reason_codes import Answer, Code
+from transport.mqtt.settings import Access
+from transport.retry import Outage, Retrying
 
 # These refuse a result for what it is, so to send it again would only hold up the rest.
 _FINAL = (Code.TOO_LARGE, Code.BAD_TOPIC_NAME, Code.BAD_PAYLOAD)

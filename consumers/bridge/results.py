@@ -6,8 +6,8 @@ from urllib.parse import quote
 import orjson
 from aiokafka import TopicPartition
 
-from producers.bridge.mqtt import Publication
 from schemas import limits
+from transport.mqtt.client import Publication
 
 _RETAINED_TYPES = ("settlement", "fixing")
 

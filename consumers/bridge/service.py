@@ -11,12 +11,12 @@ from msgspec.structs import replace
 
 from consumers.bridge.from_kafka import FromKafka
 from pipeline.contracts.catalog import Catalog
-from producers.bridge.access import load_access
-from producers.connection import Connection
-from producers.log import tell
-from producers.rights import of_bridge
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
+from transport.kafka.acls import of_bridge
+from transport.kafka.connection import Connection
+from transport.log import tell
+from transport.mqtt.settings import load_access
 
 _DEFAULT_FEED = Feed(mqtt="volsettle/in/#")
 _LAST_BATCH_SECONDS = 3

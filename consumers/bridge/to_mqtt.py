@@ -8,15 +8,15 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from consumers.bridge.outbox import Outbox
 from consumers.bridge.results import Result, ResultTopics
-from producers.bridge.access import Access
-from producers.bridge.retrying import Retrying
-from producers.connection import DEADLINE_SECONDS, Connection, deadline
-from producers.log import tell
-from producers.topics import ensure_topics
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.decoding import Unread
 from schemas.topics import Topic
+from transport.kafka.connection import DEADLINE_SECONDS, Connection, deadline
+from transport.kafka.topics import ensure_topics
+from transport.log import tell
+from transport.mqtt.settings import Access
+from transport.retry import Retrying
 
 _POLL_MS = 100
 _RECORDS_AT_A_TIME = 200

@@ -7,15 +7,15 @@ from aiokafka import TopicPartition
 from msgspec.structs import replace
 
 from producers.bridge.routing import Posting, addressed
-from producers.connection import Connection, deadline
-from producers.rights import bridge_offsets
-from producers.sender import open_sender
-from producers.topics import Layout, ensure_topics, wait_until_served
-from producers.transactions import Committer
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.acls import bridge_offsets
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.sender import open_sender
+from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
+from transport.kafka.transactions import Committer
 
 # Until it runs out, a dead bridge's open transaction holds up the workers.
 TRANSACTION_TIMEOUT_MS = 15_000
@@ -41,11 +41,11 @@ def offsets_as_state(config: Config, bridge: Bridge) -> Config:
     return replace(config, topics=topics)
 
 
-async def ensure_bridge_topics(connection: Connection, config: Config, bridge: Bridge) -> Layout:
+async def ensure_bridge_topics(connection: Connection, config: Config, bridge: Bridge) -> TopicLayout:
     """Its `state` is the bridge's own. A group cannot hold offsets of another cluster's topics, and forgets in time."""
     shared = await ensure_topics(connection, config, (*INPUTS, *OUTPUTS))
     own = await ensure_topics(connection, offsets_as_state(config, bridge), [Topic.STATE])
-    layout = Layout(
+    layout = TopicLayout(
         {**shared.names, **own.names},
         {**shared.partitions, **own.partitions},
         {**shared.max_message_bytes, **own.max_message_bytes},
@@ -72,7 +72,7 @@ class BookmarkCommitter(Committer):
 
 @asynccontextmanager
 async def open_bookmark_committer(
-    connection: Connection, layout: Layout, identity: str
+    connection: Connection, layout: TopicLayout, identity: str
 ) -> AsyncIterator[BookmarkCommitter]:
     """Opening it fences any earlier bridge of the same name."""
     async with open_sender(

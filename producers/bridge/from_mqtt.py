@@ -10,19 +10,19 @@ from paho.mqtt.client import MQTTMessage
 
 from pipeline.contracts.catalog import Catalog
 from pipeline.events.origin import Origin, ReceivedMessage
-from producers.bridge.access import Access
 from producers.bridge.inbox import Inbox
 from producers.bridge.mapping import Mapping
-from producers.bridge.mqtt import Dialer, Link
-from producers.bridge.retrying import Outage, Retrying
 from producers.bridge.routing import Posting, Router, addressed
-from producers.connection import Connection
-from producers.log import Occasionally, tell
-from producers.sender import Sender, open_sender
-from producers.topics import Layout, ensure_topics
 from schemas.bridge import Bridge, filters_overlap
 from schemas.errors import quoted
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.connection import Connection
+from transport.kafka.sender import Sender, open_sender
+from transport.kafka.topics import TopicLayout, ensure_topics
+from transport.log import Occasionally, tell
+from transport.mqtt.client import Dialer, Link
+from transport.mqtt.settings import Access
+from transport.retry import Outage, Retrying
 
 _TOPIC_CHARACTERS_KEPT = 256
 # A retained message may have been carried before. Only these say the same when they are said twice.
@@ -90,7 +90,7 @@ class FromMqtt:
                 if not link.lost:
                     self._retrying.ready()
 
-    async def _carry(self, messages: Sequence[MQTTMessage], link: Link, sender: Sender, layout: Layout) -> None:
+    async def _carry(self, messages: Sequence[MQTTMessage], link: Link, sender: Sender, layout: TopicLayout) -> None:
         postings = [posting for message in messages if (posting := self._route(message))]
         # Reference data is acknowledged first, so that no worker can get to its time without it.
         await sender.send(addressed((each for each in postings if each.topic is Topic.REFERENCE), layout))

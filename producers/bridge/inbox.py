@@ -8,8 +8,8 @@ from itertools import islice
 
 from paho.mqtt.client import MQTTMessage
 
-from producers.log import Occasionally
 from schemas import limits
+from transport.log import Occasionally
 
 _MOST_BYTES = 64 * 1024 * 1024
 # What Python spends on a message beside its payload.

@@ -10,12 +10,12 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
 from pipeline.events.origin import RawBatch, ReceivedMessage
 from producers.bridge.mapping import Mapping
-from producers.log import Occasionally
-from producers.sender import Outgoing
-from producers.topics import Layout
 from schemas.errors import Refusal
 from schemas.records import encode
 from schemas.topics import Topic
+from transport.kafka.sender import Outgoing
+from transport.kafka.topics import TopicLayout
+from transport.log import Occasionally
 
 
 class Posting(NamedTuple):
@@ -62,7 +62,7 @@ class Router:
         return Posting(Topic.DEAD_LETTERS, None, encode(letter))
 
 
-def addressed(postings: Iterable[Posting], layout: Layout) -> Outgoing:
+def addressed(postings: Iterable[Posting], layout: TopicLayout) -> Outgoing:
     outgoing = Outgoing(layout)
     for posting in postings:
         if posting.topic is None:

@@ -7,12 +7,12 @@ import pytest
 from confluent_kafka import OFFSET_END, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from producers.connection import Connection
 from schemas.errors import VolsettleError
 from tests.audit.markets import CLOSE, MARKET, PRIORS, SWEEP, TRADES, fill, today
 from tests.support.messages import bust, clock, quote, trade
 from tests.support.pipeline import PATIENCE_SECONDS
 from tests.support.running import EXAMPLES, Records, write_messages
+from transport.kafka.connection import Connection
 from volsettle.audit.sources import Topics
 from volsettle.cli.audit import replay_topics
 from volsettle.config import load_catalog

@@ -12,9 +12,9 @@ from unittest.mock import patch
 
 from producers.bridge import inbox
 from producers.bridge.from_mqtt import FromMqtt
-from producers.bridge.mqtt import Link
-from producers.sender import Sender
 from schemas.topics import Topic
+from transport.kafka.sender import Sender
+from transport.mqtt.client import Link
 from volsettle.cli import main
 
 

@@ -8,8 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from consumers.bridge.service import run_bridge
-from producers.bridge import mqtt, retrying
-from producers.connection import Connection
 from schemas.bridge import Bridge, Mqtt, Results
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
@@ -18,6 +16,9 @@ from tests.bridge.rig import create_topic, produce
 from tests.bridge.stand_in import HANG_UP, Reply, StandIn
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
 from tests.support.running import as_line, catalog
+from transport import retry as retrying
+from transport.kafka.connection import Connection
+from transport.mqtt import client as mqtt
 
 TOPIC = "volsettle/out/settlement/6E/"
 

@@ -8,12 +8,12 @@ from consumers.bridge.backlog import Backlog, Read, in_time_order, transactions
 from consumers.bridge.results import ResultTopics
 from producers.bridge.from_mqtt import FromMqtt
 from producers.bridge.routing import Posting
-from producers.connection import Connection
-from producers.topics import Layout
 from schemas.bridge import Bridge, Feed
 from schemas.topics import Topic
 from tests.support.messages import quote, rate
 from tests.support.running import as_line, catalog
+from transport.kafka.connection import Connection
+from transport.kafka.topics import TopicLayout
 
 PLACE = TopicPartition("theirs", 0)
 
@@ -63,7 +63,7 @@ async def test_from_mqtt_reference_data_is_written_first_and_the_acknowledgement
     messages = [MQTTMessage(topic=b"feed"), MQTTMessage(topic=b"feed")]
     messages[0].payload, messages[1].payload = as_line(rate()), as_line(quote("13:59:31", "1.5752", "1.5753"))
     bridge = FromMqtt(Bridge(feeds=(Feed(mqtt="feed"),)), None, Connection("127.0.0.1:1"), catalog(), None)
-    await bridge._carry(messages, Brokers(), Brokers(), Layout({}, dict.fromkeys(Topic, 1), {}))
+    await bridge._carry(messages, Brokers(), Brokers(), TopicLayout({}, dict.fromkeys(Topic, 1), {}))
     assert steps == [[Topic.REFERENCE], [Topic.QUOTES], 2]
 
 

@@ -5,11 +5,11 @@ import asyncio
 import pytest
 
 from consumers.bridge import service
-from producers.bridge.access import load_access
-from producers.connection import Connection
 from schemas.bridge import Bridge, Mqtt, filters_overlap
 from schemas.errors import VolsettleError
 from tests.support.running import catalog
+from transport.kafka.connection import Connection
+from transport.mqtt.settings import load_access
 
 
 @pytest.mark.parametrize(

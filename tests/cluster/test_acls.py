@@ -6,7 +6,6 @@ from urllib.request import urlopen
 
 import pytest
 
-from producers.rights import of_bridge
 from schemas.errors import VolsettleError
 from schemas.topics import OUTPUTS
 from tests.bridge.mosquitto import free_port
@@ -16,6 +15,7 @@ from tests.cluster.secured import PASSWORD
 from tests.support.messages import DAY, trade
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
 from tests.support.running import EXAMPLES, by_topic_and_root, catalog, replay_lines, volsettle
+from transport.kafka.acls import of_bridge
 
 MARKET = EXAMPLES / "day.jsonl"
 

@@ -6,16 +6,16 @@ import pytest
 from aiokafka.errors import KafkaError
 from confluent_kafka.admin import AclBinding, AdminClient
 
-from producers import connection, coordinators
-from producers.connection import KAFKA_FAULTS, Connection, describe
-from producers.rights import of_bridge
-from producers.topics import Layout, ensure_topics
-from producers.transactions import open_committer
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from tests.bridge.rig import create_topic
 from tests.cluster.admin import grant, revoke
 from tests.support.pipeline import wait_until
 from tests.support.running import catalog
+from transport.kafka import connection, coordinators
+from transport.kafka.acls import of_bridge
+from transport.kafka.connection import KAFKA_FAULTS, Connection, describe
+from transport.kafka.topics import TopicLayout, ensure_topics
+from transport.kafka.transactions import open_committer
 from volsettle.broker import EmbeddedBroker, probe
 from volsettle.broker.config import Quorum, new_cluster_id
 from volsettle.broker.ports import HOST, free_ports
@@ -73,7 +73,7 @@ def hide_the_brokers_settings(kafka):
 
 
 async def fault_of_a_new_producer(kafka):
-    layout = Layout({}, {}, {Topic.STATE: 10**6})
+    layout = TopicLayout({}, {}, {Topic.STATE: 10**6})
     try:
         async with open_committer(Connection(kafka.address), layout, "latecomer", 0):
             return ""

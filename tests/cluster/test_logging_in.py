@@ -5,11 +5,11 @@ import logging
 
 import pytest
 
-from producers.cluster_settings import connect
-from producers.connection import KAFKA_FAULTS, Connection, describe
 from schemas.access import KafkaCluster
 from schemas.errors import VolsettleError
 from tests.cluster.secured import KEY_PASSWORD
+from transport.kafka.connection import KAFKA_FAULTS, Connection, describe
+from transport.kafka.settings import connect
 
 NO_LOGIN = {"mechanism": None, "username": None, "password_file": None}
 TLS = NO_LOGIN | {"protocol": "SSL"}

@@ -9,14 +9,14 @@ import pytest
 from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, ConfigResource
 
-from producers.connection import Connection
-from producers.topics import ensure_topics
 from schemas.topics import Topic
 from tests.bridge.rig import create_topic
 from tests.cluster.secured import results
 from tests.operations.tools import output_of, tool
 from tests.support.pipeline import PATIENCE_SECONDS
 from tests.support.running import catalog
+from transport.kafka.connection import Connection
+from transport.kafka.topics import ensure_topics
 from volsettle.broker import EmbeddedBroker
 from volsettle.broker.jars import kafka_jars
 

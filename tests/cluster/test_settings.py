@@ -3,10 +3,10 @@
 import click
 import pytest
 
-from producers.cluster_settings import connect, connect_to_other
 from schemas.access import KafkaCluster
 from schemas.errors import VolsettleError
 from tests.support.running import EXAMPLES, catalog
+from transport.kafka.settings import connect, connect_to_other
 
 LOGIN = {"bootstrap": "127.0.0.1:1", "protocol": "SASL_SSL", "mechanism": "PLAIN", "username": "desk"}
 DAY = EXAMPLES / "day.jsonl"

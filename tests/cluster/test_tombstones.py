@@ -5,12 +5,12 @@ import uuid
 import pytest
 from confluent_kafka.admin import ConfigResource
 
-from producers.topic_rules import setting_flaws
 from schemas.topics import Topic
 from tests.bridge.rig import create_topic
 from tests.cluster.admin import run_as_admin
 from tests.cluster.secured import results
 from tests.support.pipeline import wait_until
+from transport.kafka.topic_rules import setting_flaws
 
 DAY_MS = "86400000"
 

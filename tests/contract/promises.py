@@ -19,8 +19,8 @@ import volsettle
 from consumers.metrics import WorkerMetrics
 from consumers.tenure import Job
 from consumers.worker import Worker
-from producers.connection import Connection
 from schemas.config import Config
+from transport.kafka.connection import Connection
 from volsettle import cli, monitoring, testing
 from volsettle.config import load_catalog
 from volsettle.contract.payloads import payloads

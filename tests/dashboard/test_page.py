@@ -17,11 +17,11 @@ from playwright.async_api import async_playwright, expect
 
 from consumers.peek import Peeker
 from pipeline.contracts.calendar import CHICAGO
-from producers.connection import Connection
 from tests.dashboard.rig import FILLER, MARKUP, closed_day, row, served
 from tests.support.messages import clock, leg, quote, vol_bust, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS, Pipeline
 from tests.support.running import as_line, catalog, write_messages
+from transport.kafka.connection import Connection
 from volsettle.dashboard import dashboard, routes, watcher
 from volsettle.web import Site, serving
 

@@ -12,8 +12,8 @@ from aiokafka.errors import for_code
 from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.record.util import calc_crc32c, encode_varint
 
-from producers.connection import Connection
 from tests.support.pipeline import PATIENCE_SECONDS
+from transport.kafka.connection import Connection
 
 if sys.version_info >= (3, 14):
     from compression import zstd

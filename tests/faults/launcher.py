@@ -13,12 +13,12 @@ from unittest.mock import patch
 from consumers import reader
 from consumers.notices import Notices
 from pipeline.conversion.converter import Converter
-from producers import connection, transactions
-from producers.sender import Sender
-from producers.transactions import Commit, Committer
 from schemas.records import encode
 from schemas.timestamps import SECOND
 from schemas.topics import Topic
+from transport.kafka import connection, transactions
+from transport.kafka.sender import Sender
+from transport.kafka.transactions import Commit, Committer
 from volsettle.cli import main, run
 
 FROZEN = "The launcher freezes the worker."

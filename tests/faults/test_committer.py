@@ -7,13 +7,13 @@ from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaConnectionError, KafkaError
 from aiokafka.protocol.transaction import EndTxnRequest
 
-from producers import transactions
-from producers.connection import Connection
-from producers.sender import Outgoing
-from producers.topics import ensure_topics
-from producers.transactions import Commit, open_committer
 from schemas.topics import Topic
 from tests.support.running import catalog
+from transport.kafka import transactions
+from transport.kafka.connection import Connection
+from transport.kafka.sender import Outgoing
+from transport.kafka.topics import ensure_topics
+from transport.kafka.transactions import Commit, open_committer
 
 WHOLE = Commit([], {"whole": b"1"}, {})
 

@@ -7,10 +7,10 @@ import uuid
 import pytest
 from aiokafka import TopicPartition
 
-from producers.connection import Connection
 from tests.bridge.rig import create_topic
 from tests.faults.framing import EVERY_CODEC, batch_of, polls, records_of, send
 from tests.support.pipeline import PATIENCE_SECONDS
+from transport.kafka.connection import Connection
 
 MOST_RECORDS, MOST_OF_A_PARTITION, MOST_BYTES = 30_000, 10_000, 4 << 20
 ZSTD = EVERY_CODEC["zstd"]

@@ -13,13 +13,13 @@ from consumers.notices import Notices
 from consumers.partition import Partition
 from consumers.publishing import Publisher
 from consumers.status import Holding, Status
-from producers.topics import Layout
 from schemas.errors import Reason
 from schemas.topics import INPUTS, Topic
 from tests.operations.tools import ROOT, Scrape, get, output_of, tool
 from tests.support.messages import clock, quote, trade
 from tests.support.pipeline import Pipeline, wait_until
 from tests.support.running import catalog, json_lines, volsettle, write_messages
+from transport.kafka.topics import TopicLayout
 from volsettle.broker import EmbeddedBroker
 
 DAY = [
@@ -134,7 +134,7 @@ async def test_nothing_is_counted_of_a_commit_that_fails():
         async def commit(self, _):
             raise KafkaError("no")
 
-    layout = Layout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 1), dict.fromkeys(Topic, 10**6))
+    layout = TopicLayout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 1), dict.fromkeys(Topic, 10**6))
     partition = Partition(0, catalog(), layout, {}, dict.fromkeys(INPUTS, 0))
     holding, status = Holding(partition, lambda *_: 7), Status()
     partition.take(Topic.QUOTES, [SimpleNamespace(offset=0, value=b"bad", timestamp=0)], 1)

@@ -12,7 +12,6 @@ from msgspec.structs import replace
 
 from consumers.partition import Partition
 from pipeline.contracts.catalog import Catalog
-from producers.topics import Layout
 from schemas import limits
 from schemas.messages import TYPES
 from schemas.records import encode
@@ -20,6 +19,7 @@ from schemas.timestamps import END_OF_TIME, MILLISECOND
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 from tests.support.messages import clock
 from tests.support.running import as_line, catalog
+from transport.kafka.topics import TopicLayout
 
 
 class Stored(NamedTuple):
@@ -30,7 +30,7 @@ class Stored(NamedTuple):
 
 
 def layout(max_message_bytes=1_000_000):
-    return Layout(
+    return TopicLayout(
         {topic: str(topic) for topic in Topic}, dict.fromkeys(Topic, 1), dict.fromkeys(Topic, max_message_bytes)
     )
 

@@ -12,12 +12,12 @@ from consumers.notices import Notices
 from consumers.partition import Partition
 from consumers.publishing import Publisher, publish
 from consumers.status import Holding, Status
-from producers.topics import Layout
 from schemas.topics import INPUTS, Topic
 from tests.support.running import EXAMPLES, catalog
+from transport.kafka.topics import TopicLayout
 from volsettle.replay import replay
 
-LAYOUT = Layout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 3), dict.fromkeys(Topic, 10**6))
+LAYOUT = TopicLayout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 3), dict.fromkeys(Topic, 10**6))
 
 
 @pytest.fixture(scope="module")

@@ -14,11 +14,11 @@ from pipeline import events
 from pipeline.admission import Clock, Validator
 from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
-from producers.topics import partition_of
 from schemas.errors import Reason, Refusal
 from schemas.records import LATER_FIELDS, DeadLetter, Record, encode
 from schemas.timestamps import END_OF_TIME, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.topics import partition_of
 from volsettle.audit.lateness import Lateness
 from volsettle.audit.scratch import Pair, Scratch
 from volsettle.audit.sources import Json, Topics, accepted, as_record, has_other_settings

@@ -21,7 +21,7 @@ from volsettle.replay import Outcome, replay_inputs
 
 if TYPE_CHECKING:
     from consumers.history import Batch, Shelf
-    from producers.connection import Connection
+    from transport.kafka.connection import Connection
 
 Json = dict[str, Any]
 
@@ -93,7 +93,7 @@ class Topics:
 
 def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Clock]]:
     """What a worker takes from a batch of input, each with its time of arrival."""
-    from producers.topics import partition_of
+    from transport.kafka.topics import partition_of
 
     def is_in_place(verdict: Event | Clock, shelf: "Shelf") -> bool:
         if isinstance(verdict, Clock):

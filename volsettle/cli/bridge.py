@@ -14,8 +14,8 @@ from volsettle.cli import options, terminal
 
 if TYPE_CHECKING:
     from pipeline.contracts.catalog import Catalog
-    from producers.connection import Connection
     from schemas.bridge import Bridge
+    from transport.kafka.connection import Connection
 
 _LONGEST_STOP_SECONDS = 8
 

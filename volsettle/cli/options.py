@@ -13,8 +13,8 @@ from volsettle.cli.streams import require_input
 
 if TYPE_CHECKING:
     from pipeline.contracts.catalog import Catalog
-    from producers.connection import Connection
     from schemas.config import Config
+    from transport.kafka.connection import Connection
 
 files = click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 config = click.option(
@@ -133,13 +133,13 @@ class KafkaFlags:
 
     def connect(self, config: "Config") -> "Connection":
         """The flags, laid over the environment and the config's `[kafka]` table."""
-        from producers.cluster_settings import connect
+        from transport.kafka.settings import connect
 
         return connect(config.kafka, flags=self.given)
 
     def has_address(self, config: "Config") -> bool:
-        from producers.cluster_settings import layered
-        from producers.credentials import OUR_KAFKA
+        from transport.credentials import OUR_KAFKA
+        from transport.kafka.settings import layered
 
         return layered(config.kafka, OUR_KAFKA, self.given).bootstrap is not None
 

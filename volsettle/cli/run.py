@@ -42,8 +42,8 @@ def run(
     """Run a worker until interrupted. Start more to share the products."""
     # Until the worker can stop in order there is nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    from consumers.membership import worker_name
     from consumers.tenure import Job
+    from transport.kafka.membership import worker_name
 
     terminal.start_logging(verbose=verbose, log_format=log_format, worker=worker_name())
     with terminal.failure_logged(log_format):

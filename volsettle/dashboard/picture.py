@@ -6,13 +6,13 @@ from collections import deque
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
-from consumers.group import Group, describe_group
 from consumers.peek import News, Peeker, in_turns
 from pipeline.admission import Validator
 from pipeline.contracts.catalog import Catalog
 from schemas.records import Midpoint, Settlement
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka.groups import Group, describe_group
 from volsettle.dashboard.agenda import MOST_MESSAGES, Agenda, Reference
 from volsettle.dashboard.closes import Closes, hold_whole_closes, window_of
 from volsettle.dashboard.decoding import decoded

@@ -10,7 +10,7 @@ import orjson
 from aiohttp import web
 
 from pipeline.contracts.catalog import Catalog
-from producers.connection import Connection
+from transport.kafka.connection import Connection
 from volsettle.dashboard.views.tape import match_in_full
 from volsettle.dashboard.watcher import Watcher
 from volsettle.web import Site, serving

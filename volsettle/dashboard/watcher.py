@@ -11,10 +11,10 @@ from aiokafka.admin import AIOKafkaAdminClient
 
 from consumers.peek import open_peeker
 from pipeline.contracts.catalog import Catalog
-from producers.connection import KAFKA_FAULTS, Connection, deadline
-from producers.topics import all_partition_counts
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
+from transport.kafka.topics import all_partition_counts
 from volsettle.dashboard.picture import Picture
 from volsettle.dashboard.views import Sections
 

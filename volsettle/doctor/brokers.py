@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from aiokafka.admin import AIOKafkaAdminClient
 
-from producers.connection import deadline
-from producers.coordinators import TRANSACTION, Coordinator, Needs, Survey, absent_coordinators, survey
-from producers.start_faults import MAX_TIMEOUT_KEY, timeout_flaw
-from producers.topic_rules import Flaw
+from transport.kafka.connection import deadline
+from transport.kafka.coordinators import TRANSACTION, Coordinator, Needs, Survey, absent_coordinators, survey
+from transport.kafka.start_faults import MAX_TIMEOUT_KEY, timeout_flaw
+from transport.kafka.topic_rules import Flaw
 from volsettle.doctor.findings import Finding
 from volsettle.doctor.topics import replica_flaws
 

@@ -9,9 +9,9 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import IncompatibleBrokerVersion
 
-from producers.connection import Connection, deadline
-from producers.wire import QuorumRequest
 from schemas.timestamps import MILLISECOND
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.protocol import QuorumRequest
 from volsettle.doctor.findings import Finding
 
 _WATCH_SECONDS = 2

@@ -7,16 +7,17 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from pipeline.contracts.catalog import Catalog
-from producers import rights, transactions
 from producers.bridge import bookmarks
-from producers.cluster_settings import connect_to_other
-from producers.connection import KAFKA_FAULTS, Connection, deadline
-from producers.coordinators import needs_of
-from producers.diagnosis import diagnose
-from producers.topics import all_partition_counts, keyed_partitions, partition_counts
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, KEYED_INPUTS, OUTPUTS, Topic
+from transport.kafka import acls as rights
+from transport.kafka import transactions
+from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
+from transport.kafka.coordinators import needs_of
+from transport.kafka.diagnosis import diagnose
+from transport.kafka.settings import connect_to_other
+from transport.kafka.topics import all_partition_counts, keyed_partitions, partition_counts
 from volsettle.doctor.brokers import check_brokers
 from volsettle.doctor.clock import check_clock
 from volsettle.doctor.findings import Finding
@@ -77,7 +78,7 @@ async def _connected(connection: Connection, admin: AIOKafkaAdminClient) -> Find
     return Finding("connection", "ok", detail)
 
 
-def _rights_of(role: str, config: Config, partitions: int) -> list[rights.Right]:
+def _rights_of(role: str, config: Config, partitions: int) -> list[rights.Acl]:
     return {
         "worker": rights.of_worker(config, partitions),
         "feed": rights.of_feed(config),

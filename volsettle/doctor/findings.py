@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass, field
 from typing import Literal
 
-from producers.connection import Connection
+from transport.kafka.connection import Connection
 
 Check = Literal["connection", "permissions", "topics", "brokers", "clock", "reference"]
 Status = Literal["ok", "warning", "problem", "unchecked"]

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from producers.connection import Connection
-from producers.rights import Right, grouped, in_words
+from transport.kafka.acls import Acl, grouped, in_words
+from transport.kafka.connection import Connection
 from volsettle.doctor.findings import Finding, admin_command
 
 _FLAGS = {"Topic": "--topic", "Group": "--group", "TransactionalId": "--transactional-id"}
 
 
-def judge_permissions(connection: Connection, missing: Sequence[Right], role: str) -> Finding:
+def judge_permissions(connection: Connection, missing: Sequence[Acl], role: str) -> Finding:
     who = connection.login.username or "This client"
     if not missing:
         return Finding("permissions", "ok", f"{who} may do all that a {role} does at {connection.bootstrap}.")

@@ -12,9 +12,9 @@ from pipeline.contracts.calendar import ONE_DAY
 from pipeline.contracts.catalog import Catalog
 from pipeline.reference.store import LOOKBACK_DAYS
 from pipeline.settlement.readiness import Readiness, readiness
-from producers.connection import Connection
 from schemas.config import Config
 from schemas.topics import Topic
+from transport.kafka.connection import Connection
 from volsettle.doctor.findings import Finding
 
 _NEWEST_MESSAGES = 200

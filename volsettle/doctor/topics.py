@@ -5,14 +5,14 @@ from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
-from producers import creation, topics
-from producers.alteration import remaining_flaws
-from producers.connection import Connection
-from producers.rights import lacking, on_topics
-from producers.topic_rules import Flaw, partition_flaws, setting_flaws
-from producers.wire import TopicsRequest
 from schemas.config import Config
 from schemas.topics import Topic
+from transport.kafka import creation, topics
+from transport.kafka.acls import lacking, on_topics
+from transport.kafka.alteration import remaining_flaws
+from transport.kafka.connection import Connection
+from transport.kafka.protocol import TopicsRequest
+from transport.kafka.topic_rules import Flaw, partition_flaws, setting_flaws
 from volsettle.doctor.findings import Finding, admin_command
 
 _SAFE_REPLICAS = 3

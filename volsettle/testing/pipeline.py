@@ -18,13 +18,13 @@ import pytest
 import tomli_w
 
 from pipeline.contracts.catalog import Catalog
-from producers.connection import Connection, deadline
 from producers.feed import FeedOptions, feed
-from producers.topics import Layout, ensure_topics, wait_until_served
 from schemas.errors import Refusal, VolsettleError, quoted
 from schemas.limits import AHEAD_SECONDS
 from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 from volsettle.api import StrPath, message_line
 from volsettle.broker.process import GuardedProcess
 from volsettle.config import completed_toml, load_catalog
@@ -45,7 +45,9 @@ main()
 class Pipeline:
     """What the `volsettle_pipeline` fixture gives. Its methods block, and work in async tests too."""
 
-    def __init__(self, connection: Connection, config: Path, catalog: Catalog, layout: Layout, worker: GuardedProcess):
+    def __init__(
+        self, connection: Connection, config: Path, catalog: Catalog, layout: TopicLayout, worker: GuardedProcess
+    ):
         self._connection = connection
         self._config = config
         self._catalog = catalog
@@ -145,7 +147,7 @@ def _log_of(config: Path) -> Path:
     return config.with_name("worker.log")
 
 
-async def _delete_topics(connection: Connection, layout: Layout) -> None:
+async def _delete_topics(connection: Connection, layout: TopicLayout) -> None:
     """Or a long run would use up the broker's open files."""
     async with connection.admin() as admin, deadline():
         await admin.delete_topics(list(layout.names.values()))

@@ -7,15 +7,15 @@ from aiokafka import TopicPartition
 
 from consumers.recovery import input_of, read_compacted
 from consumers.state import joined, take_checkpoint
-from producers.connection import Connection
-from producers.topics import Layout
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
+from transport.kafka.connection import Connection
+from transport.kafka.topics import TopicLayout
 
 _POLL_SECONDS = 0.05
 _FETCH_MS = 10
 
 
-async def wait_for_worker(connection: Connection, layout: Layout, check_alive: Callable[[], None]) -> None:
+async def wait_for_worker(connection: Connection, layout: TopicLayout, check_alive: Callable[[], None]) -> None:
     """Returns once every partition has committed its work on all that the inputs hold now."""
     states = layout.places([Topic.STATE])
     async with connection.consumer(fetch_max_wait_ms=_FETCH_MS) as reader:
@@ -28,7 +28,7 @@ async def wait_for_worker(connection: Connection, layout: Layout, check_alive: C
             states = [state for state in states if not _has_read(saved[state], state.partition, layout, sent)]
 
 
-async def committed(connection: Connection, layout: Layout, topic: Topic) -> list[bytes]:
+async def committed(connection: Connection, layout: TopicLayout, topic: Topic) -> list[bytes]:
     """A partition at a time, so that the order is the same on every run."""
     # A commit reaches its partitions one by one, so a committed reader's end can lag behind the saved state.
     async with connection.consumer(isolation_level="read_uncommitted") as probe:
@@ -43,7 +43,7 @@ async def committed(connection: Connection, layout: Layout, topic: Topic) -> lis
     return values
 
 
-def _has_read(parts: dict[str, bytes], number: int, layout: Layout, sent: dict[TopicPartition, int]) -> bool:
+def _has_read(parts: dict[str, bytes], number: int, layout: TopicLayout, sent: dict[TopicPartition, int]) -> bool:
     if not parts:
         return False
     checkpoint = take_checkpoint(joined(parts))

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from producers.log import tell
+from transport.log import tell
 from volsettle.web.access import loopback_only, token_holders_only
 from volsettle.web.site import Site
 

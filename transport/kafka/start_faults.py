@@ -7,9 +7,9 @@ from aiokafka.errors import CoordinatorNotAvailableError, InvalidTransactionTime
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.transaction import InitProducerIdRequest
 
-from producers.coordinators import TRANSACTION
-from producers.topic_rules import Flaw
 from schemas.errors import VolsettleError
+from transport.kafka.coordinators import TRANSACTION
+from transport.kafka.topic_rules import Flaw
 
 MAX_TIMEOUT_KEY: Final = "transaction.max.timeout.ms"
 

@@ -11,12 +11,12 @@ from aiokafka.errors import KafkaError
 from aiokafka.record.default_records import DefaultRecordBatch
 from aiokafka.record.legacy_records import LegacyRecordBatch
 
-from producers.compression import CODEC_FAULTS, as_stream, unpack
-from producers.records import KafkaRecord, read_records
 from schemas import limits
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal
 from schemas.timestamps import END_OF_TIME, MILLISECOND
+from transport.kafka.compression import CODEC_FAULTS, as_stream, unpack
+from transport.kafka.records import KafkaRecord, read_records
 
 # Of message format 2. The older ones share its first three fields: offset, length past _LOG_OVERHEAD, and version.
 _HEADER, _LOG_OVERHEAD = struct.Struct(">qI4xb4xhiqqq6xi"), 12

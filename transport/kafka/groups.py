@@ -7,7 +7,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, ConsumerProtocolMemberMetadata
 from aiokafka.errors import GroupAuthorizationFailedError, for_code
 
-from producers.connection import deadline
+from transport.kafka.connection import deadline
 
 
 class Member(NamedTuple):

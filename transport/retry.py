@@ -8,8 +8,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from math import inf
 
-from producers.connection import KAFKA_FAULTS, Connection, describe
-from producers.log import tell
+from transport.kafka.connection import KAFKA_FAULTS, Connection, describe
+from transport.log import tell
 
 _FIRST_BACKOFF_SECONDS = 0.1
 _LONGEST_BACKOFF_SECONDS = 3

@@ -16,11 +16,11 @@ from aiokafka.consumer import fetcher as aiokafka_fetcher
 from aiokafka.consumer.fetcher import READ_COMMITTED, FetchError, FetchResult
 from aiokafka.record.memory_records import MemoryRecords
 
-from producers.batches import Aborted, Batches
-from producers.log import Occasionally
-from producers.records import KafkaRecord
 from schemas import limits
 from schemas.errors import Refusal
+from transport.kafka.batches import Aborted, Batches
+from transport.kafka.records import KafkaRecord
+from transport.log import Occasionally
 
 Polled = dict[TopicPartition, list[KafkaRecord]]
 

@@ -14,12 +14,12 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import CoordinatorNotAvailableError, KafkaError, UnknownTopicOrPartitionError
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 
-from producers.connection import deadline
-from producers.log import Occasionally
-from producers.rights import Kind, Right
-from producers.topic_rules import Flaw
-from producers.wire import TopicsRequest
 from schemas.topics import OUTPUTS, Topic
+from transport.kafka.acls import Acl, Kind
+from transport.kafka.connection import deadline
+from transport.kafka.protocol import TopicsRequest
+from transport.kafka.topic_rules import Flaw
+from transport.log import Occasionally
 
 # Long enough for a new cluster to create the internal topics, or for a dead broker's partitions to get new leaders.
 _PATIENCE_SECONDS = 10
@@ -72,14 +72,14 @@ class Survey(NamedTuple):
         return (self.number(coordinator.replication_key) or 0) > self.brokers
 
 
-def needs_of(rights: Iterable[Right]) -> Needs:
+def needs_of(rights: Iterable[Acl]) -> Needs:
     """Those of a client with these rights. One that only describes a group does without its coordinator."""
     used = [right for right in dict.fromkeys(rights) if right.operation != "Describe"]
     keys = {each: [right.name for right in used if right.kind == each.resource] for each in (GROUP, TRANSACTION)}
     return {coordinator: names for coordinator, names in keys.items() if names}
 
 
-def needs_for(topics: Collection[Topic], rights: Iterable[Right]) -> Needs:
+def needs_for(topics: Collection[Topic], rights: Iterable[Acl]) -> Needs:
     """Those of the part of a client that sets up these topics, so that a bridge's other directions go on.
 
     State is written in transactions. A group is used by whatever sets up all the topics, or only outputs.

@@ -12,12 +12,12 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError, ProducerFenced, RequestTimedOutError
 
-from producers.credentials import OUR_KAFKA, Login, Service
-from producers.diagnosis import diagnose
-from producers.fetching import bound_polls
-from producers.rights import Right, denied_resource, in_words, lacking
 from schemas.access import Mechanism
 from schemas.errors import VolsettleError, quoted
+from transport.credentials import OUR_KAFKA, Login, Service
+from transport.kafka.acls import Acl, denied_resource, in_words, lacking
+from transport.kafka.diagnosis import diagnose
+from transport.kafka.fetching import bound_polls
 
 # aiokafka retries many calls for ever, so each one gets this deadline. It is below the request
 # timeout, so that we give up on a commit before the client would silently send it again.
@@ -44,7 +44,7 @@ class Connection:
     mechanism: Mechanism | None = None
     service: Service = OUR_KAFKA
     # ACLs for `ensure_topics` to check, beyond those that the topics imply.
-    rights: tuple[Right, ...] = ()
+    rights: tuple[Acl, ...] = ()
 
     def __post_init__(self) -> None:
         if "@" in self.bootstrap:
@@ -123,7 +123,7 @@ class Connection:
                 await close_quietly(consumer._fetcher.close())
             await close_quietly(consumer._client.close())
 
-    async def require(self, admin: AIOKafkaAdminClient, rights: Sequence[Right]) -> None:
+    async def require(self, admin: AIOKafkaAdminClient, rights: Sequence[Acl]) -> None:
         if missing := await lacking(admin, rights):
             raise self._denial(in_words(missing))
 

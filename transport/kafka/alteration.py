@@ -11,9 +11,9 @@ from aiokafka.errors import IncompatibleBrokerVersion, UnsupportedVersionError, 
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import Array, Boolean, Int8, Int16, Int32, Schema, String
 
-from producers.connection import KAFKA_FAULTS
-from producers.creation import SETTING_REFUSED
-from producers.topic_rules import Flaw
+from transport.kafka.connection import KAFKA_FAULTS
+from transport.kafka.creation import SETTING_REFUSED
+from transport.kafka.topic_rules import Flaw
 
 log = logging.getLogger("volsettle")
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from producers.connection import Connection, all_of, deadline
-from producers.sender import Outgoing, Sender, open_sender
-from producers.topics import Layout
 from schemas.records import Record
 from schemas.topics import OUTPUTS, Topic
+from transport.kafka.connection import Connection, all_of, deadline
+from transport.kafka.sender import Outgoing, Sender, open_sender
+from transport.kafka.topics import TopicLayout
 
 TRANSACTION_TIMEOUT_MS = 30_000
 # aiokafka's sequence numbers wrap wrongly at 2**31.
@@ -29,7 +29,7 @@ class Commit(NamedTuple):
 class Committer:
     """After any fault it must be dropped: only the broker knows whether the commit happened."""
 
-    def __init__(self, sender: Sender, layout: Layout, group: str, partition: int) -> None:
+    def __init__(self, sender: Sender, layout: TopicLayout, group: str, partition: int) -> None:
         self._sender = sender
         self._layout = layout
         self._group = group
@@ -104,7 +104,7 @@ class Committer:
 
 @asynccontextmanager
 async def open_committer(
-    connection: Connection, layout: Layout, group: str, partition: int
+    connection: Connection, layout: TopicLayout, group: str, partition: int
 ) -> AsyncIterator[Committer]:
     """Opening it fences the partition's previous owner, and ends any transaction that one left open."""
     async with open_sender(

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from producers.credentials import Login, Service, load_password, load_tls, warn_of_open_password
 from schemas.bridge import Mqtt
 from schemas.errors import VolsettleError
+from transport.credentials import Login, Service, load_password, load_tls, warn_of_open_password
 
 _MQTT = Service("MQTT", "VOLSETTLE_MQTT")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}

@@ -6,8 +6,10 @@ from typing import get_args
 
 from msgspec.structs import replace
 
-from producers.connection import Connection
-from producers.credentials import (
+from schemas.access import KafkaCluster, Mechanism, Protocol
+from schemas.bridge import Bridge
+from schemas.errors import VolsettleError
+from transport.credentials import (
     OUR_KAFKA,
     Login,
     Service,
@@ -16,9 +18,7 @@ from producers.credentials import (
     password_in_environment,
     warn_of_open_password,
 )
-from schemas.access import KafkaCluster, Mechanism, Protocol
-from schemas.bridge import Bridge
-from schemas.errors import VolsettleError
+from transport.kafka.connection import Connection
 
 _KEYS = ("bootstrap", "protocol", "mechanism", "username", "password_file", "ca_file", "cert_file", "key_file")
 _CHOICES = {"protocol": get_args(Protocol), "mechanism": get_args(Mechanism)}

@@ -17,9 +17,9 @@ from aiokafka.errors import (
     for_code,
 )
 
-from producers.topic_rules import REQUIRED_KEY, SECOND_CHOICES, wanted_settings
 from schemas.config import Config
 from schemas.topics import Topic
+from transport.kafka.topic_rules import REQUIRED_KEY, SECOND_CHOICES, wanted_settings
 
 # The error codes with which a cluster refuses a setting.
 SETTING_REFUSED: Final = (PolicyViolationError.errno, InvalidConfigurationError.errno, InvalidRequestError.errno)

@@ -21,7 +21,7 @@ from aiokafka.protocol.admin import SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 if TYPE_CHECKING:
-    from producers.connection import Connection
+    from transport.kafka.connection import Connection
 
 _PATIENCE_SECONDS = 4
 # SCRAM raises ValueError when the broker cannot prove that it knows the password.

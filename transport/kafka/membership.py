@@ -12,11 +12,11 @@ from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberMetadata
 from aiokafka.errors import InvalidSessionTimeoutError
 
-from producers.connection import Connection, deadline
-from producers.topics import Layout
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.topics import TopicLayout
 
 _HANDOVER_SECONDS = 5
 _PING_EVERY_SECONDS = 1
@@ -30,7 +30,7 @@ def worker_name() -> str:
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     """aiokafka drops a listener's exceptions and sends no heartbeats while it runs, so it only takes notes."""
 
-    def __init__(self, consumer: AIOKafkaConsumer, layout: Layout) -> None:
+    def __init__(self, consumer: AIOKafkaConsumer, layout: TopicLayout) -> None:
         self._consumer = consumer
         self._reference = TopicPartition(layout.names[Topic.REFERENCE], 0)
         self._pinged_at = 0.0
@@ -83,7 +83,9 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 @asynccontextmanager
-async def join_group(connection: Connection, config: Config, layout: Layout, about: bytes) -> AsyncIterator[Membership]:
+async def join_group(
+    connection: Connection, config: Config, layout: TopicLayout, about: bytes
+) -> AsyncIterator[Membership]:
     """`about` goes into this member's subscription, where anyone who may describe the group can read it."""
 
     class Assignor(RangePartitionAssignor):  # type: ignore[misc]

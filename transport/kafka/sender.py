@@ -11,11 +11,11 @@ from aiokafka.errors import KafkaConnectionError, KafkaError, MessageSizeTooLarg
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.transaction import InitProducerIdRequest
 
-from producers.connection import Connection, all_of, close_quietly, deadline, silence
-from producers.start_faults import start_fault
-from producers.topics import Layout, partition_of
 from schemas.records import Record, encode
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka.connection import Connection, all_of, close_quietly, deadline, silence
+from transport.kafka.start_faults import start_fault
+from transport.kafka.topics import TopicLayout, partition_of
 
 # A record is encoded only as its batch is filled, so that a large commit is not held twice.
 KeyAndValue = tuple[bytes | None, Record | bytes | None]
@@ -24,7 +24,7 @@ KeyAndValue = tuple[bytes | None, Record | bytes | None]
 class Outgoing:
     """Keys and values by topic and partition, each in the order given."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: TopicLayout) -> None:
         self._layout = layout
         self.queues: defaultdict[tuple[Topic, int], list[KeyAndValue]] = defaultdict(list)
 
@@ -46,7 +46,7 @@ class Outgoing:
 
 
 class Sender:
-    def __init__(self, producer: AIOKafkaProducer, layout: Layout) -> None:
+    def __init__(self, producer: AIOKafkaProducer, layout: TopicLayout) -> None:
         self.producer = producer
         self.records_sent = 0
         self.last_batch_offsets: dict[tuple[Topic, int], int] = {}
@@ -106,7 +106,7 @@ class Sender:
 
 
 @asynccontextmanager
-async def open_sender(connection: Connection, layout: Layout, **options: Any) -> AsyncIterator[Sender]:
+async def open_sender(connection: Connection, layout: TopicLayout, **options: Any) -> AsyncIterator[Sender]:
     producer = AIOKafkaProducer(
         **connection.client_options(), enable_idempotence=True, max_batch_size=layout.batch_bytes, **options
     )

@@ -17,10 +17,10 @@ from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.group import HeartbeatRequest
 from aiokafka.protocol.transaction import AddOffsetsToTxnRequest
 
-from producers.wire import OPERATIONS_UNTOLD, TopicsRequest
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.protocol import OPERATIONS_UNTOLD, TopicsRequest
 
 Operation = Literal["Read", "Write", "Describe", "DescribeConfigs"]
 Kind = Literal["Topic", "Group", "TransactionalId"]
@@ -38,28 +38,28 @@ _DENIALS = {
 _NAMES_SHOWN = 4
 
 
-class Right(NamedTuple):
+class Acl(NamedTuple):
     operation: Operation
     kind: Kind
     name: str
 
 
-def on_topics(operation: Operation, config: Config, topics: Iterable[Topic]) -> list[Right]:
-    return [Right(operation, "Topic", config.topic_name(topic)) for topic in topics]
+def on_topics(operation: Operation, config: Config, topics: Iterable[Topic]) -> list[Acl]:
+    return [Acl(operation, "Topic", config.topic_name(topic)) for topic in topics]
 
 
-def of_worker(config: Config, partitions: int) -> list[Right]:
+def of_worker(config: Config, partitions: int) -> list[Acl]:
     return [
         # The outputs are for its page and its metrics.
         *on_topics("Read", config, Topic),
         *on_topics("Write", config, (*OUTPUTS, Topic.STATE)),
         *on_topics("DescribeConfigs", config, Topic),
-        Right("Read", "Group", config.group),
-        *(Right("Write", "TransactionalId", f"{config.group}-{number}") for number in range(partitions)),
+        Acl("Read", "Group", config.group),
+        *(Acl("Write", "TransactionalId", f"{config.group}-{number}") for number in range(partitions)),
     ]
 
 
-def of_feed(config: Config) -> list[Right]:
+def of_feed(config: Config) -> list[Acl]:
     return [
         *on_topics("Write", config, (*INPUTS, Topic.DEAD_LETTERS)),
         *on_topics("Describe", config, OUTPUTS),
@@ -67,32 +67,32 @@ def of_feed(config: Config) -> list[Right]:
     ]
 
 
-def implied_by(topics: Collection[Topic], config: Config, partitions: int) -> list[Right]:
+def implied_by(topics: Collection[Topic], config: Config, partitions: int) -> list[Acl]:
     """Of a client that sets up these topics. A worker sets up all, and a feed all but the state."""
     if len(topics) == len(Topic):
         return of_worker(config, partitions)
     return of_feed(config) if {*topics} == {*INPUTS, *OUTPUTS} else on_topics("DescribeConfigs", config, topics)
 
 
-def of_reader(config: Config) -> list[Right]:
-    return [*on_topics("Read", config, (*INPUTS, *OUTPUTS)), Right("Describe", "Group", config.group)]
+def of_reader(config: Config) -> list[Acl]:
+    return [*on_topics("Read", config, (*INPUTS, *OUTPUTS)), Acl("Describe", "Group", config.group)]
 
 
-def of_bridge(config: Config, bridge: Bridge) -> list[Right]:
+def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
     """On our own cluster."""
     identity = f"{config.group}-{bridge.name}"
     rights = of_feed(config) if bridge.direction != "out" else []
     if bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
         offsets = bridge_offsets(config, bridge)
         operations: tuple[Operation, ...] = ("Read", "Write", "DescribeConfigs")
-        rights += [Right(operation, "Topic", offsets) for operation in operations]
-        rights += [Right("Write", "TransactionalId", identity), *of_feeds_on(None, bridge)]
+        rights += [Acl(operation, "Topic", offsets) for operation in operations]
+        rights += [Acl("Write", "TransactionalId", identity), *of_feeds_on(None, bridge)]
     # The doctor is not given the `--mqtt` flag, but a bridge that has more than Kafka feeds needs it.
     only_kafka = bridge.direction != "out" and bridge.feeds and all(feed.kafka for feed in bridge.feeds)
     if bridge.direction != "in" and (bridge.mqtt.url or not only_kafka) and bridge.results.topics:
         rights += on_topics("Read", config, bridge.results.topics)
         rights += on_topics("DescribeConfigs", config, bridge.results.topics)
-        rights.append(Right("Read", "Group", f"{identity}-out"))
+        rights.append(Acl("Read", "Group", f"{identity}-out"))
     return rights
 
 
@@ -100,56 +100,54 @@ def bridge_offsets(config: Config, bridge: Bridge) -> str:
     return f"{config.topics.prefix}{bridge.name}-offsets"
 
 
-def of_feeds_on(cluster: str | None, bridge: Bridge) -> list[Right]:
-    return [Right("Read", "Topic", feed.kafka) for feed in bridge.feeds if feed.kafka and feed.cluster == cluster]
+def of_feeds_on(cluster: str | None, bridge: Bridge) -> list[Acl]:
+    return [Acl("Read", "Topic", feed.kafka) for feed in bridge.feeds if feed.kafka and feed.cluster == cluster]
 
 
-async def lacking(admin: AIOKafkaAdminClient, rights: Sequence[Right]) -> list[Right]:
+async def lacking(admin: AIOKafkaAdminClient, rights: Sequence[Acl]) -> list[Acl]:
     # One broker answers it all, so that another's outage is not met once for every question.
     ask = partial(admin._send_request, node_id=admin._client.get_random_node())
     denied = await _denied_on_topics(ask, sorted({right.name for right in rights if right.kind == "Topic"}))
     return [right for right in dict.fromkeys(rights) if right in denied or await _is_turned_away(ask, right)]
 
 
-async def _denied_on_topics(ask: _Ask, names: list[str]) -> set[Right]:
+async def _denied_on_topics(ask: _Ask, names: list[str]) -> set[Acl]:
     denied = set()
     for topic in (await ask(TopicsRequest(names))).to_object()["topics"]:
         allowed = 0 if topic["error_code"] == _HIDDEN else topic.get("operations", OPERATIONS_UNTOLD)
         # What a broker does not tell is not held against us.
         if allowed != OPERATIONS_UNTOLD:
-            denied |= {
-                Right(operation, "Topic", topic["topic"]) for operation, bit in _BITS.items() if not allowed & bit
-            }
+            denied |= {Acl(operation, "Topic", topic["topic"]) for operation, bit in _BITS.items() if not allowed & bit}
     settings = await ask(
         DescribeConfigsRequest([(ConfigResourceType.TOPIC, name, ["cleanup.policy"]) for name in names])
     )
     return denied | {
-        Right("DescribeConfigs", "Topic", name) for code, _, _, name, _ in settings.resources if code == _HIDDEN
+        Acl("DescribeConfigs", "Topic", name) for code, _, _, name, _ in settings.resources if code == _HIDDEN
     }
 
 
-async def _is_turned_away(ask: _Ask, right: Right) -> bool:
+async def _is_turned_away(ask: _Ask, right: Acl) -> bool:
     """Kafka checks the ACL before it finds that no producer or member has such an id."""
     match right:
-        case Right(kind="TransactionalId"):
+        case Acl(kind="TransactionalId"):
             request, denial = AddOffsetsToTxnRequest(right.name, -1, -1, ""), TransactionalIdAuthorizationFailed
-        case Right(kind="Group", operation="Read"):
+        case Acl(kind="Group", operation="Read"):
             request, denial = HeartbeatRequest(right.name, -1, "nobody"), GroupAuthorizationFailedError
-        case Right(kind="Group"):
+        case Acl(kind="Group"):
             request, denial = FindCoordinatorRequest(right.name, 0), GroupAuthorizationFailedError
         case _:
             return False
     return bool((await ask(request)).error_code == denial.errno)
 
 
-def grouped(rights: Iterable[Right]) -> dict[tuple[Operation, Kind], list[str]]:
+def grouped(rights: Iterable[Acl]) -> dict[tuple[Operation, Kind], list[str]]:
     names: dict[tuple[Operation, Kind], list[str]] = {}
     for right in rights:
         names.setdefault((right.operation, right.kind), []).append(right.name)
     return names
 
 
-def in_words(rights: Iterable[Right]) -> str:
+def in_words(rights: Iterable[Acl]) -> str:
     return "; ".join(
         f"{operation} on {kind} {', '.join(names[:_NAMES_SHOWN])}"
         + (f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else "")

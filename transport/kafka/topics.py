@@ -11,15 +11,15 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
-from producers import rights
-from producers.alteration import remaining_flaws
-from producers.connection import Connection, deadline
-from producers.coordinators import needs_for, require_coordinators
-from producers.creation import create, planned
-from producers.topic_rules import Flaw, partition_flaws, setting_flaws
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka import acls as rights
+from transport.kafka.alteration import remaining_flaws
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.coordinators import needs_for, require_coordinators
+from transport.kafka.creation import create, planned
+from transport.kafka.topic_rules import Flaw, partition_flaws, setting_flaws
 
 log = logging.getLogger("volsettle")
 
@@ -33,7 +33,7 @@ def partition_of(root: str, partitions: int) -> int:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TopicLayout:
     """The topics as they are on the broker."""
 
     names: Mapping[Topic, str]
@@ -52,7 +52,7 @@ class Layout:
         return [TopicPartition(self.names[topic], n) for topic in topics for n in range(self.partitions[topic])]
 
 
-async def ensure_topics(connection: Connection, config: Config, topics: Iterable[Topic]) -> Layout:
+async def ensure_topics(connection: Connection, config: Config, topics: Iterable[Topic]) -> TopicLayout:
     """Long-running commands call it after every fault, so it is also where a missing ACL or coordinator is named."""
     names = {topic: config.topic_name(topic) for topic in topics}
     async with connection.admin() as admin:
@@ -75,10 +75,10 @@ async def ensure_topics(connection: Connection, config: Config, topics: Iterable
         await require_coordinators(admin, needs_for(names, needed))
         flaws = [flaw for topic, name in names.items() for flaw in setting_flaws(topic, name, settings[topic])]
         _heed(await remaining_flaws(admin, flaws, refused, mend=True))
-    return Layout(names, partitions, {topic: int(settings[topic]["max.message.bytes"]) for topic in names})
+    return TopicLayout(names, partitions, {topic: int(settings[topic]["max.message.bytes"]) for topic in names})
 
 
-async def wait_until_served(connection: Connection, layout: Layout) -> None:
+async def wait_until_served(connection: Connection, layout: TopicLayout) -> None:
     """Kafka lists a new partition before it has made it. Ending a transaction on one then stalls for 30 seconds."""
     async with connection.consumer() as consumer, deadline():
         await consumer.end_offsets(layout.places(layout.names))

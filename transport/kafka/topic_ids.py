@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from producers.connection import deadline
-from producers.topics import Layout
-from producers.wire import NO_TOPIC_ID, TopicIdsRequest
 from schemas.topics import INPUTS, Topic
+from transport.kafka.connection import deadline
+from transport.kafka.protocol import NO_TOPIC_ID, TopicIdsRequest
+from transport.kafka.topics import TopicLayout
 
 TopicIds = Mapping[Topic, str | None]
 
 
-async def topic_ids(consumer: AIOKafkaConsumer, layout: Layout) -> TopicIds:
+async def topic_ids(consumer: AIOKafkaConsumer, layout: TopicLayout) -> TopicIds:
     """Of the inputs and the state. Raises KafkaError if one is gone, or has other partitions than `layout` says."""
     topics = {layout.names[topic]: topic for topic in (*INPUTS, Topic.STATE)}
     # The leader of `reference` is one broker that a worker cannot do without anyway.
@@ -33,7 +33,7 @@ async def topic_ids(consumer: AIOKafkaConsumer, layout: Layout) -> TopicIds:
     return ids
 
 
-async def require_unchanged(consumer: AIOKafkaConsumer, layout: Layout, before: TopicIds) -> None:
+async def require_unchanged(consumer: AIOKafkaConsumer, layout: TopicLayout, before: TopicIds) -> None:
     """Raises KafkaError, so that the worker starts again, and its recovery says what is to be done."""
     for topic, topic_id in (await topic_ids(consumer, layout)).items():
         if topic_id != before[topic]:

@@ -1,0 +1,1 @@
+"""Kafka and MQTT clients, credentials, retries and logging, which producers and consumers share."""

@@ -1,0 +1,1 @@
+"""Every use of Kafka's client library: connections, topics, groups, reading and transactions."""
