@@ -1,1 +1,1 @@
-"""What writes to Kafka: the connection, topics, results and feeds."""
+"""What writes to the input topics: files, a firm's own Kafka topics and MQTT feeds."""

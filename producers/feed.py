@@ -21,12 +21,12 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
 from pipeline.events.ordering import time_of
 from producers.files import ReadOptions
-from producers.files.inputs import Inputs, open_inputs
 from producers.files.lines import OnRead
-from producers.files.live import follow
-from producers.files.merge import OutOfOrder, Stretch, merge
+from producers.files.merge import OrderedBlock, OutOfOrder, merge
+from producers.files.opening import InputFiles, open_inputs
+from producers.files.reader import FileReader, Validated
 from producers.files.stream_time import StreamTime
-from producers.files.verdicts import Judged, Reader
+from producers.files.streaming import follow
 from schemas.errors import VolsettleError
 from schemas.records import DeadLetter
 from schemas.timestamps import END_OF_TIME, MILLISECOND, SECOND, format_ts
@@ -40,7 +40,7 @@ _MESSAGES_AT_A_TIME = 5000
 _PACING_SECONDS = 0.1
 
 
-class _Posting(Struct, gc=False):
+class _RoutedMessage(Struct, gc=False):
     ts: int
     topic: Topic
     root: str
@@ -74,9 +74,9 @@ async def feed(paths: Sequence[Path], connection: Connection, catalog: Catalog, 
         return await feed_inputs(inputs, connection, catalog, options)
 
 
-async def feed_inputs(inputs: Inputs, connection: Connection, catalog: Catalog, options: FeedOptions) -> Fed:
-    reader = Reader(catalog, options.reading, inputs.files)
-    postings = _Postings(catalog)
+async def feed_inputs(inputs: InputFiles, connection: Connection, catalog: Catalog, options: FeedOptions) -> Fed:
+    reader = FileReader(catalog, options.reading, inputs.files)
+    postings = _Router(catalog)
     fed = Fed(skipped=postings.skipped)
     files = postings.of_files(reader, inputs, options.on_read)
     if inputs.live:
@@ -102,8 +102,8 @@ async def feed_inputs(inputs: Inputs, connection: Connection, catalog: Catalog, 
     return fed
 
 
-def _in_order(reader: Reader, inputs: Inputs, catalog: Catalog) -> bool:
-    postings = _Postings(catalog)
+def _in_order(reader: FileReader, inputs: InputFiles, catalog: Catalog) -> bool:
+    postings = _Router(catalog)
     try:
         for _ in merge(postings.of_files(reader, inputs, int), hold_all=False):
             postings.refused.clear()
@@ -112,7 +112,7 @@ def _in_order(reader: Reader, inputs: Inputs, catalog: Catalog) -> bool:
     return True
 
 
-class _Postings:
+class _Router:
     """Each message with its topic and key. Whether it is sound is in the end for the worker to say."""
 
     def __init__(self, catalog: Catalog) -> None:
@@ -130,15 +130,15 @@ class _Postings:
     def end(self) -> int:
         return end_of_input(self._catalog, self.shown_end(), self._unstamped)
 
-    def show_time(self, in_order: list[_Posting]) -> None:
+    def show_time(self, in_order: list[_RoutedMessage]) -> None:
         for posting in in_order:
             if posting.root == EVERY_ROOT and posting.topic is not Topic.REFERENCE:
                 self.time.see_clock(posting.ts)
             elif posting.stamped:
                 self.time.see(posting.ts, is_reference=posting.topic is Topic.REFERENCE)
 
-    def of_files(self, reader: Reader, inputs: Inputs, on_read: OnRead) -> list[Iterator[list[_Posting]]]:
-        def of_file(number: int, block: Judged) -> list[_Posting]:
+    def of_files(self, reader: FileReader, inputs: InputFiles, on_read: OnRead) -> list[Iterator[list[_RoutedMessage]]]:
+        def of_file(number: int, block: Validated) -> list[_RoutedMessage]:
             postings = self.of(block)
             if not inputs.live and (last := next((each for each in reversed(postings) if each.stamped), None)):
                 self._last_line_ts[number] = last.ts
@@ -146,16 +146,16 @@ class _Postings:
 
         return [map(partial(of_file, number), reader.read(file, on_read)) for number, file in enumerate(inputs.files)]
 
-    def of(self, block: Judged) -> list[_Posting]:
+    def of(self, block: Validated) -> list[_RoutedMessage]:
         postings = []
         for verdict, raw in zip(block.verdicts, block.raws, strict=True):
             if isinstance(verdict, Refused):
                 self.refused.append((verdict, raw))
             elif isinstance(verdict, Clock):
-                postings.append(_Posting(verdict.ts, Topic.QUOTES, EVERY_ROOT, raw))
+                postings.append(_RoutedMessage(verdict.ts, Topic.QUOTES, EVERY_ROOT, raw))
             else:
                 stamped = not isinstance(verdict, _MAY_LACK_A_TIME) or verdict.stamped
-                postings.append(_Posting(verdict.ts, verdict.topic, verdict.root, raw, stamped))
+                postings.append(_RoutedMessage(verdict.ts, verdict.topic, verdict.root, raw, stamped))
                 if not stamped and isinstance(verdict, events.Reference):
                     self._unstamped.add((verdict.trade_date, verdict.ts))
         self.skipped.update(block.skipped)
@@ -175,7 +175,7 @@ class _Feed:
         # The event time and the wall time at which pacing began.
         self._began: tuple[int, float] | None = None
 
-    async def run(self, postings: _Postings, stretches: Iterator[Stretch[_Posting]], *, live: bool) -> None:
+    async def run(self, postings: _Router, stretches: Iterator[OrderedBlock[_RoutedMessage]], *, live: bool) -> None:
         # In a thread, so that the connection is kept up while a live stream is silent.
         while stretch := await asyncio.to_thread(next, stretches, None):
             due, watermark = stretch
@@ -197,7 +197,7 @@ class _Feed:
             )
             tell(WARNING, "stamped_ahead", text)
 
-    async def _send_market(self, market: list[_Posting], end: int, paced_until: int) -> None:
+    async def _send_market(self, market: list[_RoutedMessage], end: int, paced_until: int) -> None:
         """No clock goes past `end`. A message past `paced_until` is stamped ahead, and is not waited for."""
         sent = 0
         while sent < len(market):
@@ -215,7 +215,7 @@ class _Feed:
         await asyncio.sleep(_PACING_SECONDS)
         return self._began[0] + int((time.monotonic() - self._began[1]) * self._options.speed * SECOND)
 
-    async def _send(self, postings: list[_Posting], clock: int) -> None:
+    async def _send(self, postings: list[_RoutedMessage], clock: int) -> None:
         outgoing = Outgoing(self._layout)
         for posting in postings:
             if posting.root != EVERY_ROOT:

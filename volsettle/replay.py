@@ -16,12 +16,12 @@ from pipeline.engine.group import EngineGroup
 from pipeline.events import Event
 from pipeline.events.ordering import time_of
 from producers.files import ReadOptions
-from producers.files.inputs import Inputs, open_inputs
 from producers.files.lines import OnRead
-from producers.files.live import follow
-from producers.files.merge import OutOfOrder, Stretch, merge
+from producers.files.merge import OrderedBlock, OutOfOrder, merge
+from producers.files.opening import InputFiles, open_inputs
+from producers.files.reader import FileReader, Validated
 from producers.files.stream_time import StreamTime
-from producers.files.verdicts import Judged, Reader
+from producers.files.streaming import follow
 from schemas.records import Record
 from schemas.timestamps import MILLISECOND
 
@@ -65,7 +65,7 @@ def replay(
 
 
 def replay_inputs(
-    inputs: Inputs,
+    inputs: InputFiles,
     catalog: Catalog,
     sink: Sink,
     until: int | None,
@@ -74,7 +74,7 @@ def replay_inputs(
     on_events: OnEvents | None = None,
 ) -> Outcome:
     """With a live input, the sink gets its records as they are made and is never cleared."""
-    reader = Reader(catalog, options, inputs.files)
+    reader = FileReader(catalog, options, inputs.files)
     try:
         return _Replay(catalog, sink, until, on_events).run(reader, inputs, on_read, hold_all=False)
     except OutOfOrder:
@@ -96,7 +96,7 @@ class _Replay:
         # How far the input goes, as shown by messages that no engine may see.
         self._shown_end = 0
 
-    def run(self, reader: Reader, inputs: Inputs, on_read: OnRead, *, hold_all: bool) -> Outcome:
+    def run(self, reader: FileReader, inputs: InputFiles, on_read: OnRead, *, hold_all: bool) -> Outcome:
         engines = self._engines
         files: list[Iterator[list[Event]]] = [map(self._events, reader.read(file, on_read)) for file in inputs.files]
         if inputs.live:
@@ -121,7 +121,7 @@ class _Replay:
         self._reference_left = [event for event in left if event.ts >= end]
         return end
 
-    def _follow(self, stretches: Iterator[Stretch[Event]]) -> None:
+    def _follow(self, stretches: Iterator[OrderedBlock[Event]]) -> None:
         for due, watermark in stretches:
             late = due[: bisect_left(due, self._engines.now, key=time_of)]
             self._late += sum(not isinstance(event, events.Reference) for event in late)
@@ -151,7 +151,7 @@ class _Replay:
             yield event
         self._reference_left = held
 
-    def _events(self, block: Judged) -> list[Event]:
+    def _events(self, block: Validated) -> list[Event]:
         only_market = _MARKET_EVENTS.issuperset(map(type, block.verdicts))
         admitted = cast(list[Event], block.verdicts) if only_market else self._sift(block.verdicts)
         self._engines.dropped.update(block.skipped)

@@ -9,8 +9,8 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from consumers.bridge.from_kafka import FromKafka
 from pipeline.contracts.catalog import Catalog
+from producers.kafka.source import FromKafka
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from transport.kafka.acls import of_bridge
@@ -74,7 +74,7 @@ def _mqtt_directions(
     if find_spec("aiomqtt") is None:
         raise VolsettleError("MQTT needs the aiomqtt package. Install it with: pip install 'volsettle[mqtt]'")
     from consumers.bridge.to_mqtt import ToMqtt
-    from producers.bridge.from_mqtt import FromMqtt
+    from producers.mqtt.source import FromMqtt
 
     access = load_access(settings.mqtt)
     directions: list[Direction] = []

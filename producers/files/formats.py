@@ -5,15 +5,15 @@ from collections.abc import Collection, Iterator
 from tempfile import TemporaryFile
 from typing import Literal, NamedTuple
 
-from producers.files.chunks import Chunks, peek, sliced
-from producers.files.encodings import as_utf8
+from producers.files.compression import Chunks, peek, sliced
 from producers.files.extras import require_extra
-from producers.files.inputs import Input
-from producers.files.instruments import Instrument, is_dbn
-from producers.files.json_values import read_objects, spans_lines
+from producers.files.instruments import InstrumentDefinition, is_dbn
+from producers.files.json_documents import read_objects, spans_lines
 from producers.files.lines import Lines, OnRead, read_lines
+from producers.files.opening import InputFile
 from producers.files.options import ReadOptions
-from producers.files.tables.separated import read_separated
+from producers.files.tables.csv import read_separated
+from producers.files.text import as_utf8
 
 _NAMED_AS_JSON = re.compile(r"\.(jsonl?|ndjson)(\.(gz|zst|bz2|xz))?\Z", re.IGNORECASE)
 _REMARKS = rb"(?:\s|(?:```|//|# )[^\n]*\n)*+"
@@ -30,13 +30,17 @@ class Contents(NamedTuple):
 
 
 def read_contents(
-    file: Input, options: ReadOptions, roots: Collection[str], defined: Collection[Instrument], on_read: OnRead
+    file: InputFile,
+    options: ReadOptions,
+    roots: Collection[str],
+    defined: Collection[InstrumentDefinition],
+    on_read: OnRead,
 ) -> Contents:
     name = file.name
     head, chunks = peek(file.chunks(on_read))
     if is_dbn(head):
         require_extra(name, "databento_dbn", "databento")
-        from producers.files.dbn.messages import read_dbn
+        from producers.databento.files import read_dbn
 
         return Contents("dbn", read_dbn(name, chunks, defined, options.symbol))
     if head.startswith(b"PAR1"):

@@ -6,15 +6,15 @@ from typing import Any, Final, NamedTuple
 
 from pipeline.contracts.calendar import calendar_day
 from pipeline.contracts.symbols import format_month, is_future, parse_symbol
-from producers.files.chunks import peek
+from producers.files.compression import peek
 from producers.files.extras import require_extra
-from producers.files.inputs import Input
+from producers.files.opening import InputFile
 from schemas.decimals import format_nanos
 
 _DBN: Final = b"DBN"
 
 
-class Instrument(NamedTuple):
+class InstrumentDefinition(NamedTuple):
     id: int
     symbol: str
     is_future: bool
@@ -27,19 +27,19 @@ def is_dbn(head: bytes) -> bool:
     return head.startswith(_DBN) and b"" < head[3:4] < b"\t"
 
 
-def defined_in(files: Iterable[Input]) -> set[Instrument]:
-    instruments: set[Instrument] = set()
+def defined_in(files: Iterable[InputFile]) -> set[InstrumentDefinition]:
+    instruments: set[InstrumentDefinition] = set()
     for file in files:
         head, chunks = peek(file.chunks())
         if is_dbn(head):
             require_extra(file.name, "databento_dbn", "databento")
-            from producers.files.dbn.definitions import read_definitions
+            from producers.databento.definitions import read_definitions
 
             instruments.update(read_definitions(file.name, chunks))
     return instruments
 
 
-def product_facts(instruments: Iterable[Instrument]) -> dict[str, dict[str, Any]]:
+def product_facts(instruments: Iterable[InstrumentDefinition]) -> dict[str, dict[str, Any]]:
     """By root, as a config would have them. Where months differ in tick, the finest admits them all."""
     facts: dict[str, dict[str, Any]] = {}
     for future in sorted(instruments, key=lambda each: (each.expiration or 0, each.symbol)):

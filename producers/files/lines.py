@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from producers.files.chunks import Chunks
+from producers.files.compression import Chunks
 from schemas import limits
 from schemas.errors import Refusal, VolsettleError
 
@@ -19,7 +19,7 @@ class Lines(NamedTuple):
     numbers: Sequence[int]
     texts: list[bytes]
     # Lines that should hold a message and do not: number, text and why.
-    misfits: Sequence[tuple[int, bytes, Refusal]] = ()
+    refused_rows: Sequence[tuple[int, bytes, Refusal]] = ()
     # For each line that is sound but of no use, the name under which to count it.
     skipped: Sequence[str] = ()
     # The fields for which --map found its column here.

@@ -22,14 +22,14 @@ class OutOfOrder(Exception):
     """A message belongs before some that were already let go. Start again with `hold_all`."""
 
 
-class Stretch(NamedTuple, Generic[T]):
+class OrderedBlock(NamedTuple, Generic[T]):
     """Items in time order. Nothing before `watermark` follows; on the last stretch it is None."""
 
     items: list[T]
     watermark: int | None
 
 
-def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[Stretch[T]]:
+def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[OrderedBlock[T]]:
     """Ties go by topic, then by file, then by line, just as they would on Kafka after `feed`."""
     lanes = {(topic, index): EventQueue[T]() for topic in INPUTS for index in range(len(files))}
     # A file is trusted not to step back past the earliest market message of its latest block.
@@ -52,8 +52,8 @@ def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[Str
         if earliest < END_OF_TIME and not hold_all:
             frontiers[index] = max(frontiers[index], earliest)
         watermark = min(frontiers.values())
-        yield Stretch(release(lanes.values(), watermark) if watermark else [], watermark)
-    yield Stretch(release(lanes.values(), 2 * END_OF_TIME), None)
+        yield OrderedBlock(release(lanes.values(), watermark) if watermark else [], watermark)
+    yield OrderedBlock(release(lanes.values(), 2 * END_OF_TIME), None)
 
 
 def _by_topic(block: list[T]) -> dict[Topic, list[T]]:

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from producers.files.background import in_background
-from producers.files.chunks import BLOCK_BYTES, Chunks
+from producers.files.compression import BLOCK_BYTES, Chunks
 
 _STANDARD_INPUT = 0
 # A file pours in and ends. A stream trickles, or else goes on for longer than any file that is piped.

@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 from unittest.mock import patch
 
-from producers.bridge import inbox
-from producers.bridge.from_mqtt import FromMqtt
+from producers.mqtt import inbox
+from producers.mqtt.source import FromMqtt
 from schemas.topics import Topic
 from transport.kafka.sender import Sender
 from transport.mqtt.client import Link

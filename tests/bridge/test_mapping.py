@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.events.origin import Origin, ReceivedMessage
-from producers.bridge.mapping import Mapping
-from producers.bridge.routing import Router
+from producers.codecs.mapped_json import Mapping
+from producers.routing import Router
 from schemas.bridge import Feed
 from schemas.topics import Topic
 from tests.support.messages import leg, vol_trade

@@ -4,10 +4,10 @@ import pytest
 from aiokafka import TopicPartition
 from paho.mqtt.client import MQTTMessage
 
-from consumers.bridge.backlog import Backlog, Read, in_time_order, transactions
 from consumers.bridge.results import ResultTopics
-from producers.bridge.from_mqtt import FromMqtt
-from producers.bridge.routing import Posting
+from producers.kafka.backlog import Backlog, Read, in_time_order, transactions
+from producers.mqtt.source import FromMqtt
+from producers.routing import RoutedMessage
 from schemas.bridge import Bridge, Feed
 from schemas.topics import Topic
 from tests.support.messages import quote, rate
@@ -19,7 +19,7 @@ PLACE = TopicPartition("theirs", 0)
 
 
 def read(ts, topic=Topic.QUOTES):
-    return Read(PLACE, 0, Posting(topic, "6E", b"", ts))
+    return Read(PLACE, 0, RoutedMessage(topic, "6E", b"", ts))
 
 
 def backlog(*times, behind):

@@ -3,8 +3,8 @@
 import json
 
 from producers.files import ReadOptions
-from producers.files.inputs import open_inputs
-from producers.files.verdicts import Reader
+from producers.files.opening import open_inputs
+from producers.files.reader import FileReader
 from schemas.records import encode
 from tests.support.running import Records, catalog
 from volsettle.replay import replay
@@ -26,7 +26,7 @@ def replayed_files(*paths, products=None, **options):
 def messages_of(*paths, config="", **options):
     """The last file's messages as `feed` would send them, and the counts of what it passed over."""
     with open_inputs(paths) as inputs:
-        blocks = list(Reader(catalog(config), ReadOptions(**options), inputs.files).read(inputs.files[-1]))
+        blocks = list(FileReader(catalog(config), ReadOptions(**options), inputs.files).read(inputs.files[-1]))
     letters = [each.letter for block in blocks for each in block.verdicts if hasattr(each, "letter")]
     assert not letters
     result = Records(json.loads(raw) for block in blocks for raw in block.raws)

@@ -8,7 +8,7 @@ from threading import Timer
 
 import pytest
 
-from producers.files import inputs
+from producers.files import opening as inputs
 from tests.files.reading import replayed_files, saved
 from tests.support.messages import clock, quote, rate, trade, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS

@@ -13,8 +13,8 @@ from decimal import Decimal
 import pytest
 
 from producers.files import ReadOptions
-from producers.files.inputs import Input
-from producers.files.verdicts import Reader
+from producers.files.opening import InputFile
+from producers.files.reader import FileReader
 from schemas.errors import VolsettleError
 from tests.files.reading import messages_of, replayed_files, saved
 from tests.support.running import catalog
@@ -158,9 +158,9 @@ def test_a_map_to_a_column_that_no_input_has_is_not_passed_over(tmp_path, texts,
 
 @pytest.mark.parametrize("text", [TABLE, LINES])
 def test_a_live_stream_must_have_the_mapped_column_too(text):
-    stream = Input("stream", lambda _: iter([text.encode()]), live=True)
+    stream = InputFile("stream", lambda _: iter([text.encode()]), live=True)
     with pytest.raises(VolsettleError, match="no column 'Chanel'"):
-        list(Reader(catalog(GOLD), ReadOptions(maps={"condition": "Chanel"}), []).read(stream))
+        list(FileReader(catalog(GOLD), ReadOptions(maps={"condition": "Chanel"}), []).read(stream))
 
 
 @pytest.mark.parametrize("official", OFFICIAL)
@@ -207,8 +207,8 @@ def test_an_unclosed_quote_costs_only_its_own_row(tmp_path):
 
 def test_a_line_break_in_a_cell_may_fall_between_two_blocks():
     chunks = [HEADER.replace("\n", ",note\n"), ROWS.split()[0] + ',"one\n', "two\n", 'three"\n']
-    stream = Input("stream", lambda _: (chunk.encode() for chunk in chunks), live=True)
-    blocks = Reader(catalog(GOLD), ReadOptions(), []).read(stream)
+    stream = InputFile("stream", lambda _: (chunk.encode() for chunk in chunks), live=True)
+    blocks = FileReader(catalog(GOLD), ReadOptions(), []).read(stream)
     assert [json.loads(raw)["price"] for block in blocks for raw in block.raws] == ["1325.1"]
 
 

@@ -13,7 +13,7 @@ from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Valida
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
 from producers.files import ReadOptions
-from producers.files.inputs import Inputs
+from producers.files.opening import InputFiles
 from schemas.records import Record, encode
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR
 from schemas.topics import INPUTS, Topic
@@ -45,7 +45,7 @@ class Observer:
 
 @dataclass
 class Files:
-    inputs: Inputs
+    inputs: InputFiles
     catalog: Catalog
     options: ReadOptions
     until: int | None = None

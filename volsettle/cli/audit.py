@@ -144,7 +144,7 @@ def _source(
     config: Path | None,
     reading: "ReadOptions",
 ) -> Iterator["Files | Topics"]:
-    from producers.files.inputs import open_inputs
+    from producers.files.opening import open_inputs
     from volsettle.audit.sources import Files
 
     if paths and kafka.given:

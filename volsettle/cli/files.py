@@ -94,7 +94,7 @@ def feed(
     from itertools import count
 
     from producers.feed import FeedOptions, feed_inputs
-    from producers.files.inputs import open_inputs
+    from producers.files.opening import open_inputs
 
     start_logging()
     refusals = count()
@@ -118,7 +118,7 @@ def _replay_files(
 ) -> int:
     from tempfile import TemporaryFile
 
-    from producers.files.inputs import open_inputs
+    from producers.files.opening import open_inputs
     from volsettle.cli.spool import Spool
     from volsettle.replay import replay_inputs
 

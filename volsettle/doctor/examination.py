@@ -7,7 +7,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from pipeline.contracts.catalog import Catalog
-from producers.bridge import bookmarks
+from producers import offsets as bookmarks
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, KEYED_INPUTS, OUTPUTS, Topic

@@ -9,12 +9,12 @@ import orjson
 import pyarrow as pa
 from pyarrow.parquet import ParquetFile
 
-from producers.files.chunks import damaged
+from producers.files.compression import damaged
 from producers.files.lines import Lines
 from producers.files.options import ReadOptions
 from producers.files.tables.rows import Row
 from producers.files.tables.table import Table, is_header, no_header
-from producers.files.values.spelling import Spelling
+from producers.files.values.conventions import ValueConventions
 
 _ROWS_AT_A_TIME = 5000
 
@@ -25,7 +25,7 @@ def read_parquet(name: str, file: IO[bytes], options: ReadOptions, roots: Collec
         header = stored.schema_arrow.names
         if not is_header(header, dict(options.maps)):
             raise no_header(name, ", ".join(header))
-        table, first = Table(name, header, Spelling(replace(options, decimal="point"), roots)), 1
+        table, first = Table(name, header, ValueConventions(replace(options, decimal="point"), roots)), 1
         yield Lines((), [], mapped=table.mapped)
         for batch in stored.iter_batches(_ROWS_AT_A_TIME, use_threads=False):
             rows = list(map(list, zip(*map(_as_text, batch.columns), strict=True)))

@@ -14,8 +14,8 @@ from producers.files.tables.columns import (
     plain,
     says_utc,
 )
+from producers.files.values.conventions import Reader, ValueConventions
 from producers.files.values.doubt import NeedsFlag
-from producers.files.values.spelling import Reader, Spelling
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 from schemas.timestamps import parse_ts
 
@@ -41,9 +41,9 @@ _OTHER_REMEDIES = {
 class Rows:
     """Reads the rows under one header."""
 
-    def __init__(self, name: str, header: Sequence[str], spelling: Spelling) -> None:
-        self._spelling = spelling
-        maps = maps_for(header, spelling.options.maps)
+    def __init__(self, name: str, header: Sequence[str], conventions: ValueConventions) -> None:
+        self._conventions = conventions
+        maps = maps_for(header, conventions.options.maps)
         self.mapped = frozenset(maps)
         # `--map type=trade` says that of every row.
         self._fixed_type = maps.pop("type") if maps.get("type") in FIELDS_OF and maps["type"] not in header else None
@@ -55,7 +55,7 @@ class Rows:
         self._has_day = "ts" in columns and ("date" in columns or "trade_date" in columns)
         time_column = columns.get("ts", columns.get("date"))
         in_utc = time_column is not None and says_utc(header[time_column])
-        self._read_time = spelling.reader("ts", in_utc=in_utc)
+        self._read_time = conventions.reader("ts", in_utc=in_utc)
         self._plans = {kind: self._plan(fields) for kind, fields in FIELDS_OF.items()}
         # With no type, a column that a trade does not use may be all that tells a bid's price from a trade's.
         has_type = self._fixed_type or "type" in columns
@@ -73,7 +73,7 @@ class Rows:
             )
         for field in self._needed_fields():
             if field not in self._columns:
-                if column := self._spelling.options.maps.get(field):
+                if column := self._conventions.options.maps.get(field):
                     raise no_column(name, column)
                 names = quoted(", ".join(header))
                 otherwise = _OTHER_REMEDIES.get(field, "")
@@ -88,12 +88,12 @@ class Rows:
         may_be_reference = "settle" in has or {"type", "trade_date"} <= has
         if kind == "trade" or (kind is None and "price" in has and not may_be_reference):
             yield from ("price", "size")
-        if has & {"price", "bid"} and not self._spelling.options.symbol:
+        if has & {"price", "bid"} and not self._conventions.options.symbol:
             yield "symbol"
 
     def learn(self, rows: Sequence[Row]) -> None:
         for field, index in self._columns.items():
-            self._spelling.learn(field, (row[index] for row in rows))
+            self._conventions.learn(field, (row[index] for row in rows))
         for index, title in self._unused.items():
             if not _BOOK_WORDS.isdisjoint(row[index].lower() for row in rows if index < len(row)):
                 self._names_sides = title
@@ -121,8 +121,8 @@ class Rows:
             elif text and field in _SIDES and self._cell(row, _SIDES[field]).strip("0.,"):
                 # A size with NaN for its price is a fault, not an empty side.
                 message[field] = text
-        if "symbol" not in message and self._spelling.options.symbol and "symbol" in FIELDS_OF[kind]:
-            message["symbol"] = self._spelling.symbol(self._spelling.options.symbol)
+        if "symbol" not in message and self._conventions.options.symbol and "symbol" in FIELDS_OF[kind]:
+            message["symbol"] = self._conventions.symbol(self._conventions.options.symbol)
         if kind == "quote" and not _SIDES.keys() & self._columns.keys():
             raise NeedsFlag(Reason.MALFORMED, "The quote has no column for its bid. Name it with --map bid=COLUMN.")
         return message
@@ -134,16 +134,16 @@ class Rows:
         if "trade_date" in fields and "settle" in columns:
             columns["price"] = columns["settle"]
         wanted = [field for field in fields if field in columns and field != "ts"]
-        return [(field, columns[field], self._spelling.reader(field)) for field in wanted], columns.get("ts")
+        return [(field, columns[field], self._conventions.reader(field)) for field in wanted], columns.get("ts")
 
     def _with_day(self, row: Row, clock: str) -> str:
         clock = clock if ":" in clock else f"{clock[:2]}:{clock[2:4]}:{clock[4:]}"
-        return f"{self._spelling.date(self._cell(row, 'date'))} {clock}"
+        return f"{self._conventions.date(self._cell(row, 'date'))} {clock}"
 
     def _require_on_day(self, row: Row, text: str, ts: str) -> None:
         """A count since midnight, or a clock like 135931000, would otherwise pass for a time since 1970."""
         try:
-            day = date.fromisoformat(self._spelling.date(self._cell(row, "date") or self._cell(row, "trade_date")))
+            day = date.fromisoformat(self._conventions.date(self._cell(row, "date") or self._cell(row, "trade_date")))
         except (Refusal, ValueError):
             return
         if abs((calendar_day(parse_ts(ts)) - day).days) > _DAYS_APART:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from msgspec.json import encode
 
 from producers.files.lines import Lines
-from producers.files.tables.cme import SettlementRows, is_settlement_file
+from producers.files.tables.cme_settlements import SettlementRows, is_settlement_file
 from producers.files.tables.columns import candidates, maps_for
 from producers.files.tables.rows import Row, Rows
+from producers.files.values.conventions import ValueConventions
 from producers.files.values.doubt import NeedsFlag
-from producers.files.values.spelling import Spelling
 from schemas.errors import Refusal, VolsettleError, quoted
 
 _TIMES = frozenset({"ts", "date", "trade_date"})
@@ -29,14 +29,14 @@ def no_header(name: str, likeliest: str) -> VolsettleError:
 
 
 class Table:
-    def __init__(self, name: str, header: Sequence[str], spelling: Spelling) -> None:
+    def __init__(self, name: str, header: Sequence[str], conventions: ValueConventions) -> None:
         self._name = name
         self._rows: Rows | SettlementRows
         self.mapped = frozenset[str]()
         if is_settlement_file(header):
-            self._rows = SettlementRows(header, spelling)
+            self._rows = SettlementRows(header, conventions)
         else:
-            self._rows = Rows(name, header, spelling)
+            self._rows = Rows(name, header, conventions)
             self._rows.require_whole_table(name, header)
             self.mapped = self._rows.mapped
         self._has_begun = False
@@ -44,12 +44,12 @@ class Table:
     def messages(self, numbers: Sequence[int], rows: list[Row], as_written: Callable[[int], bytes]) -> Lines:
         """`as_written` gives the row at an index, for a dead letter."""
         self._rows.learn(rows)
-        kept, texts, misfits, skipped = [], [], [], []
+        kept, texts, refused_rows, skipped = [], [], [], []
         for index, row in enumerate(rows):
             try:
                 message = self._rows.message(row)
             except Refusal as refusal:
-                misfits.append((numbers[index], as_written(index), refusal))
+                refused_rows.append((numbers[index], as_written(index), refusal))
                 continue
             if isinstance(message, str):
                 skipped.append(message)
@@ -58,8 +58,8 @@ class Table:
                 # Not orjson, whose every result keeps kilobytes of spare room.
                 texts.append(encode(message))
         # A flag that most rows need is asked for once, not in a dead letter for each.
-        doubts = [(number, refusal) for number, _, refusal in misfits if isinstance(refusal, NeedsFlag)]
+        doubts = [(number, refusal) for number, _, refusal in refused_rows if isinstance(refusal, NeedsFlag)]
         if not self._has_begun and len(doubts) > len(texts):
             raise VolsettleError(f"{self._name}:{doubts[0][0]}: {doubts[0][1].detail}")
         self._has_begun |= bool(rows)
-        return Lines(kept, texts, misfits, skipped, self.mapped)
+        return Lines(kept, texts, refused_rows, skipped, self.mapped)

@@ -9,7 +9,7 @@ from producers.files.tables.rows import Fields
 from schemas.decimals import format_nanos
 
 
-class Market:
+class MarketTranslator:
     def __init__(self, schema: str | None) -> None:
         self._has_every_book = schema in (Schema.MBP_1, Schema.MBP_10)
         # By instrument: its last trade's time and packet, and that trade's place among those that share both.

@@ -33,9 +33,9 @@ def turned_round(blocks: Iterable[Lines]) -> Iterator[Lines]:
     """Last line first, which sorting would not do for the lines of one instant. The blocks wait on disk."""
     with TemporaryFile() as file:
         starts = []
-        for numbers, texts, misfits, skipped, _ in blocks:
-            if misfits or skipped:
-                yield Lines((), [], misfits, skipped)
+        for numbers, texts, refused_rows, skipped, _ in blocks:
+            if refused_rows or skipped:
+                yield Lines((), [], refused_rows, skipped)
             starts.append(file.tell())
             pickle.dump((numbers[::-1], texts[::-1]), file)
         for start in reversed(starts):

@@ -5,12 +5,12 @@ from itertools import chain
 
 from databento_dbn import UNDEF_PRICE, UNDEF_TIMESTAMP, InstrumentClass, InstrumentDefMsg, Schema
 
-from producers.files.chunks import Chunks, damaged
-from producers.files.dbn.records import read_records
-from producers.files.instruments import Instrument
+from producers.databento.records import read_records
+from producers.files.compression import Chunks, damaged
+from producers.files.instruments import InstrumentDefinition
 
 
-def read_definitions(name: str, chunks: Chunks) -> Iterator[Instrument]:
+def read_definitions(name: str, chunks: Chunks) -> Iterator[InstrumentDefinition]:
     records = chain.from_iterable(read_records(name, chunks))
     if next(records).schema != Schema.DEFINITION:
         return
@@ -21,7 +21,7 @@ def read_definitions(name: str, chunks: Chunks) -> Iterator[Instrument]:
             except Exception as error:
                 raise damaged(name, error) from None
             tick = record.min_price_increment
-            yield Instrument(
+            yield InstrumentDefinition(
                 record.instrument_id,
                 symbol,
                 is_future,

@@ -7,7 +7,7 @@ from typing import Any
 
 from databento_dbn import SType
 
-from producers.files.instruments import Instrument
+from producers.files.instruments import InstrumentDefinition
 from schemas.timestamps import DAY
 
 _EPOCH = date(1970, 1, 1)
@@ -16,7 +16,7 @@ _AFTERLIFE = 7 * DAY
 
 
 class Symbols:
-    def __init__(self, defined: Iterable[Instrument], fallback: str | None) -> None:
+    def __init__(self, defined: Iterable[InstrumentDefinition], fallback: str | None) -> None:
         self._announced: dict[int, str] = {}
         self._dated: dict[int, list[tuple[range, str]]] = defaultdict(list)
         self._defined: dict[int, list[tuple[range, str]]] = defaultdict(list)

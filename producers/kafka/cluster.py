@@ -8,11 +8,11 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from consumers.bridge.backlog import Backlog, Read
 from pipeline.events.origin import Origin, ReceivedMessage
-from producers.bridge.bookmarks import bookmark_key
-from producers.bridge.mapping import Mapping
-from producers.bridge.routing import Posting, Router
+from producers.codecs.mapped_json import Mapping
+from producers.kafka.backlog import Backlog, Read
+from producers.offsets import offset_key
+from producers.routing import RoutedMessage, Router
 from schemas.bridge import Feed
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, VolsettleError
@@ -45,7 +45,7 @@ class Cluster:
 
     async def resume(self, bookmarks: dict[str, bytes]) -> list[Read]:
         """Where each partition starts, to be committed before anything is read."""
-        known = {topic for topic in self._starts if bookmark_key(TopicPartition(topic, 0)) in bookmarks}
+        known = {topic for topic in self._starts if offset_key(TopicPartition(topic, 0)) in bookmarks}
         with _blaming(self._connection):
             async with deadline():
                 await self._connection.require(self._admin, [Acl("Read", "Topic", topic) for topic in self._starts])
@@ -64,7 +64,7 @@ class Cluster:
         for place in places:
             # A partition that was added to a known topic holds only new messages, so none of it is passed over.
             passes_over = self._starts[place.topic] == "latest" and place.topic not in known
-            offset = int(bookmarks.get(bookmark_key(place), ends[place] if passes_over else firsts[place]))
+            offset = int(bookmarks.get(offset_key(place), ends[place] if passes_over else firsts[place]))
             starts.append(self._start(place, offset, range(firsts[place], ends[place])))
             self._consumer.seek(place, starts[-1].next_offset)
             self.backlogs[place] = Backlog()
@@ -85,7 +85,7 @@ class Cluster:
                 backlog.behind = end is None or await consumer.position(place) < end
             await self._look_for_changes()
 
-    def _route(self, received: ReceivedMessage, mapping: Mapping) -> Posting | None:
+    def _route(self, received: ReceivedMessage, mapping: Mapping) -> RoutedMessage | None:
         if isinstance(received.raw, Unread):
             return self._router.dead_letter(received, received.raw.refusal)
         return self._router.route(received, mapping)

@@ -5,7 +5,7 @@ from typing import Any
 
 from databento_dbn import DBNDecoder, DBNError
 
-from producers.files.chunks import Chunks, damaged
+from producers.files.compression import Chunks, damaged
 
 
 def read_records(name: str, chunks: Chunks) -> Iterator[list[Any]]:

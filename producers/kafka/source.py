@@ -8,17 +8,17 @@ from itertools import chain
 
 from aiokafka import TopicPartition
 
-from consumers.bridge.backlog import Read, in_time_order, transactions
-from consumers.bridge.cluster import open_cluster
 from consumers.recovery import read_compacted
 from pipeline.contracts.catalog import Catalog
-from producers.bridge.bookmarks import (
-    BookmarkCommitter,
+from producers.kafka.backlog import Read, in_time_order, transactions
+from producers.kafka.cluster import open_cluster
+from producers.offsets import (
+    SourceCommitter,
     ensure_bridge_topics,
-    open_bookmark_committer,
+    open_source_committer,
     require_known_format,
 )
-from producers.bridge.routing import Router
+from producers.routing import Router
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
@@ -64,7 +64,7 @@ class FromKafka:
                 await stack.enter_async_context(open_cluster(connection, feeds, self._router))
                 for connection, feeds in self._feeds.items()
             ]
-            committer = await stack.enter_async_context(open_bookmark_committer(self._connection, layout, identity))
+            committer = await stack.enter_async_context(open_source_committer(self._connection, layout, identity))
             bookmarks = await self._read_bookmarks(layout, await committer.take_over())
             require_known_format(bookmarks)
             await _carry([start for cluster in clusters for start in await cluster.resume(bookmarks)], committer)
@@ -85,6 +85,6 @@ class FromKafka:
             return (await read_compacted(reader, {place: range(firsts[place], end)}))[place]
 
 
-async def _carry(reads: Sequence[Read], committer: BookmarkCommitter) -> None:
+async def _carry(reads: Sequence[Read], committer: SourceCommitter) -> None:
     postings = [read.posting for read in reads if read.posting]
     await committer.carry(postings, {read.place: read.next_offset for read in reads})

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from aiokafka import TopicPartition
 
-from producers.bridge.routing import Posting
+from producers.routing import RoutedMessage
 from schemas.topics import Topic
 
 _PAUSE_BYTES = 512 * 1024
@@ -19,7 +19,7 @@ class Read(NamedTuple):
 
     place: TopicPartition
     next_offset: int
-    posting: Posting | None
+    posting: RoutedMessage | None
 
     @property
     def ts(self) -> int:

@@ -11,8 +11,8 @@ from producers.files.lines import Lines
 from producers.files.options import ReadOptions
 from producers.files.tables.columns import FIELDS_OF, maps_for
 from producers.files.tables.rows import Fields, Rows
+from producers.files.values.conventions import ValueConventions
 from producers.files.values.doubt import NeedsFlag
-from producers.files.values.spelling import Spelling
 from schemas import limits
 from schemas.errors import Reason, Refusal, VolsettleError
 
@@ -24,18 +24,18 @@ class Objects:
     def __init__(self, name: str, options: ReadOptions, roots: Collection[str]) -> None:
         self._maps = options.maps
         self._symbol = options.symbol
-        self._spelling = Spelling(options, roots, "point")
+        self._conventions = ValueConventions(options, roots, "point")
         self._mapped: set[str] = set()
         self._maps_for = lru_cache(_SHAPES_KEPT)(lambda keys: maps_for(keys, options.maps))
-        self._rows = lru_cache(_SHAPES_KEPT)(lambda keys: Rows(name, keys, self._spelling))
+        self._rows = lru_cache(_SHAPES_KEPT)(lambda keys: Rows(name, keys, self._conventions))
 
-    def mend(self, block: Lines) -> Lines:
+    def normalize(self, block: Lines) -> Lines:
         """What is past mending is left as it is, for the gate to refuse."""
         parsed = [(number, line, _parse(line)) for number, line in zip(block.numbers, block.texts, strict=True)]
         for _, _, fields in parsed:
             with suppress(RecursionError):
-                self._spelling.learn_json(fields)
-        numbers, texts, misfits, skipped = [], [], [], []
+                self._conventions.learn_json(fields)
+        numbers, texts, refused_rows, skipped = [], [], [], []
         for number, line, fields in parsed:
             if line.lstrip().startswith(_REMARKS):
                 skipped.append("titles, totals and remarks")
@@ -44,11 +44,11 @@ class Objects:
                 with suppress(RecursionError):
                     line = line if fields is None else encode(self._message(fields))
             except Refusal as refusal:
-                misfits.append((number, line, refusal))
+                refused_rows.append((number, line, refusal))
                 continue
             numbers.append(number)
             texts.append(line)
-        return Lines(numbers, texts, misfits, skipped, self._mapped)
+        return Lines(numbers, texts, refused_rows, skipped, self._mapped)
 
     def _message(self, fields: Fields) -> object:
         kind = fields.get("type")
@@ -57,7 +57,7 @@ class Objects:
         self._mapped.update(mapped)
         if is_typed and ("ts" in fields or "trade_date" in fields) and not mapped:
             lacks_symbol = self._symbol and "symbol" not in fields
-            return self._spelling.mended(fields | {"symbol": self._symbol} if lacks_symbol else fields)
+            return self._conventions.mended(fields | {"symbol": self._symbol} if lacks_symbol else fields)
         try:
             rows = self._rows(tuple(fields))
         except VolsettleError as error:
@@ -75,7 +75,7 @@ class Objects:
             return text
         # JSON's own numbers are never in doubt, so they are spelled in a way that has one reading.
         text = text + "0" if len(text.partition(".")[2]) == 3 and "e" not in text else text
-        return text.replace(".", ",") if self._spelling.options.decimal == "comma" else text
+        return text.replace(".", ",") if self._conventions.options.decimal == "comma" else text
 
 
 def _parse(line: bytes) -> Fields | None:

@@ -27,7 +27,7 @@ _CACHED_VALUES = 8192
 Reader = Callable[[str], object]
 
 
-class Spelling:
+class ValueConventions:
     def __init__(self, options: ReadOptions, roots: Collection[str], usual_mark: str | None = None) -> None:
         self.options = options
         self._roots = roots

@@ -6,9 +6,9 @@ from pipeline import events
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult
 from pipeline.events.ordering import EventQueue, release
 from producers.files.background import in_background
-from producers.files.merge import Stretch, T, merge
+from producers.files.merge import OrderedBlock, T, merge
+from producers.files.reader import Validated
 from producers.files.stream_time import StreamTime
-from producers.files.verdicts import Judged
 from schemas.timestamps import END_OF_TIME, SECOND
 from schemas.topics import INPUTS, Topic
 
@@ -18,13 +18,13 @@ _LONGEST_SILENCE_SECONDS = 1.0
 
 def follow(
     files: list[Iterator[list[T]]],
-    stream: Iterator[Judged],
-    take: Callable[[Judged], list[T]],
+    stream: Iterator[Validated],
+    take: Callable[[Validated], list[T]],
     stream_time: StreamTime,
     max_delay: int,
     *,
     at_once: bool,
-) -> Iterator[Stretch[T]]:
+) -> Iterator[OrderedBlock[T]]:
     """The stream sets the time, and the files' items join it as their times come.
 
     Time is `max_delay` behind the stream, and catches up in a silence. Unless `at_once`, items wait for it.
@@ -46,8 +46,8 @@ def follow(
         watermark = max(watermark, reached if block is None else reached - max_delay)
         due = from_files.take_before((reached if at_once else watermark) + 1)
         due += from_stream.take_before(2 * END_OF_TIME if at_once else watermark + 1)
-        yield Stretch(_in_order(due), watermark)
-    yield Stretch(_in_order(release([from_files, from_stream], 2 * END_OF_TIME)), None)
+        yield OrderedBlock(_in_order(due), watermark)
+    yield OrderedBlock(_in_order(release([from_files, from_stream], 2 * END_OF_TIME)), None)
 
 
 def _in_order(items: list[T]) -> list[T]:

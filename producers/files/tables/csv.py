@@ -10,7 +10,7 @@ from producers.files.options import ReadOptions
 from producers.files.tables.cells import cells_of, whole_rows
 from producers.files.tables.rows import Row
 from producers.files.tables.table import Table, is_header, no_header
-from producers.files.values.spelling import Spelling
+from producers.files.values.conventions import ValueConventions
 from schemas.errors import Reason, Refusal
 
 _SEPARATORS = ",;\t|"
@@ -66,11 +66,11 @@ class _Body:
         self.width = max(index + 1 for index, column in enumerate(header) if column)
         self._separator = separator
         # Where commas separate the cells, a point is the decimal mark unless the file shows otherwise.
-        self._table = Table(name, header, Spelling(options, roots, "point" if separator == "," else None))
+        self._table = Table(name, header, ValueConventions(options, roots, "point" if separator == "," else None))
         self._under_header = True
 
     def messages(self, block: Lines) -> Lines:
-        numbers, rows, lines, misfits, skipped = [], [], [], [], []
+        numbers, rows, lines, refused_rows, skipped = [], [], [], [], []
         for number, line in zip(block.numbers, block.texts, strict=True):
             is_units = self._under_header and not _DIGIT.search(line) and line.count(self._separator.encode()) > 0
             self._under_header = False
@@ -84,13 +84,13 @@ class _Body:
                 if len(row) != self.width:
                     self._require_fit(row)
             except Refusal as refusal:
-                misfits.append((number, line, refusal))
+                refused_rows.append((number, line, refusal))
                 continue
             numbers.append(number)
             rows.append(row)
             lines.append(line)
         read = self._table.messages(numbers, rows, lines.__getitem__)
-        return read._replace(misfits=[*misfits, *read.misfits], skipped=[*skipped, *read.skipped])
+        return read._replace(refused_rows=[*refused_rows, *read.refused_rows], skipped=[*skipped, *read.skipped])
 
     def _require_fit(self, row: Row) -> None:
         """A row cut short or shifted by a stray separator could otherwise pass for a different price."""

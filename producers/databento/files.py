@@ -8,12 +8,12 @@ import databento_dbn as dbn
 from msgspec.json import encode
 
 from pipeline.contracts.symbols import is_future, root_of_composite
-from producers.files.chunks import Chunks, damaged
-from producers.files.dbn.market import Market
-from producers.files.dbn.records import read_records
-from producers.files.dbn.statistics import PRICE_TYPES, Statistics
-from producers.files.dbn.symbols import Symbols
-from producers.files.instruments import Instrument
+from producers.databento.market import MarketTranslator
+from producers.databento.records import read_records
+from producers.databento.statistics import PRICE_TYPES, Statistics
+from producers.databento.symbols import Symbols
+from producers.files.compression import Chunks, damaged
+from producers.files.instruments import InstrumentDefinition
 from producers.files.lines import Lines
 from producers.files.tables.rows import Fields
 from schemas.errors import Reason, Refusal, quoted
@@ -21,10 +21,10 @@ from schemas.errors import Reason, Refusal, quoted
 _MARKET = (dbn.MBP1Msg, dbn.TradeMsg, dbn.BBOMsg, dbn.MBP10Msg)
 
 
-def read_dbn(name: str, chunks: Chunks, defined: Iterable[Instrument], symbol: str | None) -> Iterator[Lines]:
+def read_dbn(name: str, chunks: Chunks, defined: Iterable[InstrumentDefinition], symbol: str | None) -> Iterator[Lines]:
     translator, number = _Translator(Symbols(defined, symbol)), -1
     for records in read_records(name, chunks):
-        numbers, texts, misfits, skipped = [], [], [], []
+        numbers, texts, refused_rows, skipped = [], [], [], []
         for record in records:
             number += 1
             try:
@@ -35,16 +35,16 @@ def read_dbn(name: str, chunks: Chunks, defined: Iterable[Instrument], symbol: s
                         numbers.append(number)
                         texts.append(encode(message))
             except Refusal as refusal:
-                misfits.append((number, repr(record).encode(), refusal))
+                refused_rows.append((number, repr(record).encode(), refusal))
             except (dbn.DBNError, ValueError) as error:
                 raise damaged(name, f"record {number:,}: {error}") from None
-        yield Lines(numbers, texts, misfits, skipped)
+        yield Lines(numbers, texts, refused_rows, skipped)
 
 
 class _Translator:
     def __init__(self, symbols: Symbols) -> None:
         self._symbols = symbols
-        self._market = Market(None)
+        self._market = MarketTranslator(None)
         self._statistics = Statistics()
         self._nameless: set[int] = set()
 
@@ -55,7 +55,7 @@ class _Translator:
         match record:
             case dbn.Metadata():
                 self._symbols.add_metadata(record)
-                self._market = Market(record.schema)
+                self._market = MarketTranslator(record.schema)
             case dbn.SymbolMappingMsg():
                 self._symbols.announce(record.instrument_id, record.stype_out_symbol)
             case dbn.InstrumentDefMsg():

@@ -10,9 +10,9 @@ from paho.mqtt.client import MQTTMessage
 
 from pipeline.contracts.catalog import Catalog
 from pipeline.events.origin import Origin, ReceivedMessage
-from producers.bridge.inbox import Inbox
-from producers.bridge.mapping import Mapping
-from producers.bridge.routing import Posting, Router, addressed
+from producers.codecs.mapped_json import Mapping
+from producers.mqtt.inbox import Inbox
+from producers.routing import RoutedMessage, Router, addressed
 from schemas.bridge import Bridge, filters_overlap
 from schemas.errors import quoted
 from schemas.topics import INPUTS, OUTPUTS, Topic
@@ -97,7 +97,7 @@ class FromMqtt:
         await sender.send(addressed((each for each in postings if each.topic is not Topic.REFERENCE), layout))
         link.acknowledge(messages)
 
-    def _route(self, message: MQTTMessage) -> Posting | None:
+    def _route(self, message: MQTTMessage) -> RoutedMessage | None:
         topic = message.topic
         # A wide filter brings our own results back, and their dead letters would go round for ever.
         if topic.startswith(self._results_prefix):

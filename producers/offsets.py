@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from aiokafka import TopicPartition
 from msgspec.structs import replace
 
-from producers.bridge.routing import Posting, addressed
+from producers.routing import RoutedMessage, addressed
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.errors import VolsettleError, quoted
@@ -22,7 +22,7 @@ TRANSACTION_TIMEOUT_MS = 15_000
 _FORMAT_KEY, _FORMAT = "format", b"1"
 
 
-def bookmark_key(place: TopicPartition) -> str:
+def offset_key(place: TopicPartition) -> str:
     return f"{place.topic}/{place.partition}"
 
 
@@ -54,12 +54,12 @@ async def ensure_bridge_topics(connection: Connection, config: Config, bridge: B
     return layout
 
 
-class BookmarkCommitter(Committer):
-    async def carry(self, postings: Sequence[Posting], next_offsets: Mapping[TopicPartition, int]) -> None:
+class SourceCommitter(Committer):
+    async def carry(self, postings: Sequence[RoutedMessage], next_offsets: Mapping[TopicPartition, int]) -> None:
         outgoing = addressed(postings, self._layout)
         outgoing.queues[Topic.STATE, 0] = [
             (_FORMAT_KEY.encode(), _FORMAT),
-            *((bookmark_key(place).encode(), str(offset).encode()) for place, offset in next_offsets.items()),
+            *((offset_key(place).encode(), str(offset).encode()) for place, offset in next_offsets.items()),
         ]
         async with self._transaction() as producer:
             await self._sender.send(outgoing)
@@ -71,11 +71,11 @@ class BookmarkCommitter(Committer):
 
 
 @asynccontextmanager
-async def open_bookmark_committer(
+async def open_source_committer(
     connection: Connection, layout: TopicLayout, identity: str
-) -> AsyncIterator[BookmarkCommitter]:
+) -> AsyncIterator[SourceCommitter]:
     """Opening it fences any earlier bridge of the same name."""
     async with open_sender(
         connection, layout, transactional_id=identity, transaction_timeout_ms=TRANSACTION_TIMEOUT_MS
     ) as sender:
-        yield BookmarkCommitter(sender, layout, identity, 0)
+        yield SourceCommitter(sender, layout, identity, 0)

@@ -9,20 +9,20 @@ from typing import NamedTuple
 from pipeline.admission import Refused, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
-from producers.files.direction import is_newest_first, turned_round
 from producers.files.formats import read_contents
-from producers.files.inputs import Input
 from producers.files.instruments import defined_in
 from producers.files.lines import Lines, OnRead
+from producers.files.newest_first import is_newest_first, turned_round
+from producers.files.opening import InputFile
 from producers.files.options import ReadOptions
 from producers.files.tables.columns import names_a_type, no_column, require_known_fields
-from producers.files.tables.objects import Objects
+from producers.files.tables.json_objects import Objects
 from producers.files.values.doubt import NeedsFlag
 
 _BLOCKS_TO_SHOW_DIRECTION = 8
 
 
-class Judged(NamedTuple):
+class Validated(NamedTuple):
     """Verdicts, and beside each its message as Kafka would carry it."""
 
     verdicts: list[ValidationResult]
@@ -31,10 +31,10 @@ class Judged(NamedTuple):
     skipped: Sequence[str] = ()
 
 
-class Reader:
+class FileReader:
     """Reads the inputs of one run, each oldest first."""
 
-    def __init__(self, catalog: Catalog, options: ReadOptions, files: Sequence[Input]) -> None:
+    def __init__(self, catalog: Catalog, options: ReadOptions, files: Sequence[InputFile]) -> None:
         require_known_fields(options.maps)
         self._validator = Validator(catalog)
         self._roots = catalog.config.products
@@ -45,7 +45,7 @@ class Reader:
         if files and not any(file.beside_stream for file in files):
             self._require_mapped_columns(files[0].name if len(files) == 1 else "any input")
 
-    def _find_mapped_columns(self, files: Sequence[Input]) -> None:
+    def _find_mapped_columns(self, files: Sequence[InputFile]) -> None:
         """Before anything is sent. A table shows its columns at once, but any line of JSON may bring a new key."""
         for file in files if self._unfound else ():
             kind, blocks, _ = self._open(file, int)
@@ -73,21 +73,21 @@ class Reader:
             yield block
         self._require_mapped_columns(name)
 
-    def _open(self, file: Input, on_read: OnRead) -> tuple[str, Iterator[Lines], Objects | None]:
+    def _open(self, file: InputFile, on_read: OnRead) -> tuple[str, Iterator[Lines], Objects | None]:
         kind, blocks = read_contents(file, self._options, self._roots, self._defined, on_read)
         objects = Objects(file.name, self._options, self._roots) if kind == "json" else None
         if objects and self._options.maps:
-            return kind, map(objects.mend, blocks), None
+            return kind, map(objects.normalize, blocks), None
         return kind, blocks, objects
 
-    def read(self, file: Input, on_read: OnRead = int) -> Iterator[Judged]:
+    def read(self, file: InputFile, on_read: OnRead = int) -> Iterator[Validated]:
         kind, blocks, objects = self._open(file, on_read)
         if file.live:
             blocks = self._with_mapped_columns(file.name, kind, blocks)
-        judge = _Judge(self._validator, Origin(file.name), objects)
+        judge = _LineValidator(self._validator, Origin(file.name), objects)
 
         seen: list[Lines] = []
-        judged: list[Judged] = []
+        judged: list[Validated] = []
         newest_first = False if kind == "dbn" else None
         while newest_first is None and len(seen) < _BLOCKS_TO_SHOW_DIRECTION and (block := next(blocks, None)):
             seen.append(block)
@@ -102,25 +102,25 @@ class Reader:
         yield from map(judge, blocks)
 
 
-class _Judge:
+class _LineValidator:
     def __init__(self, validator: Validator, source: Origin, objects: Objects | None) -> None:
         self._validator = validator
         self._source = source
         self._objects = objects
         self._near = 0
 
-    def __call__(self, block: Lines) -> Judged:
+    def __call__(self, block: Lines) -> Validated:
         verdicts, raws, skipped = self._admit(block), list(block.texts), list(block.skipped)
         # JSON goes to the gate as it stands, and only what fails there is looked at again.
         if self._objects and Refused in map(type, verdicts):
             skipped += self._try_again(self._objects, block, verdicts, raws)
         self._near = next((each.ts for each in reversed(verdicts) if not isinstance(each, Refused)), self._near)
-        for number, line, refusal in block.misfits:
+        for number, line, refusal in block.refused_rows:
             verdicts.append(
                 Refused(ReceivedMessage(self._source, number, line).dead_letter(refusal, self._near, None), None)
             )
             raws.append(line)
-        return Judged(verdicts, raws, skipped)
+        return Validated(verdicts, raws, skipped)
 
     def _admit(self, block: Lines) -> list[ValidationResult]:
         now = [time.time_ns()] * len(block.texts)
@@ -131,20 +131,20 @@ class _Judge:
     ) -> Sequence[str]:
         """Changes `verdicts` and `raws` in place, and returns what it took out of them."""
         failed = [index for index, verdict in enumerate(verdicts) if isinstance(verdict, Refused)]
-        mended = objects.mend(Lines(failed, [raws[index] for index in failed]))
+        mended = objects.normalize(Lines(failed, [raws[index] for index in failed]))
         again = self._admit(Lines([block.numbers[index] for index in mended.numbers], mended.texts))
         for index, raw, verdict in zip(mended.numbers, mended.texts, again, strict=True):
             first = verdicts[index]
             # A line that fails again keeps its first refusal, unless mending took it further.
             if not (isinstance(verdict, Refused) and isinstance(first, Refused) and _same_fault(first, verdict)):
                 verdicts[index], raws[index] = verdict, raw
-        for index, line, refusal in mended.misfits:
+        for index, line, refusal in mended.refused_rows:
             if isinstance(refusal, NeedsFlag) and isinstance(first := verdicts[index], Refused):
                 letter = ReceivedMessage(self._source, block.numbers[index], line).dead_letter(
                     refusal, 0, first.letter.root
                 )
                 verdicts[index] = Refused(replace(letter, ts=first.letter.ts), None)
-        remarks = set(failed).difference(mended.numbers, (index for index, _, _ in mended.misfits))
+        remarks = set(failed).difference(mended.numbers, (index for index, _, _ in mended.refused_rows))
         for index in sorted(remarks, reverse=True):
             del verdicts[index], raws[index]
         return mended.skipped

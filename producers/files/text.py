@@ -2,7 +2,7 @@
 
 import codecs
 
-from producers.files.chunks import Chunks, damaged, peek
+from producers.files.compression import Chunks, damaged, peek
 from schemas.errors import VolsettleError
 
 _BYTE_ORDER_MARKS = (

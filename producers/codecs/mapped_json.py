@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from pipeline.contracts.symbols import parse_symbol, root_of_composite
-from producers.bridge.paths import find, parse_path, put, put_everywhere, remove
+from producers.codecs.json_paths import find, parse_path, put, put_everywhere, remove
 from schemas import limits, messages
 from schemas.bridge import Feed
 from schemas.errors import Reason, Refusal, quoted

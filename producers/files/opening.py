@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Final, NamedTuple
 
-from producers.files.chunks import BLOCK_BYTES, Chunks, damaged, unpacked
+from producers.files.compression import BLOCK_BYTES, Chunks, damaged, unpacked
 from producers.files.lines import OnRead
 from producers.files.pipes import save_standard_input
 from schemas.errors import VolsettleError
@@ -20,7 +20,7 @@ STANDARD_INPUT: Final = Path("-")
 _DATA_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".dbn", ".parquet"})
 
 
-class Input(NamedTuple):
+class InputFile(NamedTuple):
     name: str
     # Gives the bytes as they are stored, and reports progress. Only a live input cannot be read again.
     stored: Callable[[OnRead], Chunks]
@@ -32,42 +32,44 @@ class Input(NamedTuple):
         return unpacked(self.name, self.stored(on_read), live=self.live)
 
 
-class Inputs(NamedTuple):
-    files: list[Input]
-    live: Input | None = None
+class InputFiles(NamedTuple):
+    files: list[InputFile]
+    live: InputFile | None = None
 
 
 @contextmanager
-def open_inputs(paths: Sequence[Path], *, may_be_live: bool = False) -> Iterator[Inputs]:
+def open_inputs(paths: Sequence[Path], *, may_be_live: bool = False) -> Iterator[InputFiles]:
     """A pipe is saved to a temporary file, so that it can be read twice as any other."""
     _require_distinct(paths)
     with TemporaryDirectory(prefix="volsettle-") as folder:
-        files: list[Input] = []
+        files: list[InputFile] = []
         live = None
         for number, path in enumerate(paths):
             name, copy = _name_of(path), Path(folder, str(number))
             if path == STANDARD_INPUT:
                 if rest := save_standard_input(copy, may_be_live=may_be_live):
-                    live = Input(name, partial(_resume, name, copy, rest), live=True)
+                    live = InputFile(name, partial(_resume, name, copy, rest), live=True)
                     continue
             elif not path.is_file():
                 with copy.open("wb") as file:
                     file.writelines(_read_file(name, path, int))
             files += inputs_in(copy if copy.exists() else path, name)
-        yield Inputs([file._replace(beside_stream=live is not None) for file in files], live)
+        yield InputFiles([file._replace(beside_stream=live is not None) for file in files], live)
 
 
-def inputs_in(path: Path, name: str | None = None) -> list[Input]:
+def inputs_in(path: Path, name: str | None = None) -> list[InputFile]:
     """The file itself, or the data files in it if it is a zip archive."""
     name = name or _name_of(path)
     if not next(_read_file(name, path, int), b"").startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return [Input(name, partial(_read_file, name, path))]
+        return [InputFile(name, partial(_read_file, name, path))]
     try:
         with zipfile.ZipFile(path) as archive:
             members = _data_members(name, archive.namelist())
     except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
         raise damaged(name, error) from None
-    return [Input(f"{name}/{member}", partial(_read_member, f"{name}/{member}", path, member)) for member in members]
+    return [
+        InputFile(f"{name}/{member}", partial(_read_member, f"{name}/{member}", path, member)) for member in members
+    ]
 
 
 def _require_distinct(paths: Sequence[Path]) -> None:

@@ -9,7 +9,7 @@ from pipeline.admission import Clock, Refused, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
 from pipeline.events.origin import RawBatch, ReceivedMessage
-from producers.bridge.mapping import Mapping
+from producers.codecs.mapped_json import Mapping
 from schemas.errors import Refusal
 from schemas.records import encode
 from schemas.topics import Topic
@@ -18,7 +18,7 @@ from transport.kafka.topics import TopicLayout
 from transport.log import Occasionally
 
 
-class Posting(NamedTuple):
+class RoutedMessage(NamedTuple):
     """A clock has no topic, since it goes to all. `ts` is 0 for what need not wait for its time."""
 
     topic: Topic | None
@@ -33,7 +33,7 @@ class Router:
         self._notices = Occasionally()
         self._last_ts = 0
 
-    def route(self, received: ReceivedMessage, mapping: Mapping) -> Posting | None:
+    def route(self, received: ReceivedMessage, mapping: Mapping) -> RoutedMessage | None:
         """None for a message that is not wanted, or is the empty one with which brokers delete a value."""
         try:
             raw = mapping.apply(received.raw) if received.raw else None
@@ -46,23 +46,23 @@ class Router:
             letter = verdict.letter
             if verdict.topic is None:
                 return self.dead_letter(received, Refusal(letter.reason, letter.detail))
-            return Posting(verdict.topic, letter.root, raw)
+            return RoutedMessage(verdict.topic, letter.root, raw)
         if isinstance(verdict, Clock):
-            return Posting(None, None, raw, verdict.ts)
+            return RoutedMessage(None, None, raw, verdict.ts)
         root = None if verdict.root == EVERY_ROOT else verdict.root
         if verdict.topic is Topic.REFERENCE:
-            return Posting(verdict.topic, root, raw)
+            return RoutedMessage(verdict.topic, root, raw)
         self._last_ts = verdict.ts
-        return Posting(verdict.topic, root, raw, verdict.ts)
+        return RoutedMessage(verdict.topic, root, raw, verdict.ts)
 
-    def dead_letter(self, received: ReceivedMessage, refusal: Refusal) -> Posting:
+    def dead_letter(self, received: ReceivedMessage, refusal: Refusal) -> RoutedMessage:
         letter = received.dead_letter(refusal, self._last_ts or time.time_ns(), None)
         text = f"{letter.id}: {letter.detail}"
         self._notices.tell(logging.WARNING, letter.type, letter.reason, text, id=letter.id, source=letter.source)
-        return Posting(Topic.DEAD_LETTERS, None, encode(letter))
+        return RoutedMessage(Topic.DEAD_LETTERS, None, encode(letter))
 
 
-def addressed(postings: Iterable[Posting], layout: TopicLayout) -> Outgoing:
+def addressed(postings: Iterable[RoutedMessage], layout: TopicLayout) -> Outgoing:
     outgoing = Outgoing(layout)
     for posting in postings:
         if posting.topic is None:

@@ -1,1 +1,0 @@
-"""The bridge's way into Kafka: mapping, keying, and the feed from MQTT."""

@@ -1,0 +1,1 @@
+"""Translations from a firm's own message formats to volsettle's."""

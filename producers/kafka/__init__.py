@@ -1,0 +1,1 @@
+"""A firm's own Kafka topics as a source of input."""

@@ -1,0 +1,1 @@
+"""MQTT feeds as a source of input."""
