@@ -1,1 +1,1 @@
-"""What reads from Kafka: the worker, its recovery, and tail."""
+"""What reads the topics: the worker, its monitoring, sinks, and readers of history."""

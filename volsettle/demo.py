@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 import orjson
 
-from consumers.tail import tail
-from consumers.tenure import Job
-from consumers.worker import Worker
+from consumers.history.tail import tail
+from consumers.worker.assignment import WorkerSettings
+from consumers.worker.main import Worker
 from pipeline.contracts.catalog import Catalog
 from producers.feed import FeedOptions, feed
 from producers.simulator import TRADE_DATE, simulated_close
@@ -61,7 +61,7 @@ async def play(seed: int, speed: float, jars: Path | None, site: Site | None, sh
             )
             say(f"The dashboard is at {await stack.enter_async_context(serving(site, routes))}")
         say(f"Kafka is ready at {broker.address}. Playing 50 seconds of quotes and trades at {speed:g}x.")
-        worker = Worker(Job(connection, catalog, wall_clock=False))
+        worker = Worker(WorkerSettings(connection, catalog, wall_clock=False))
         played = asyncio.Event()
 
         async def present() -> None:

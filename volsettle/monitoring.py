@@ -6,22 +6,22 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.exposition import choose_encoder
 
-from consumers.feed_letters import count_feed_letters
-from consumers.metrics import WorkerMetrics
-from consumers.status import Status
-from consumers.tenure import Job
-from consumers.worker import Worker
+from consumers.monitoring.feed_dead_letters import count_feed_letters
+from consumers.monitoring.metrics import WorkerMetrics
+from consumers.monitoring.status import Status
+from consumers.worker.assignment import WorkerSettings
+from consumers.worker.main import Worker
 from volsettle import __version__
 from volsettle.dashboard import dashboard
 from volsettle.web import Site, serving
 
 
-async def run_monitored(worker: Worker, job: Job, site: Site) -> None:
+async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site) -> None:
     async with (
-        dashboard(job.connection, job.catalog, wall_clock=job.wall_clock) as page,
-        serving(site, [*page, *routes(job, worker.status)]),
+        dashboard(settings.connection, settings.catalog, wall_clock=settings.wall_clock) as page,
+        serving(site, [*page, *routes(settings, worker.status)]),
     ):
-        counting = asyncio.create_task(count_feed_letters(job, worker.status))
+        counting = asyncio.create_task(count_feed_letters(settings, worker.status))
         try:
             await worker.run()
         finally:
@@ -29,10 +29,10 @@ async def run_monitored(worker: Worker, job: Job, site: Site) -> None:
             await asyncio.wait([counting])
 
 
-def routes(job: Job, status: Status) -> list[web.RouteDef]:
+def routes(settings: WorkerSettings, status: Status) -> list[web.RouteDef]:
     """They are answered on the worker's own loop, and never look at an engine halfway through a message."""
     registry = CollectorRegistry()
-    registry.register(WorkerMetrics(job, status, __version__))
+    registry.register(WorkerMetrics(settings, status, __version__))
     ProcessCollector(namespace="volsettle", registry=registry)
 
     async def metrics(request: web.Request) -> web.Response:

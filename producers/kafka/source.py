@@ -8,7 +8,7 @@ from itertools import chain
 
 from aiokafka import TopicPartition
 
-from consumers.recovery import read_compacted
+from consumers.worker.recovery import read_compacted
 from pipeline.contracts.catalog import Catalog
 from producers.kafka.backlog import Read, in_time_order, transactions
 from producers.kafka.cluster import open_cluster

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from consumers.bridge.service import run_bridge
 from schemas.bridge import Bridge, Mqtt, Results
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
@@ -19,6 +18,7 @@ from tests.support.running import as_line, catalog
 from transport import retry as retrying
 from transport.kafka.connection import Connection
 from transport.mqtt import client as mqtt
+from volsettle.bridge import run_bridge
 
 TOPIC = "volsettle/out/settlement/6E/"
 

@@ -4,7 +4,7 @@ import pytest
 from aiokafka import TopicPartition
 from paho.mqtt.client import MQTTMessage
 
-from consumers.bridge.results import ResultTopics
+from consumers.sinks.mqtt_topics import ResultTopics
 from producers.kafka.backlog import Backlog, Read, in_time_order, transactions
 from producers.mqtt.source import FromMqtt
 from producers.routing import RoutedMessage

@@ -4,12 +4,12 @@ import asyncio
 
 import pytest
 
-from consumers.bridge import service
 from schemas.bridge import Bridge, Mqtt, filters_overlap
 from schemas.errors import VolsettleError
 from tests.support.running import catalog
 from transport.kafka.connection import Connection
 from transport.mqtt.settings import load_access
+from volsettle import bridge as service
 
 
 @pytest.mark.parametrize(

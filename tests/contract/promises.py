@@ -16,9 +16,9 @@ import click
 import msgspec
 
 import volsettle
-from consumers.metrics import WorkerMetrics
-from consumers.tenure import Job
-from consumers.worker import Worker
+from consumers.monitoring.metrics import WorkerMetrics
+from consumers.worker.assignment import WorkerSettings
+from consumers.worker.main import Worker
 from schemas.config import Config
 from transport.kafka.connection import Connection
 from volsettle import cli, monitoring, testing
@@ -128,7 +128,7 @@ def of_routes(command, served):
 
 def _of_http():
     # Nothing connects to this address, and nothing listens.
-    job = Job(Connection("127.0.0.1:1"), load_catalog())
+    job = WorkerSettings(Connection("127.0.0.1:1"), load_catalog())
     worker = Worker(job)
     yield from of_metrics(WorkerMetrics(job, worker.status, volsettle.__version__).collect())
     yield from of_routes("run", _served_by(monitoring, monitoring.run_monitored(worker, job, None)))

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from consumers.peek import News
+from consumers.history.sampler import NewRecords
 from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from tests.support.messages import at, quote, trade
@@ -38,7 +38,7 @@ async def picture_at(now, last_heard, *reference):
         topic: [SimpleNamespace(offset=0, value=as_line(each), timestamp=arrived) for each in topics.get(topic, ())]
         for topic in picture.topics
     }
-    await picture.take({topic: [News(found, 0)] for topic, found in records.items()})
+    await picture.take({topic: [NewRecords(found, 0)] for topic, found in records.items()})
     return picture
 
 

@@ -15,7 +15,7 @@ import pytest_asyncio
 from confluent_kafka import Producer
 from playwright.async_api import async_playwright, expect
 
-from consumers.peek import Peeker
+from consumers.history.sampler import TopicSampler
 from pipeline.contracts.calendar import CHICAGO
 from tests.dashboard.rig import FILLER, MARKUP, closed_day, row, served
 from tests.support.messages import clock, leg, quote, vol_bust, vol_trade
@@ -205,13 +205,13 @@ def watchers(monkeypatch):
 
 
 async def test_it_reads_little_of_long_topics_and_nothing_without_a_browser(page, day, watchers, monkeypatch):
-    offsets_read, read = [], Peeker.read
+    offsets_read, read = [], TopicSampler.read
 
-    def counted(peeker, spans):
+    def counted(sampler, spans):
         offsets_read.extend(map(len, spans.values()))
-        return read(peeker, spans)
+        return read(sampler, spans)
 
-    monkeypatch.setattr(Peeker, "read", counted)
+    monkeypatch.setattr(TopicSampler, "read", counted)
     monkeypatch.setattr(watcher, "_LINGER_SECONDS", 0)
     async with in_process(day, Site(0)) as address:
         await asyncio.sleep(0.5)

@@ -10,8 +10,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from consumers import reader
-from consumers.notices import Notices
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.worker import fetcher as reader
 from pipeline.conversion.converter import Converter
 from schemas.records import encode
 from schemas.timestamps import SECOND
@@ -103,13 +103,13 @@ def wall_clock_stands_before_the_window():
 
 
 def stalls_once_ready():
-    serving = Notices.serving
+    serving = OperatorLog.serving
 
     def say_so_and_stall(self, partitions):
         serving(self, partitions)
         time.sleep(2)
 
-    change(Notices, "serving", say_so_and_stall)
+    change(OperatorLog, "serving", say_so_and_stall)
 
 
 def converts_waiting_matches_slowly():

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from consumers.state import CHECKPOINT
+from consumers.worker.checkpoint import CHECKPOINT
 from pipeline.state.migrations import FORMAT
 from schemas.topics import Topic
 from tests.support.pipeline import PATIENCE_SECONDS

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pytest
 from aiokafka.errors import KafkaError
 
-from consumers.notices import Notices
-from consumers.partition import Partition
-from consumers.publishing import Publisher
-from consumers.status import Holding, Status
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.monitoring.status import OwnedPartition, Status
+from consumers.worker.commit_scheduler import CommitScheduler
+from consumers.worker.partition import Partition
 from schemas.errors import Reason
 from schemas.topics import INPUTS, Topic
 from tests.operations.tools import ROOT, Scrape, get, output_of, tool
@@ -136,9 +136,9 @@ async def test_nothing_is_counted_of_a_commit_that_fails():
 
     layout = TopicLayout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 1), dict.fromkeys(Topic, 10**6))
     partition = Partition(0, catalog(), layout, {}, dict.fromkeys(INPUTS, 0))
-    holding, status = Holding(partition, lambda *_: 7), Status()
+    holding, status = OwnedPartition(partition, lambda *_: 7), Status()
     partition.take(Topic.QUOTES, [SimpleNamespace(offset=0, value=b"bad", timestamp=0)], 1)
     assert (len(partition.outbox), holding.unread(Topic.QUOTES)) == (1, 6)
     with pytest.raises(KafkaError):
-        await Publisher(holding, Refusing(), Notices("", status.notices), status).flush()
+        await CommitScheduler(holding, Refusing(), OperatorLog("", status.notices), status).flush()
     assert (status.commits, status.dead_letters, status.records, status.messages) == (0, {}, {}, {})

@@ -2,7 +2,7 @@
 
 import json
 
-from consumers.partition import Partition
+from consumers.worker.partition import Partition
 from schemas.messages import TYPES
 from schemas.records import encode
 from schemas.timestamps import END_OF_TIME, MILLISECOND, parse_ts

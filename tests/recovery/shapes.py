@@ -12,7 +12,7 @@ from msgspec.inspect import (
     UnionType,
 )
 
-from consumers import partition  # noqa: F401 (its imports declare every key)
+from consumers.worker import partition  # noqa: F401 (its imports declare every key)
 from pipeline.state.registry import REGISTRY, SavedPages
 
 

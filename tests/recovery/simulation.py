@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from msgspec.structs import replace
 
-from consumers.partition import Partition
+from consumers.worker.partition import Partition
 from pipeline.contracts.catalog import Catalog
 from schemas import limits
 from schemas.messages import TYPES

@@ -11,7 +11,7 @@ import pytest
 from msgspec import defstruct
 from msgspec.structs import asdict
 
-from consumers.state import CHECKPOINT, open_state
+from consumers.worker.checkpoint import CHECKPOINT, open_state
 from pipeline.admission import Validator
 from pipeline.engine.group import EngineGroup
 from pipeline.events.origin import Origin, RawBatch

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import pytest
 from aiokafka.errors import KafkaError
 
-from consumers import publishing
-from consumers.notices import Notices
-from consumers.partition import Partition
-from consumers.publishing import Publisher, publish
-from consumers.status import Holding, Status
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.monitoring.status import OwnedPartition, Status
+from consumers.worker import commit_scheduler as publishing
+from consumers.worker.commit_scheduler import CommitScheduler, publish
+from consumers.worker.partition import Partition
 from schemas.topics import INPUTS, Topic
 from tests.support.running import EXAMPLES, catalog
 from transport.kafka.topics import TopicLayout
@@ -53,7 +53,7 @@ class Worker:
 
         partition.unsaved = False
         committer = SimpleNamespace(commit=commit, check=lambda: None)
-        return Publisher(Holding(partition, lambda *_: 0), committer, Notices("", Counter()), Status())
+        return CommitScheduler(OwnedPartition(partition, lambda *_: 0), committer, OperatorLog("", Counter()), Status())
 
 
 @pytest.mark.parametrize("routine", ["midpoint", "indicative"])

@@ -15,7 +15,7 @@ from unittest.mock import Mock
 import pytest
 from msgspec import defstruct, field
 
-from consumers.state import CHECKPOINT
+from consumers.worker.checkpoint import CHECKPOINT
 from pipeline.engine.product import ProductEngine
 from pipeline.state.migrations import FORMAT
 from pipeline.state.registry import REGISTRY, registered

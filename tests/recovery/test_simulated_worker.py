@@ -10,8 +10,9 @@ from typing import get_args
 import msgspec
 import pytest
 
-from consumers import inputs, partition, waiting
-from consumers.inputs import Input
+from consumers.worker import input_cursor as inputs
+from consumers.worker import partition, waiting
+from consumers.worker.input_cursor import InputCursor
 from schemas.messages import TYPES
 from schemas.records import OrderState
 from schemas.timestamps import MILLISECOND, SECOND
@@ -108,9 +109,9 @@ def test_the_scenarios_hold_every_kind_of_record():
 
 
 def test_the_comparison_fails_if_waiting_messages_are_not_read_again(monkeypatch):
-    bookmark = Input.bookmark
+    bookmark = InputCursor.bookmark
     monkeypatch.setattr(
-        Input, "bookmark", lambda self, ts: msgspec.structs.replace(bookmark(self, ts), resume=self.position)
+        InputCursor, "bookmark", lambda self, ts: msgspec.structs.replace(bookmark(self, ts), resume=self.position)
     )
     assert len(list(differing_seeds(range(50), wall_clock=False))) > 5
 

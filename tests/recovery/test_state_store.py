@@ -1,6 +1,6 @@
 """A commit writes the parts that changed, and no others."""
 
-from consumers.state import StateStore
+from consumers.worker.checkpoint import StateStore
 
 
 def test_only_changed_parts_are_written_and_those_left_over_are_deleted():

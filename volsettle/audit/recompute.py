@@ -9,7 +9,7 @@ from typing import Literal
 
 import orjson
 
-from consumers.history import Batch, Shelf
+from consumers.history.topics import Batch, PartitionRange
 from pipeline import events
 from pipeline.admission import Clock, Validator
 from pipeline.engine.group import EngineGroup
@@ -93,26 +93,26 @@ class Recomputation:
                 yield difference
 
     def _take(self, batch: Batch) -> None:
-        self._note_trimming(batch.shelf)
-        if batch.shelf.topic in INPUTS:
+        self._note_trimming(batch.partition_range)
+        if batch.partition_range.topic in INPUTS:
             self._take_input(batch)
         else:
             self._take_published(batch)
 
-    def _note_trimming(self, shelf: Shelf) -> None:
-        if shelf.offsets.start and shelf.topic is not Topic.DEAD_LETTERS:
-            self._trimmed.add((shelf.topic, shelf.partition, shelf.partitions))
-            if shelf.name not in self.summary.trimmed_topics:
-                self.summary.trimmed_topics.append(shelf.name)
+    def _note_trimming(self, partition_range: PartitionRange) -> None:
+        if partition_range.offsets.start and partition_range.topic is not Topic.DEAD_LETTERS:
+            self._trimmed.add((partition_range.topic, partition_range.partition, partition_range.partitions))
+            if partition_range.name not in self.summary.trimmed_topics:
+                self.summary.trimmed_topics.append(partition_range.name)
 
     def _take_input(self, batch: Batch) -> None:
-        topic, kept = batch.shelf.topic, []
+        topic, kept = batch.partition_range.topic, []
         is_futures = topic in (Topic.QUOTES, Topic.TRADES)
         for arrived, event in accepted(batch, self._validator):
             if isinstance(event, events.Reference):
                 self._lateness.see_reference(arrived, event)
             else:
-                self._lateness.see_market(batch.shelf, arrived, event)
+                self._lateness.see_market(batch.partition_range, arrived, event)
             if isinstance(event, Clock):
                 self._input_end = max(self._input_end, event.ts)
                 continue

@@ -20,7 +20,7 @@ from schemas.topics import INPUTS, Topic
 from volsettle.replay import Outcome, replay_inputs
 
 if TYPE_CHECKING:
-    from consumers.history import Batch, Shelf
+    from consumers.history.topics import Batch, PartitionRange
     from transport.kafka.connection import Connection
 
 Json = dict[str, Any]
@@ -70,7 +70,7 @@ class Topics:
         validator = Validator(self.catalog)
 
         def relay(batch: "Batch") -> None:
-            if batch.shelf.topic in INPUTS:
+            if batch.partition_range.topic in INPUTS:
                 observer.see_events([event for _, event in accepted(batch, validator) if not isinstance(event, Clock)])
                 return
             for value in batch.arrivals.raws:
@@ -81,7 +81,7 @@ class Topics:
         self.read(sorted(observer.topics, key=lambda topic: topic not in INPUTS), relay, observer.root)
 
     def read(self, topics: Sequence[Topic], on_batch: Callable[["Batch"], None], root: str | None = None) -> None:
-        from consumers.history import read_history
+        from consumers.history.topics import read_history
 
         async def read_all() -> None:
             async with aclosing(read_history(self.connection, self.catalog.config, topics, root)) as batches:
@@ -95,17 +95,20 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Cl
     """What a worker takes from a batch of input, each with its time of arrival."""
     from transport.kafka.topics import partition_of
 
-    def is_in_place(verdict: Event | Clock, shelf: "Shelf") -> bool:
+    def is_in_place(verdict: Event | Clock, partition_range: "PartitionRange") -> bool:
         if isinstance(verdict, Clock):
-            return shelf.topic is not Topic.REFERENCE
-        is_ours = verdict.root == EVERY_ROOT or partition_of(verdict.root, shelf.partitions) == shelf.partition
-        return is_ours and verdict.topic is shelf.topic
+            return partition_range.topic is not Topic.REFERENCE
+        is_ours = (
+            verdict.root == EVERY_ROOT
+            or partition_of(verdict.root, partition_range.partitions) == partition_range.partition
+        )
+        return is_ours and verdict.topic is partition_range.topic
 
     verdicts: list[ValidationResult] = validator.validate(batch.arrivals)
     return [
         (arrived, verdict)
         for arrived, verdict in zip(batch.arrivals.times, verdicts, strict=True)
-        if not isinstance(verdict, Refused | Skipped) and is_in_place(verdict, batch.shelf)
+        if not isinstance(verdict, Refused | Skipped) and is_in_place(verdict, batch.partition_range)
     ]
 
 

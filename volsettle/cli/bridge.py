@@ -56,7 +56,7 @@ def bridge(kafka: options.KafkaFlags, config: Path | None, log_format: str, verb
 def _carry(settings: "Bridge", connection: "Connection", catalog: "Catalog") -> None:
     import asyncio
 
-    from consumers.bridge.service import run_bridge
+    from volsettle.bridge import run_bridge
 
     stopping = asyncio.Event()
 

@@ -52,7 +52,7 @@ def tail(
     import asyncio
     from contextlib import aclosing, suppress
 
-    from consumers.tail import tail
+    from consumers.history.tail import tail
     from volsettle.config import load_config
 
     start_logging()

@@ -10,7 +10,7 @@ import click
 from volsettle.cli import http, options, terminal
 
 if TYPE_CHECKING:
-    from consumers.tenure import Job
+    from consumers.worker.assignment import WorkerSettings
     from volsettle.web import Site
 
 _WATCHDOG_SECONDS = 120
@@ -42,24 +42,24 @@ def run(
     """Run a worker until interrupted. Start more to share the products."""
     # Until the worker can stop in order there is nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    from consumers.tenure import Job
+    from consumers.worker.assignment import WorkerSettings
     from transport.kafka.membership import worker_name
 
     terminal.start_logging(verbose=verbose, log_format=log_format, worker=worker_name())
     with terminal.failure_logged(log_format):
         catalog = options.load_catalog(config)
         given = click.get_current_context().get_parameter_source("clock") is not click.core.ParameterSource.DEFAULT
-        _work(Job(kafka.connect(catalog.config), catalog, clock == "wall", accept_lost_input, given), site)
+        _work(WorkerSettings(kafka.connect(catalog.config), catalog, clock == "wall", accept_lost_input, given), site)
 
 
-def _work(job: "Job", site: "Site | None") -> None:
+def _work(settings: "WorkerSettings", site: "Site | None") -> None:
     import asyncio
     import gc
 
-    from consumers.watchdog import Watchdog
-    from consumers.worker import Worker
+    from consumers.worker.main import Worker
+    from consumers.worker.watchdog import Watchdog
 
-    worker = Worker(job, Watchdog(_WATCHDOG_SECONDS).feed)
+    worker = Worker(settings, Watchdog(_WATCHDOG_SECONDS).feed)
     # Otherwise each full collection walks every imported module, and holds up whatever is about to be published.
     gc.freeze()
     with asyncio.Runner() as runner:
@@ -71,4 +71,4 @@ def _work(job: "Job", site: "Site | None") -> None:
         else:
             from volsettle.monitoring import run_monitored
 
-            runner.run(run_monitored(worker, job, site))
+            runner.run(run_monitored(worker, settings, site))

@@ -4,7 +4,7 @@ from collections import deque
 from datetime import date
 from typing import Final, NamedTuple
 
-from consumers.peek import Records, admitted
+from consumers.history.sampler import Records, validated
 from pipeline.admission import Validator
 from pipeline.contracts.calendar import ONE_DAY
 from pipeline.contracts.catalog import Catalog
@@ -39,7 +39,7 @@ class Reference:
         self._holds_for = range(0)
 
     def take(self, records: Records) -> None:
-        if messages := [each for each in admitted(records, self._validator) if isinstance(each, _Message)]:
+        if messages := [each for each in validated(records, self._validator) if isinstance(each, _Message)]:
             self._messages += messages
             self._agenda = None
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import date
 
-from consumers.peek import Records
+from consumers.history.sampler import Records
 from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.records import Settlement
 from schemas.timestamps import parse_ts

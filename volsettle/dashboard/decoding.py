@@ -6,7 +6,7 @@ from typing import TypeVar
 import msgspec
 from aiokafka import ConsumerRecord
 
-from consumers.peek import Records
+from consumers.history.sampler import Records
 from schemas.errors import Refusal
 from schemas.records import DeadLetter, HedgeAllocation, Midpoint, PremiumLeg, Settlement
 from schemas.timestamps import MILLISECOND, parse_ts

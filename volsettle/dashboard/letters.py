@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 
-from consumers.peek import News
+from consumers.history.sampler import NewRecords
 from schemas.errors import Reason
 from schemas.records import DeadLetter
 from schemas.timestamps import DAY
@@ -20,7 +20,7 @@ class Letters:
         self._by_minute: Counter[tuple[int, Reason]] = Counter()
         self._passed_over_at = 0
 
-    def take(self, news: list[News]) -> None:
+    def take(self, news: list[NewRecords]) -> None:
         for records, passed_over in news:
             if records and passed_over:
                 self._passed_over_at = max(self._passed_over_at, arrival(records[0]))

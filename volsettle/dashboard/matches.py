@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from consumers.peek import News
+from consumers.history.sampler import NewRecords
 from schemas.records import HedgeAllocation, PremiumLeg, record_id
 from volsettle.dashboard.decoding import decoded
 
@@ -37,7 +37,7 @@ class Matches:
         self.by_key: dict[str, BookedMatch] = {}
         self.changes = 0
 
-    def take(self, legs: list[News], hedges: list[News]) -> None:
+    def take(self, legs: list[NewRecords], hedges: list[NewRecords]) -> None:
         before = self.changes
         for records, passed_over in legs:
             for number, leg in enumerate(decoded(records, PremiumLeg)):

@@ -6,7 +6,7 @@ from collections import deque
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
-from consumers.peek import News, Peeker, in_turns
+from consumers.history.sampler import NewRecords, TopicSampler, in_turns
 from pipeline.admission import Validator
 from pipeline.contracts.catalog import Catalog
 from schemas.records import Midpoint, Settlement
@@ -35,16 +35,16 @@ _BEHIND_AFTER = 10 * SECOND
 
 
 class Picture:
-    def __init__(self, peeker: Peeker, catalog: Catalog, wall_clock: bool | None) -> None:
+    def __init__(self, sampler: TopicSampler, catalog: Catalog, wall_clock: bool | None) -> None:
         """With no word on the clock, messages that arrive long after their own time are taken for history."""
         self.catalog = catalog
-        self.peeker = peeker
+        self.sampler = sampler
         self._validator = Validator(catalog)
         self._told_wall_clock = wall_clock
         self._past_ends: deque[tuple[int, dict[TopicPartition, int]]] = deque()
         self.taken_at = 0
         self.group: Group | None = None
-        self.topics = {topic: TopicPulse() for topic in peeker.places}
+        self.topics = {topic: TopicPulse() for topic in sampler.places}
         self.market = MarketPulse(self._validator, catalog.engine_roots)
         self.closes = Closes(catalog)
         self.windows: dict[str, WindowMarket] = {}
@@ -53,18 +53,18 @@ class Picture:
         self._reference = Reference(catalog, self._validator)
 
     async def refresh(self, admin: AIOKafkaAdminClient) -> None:
-        peeker = self.peeker
+        sampler = self.sampler
         self.group = await describe_group(admin, self.catalog.config.group)
         self.taken_at = time.time_ns()
-        await peeker.find_ends()
-        self._past_ends.append((self.taken_at, peeker.ends))
+        await sampler.find_ends()
+        self._past_ends.append((self.taken_at, sampler.ends))
         while len(self._past_ends) > 1 and self._past_ends[1][0] < self.taken_at - _BEHIND_AFTER:
             self._past_ends.popleft()
-        await self.take({topic: await peeker.news(topic, *_DEPTHS.get(topic, _LAST_MESSAGE)) for topic in self.topics})
+        await self.take({topic: await sampler.news(topic, *_DEPTHS.get(topic, _LAST_MESSAGE)) for topic in self.topics})
         for root in self.market.products:
             await self._follow_window(root)
 
-    async def take(self, news: dict[Topic, list[News]]) -> None:
+    async def take(self, news: dict[Topic, list[NewRecords]]) -> None:
         for topic, pulse in self.topics.items():
             pulse.take(news[topic])
         for topic in (Topic.QUOTES, Topic.TRADES, Topic.VOL_TRADES):
@@ -109,12 +109,12 @@ class Picture:
         return min((hours[root].start for root in roots if self.now in hours.get(root, ())), default=None)
 
     def owner(self, root: str) -> str | None:
-        number = self.peeker.place_of(Topic.QUOTES, root).partition
+        number = self.sampler.place_of(Topic.QUOTES, root).partition
         members = self.group.members if self.group else []
         return next((member.name for member in members if number in member.partitions), None)
 
     def lag(self, topic: Topic) -> int | None:
-        return self._short_of(self.peeker.ends, topic) if self.group and topic in KEYED_INPUTS else None
+        return self._short_of(self.sampler.ends, topic) if self.group and topic in KEYED_INPUTS else None
 
     def long_waiting(self) -> int:
         """Messages that came ten seconds ago or more, and are still not committed."""
@@ -122,8 +122,8 @@ class Picture:
         return sum(self._short_of(ends, each) for each in KEYED_INPUTS) if then < self.taken_at - _BEHIND_AFTER else 0
 
     def _short_of(self, ends: dict[TopicPartition, int], topic: Topic) -> int:
-        committed, starts = self.group.committed if self.group else ends, self.peeker.starts
-        return sum(max(0, ends[place] - committed.get(place, starts[place])) for place in self.peeker.places[topic])
+        committed, starts = self.group.committed if self.group else ends, self.sampler.starts
+        return sum(max(0, ends[place] - committed.get(place, starts[place])) for place in self.sampler.places[topic])
 
     async def _follow_window(self, root: str) -> None:
         close = self.closes.latest(root)
@@ -132,4 +132,4 @@ class Picture:
         window, span = self.windows.get(root), window_of(lead)
         if window is None or (window.symbol, window.span) != (lead.symbol, span):
             window = self.windows[root] = WindowMarket(close.product_day, lead.symbol, span, self._validator)
-        await window.read_on(self.peeker, lead)
+        await window.read_on(self.sampler, lead)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from aiokafka import ConsumerRecord
 
-from consumers.peek import News, Records, admitted
+from consumers.history.sampler import NewRecords, Records, validated
 from pipeline.admission import Refused, Validator
 from pipeline.events import OtcQuote, Quote, Trade
 from schemas.records import Midpoint
@@ -34,7 +34,7 @@ class TopicPulse:
         self._total = 0
         self._totals: deque[tuple[float, int]] = deque()
 
-    def take(self, news: list[News]) -> None:
+    def take(self, news: list[NewRecords]) -> None:
         for records, passed_over in news:
             messages = [record for record in records if not is_clock(record)]
             self._total += len(messages) + passed_over
@@ -88,7 +88,7 @@ class MarketPulse:
 
     def take_inputs(self, records: Records) -> None:
         sample = [record for record in records[:-1] if not is_clock(record)] + list(records[-1:])
-        for record, verdict in zip(sample, admitted(sample, self._validator), strict=True):
+        for record, verdict in zip(sample, validated(sample, self._validator), strict=True):
             if isinstance(verdict, Refused):
                 continue
             self.event_time = max(self.event_time or 0, verdict.ts)

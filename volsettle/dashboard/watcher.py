@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import orjson
 from aiokafka.admin import AIOKafkaAdminClient
 
-from consumers.peek import open_peeker
+from consumers.history.sampler import open_sampler
 from pipeline.contracts.catalog import Catalog
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, OUTPUTS, Topic
@@ -96,16 +96,16 @@ class Watcher:
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _follow(self, admin: AIOKafkaAdminClient) -> None:
-        async with open_peeker(self._connection, self._catalog.config, await self._partitions(admin)) as peeker:
-            picture, sections = Picture(peeker, self._catalog, self._wall_clock), Sections()
+        async with open_sampler(self._connection, self._catalog.config, await self._partitions(admin)) as sampler:
+            picture, sections = Picture(sampler, self._catalog, self._wall_clock), Sections()
             await picture.refresh(admin)
-            peeker.records_read = 0
+            sampler.records_read = 0
             while True:
                 self.picture, self.sections = picture, sections.of(picture)
                 self._trouble, self._refreshed_at = None, time.monotonic()
                 self._announce()
-                pause = _REFRESH_SECONDS + peeker.records_read / _RECORDS_A_SECOND
-                peeker.records_read = 0
+                pause = _REFRESH_SECONDS + sampler.records_read / _RECORDS_A_SECOND
+                sampler.records_read = 0
                 await asyncio.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
                 await picture.refresh(admin)
 

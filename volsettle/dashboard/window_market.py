@@ -2,7 +2,7 @@
 
 from statistics import median_high
 
-from consumers.peek import Peeker, Records, admitted
+from consumers.history.sampler import Records, TopicSampler, validated
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import is_spread_key
@@ -39,23 +39,23 @@ class WindowMarket:
     def sales(self) -> int:
         return len(self.trades) - len(self.busted)
 
-    async def read_on(self, peeker: Peeker, lead: Settlement) -> None:
+    async def read_on(self, sampler: TopicSampler, lead: Settlement) -> None:
         if Topic.MIDPOINTS not in self._passed_at:
-            self._take_midpoints(await self._next(peeker, Topic.MIDPOINTS))
+            self._take_midpoints(await self._next(sampler, Topic.MIDPOINTS))
         passed_at = self._passed_at.get(Topic.TRADES)
         if len(self.trades) < _MOST_TRADES and (
             passed_at is None
             or (lead.trades != self.sales and self._positions[Topic.TRADES] < passed_at + _MOST_OFFSETS_AFTER)
         ):
-            self._take_trades(await self._next(peeker, Topic.TRADES))
+            self._take_trades(await self._next(sampler, Topic.TRADES))
 
-    async def _next(self, peeker: Peeker, topic: Topic) -> Records:
-        place = peeker.place_of(topic, self._product_day.root)
+    async def _next(self, sampler: TopicSampler, topic: Topic) -> Records:
+        place = sampler.place_of(topic, self._product_day.root)
         time_of = self._time_of_trades if topic is Topic.TRADES else _time_of_midpoints
         if topic not in self._positions:
-            self._positions[topic] = await peeker.offset_before(place, self.span.start - _MARGIN, time_of)
-        offsets = range(self._positions[topic], min(self._positions[topic] + _OFFSETS_AT_A_TIME, peeker.ends[place]))
-        records = (await peeker.read({place: offsets}))[place]
+            self._positions[topic] = await sampler.offset_before(place, self.span.start - _MARGIN, time_of)
+        offsets = range(self._positions[topic], min(self._positions[topic] + _OFFSETS_AT_A_TIME, sampler.ends[place]))
+        records = (await sampler.read({place: offsets}))[place]
         self._positions[topic] = offsets.stop
         if (time_of(records[-8:]) or 0) > self.span.stop + _MARGIN:
             self._passed_at.setdefault(topic, offsets.stop)
@@ -69,7 +69,7 @@ class WindowMarket:
                 self.changes += 1
 
     def _take_trades(self, records: Records) -> None:
-        for record, event in zip(records, admitted(records, self._validator), strict=True):
+        for record, event in zip(records, validated(records, self._validator), strict=True):
             if not isinstance(event, Trade | TradeBust) or event.root != self._product_day.root:
                 continue
             if isinstance(event, TradeBust):
@@ -89,7 +89,7 @@ class WindowMarket:
 
     def _time_of_trades(self, records: Records) -> int | None:
         # The middle one, so that a stray late message misleads nobody.
-        times = [verdict.ts for verdict in admitted(records, self._validator) if not isinstance(verdict, Refused)]
+        times = [verdict.ts for verdict in validated(records, self._validator) if not isinstance(verdict, Refused)]
         return median_high(times) if times else None
 
 

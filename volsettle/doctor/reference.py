@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import aclosing
 from datetime import date
 
-from consumers.history import read_history
-from consumers.peek import Records, admitted, open_peeker
+from consumers.history.sampler import Records, open_sampler, validated
+from consumers.history.topics import read_history
 from pipeline import events
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.calendar import ONE_DAY
@@ -38,7 +38,7 @@ async def check_reference(
     # A rate future's settlements may be sent only for the rate's sake.
     in_use = {*catalog.config.settle, *({each.product for each in reference} - {*catalog.config.rate_futures})}
     since, _ = catalog.calendar.span(week_ago)
-    for verdict in admitted(await _newest(connection, catalog.config, market), validator):
+    for verdict in validated(await _newest(connection, catalog.config, market), validator):
         if not isinstance(verdict, Refused) and verdict.ts >= since:
             in_use.add(getattr(verdict, "root", None))
     products = {root: state for root, state in readiness(reference, day, catalog).items() if root in in_use}
@@ -52,9 +52,9 @@ async def check_reference(
 async def _newest(connection: Connection, config: Config, market: Mapping[Topic, int]) -> Records:
     if not market:
         return []
-    async with open_peeker(connection, config, market) as peeker:
-        await peeker.find_ends()
-        news = [each for topic in market for each in await peeker.news(topic, _NEWEST_MESSAGES)]
+    async with open_sampler(connection, config, market) as sampler:
+        await sampler.find_ends()
+        news = [each for topic in market for each in await sampler.news(topic, _NEWEST_MESSAGES)]
     return [record for records, _ in news for record in records]
 
 

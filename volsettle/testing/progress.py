@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from aiokafka import TopicPartition
 
-from consumers.recovery import input_of, read_compacted
-from consumers.state import joined, take_checkpoint
+from consumers.worker.checkpoint import joined, take_checkpoint
+from consumers.worker.recovery import input_of, read_compacted
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 from transport.kafka.connection import Connection
 from transport.kafka.topics import TopicLayout

@@ -63,7 +63,7 @@ def _topic(picture: Picture, topic: Topic) -> Json:
 
 
 def _workers(picture: Picture) -> list[Json]:
-    partitions = {root: picture.peeker.place_of(Topic.QUOTES, root).partition for root in picture.market.products}
+    partitions = {root: picture.sampler.place_of(Topic.QUOTES, root).partition for root in picture.market.products}
     return [
         {
             "name": member.name,

@@ -8,9 +8,9 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from consumers.notices import NEEDING_ATTENTION
-from consumers.status import Status
-from consumers.tenure import Job
+from consumers.monitoring.operator_log import NEEDING_ATTENTION
+from consumers.monitoring.status import Status
+from consumers.worker.assignment import WorkerSettings
 from pipeline.engine.status import ProductStatus
 from schemas.errors import Reason
 from schemas.timestamps import MILLISECOND, SECOND
@@ -21,18 +21,20 @@ _MAY_BE_UNRESOLVED = ("settlement", "fixing", "option_settlement", "expiry")
 
 
 class WorkerMetrics(Collector):
-    def __init__(self, job: Job, status: Status, version: str) -> None:
-        self._job = job
+    def __init__(self, settings: WorkerSettings, status: Status, version: str) -> None:
+        self._settings = settings
         self._status = status
         self._version = version
 
     def collect(self) -> Iterator[Metric]:
-        products = {root: each for holding in self._status.holdings for root, each in holding.outlooks().items()}
+        products = {
+            root: each for holding in self._status.holdings for root, each in holding.product_statuses().items()
+        }
         yield from self._of_the_worker()
         yield from self._of_its_work()
         yield from self._of_products(products)
         # History is as late, and its market as stale, as it likes.
-        if self._job.wall_clock:
+        if self._settings.wall_clock:
             yield from self._of_live_feeds(products)
 
     def _of_the_worker(self) -> Iterator[Metric]:
@@ -59,7 +61,7 @@ class WorkerMetrics(Collector):
         yield _counter(
             "unresolved_records", "Records committed without a price.", status.unresolved, "type", _MAY_BE_UNRESOLVED
         )
-        yield _counter("notices", "Log lines that need a person.", status.notices, "event", NEEDING_ATTENTION)
+        yield _counter("notices", "Log lines that need a person.", status.operator_log, "event", NEEDING_ATTENTION)
         yield SummaryMetricFamily(
             "volsettle_commit_seconds", "How long transactions took.", status.commits, status.commit_seconds
         )
@@ -71,7 +73,7 @@ class WorkerMetrics(Collector):
         yield _gauge("unresolved_settlements", "Contract months that closed today with no price.", unresolved, "root")
 
     def _of_live_feeds(self, products: Mapping[str, ProductStatus]) -> Iterator[Metric]:
-        config = self._job.catalog.config
+        config = self._settings.catalog.config
         on_time = time.time_ns() - config.max_delay_ms * MILLISECOND
         behind = {
             (str(holding.partition.number),): max(0, on_time - watermark) / SECOND

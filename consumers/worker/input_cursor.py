@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import NamedTuple, Protocol
 
-from consumers.input_time import FAR_AHEAD, InputTime
-from consumers.state import Bookmark, SavedMessage
-from consumers.waiting import Waiting
+from consumers.worker.checkpoint import InputPosition, SavedMessage
+from consumers.worker.input_time import FAR_AHEAD, InputTime
+from consumers.worker.waiting import Waiting
 from pipeline.events.origin import Origin, RawBatch
 from schemas import limits
 from schemas.timestamps import MILLISECOND, SECOND
@@ -28,7 +28,7 @@ class Fetched(Protocol):
     def timestamp(self) -> int: ...
 
 
-def arrivals_of(source: Origin, records: Sequence[Fetched]) -> RawBatch:
+def raw_batch_of(source: Origin, records: Sequence[Fetched]) -> RawBatch:
     return RawBatch(
         source,
         [record.offset for record in records],
@@ -49,8 +49,8 @@ class _End(NamedTuple):
     wall_clock: int
 
 
-class Input:
-    def __init__(self, bookmark: Bookmark, source: Origin, max_delay: int) -> None:
+class InputCursor:
+    def __init__(self, bookmark: InputPosition, source: Origin, max_delay: int) -> None:
         self.source = source
         self.topic_id = bookmark.topic_id
         self.position = self.resumed_at = bookmark.resume
@@ -146,12 +146,12 @@ class Input:
         """The waiting messages that are saved whole. Call it before `bookmark`."""
         return self.waiting.to_save(max(self.time.latest, watermark) + FAR_AHEAD, watermark)
 
-    def bookmark(self, watermark: int) -> Bookmark:
+    def bookmark(self, watermark: int) -> InputPosition:
         first = self.waiting.first_offset
         resume = self.position if first is None else first
         self._refused = [span for span in self._refused if span[1] >= resume]
         unread = [(max(start, self.position), last) for start, last in self._unapplied if last >= self.position]
-        return Bookmark(
+        return InputPosition(
             topic_name=self.source.name,
             resume=resume,
             read_to=max(self.position, self.read_before),

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 
-from consumers.notices import Notices
-from consumers.peers import Peers
-from consumers.status import Status
-from consumers.tasks import in_background
-from consumers.tenure import Job, serve
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.monitoring.status import Status
+from consumers.worker.assignment import WorkerSettings, serve_assignment
+from consumers.worker.peers import Peers
+from consumers.worker.tasks import in_background
 from schemas.topics import Topic
 from transport.kafka.connection import KAFKA_FAULTS
 from transport.kafka.membership import Membership, join_group
@@ -20,12 +20,12 @@ _LONGEST_BACKOFF_SECONDS = 3
 
 
 class Worker:
-    def __init__(self, job: Job, on_progress: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, settings: WorkerSettings, on_progress: Callable[[], None] = lambda: None) -> None:
         self.status = Status()
-        self._job = job
+        self._settings = settings
         self._on_progress = on_progress
-        self._notices = Notices(job.connection.bootstrap, self.status.notices)
-        self._peers = Peers(job, self._notices)
+        self._operator_log = OperatorLog(settings.connection.bootstrap, self.status.operator_log)
+        self._peers = Peers(settings, self._operator_log)
         self._stopping = asyncio.Event()
         self._backoff = _FIRST_BACKOFF_SECONDS
 
@@ -43,19 +43,21 @@ class Worker:
             work.cancel()
             with suppress(asyncio.CancelledError):
                 await work
-        self._notices.stopped()
+        self._operator_log.stopped()
 
     async def _work(self) -> None:
-        job = self._job
+        settings = self._settings
         while not self._stopping.is_set():
             try:
                 layout = await self._look_at_topics()
-                async with join_group(job.connection, job.catalog.config, layout, self._peers.about) as membership:
+                async with join_group(
+                    settings.connection, settings.catalog.config, layout, self._peers.about
+                ) as membership:
                     with in_background(self._peers.watch(membership)):
                         await self._serve_as(membership, layout)
             except KAFKA_FAULTS as fault:
                 self.status.faulted()
-                self._notices.waiting_for_kafka(fault)
+                self._operator_log.waiting_for_kafka(fault)
                 await self._back_off()
 
     async def _serve_as(self, membership: Membership, layout: TopicLayout) -> None:
@@ -63,7 +65,7 @@ class Worker:
         while self._keep_going(membership):
             assigned = membership.partitions
             if assigned is not None and assigned is not noted:
-                self._notices.assigned(noted := assigned)
+                self._operator_log.assigned(noted := assigned)
             if not assigned:
                 if assigned is not None:
                     await membership.ping()
@@ -78,7 +80,7 @@ class Worker:
                 # If Kafka itself is away this raises too, and we start again from the top.
                 layout = await self._look_at_topics()
                 self.status.faulted()
-                self._notices.recovering(fault)
+                self._operator_log.recovering(fault)
                 await self._back_off()
             finally:
                 membership.idle.set()
@@ -86,11 +88,11 @@ class Worker:
     async def _serve(self, membership: Membership, layout: TopicLayout, assigned: tuple[int, ...]) -> None:
         began = asyncio.get_running_loop().time()
         try:
-            await serve(
-                self._job,
+            await serve_assignment(
+                self._settings,
                 layout,
                 assigned,
-                self._notices,
+                self._operator_log,
                 self.status,
                 lambda: self._keep_going(membership) and membership.partitions is assigned,
             )
@@ -104,8 +106,8 @@ class Worker:
         return not self._stopping.is_set()
 
     async def _look_at_topics(self) -> TopicLayout:
-        layout = await ensure_topics(self._job.connection, self._job.catalog.config, Topic)
-        await wait_until_served(self._job.connection, layout)
+        layout = await ensure_topics(self._settings.connection, self._settings.catalog.config, Topic)
+        await wait_until_served(self._settings.connection, layout)
         self.status.partition_count = layout.keyed_partitions
         return layout
 

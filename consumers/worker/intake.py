@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import cast, get_args
 
-from consumers.findings import Finding
-from consumers.inputs import Input, is_ahead_of_arrival
+from consumers.worker.findings import Finding
+from consumers.worker.input_cursor import InputCursor, is_ahead_of_arrival
 from pipeline import events
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
@@ -46,7 +46,9 @@ class Intake:
         self._publish = publish
         self._addresses = frozenset([*engines.by_root, EVERY_ROOT])
 
-    def take_new(self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int, *, wall_clock: bool) -> None:
+    def take_new(
+        self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int, *, wall_clock: bool
+    ) -> None:
         accepted, clocks = self._accept(topic, stream, arrivals, watermark, again=False)
         if topic is Topic.REFERENCE:
             stream.waiting.add(arrivals, accepted)
@@ -66,7 +68,7 @@ class Intake:
             elif wall_clock and stream.arrived - batch.newest_ts > AGE_OF_HISTORY:
                 self._find("history", stream, batch.newest_ts, watermark)
 
-    def take_again(self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int) -> None:
+    def take_again(self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int) -> None:
         """Messages that the last owner had read, of which only those that it had not applied are kept."""
         found, _ = self._accept(topic, stream, arrivals, watermark, again=True)
         kept = [
@@ -75,13 +77,13 @@ class Intake:
         ]
         stream.waiting.add(arrivals, kept)
 
-    def take_saved(self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int) -> None:
+    def take_saved(self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int) -> None:
         """Waiting messages that the last owner saved whole."""
         accepted, _ = self._accept(topic, stream, arrivals, watermark, again=True)
         stream.waiting.add(arrivals, accepted, from_state=True)
 
     def _accept(
-        self, topic: Topic, stream: Input, arrivals: RawBatch, watermark: int, *, again: bool
+        self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int, *, again: bool
     ) -> tuple[_Accepted, dict[int, Clock]]:
         """The batch's events, and its clocks by their place in it. All else is dealt with here."""
         verdicts = self._validator.validate(arrivals, watermark)
@@ -103,7 +105,7 @@ class Intake:
             ]
         return accepted, clocks
 
-    def _refuse_those_ahead(self, stream: Input, arrivals: RawBatch, accepted: _Accepted) -> bool:
+    def _refuse_those_ahead(self, stream: InputCursor, arrivals: RawBatch, accepted: _Accepted) -> bool:
         """Makes dead letters of a full input's messages that are stamped ahead, and says whether there were any."""
         after, found = stream.too_far_ahead(), False
         for index, event in enumerate(accepted):
@@ -114,7 +116,7 @@ class Intake:
             stream.note_refused(arrivals, after)
         return found
 
-    def _has_time_jumped(self, topic: Topic, stream: Input, newest_ts: int, watermark: int) -> bool:
+    def _has_time_jumped(self, topic: Topic, stream: InputCursor, newest_ts: int, watermark: int) -> bool:
         """Whether the input is far behind, or keeps to a trade date that is over. A position is of use for a week."""
         if watermark - newest_ts > LOOKBACK_DAYS * DAY:
             return True
@@ -122,7 +124,7 @@ class Intake:
             return False
         return stream.time.stays_before(self._calendar.span(self._calendar.trade_date(watermark))[0])
 
-    def _find(self, kind: str, stream: Input, ts: int, against: int) -> None:
+    def _find(self, kind: str, stream: InputCursor, ts: int, against: int) -> None:
         self.findings[kind] = Finding(kind, stream.source.name, ts, against)
 
     def _set_aside(self, topic: Topic, verdict: ValidationResult, received: ReceivedMessage) -> None:

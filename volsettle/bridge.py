@@ -73,7 +73,7 @@ def _mqtt_directions(
 ) -> list[Direction]:
     if find_spec("aiomqtt") is None:
         raise VolsettleError("MQTT needs the aiomqtt package. Install it with: pip install 'volsettle[mqtt]'")
-    from consumers.bridge.to_mqtt import ToMqtt
+    from consumers.sinks.mqtt import ToMqtt
     from producers.mqtt.source import FromMqtt
 
     access = load_access(settings.mqtt)

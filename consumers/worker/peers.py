@@ -11,8 +11,8 @@ from logging import ERROR, WARNING
 import msgspec
 from aiokafka.admin import AIOKafkaAdminClient
 
-from consumers.notices import Notices
-from consumers.tenure import Job
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.worker.assignment import WorkerSettings
 from schemas.config import Config, Kafka
 from schemas.digests import digest_of
 from schemas.errors import VolsettleError, quoted
@@ -38,13 +38,13 @@ class _About(msgspec.Struct):
 
 
 class Peers:
-    def __init__(self, job: Job, notices: Notices) -> None:
-        config = self._config = job.catalog.config
-        self._connection = job.connection
-        self._notices = notices
+    def __init__(self, settings: WorkerSettings, operator_log: OperatorLog) -> None:
+        config = self._config = settings.catalog.config
+        self._connection = settings.connection
+        self._operator_log = operator_log
         self._hidden: set[str] = set()
         outputs = [config.topic_name(topic) for topic in OUTPUTS]
-        settings = {"--clock": job.wall_clock, "topics": outputs, "settle": sorted(config.settle)}
+        settings = {"--clock": settings.wall_clock, "topics": outputs, "settle": sorted(config.settle)}
         settings |= {key: getattr(config, key) for key in _GENERAL_KEYS}
         settings |= {f"products.{root}": history for root, history in config.products.items()}
         self._ours = _About({name: digest_of(value) for name, value in settings.items()}, outputs)
@@ -74,7 +74,9 @@ class Peers:
                     f"{quoted(', '.join(names[:_NAMES_SHOWN]))}, so a product's figures depend on which of them serves "
                     "it. Give every worker the same config and --clock."
                 )
-                self._notices.needs_attention(ERROR, "config_differs", member.name, text, other=member.name, keys=names)
+                self._operator_log.needs_attention(
+                    ERROR, "config_differs", member.name, text, other=member.name, keys=names
+                )
 
     async def _look_for_other_groups(self, admin: AIOKafkaAdminClient) -> None:
         async with deadline():
@@ -93,7 +95,7 @@ class Peers:
                     f"The group {name} is working under the same `topics.prefix` as {self._config.group}, so every "
                     "record is published twice. Stop one group, or give each outputs of its own in `topics.names`."
                 )
-                self._notices.needs_attention(ERROR, "second_group", name, text, group=name)
+                self._operator_log.needs_attention(ERROR, "second_group", name, text, group=name)
 
     def _shares_outputs(self, member: Member) -> bool:
         return not set((_about(member) or self._ours).outputs).isdisjoint(self._ours.outputs)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from consumers.inputs import arrivals_of
+from consumers.worker.input_cursor import raw_batch_of
 from pipeline.admission import ValidationResult, Validator
 from pipeline.events.origin import Origin
 from schemas.config import Config
@@ -27,14 +27,14 @@ _PROBE = 8
 Records = Sequence[KafkaRecord]
 
 
-class News(NamedTuple):
+class NewRecords(NamedTuple):
     """A partition's newest records, oldest first, and how many offsets before them were passed over."""
 
     records: Records
     passed_over: int
 
 
-async def in_turns(news: Sequence[News]) -> AsyncIterator[Records]:
+async def in_turns(news: Sequence[NewRecords]) -> AsyncIterator[Records]:
     """The records a few at a time, with the event loop's other work in between."""
     for records, _ in news:
         for start in range(0, len(records), _RECORDS_AT_A_TIME):
@@ -42,12 +42,12 @@ async def in_turns(news: Sequence[News]) -> AsyncIterator[Records]:
             await asyncio.sleep(0)
 
 
-def admitted(records: Records, validator: Validator) -> list[ValidationResult]:
+def validated(records: Records, validator: Validator) -> list[ValidationResult]:
     """A verdict for each, as a worker would give it."""
-    return validator.validate(arrivals_of(Origin(""), records))
+    return validator.validate(raw_batch_of(Origin(""), records))
 
 
-class Peeker:
+class TopicSampler:
     def __init__(self, consumer: AIOKafkaConsumer, places: Mapping[Topic, Sequence[TopicPartition]]) -> None:
         self.places = places
         self.starts: dict[TopicPartition, int] = {}
@@ -70,7 +70,7 @@ class Peeker:
             raise KafkaError("a topic has become shorter")
         self.ends = ends
 
-    async def news(self, topic: Topic, most: int, enough: Callable[[Records], bool] | None = None) -> list[News]:
+    async def news(self, topic: Topic, most: int, enough: Callable[[Records], bool] | None = None) -> list[NewRecords]:
         """What is new in each partition: back from its end for `most` offsets, or until there is `enough`."""
         seen = {place: self._seen_to.get(place, self.starts[place]) for place in self.places[topic]}
         floors = {place: max(offset, self.ends[place] - most) for place, offset in seen.items()}
@@ -86,7 +86,7 @@ class Peeker:
                 found[place], reached[place] = [*records, *found[place]], spans[place].start
             step *= 2
         self._seen_to |= {place: self.ends[place] for place in seen}
-        return [News(found[place], reached[place] - offset) for place, offset in seen.items()]
+        return [NewRecords(found[place], reached[place] - offset) for place, offset in seen.items()]
 
     async def offset_before(self, place: TopicPartition, ts: int, time_of: Callable[[Records], int | None]) -> int:
         """Where event time is about to reach `ts`, by bisection: Kafka's own index knows only times of arrival."""
@@ -120,7 +120,9 @@ class Peeker:
 
 
 @asynccontextmanager
-async def open_peeker(connection: Connection, config: Config, counts: Mapping[Topic, int]) -> AsyncIterator[Peeker]:
+async def open_sampler(
+    connection: Connection, config: Config, counts: Mapping[Topic, int]
+) -> AsyncIterator[TopicSampler]:
     places = {
         topic: [TopicPartition(config.topic_name(topic), number) for number in range(count)]
         for topic, count in counts.items()
@@ -128,4 +130,4 @@ async def open_peeker(connection: Connection, config: Config, counts: Mapping[To
     async with connection.consumer(
         auto_offset_reset="earliest", fetch_max_wait_ms=_POLL_MS, max_partition_fetch_bytes=_FETCH_BYTES
     ) as consumer:
-        yield Peeker(consumer, places)
+        yield TopicSampler(consumer, places)

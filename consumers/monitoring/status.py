@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from consumers.partition import Partition
+from consumers.worker.partition import Partition
 from pipeline.engine.status import ProductStatus, status_of
 from schemas.records import DeadLetter
 from schemas.topics import KEYED_INPUTS, Topic
@@ -15,7 +15,7 @@ from transport.kafka.transactions import Commit
 _OUT_OF_TOUCH_SECONDS = 5
 
 
-class Holding:
+class OwnedPartition:
     """A partition that is being served, and how far its commits have come."""
 
     def __init__(self, partition: Partition, end_of: Callable[[Topic, int], int | None]) -> None:
@@ -24,15 +24,15 @@ class Holding:
         self.committed_watermark = partition.watermark
         self.committed_offsets = {topic: partition.inputs[topic].resumed_at for topic in KEYED_INPUTS}
         self._end_of = end_of
-        self._outlooks: dict[str, ProductStatus] = {}
+        self._product_statuses: dict[str, ProductStatus] = {}
 
-    def outlooks(self) -> dict[str, ProductStatus]:
+    def product_statuses(self) -> dict[str, ProductStatus]:
         """By root, how each product stands; or how it stood when last asked, if a step is under way."""
         if not self.partition.in_step:
             engines = self.partition.engines.by_root.items()
             found = {root: status_of(engine, self.committed_watermark) for root, engine in engines}
-            self._outlooks = {root: outlook for root, outlook in found.items() if outlook}
-        return self._outlooks
+            self._product_statuses = {root: outlook for root, outlook in found.items() if outlook}
+        return self._product_statuses
 
     def unread(self, topic: Topic) -> int:
         end = self._end_of(topic, self.partition.number) or 0
@@ -42,7 +42,7 @@ class Holding:
 class Status:
     def __init__(self) -> None:
         self.partition_count: int | None = None
-        self.holdings: Sequence[Holding] = ()
+        self.holdings: Sequence[OwnedPartition] = ()
         self.faults = 0
         self.commits = 0
         self.commit_seconds = 0.0
@@ -50,7 +50,7 @@ class Status:
         self.records: Counter[str] = Counter()
         self.dead_letters: Counter[str] = Counter()
         self.unresolved: Counter[str] = Counter()
-        self.notices: Counter[str] = Counter()
+        self.operator_log: Counter[str] = Counter()
         self._in_touch_at: float | None = None
 
     @property
@@ -70,7 +70,7 @@ class Status:
         self._in_touch_at = None
 
     @contextmanager
-    def serving(self, holdings: Sequence[Holding]) -> Iterator[None]:
+    def serving(self, holdings: Sequence[OwnedPartition]) -> Iterator[None]:
         self.holdings = holdings
         self.in_touch()
         try:
@@ -78,7 +78,7 @@ class Status:
         finally:
             self.holdings, self._in_touch_at = (), None
 
-    def committed(self, holding: Holding, commit: Commit, watermark: int, seconds: float) -> None:
+    def committed(self, holding: OwnedPartition, commit: Commit, watermark: int, seconds: float) -> None:
         self.commits += 1
         self.commit_seconds += seconds
         for topic, offset in commit.offsets.items():

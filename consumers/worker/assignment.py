@@ -8,14 +8,14 @@ from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
-from consumers.going_live import go_live_in_time
-from consumers.notices import Notices
-from consumers.partition import ClockFlag
-from consumers.publishing import Publisher, publish
-from consumers.reader import Reader
-from consumers.recovery import input_of, recover
-from consumers.status import Holding, Status
-from consumers.tasks import in_background
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.monitoring.status import OwnedPartition, Status
+from consumers.worker.commit_scheduler import CommitScheduler, publish
+from consumers.worker.fetcher import Fetcher
+from consumers.worker.going_live import go_live_in_time
+from consumers.worker.partition import ClockFlag
+from consumers.worker.recovery import input_of, recover
+from consumers.worker.tasks import in_background
 from pipeline.contracts.catalog import Catalog
 from schemas.topics import Topic
 from transport.kafka.connection import Connection, all_of
@@ -25,7 +25,7 @@ from transport.kafka.transactions import Committer, open_committer
 
 
 @dataclass(frozen=True)
-class Job:
+class WorkerSettings:
     """What a worker was asked to do."""
 
     connection: Connection
@@ -40,22 +40,22 @@ class Job:
         return None if not self.clock_given else "wall" if self.wall_clock else "events"
 
 
-async def serve(
-    job: Job,
+async def serve_assignment(
+    settings: WorkerSettings,
     layout: TopicLayout,
     numbers: Sequence[int],
-    notices: Notices,
+    operator_log: OperatorLog,
     status: Status,
     keep_going: Callable[[], bool],
 ) -> None:
-    connection = job.connection
+    connection = settings.connection
     exits = [AsyncExitStack() for _ in range(len(numbers) + 2)]
     committers: dict[int, Committer] = {}
     state_ends = dict.fromkeys(numbers, 0)
 
     async def fence(number: int, stack: AsyncExitStack) -> None:
         committers[number] = await stack.enter_async_context(
-            open_committer(connection, layout, job.catalog.config.group, number)
+            open_committer(connection, layout, settings.catalog.config.group, number)
         )
         state_ends[number] = await committers[number].take_over()
 
@@ -63,26 +63,34 @@ async def serve(
         end: int | None = consumer.highwater(input_of(layout, topic, number))
         return end
 
-    publishers: list[Publisher] = []
+    publishers: list[CommitScheduler] = []
     try:
         await all_of(*map(fence, numbers, exits))
         consumer, probe = [await stack.enter_async_context(connection.consumer()) for stack in exits[-2:]]
         ids = await topic_ids(probe, layout)
         partitions = await recover(
-            connection, job.catalog, layout, state_ends, ids, job.clock, accept_lost_input=job.accept_lost_input
+            connection,
+            settings.catalog,
+            layout,
+            state_ends,
+            ids,
+            settings.clock,
+            accept_lost_input=settings.accept_lost_input,
         )
-        reader = Reader(consumer, probe, layout, ids, partitions)
+        reader = Fetcher(consumer, probe, layout, ids, partitions)
         # Until a new partition's time has begun, a message of any year would be on time for it.
         while keep_going() and any(each.wall_clock and not (each.watermark or each.has_work) for each in partitions):
             await reader.read()
-        holdings = [Holding(partition, end_of) for partition in partitions]
-        publishers = [Publisher(each, committers[each.partition.number], notices, status) for each in holdings]
-        notices.serving(partitions)
-        with status.serving(holdings), in_background(go_live_in_time(connection, job.catalog, layout, partitions)):
+        holdings = [OwnedPartition(partition, end_of) for partition in partitions]
+        publishers = [
+            CommitScheduler(each, committers[each.partition.number], operator_log, status) for each in holdings
+        ]
+        operator_log.serving(partitions)
+        with status.serving(holdings), in_background(go_live_in_time(connection, settings.catalog, layout, partitions)):
             while keep_going():
                 await reader.read()
                 status.in_touch()
-                notices.watch(partitions)
+                operator_log.watch(partitions)
                 await publish(publishers, reader.seconds_to_spare())
         for partition in partitions:
             partition.revise()

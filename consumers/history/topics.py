@@ -6,7 +6,7 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from consumers.inputs import arrivals_of
+from consumers.worker.input_cursor import raw_batch_of
 from pipeline.events.origin import Origin, RawBatch
 from schemas.config import Config
 from schemas.errors import VolsettleError
@@ -20,7 +20,7 @@ from transport.kafka.topics import all_partition_counts, partition_of
 _POLL_MS = 5
 
 
-class Shelf(NamedTuple):
+class PartitionRange(NamedTuple):
     """One partition of a topic, and the offsets that Kafka still holds of it."""
 
     topic: Topic
@@ -31,7 +31,7 @@ class Shelf(NamedTuple):
 
 
 class Batch(NamedTuple):
-    shelf: Shelf
+    partition_range: PartitionRange
     arrivals: RawBatch
 
 
@@ -47,9 +47,9 @@ async def read_history(
             await connection.require(admin, on_topics("Read", config, topics))
             counts = await all_partition_counts(admin)
         async with connection.consumer(fetch_max_wait_ms=10) as consumer:
-            for shelf in await _shelves(consumer, config, topics, counts, root):
-                yield _batch(shelf, [])
-                async for batch in _read(consumer, shelf):
+            for partition_range in await _shelves(consumer, config, topics, counts, root):
+                yield _batch(partition_range, [])
+                async for batch in _read(consumer, partition_range):
                     yield batch
     except OffsetOutOfRangeError:
         raise VolsettleError("Kafka deleted old records while they were being read. Run the command again.") from None
@@ -59,7 +59,7 @@ async def read_history(
 
 async def _shelves(
     consumer: AIOKafkaConsumer, config: Config, topics: Sequence[Topic], counts: dict[str, int], root: str | None
-) -> list[Shelf]:
+) -> list[PartitionRange]:
     names = {topic: name for topic in topics if (name := config.topic_name(topic)) in counts}
     if not names:
         raise VolsettleError(
@@ -80,15 +80,19 @@ async def _shelves(
         ends = await consumer.end_offsets([place for place, topic in places.items() if topic not in INPUTS])
         ends |= await consumer.end_offsets([place for place, topic in places.items() if topic in INPUTS])
     return [
-        Shelf(topic, place.topic, place.partition, counts[place.topic], range(starts[place], ends[place]))
+        PartitionRange(topic, place.topic, place.partition, counts[place.topic], range(starts[place], ends[place]))
         for place, topic in places.items()
     ]
 
 
-async def _read(consumer: AIOKafkaConsumer, shelf: Shelf) -> AsyncGenerator[Batch, None]:
-    if not shelf.offsets:
+async def _read(consumer: AIOKafkaConsumer, partition_range: PartitionRange) -> AsyncGenerator[Batch, None]:
+    if not partition_range.offsets:
         return
-    place, position, end = TopicPartition(shelf.name, shelf.partition), shelf.offsets.start, shelf.offsets.stop
+    place, position, end = (
+        TopicPartition(partition_range.name, partition_range.partition),
+        partition_range.offsets.start,
+        partition_range.offsets.stop,
+    )
     consumer.seek(place, position)
     consumer.resume(place)
     while position < end:
@@ -98,9 +102,9 @@ async def _read(consumer: AIOKafkaConsumer, shelf: Shelf) -> AsyncGenerator[Batc
             while not records and await consumer.position(place) == position:
                 records = (await consumer.getmany(place, timeout_ms=_POLL_MS)).get(place, [])
             position = await consumer.position(place)
-        yield _batch(shelf, [record for record in records if record.offset < end])
+        yield _batch(partition_range, [record for record in records if record.offset < end])
     consumer.pause(place)
 
 
-def _batch(shelf: Shelf, records: Sequence[KafkaRecord]) -> Batch:
-    return Batch(shelf, arrivals_of(Origin(shelf.name, shelf.partition), records))
+def _batch(partition_range: PartitionRange, records: Sequence[KafkaRecord]) -> Batch:
+    return Batch(partition_range, raw_batch_of(Origin(partition_range.name, partition_range.partition), records))

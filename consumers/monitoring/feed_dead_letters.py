@@ -6,9 +6,9 @@ from contextlib import aclosing, suppress
 
 import msgspec
 
-from consumers.status import Status
-from consumers.tail import tail
-from consumers.tenure import Job
+from consumers.history.tail import tail
+from consumers.monitoring.status import Status
+from consumers.worker.assignment import WorkerSettings
 from schemas.errors import Reason, VolsettleError
 from schemas.topics import INPUTS, Topic
 from transport.kafka.connection import KAFKA_FAULTS
@@ -28,16 +28,16 @@ class _Letter(msgspec.Struct):
     source: _Source
 
 
-async def count_feed_letters(job: Job, status: Status) -> None:
+async def count_feed_letters(settings: WorkerSettings, status: Status) -> None:
     """Every worker reads them and partition 0's owner counts them, so that a sum over workers is right."""
-    config = job.catalog.config
+    config = settings.catalog.config
     inputs = {config.topic_name(topic) for topic in INPUTS}
     told, pause = False, _FIRST_PAUSE_SECONDS
     while True:
         while not status.ready:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
         try:
-            batches = tail(job.connection, config, [Topic.DEAD_LETTERS], from_start=False, follow=True)
+            batches = tail(settings.connection, config, [Topic.DEAD_LETTERS], from_start=False, follow=True)
             async with aclosing(batches):
                 async for batch in batches:
                     if status.has_partition_0:

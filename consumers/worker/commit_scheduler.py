@@ -4,9 +4,9 @@ import asyncio
 import time
 from collections.abc import Sequence
 
-from consumers.notices import Notices
-from consumers.partition import RECORDS_IN_A_COMMIT
-from consumers.status import Holding, Status
+from consumers.monitoring.operator_log import OperatorLog
+from consumers.monitoring.status import OwnedPartition, Status
+from consumers.worker.partition import RECORDS_IN_A_COMMIT
 from schemas.records import Midpoint, Record, Settlement
 from transport.kafka.transactions import Commit, Committer
 
@@ -15,14 +15,16 @@ _SAVE_EVERY_SECONDS = 1
 _LONGEST_QUEUEING_SECONDS = 0.25
 
 
-class Publisher:
+class CommitScheduler:
     """Commits one partition's work in the background, one transaction at a time."""
 
-    def __init__(self, holding: Holding, committer: Committer, notices: Notices, status: Status) -> None:
+    def __init__(
+        self, holding: OwnedPartition, committer: Committer, operator_log: OperatorLog, status: Status
+    ) -> None:
         self._holding = holding
         self._partition = holding.partition
         self._committer = committer
-        self._notices = notices
+        self._operator_log = operator_log
         self._status = status
         self._saved_at = 0.0
         self.queued_at: float | None = None
@@ -63,10 +65,10 @@ class Publisher:
         began = time.monotonic()
         await self._committer.commit(commit)
         self._status.committed(self._holding, commit, watermark, time.monotonic() - began)
-        self._notices.published(commit.records, self._partition.number)
+        self._operator_log.published(commit.records, self._partition.number)
 
 
-async def publish(publishers: Sequence[Publisher], seconds: float) -> None:
+async def publish(publishers: Sequence[CommitScheduler], seconds: float) -> None:
     """Starts the commits that are due, and for that long goes on starting those that had to wait.
 
     Every partition has midpoints at the end of each second. Committed all at once, they would hold up a

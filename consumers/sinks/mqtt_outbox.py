@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 
 from aiokafka import TopicPartition
 
-from consumers.bridge.results import Result
+from consumers.sinks.mqtt_topics import Result
 from transport.log import tell
 from transport.mqtt.client import Dialer, Link
 from transport.mqtt.reason_codes import Answer, Code

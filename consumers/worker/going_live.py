@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from logging import INFO
 
-from consumers.partition import Partition
-from consumers.peek import Peeker, admitted, open_peeker
+from consumers.history.sampler import TopicSampler, open_sampler, validated
+from consumers.worker.partition import Partition
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.catalog import Catalog
 from schemas.errors import VolsettleError
@@ -28,8 +28,8 @@ async def go_live_in_time(
     while waiting := [partition for partition in partitions if partition.waits_for_live_input]:
         # The worker's own reading meets any such fault too, and deals with it.
         with suppress(VolsettleError, *KAFKA_FAULTS):
-            async with open_peeker(connection, catalog.config, counts) as peeker:
-                while not await _has_live_message(peeker, validator):  # noqa: ASYNC110
+            async with open_sampler(connection, catalog.config, counts) as sampler:
+                while not await _has_live_message(sampler, validator):  # noqa: ASYNC110
                     await asyncio.sleep(_EVERY_SECONDS)
                 for partition in waiting:
                     partition.go_live()
@@ -38,11 +38,11 @@ async def go_live_in_time(
         await asyncio.sleep(_EVERY_SECONDS)
 
 
-async def _has_live_message(peeker: Peeker, validator: Validator) -> bool:
-    await peeker.find_ends()
+async def _has_live_message(sampler: TopicSampler, validator: Validator) -> bool:
+    await sampler.find_ends()
     for topic in KEYED_INPUTS:
-        for records, _ in await peeker.news(topic, _LAST_OFFSETS):
-            for record, verdict in zip(records, admitted(records, validator), strict=True):
+        for records, _ in await sampler.news(topic, _LAST_OFFSETS):
+            for record, verdict in zip(records, validated(records, validator), strict=True):
                 if not isinstance(verdict, Refused) and record.timestamp * MILLISECOND - verdict.ts < AGE_OF_HISTORY:
                     return True
     return False

@@ -7,8 +7,8 @@ from logging import WARNING
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from consumers.partition import ClockFlag, Partition
-from consumers.state import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
+from consumers.worker.checkpoint import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
+from consumers.worker.partition import ClockFlag, Partition
 from pipeline.contracts.catalog import Catalog
 from pipeline.state.registry import UnreadableState
 from schemas.decoding import Unread

@@ -7,9 +7,9 @@ from time import monotonic
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from consumers.inputs import Fetched
-from consumers.partition import Partition
-from consumers.recovery import input_of
+from consumers.worker.input_cursor import Fetched
+from consumers.worker.partition import Partition
+from consumers.worker.recovery import input_of
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.connection import deadline
@@ -30,7 +30,7 @@ _RECORDS_AT_A_TIME = 2000
 _MANY_OPEN_ITEMS = 2000
 
 
-class Reader:
+class Fetcher:
     def __init__(
         self,
         consumer: AIOKafkaConsumer,

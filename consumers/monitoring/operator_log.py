@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from logging import ERROR, INFO, WARNING
 from typing import Final
 
-from consumers.findings import TEXTS, Finding
-from consumers.partition import Partition
+from consumers.worker.findings import TEXTS, Finding
+from consumers.worker.partition import Partition
 from schemas.errors import Reason
 from schemas.records import DeadLetter, ExerciseSummary, PremiumLeg, Record, Settlement
 from transport.kafka.connection import describe
@@ -29,7 +29,7 @@ _SETTLEMENT_FIELDS = (
 NEEDING_ATTENTION: Final = (*TEXTS, "config_differs", "second_group")
 
 
-class Notices:
+class OperatorLog:
     def __init__(self, bootstrap: str, counts: Counter[str]) -> None:
         """`counts` is kept up with how often each of `NEEDING_ATTENTION` has been logged."""
         self._bootstrap = bootstrap

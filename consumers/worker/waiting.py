@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Final, NamedTuple
 
-from consumers.state import SavedMessage
+from consumers.worker.checkpoint import SavedMessage
 from pipeline.events import Event
 from pipeline.events.ordering import EventQueue, time_of
 from pipeline.events.origin import RawBatch

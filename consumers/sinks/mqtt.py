@@ -6,8 +6,8 @@ import time
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from consumers.bridge.outbox import Outbox
-from consumers.bridge.results import Result, ResultTopics
+from consumers.sinks.mqtt_outbox import Outbox
+from consumers.sinks.mqtt_topics import Result, ResultTopics
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.decoding import Unread

@@ -20,7 +20,7 @@ from transport.kafka.topics import TopicLayout, partition_of
 CHECKPOINT: Final = "checkpoint"
 
 
-class Bookmark(Struct, forbid_unknown_fields=True, omit_defaults=True):
+class InputPosition(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """Below `resume` every message has taken effect or is saved whole; below `read_to`, each before the watermark."""
 
     topic_name: str
@@ -41,7 +41,7 @@ class Checkpoint(Struct, forbid_unknown_fields=True):
     partitions: int
     config_digest: str
     watermark: int
-    bookmarks: dict[Topic, Bookmark]
+    bookmarks: dict[Topic, InputPosition]
     # The size of all the other pieces, by which to notice that the topic has lost some.
     state_bytes: int
     clock: Literal["wall", "events"] | None = None

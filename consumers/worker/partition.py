@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Final, Literal
 
-from consumers.findings import Finding
-from consumers.inputs import Fetched, Input, arrivals_of
-from consumers.intake import Intake
-from consumers.state import AHEAD, SAVED_CHECKPOINT, Bookmark, Checkpoint, open_state, size_of
+from consumers.worker.checkpoint import AHEAD, SAVED_CHECKPOINT, Checkpoint, InputPosition, open_state, size_of
+from consumers.worker.findings import Finding
+from consumers.worker.input_cursor import Fetched, InputCursor, raw_batch_of
+from consumers.worker.intake import Intake
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.state import WEEK
 from pipeline.events import Event, Quote
@@ -70,11 +70,13 @@ class Partition:
         self._intake.judges_again = self._restored.config_digest != catalog.digest
         self.findings = self._intake.findings
 
-        self.inputs: dict[Topic, Input] = {}
+        self.inputs: dict[Topic, InputCursor] = {}
         for topic in INPUTS:
             source = Origin(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
-            bookmark = self._restored.bookmarks.get(topic) or Bookmark(source.name, earliest[topic], earliest[topic], 0)
-            self.inputs[topic] = Input(bookmark, source, self._max_delay)
+            bookmark = self._restored.bookmarks.get(topic) or InputPosition(
+                source.name, earliest[topic], earliest[topic], 0
+            )
+            self.inputs[topic] = InputCursor(bookmark, source, self._max_delay)
         for topic, messages in ahead.items():
             arrivals = RawBatch(self.inputs[topic].source, *zip(*messages, strict=True))
             self._intake.take_saved(topic, self.inputs[topic], arrivals, self.watermark)
@@ -119,9 +121,9 @@ class Partition:
             for offset in (stream.position, max(stream.position, stream.read_before))
         )
         if again := records[first:first_new]:
-            self._intake.take_again(topic, stream, arrivals_of(stream.source, again), self.watermark)
+            self._intake.take_again(topic, stream, raw_batch_of(stream.source, again), self.watermark)
         if new := records[first_new:]:
-            arrivals = arrivals_of(stream.source, new)
+            arrivals = raw_batch_of(stream.source, new)
             self._intake.take_new(topic, stream, arrivals, self.watermark, wall_clock=self.wall_clock)
         stream.position = position
         self.unsaved = True

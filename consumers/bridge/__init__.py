@@ -1,1 +1,0 @@
-"""The bridge's reading of Kafka: a firm's own topics, and results bound for MQTT."""

@@ -1,0 +1,1 @@
+"""Readers of what the topics already hold."""

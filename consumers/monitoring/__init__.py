@@ -1,0 +1,1 @@
+"""What a worker reports of itself: its status, its metrics and its log."""

@@ -1,0 +1,1 @@
+"""The worker, which runs the engines on Kafka partitions exactly once. Start with `partition.py`."""
