@@ -5,6 +5,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY schemas schemas
 COPY pipeline pipeline
+COPY transport transport
 COPY producers producers
 COPY consumers consumers
 COPY volsettle volsettle

@@ -138,7 +138,7 @@ def implied_vol(
 def _run(
     paths: list[Path], config: StrPath | None, until: str | datetime | None, options: ReadOptions
 ) -> list[dict[str, Any]]:
-    from volsettle.config import load_catalog
+    from volsettle.config.loading import load_catalog
     from volsettle.left_out import unapplied_reference, unfinished_windows, unknown_products
     from volsettle.replay import replay
 

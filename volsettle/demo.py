@@ -20,7 +20,7 @@ from schemas.topics import OUTPUTS
 from transport.kafka.connection import Connection, all_of
 from volsettle.broker import EmbeddedBroker
 from volsettle.cli.terminal import say
-from volsettle.config import load_config
+from volsettle.config.loading import load_config
 from volsettle.dashboard import dashboard
 from volsettle.replay import replay
 from volsettle.web import Site, serving

@@ -2,8 +2,8 @@
 
 from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import SECOND, to_datetime
+from volsettle.formatting import some_of
 from volsettle.replay import Outcome
-from volsettle.words import some_of
 
 
 def unfinished_windows(outcome: Outcome, until_is: str) -> list[str]:

@@ -30,7 +30,7 @@ OnEvents = Callable[[list[Event]], object]
 _MARKET_EVENTS = frozenset(get_args(events.FuturesEvent | events.OptionEvent))
 
 
-class Sink(Protocol):
+class ReplayOutput(Protocol):
     def extend(self, records: list[Record], /) -> None: ...
     def clear(self) -> None: ...
 
@@ -50,7 +50,7 @@ class Outcome:
 def replay(
     paths: Sequence[Path],
     catalog: Catalog,
-    sink: Sink,
+    sink: ReplayOutput,
     until: int | None = None,
     on_read: OnRead = int,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
@@ -67,7 +67,7 @@ def replay(
 def replay_inputs(
     inputs: InputFiles,
     catalog: Catalog,
-    sink: Sink,
+    sink: ReplayOutput,
     until: int | None,
     on_read: OnRead,
     options: ReadOptions,
@@ -83,7 +83,7 @@ def replay_inputs(
 
 
 class _Replay:
-    def __init__(self, catalog: Catalog, sink: Sink, until: int | None, on_events: OnEvents | None) -> None:
+    def __init__(self, catalog: Catalog, sink: ReplayOutput, until: int | None, on_events: OnEvents | None) -> None:
         self._catalog = catalog
         self._engines = EngineGroup(catalog, catalog.config.products, {})
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND

@@ -23,7 +23,7 @@ from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.connection import DEADLINE_SECONDS, Connection
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 from volsettle.broker import EmbeddedBroker
-from volsettle.config import build_config
+from volsettle.config.loading import build_config
 
 QUIET = {"log_level": 0, "enable.metrics.push": False}
 PRODUCER = QUIET | {"partitioner": "murmur2_random", "enable.idempotence": True, "batch.size": 256 * 1024}

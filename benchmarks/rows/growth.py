@@ -18,7 +18,7 @@ from benchmarks.rows.worker import skip, stop_and_check
 from benchmarks.streams.variants import Case, more_symbols, on_partitions, ordinary, parties, resting_orders
 from pipeline.contracts.catalog import Catalog
 from volsettle.broker import EmbeddedBroker
-from volsettle.config import build_config
+from volsettle.config.loading import build_config
 
 
 def groups(messages: int) -> list[dict[str, Case]]:

@@ -16,7 +16,7 @@ from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.config import ROLL
 from schemas.timestamps import SECOND, format_ts, to_datetime
 from schemas.topics import Topic
-from volsettle.config import build_config
+from volsettle.config.loading import build_config
 
 QUOTES_A_SECOND = 20_000
 VOL_TRADES_A_SECOND = 20

@@ -44,10 +44,10 @@ class Peers:
         self._operator_log = operator_log
         self._hidden: set[str] = set()
         outputs = [config.topic_name(topic) for topic in OUTPUTS]
-        settings = {"--clock": settings.wall_clock, "topics": outputs, "settle": sorted(config.settle)}
-        settings |= {key: getattr(config, key) for key in _GENERAL_KEYS}
-        settings |= {f"products.{root}": history for root, history in config.products.items()}
-        self._ours = _About({name: digest_of(value) for name, value in settings.items()}, outputs)
+        compared = {"--clock": settings.wall_clock, "topics": outputs, "settle": sorted(config.settle)}
+        compared |= {key: getattr(config, key) for key in _GENERAL_KEYS}
+        compared |= {f"products.{root}": history for root, history in config.products.items()}
+        self._ours = _About({name: digest_of(value) for name, value in compared.items()}, outputs)
         self.about = msgspec.json.encode(self._ours)
 
     async def watch(self, membership: Membership) -> None:

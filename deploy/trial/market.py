@@ -23,7 +23,7 @@ from pipeline.contracts.symbols import year_and_month
 from schemas.config import ROLL
 from schemas.decimals import NANO, format_nanos, to_nanos
 from schemas.timestamps import SECOND, format_ts, to_datetime
-from volsettle.config import load_config
+from volsettle.config.loading import load_config
 
 Message = dict[str, Any]
 

@@ -9,9 +9,9 @@ from tests.audit.markets import CLOSE, MARKET, PRIORS, SWEEP, TRADES
 from tests.support.messages import bust, clock, leg, official, otc, quote, rate, trade, vol_bust, vol_trade
 from tests.support.options import override
 from tests.support.running import EXAMPLES, as_line, catalog, replay_lines, replayed, volsettle
-from volsettle.audit.match_steps import explain_match
-from volsettle.audit.steps import typed, warning_steps
-from volsettle.dashboard.closes import Closes
+from volsettle.dashboard.settlements import PublishedSettlements
+from volsettle.explain.conversion import explain_match
+from volsettle.explain.steps import typed, warning_steps
 
 LEAD = "settlement:6E:2008-04-15:6EM8:final"
 GOLD = '[products.GC]\ntick = "1"\nwindow = ["13:59:30", "14:00:00"]\nprocedure = '
@@ -199,7 +199,7 @@ def test_explain_reconcile_and_the_dashboard_agree_on_a_back_month_at_its_cash_p
     compared = on_file("reconcile --json", *market).show("price_comparison", "group", "ours", "method")
     assert compared == [("lead", "1.5753", "vwap"), ("back", "1.57", "cash")]
 
-    closes = Closes(catalog())
+    closes = PublishedSettlements(catalog())
     # In any order, the page leads with the month whose tiers it can show.
     for record in reversed(replayed(*market).finals):
         closes.add(typed(record, Settlement))

@@ -13,9 +13,9 @@ from tests.support.messages import bust, clock, quote, trade
 from tests.support.pipeline import PATIENCE_SECONDS
 from tests.support.running import EXAMPLES, Records, write_messages
 from transport.kafka.connection import Connection
-from volsettle.audit.sources import Topics
+from volsettle.audit.inputs import TopicInput
 from volsettle.cli.audit import replay_topics
-from volsettle.config import load_catalog
+from volsettle.config.loading import load_catalog
 
 LEAD = "settlement:6E:2008-04-15:6EM8:final"
 
@@ -25,7 +25,7 @@ def check(capfd):
     def replayed(pipeline, day=None):
         capfd.readouterr()
         status = replay_topics(
-            Topics(Connection(pipeline.bootstrap), load_catalog(pipeline.config_path)), day, as_json=True
+            TopicInput(Connection(pipeline.bootstrap), load_catalog(pipeline.config_path)), day, as_json=True
         )
         out, err = capfd.readouterr()
         *differences, summary = map(json.loads, out.splitlines())

@@ -21,7 +21,7 @@ from pipeline.contracts.catalog import Catalog
 from schemas.timestamps import MILLISECOND, format_ts, from_datetime, parse_ts
 from schemas.topics import INPUTS
 from tests.support.running import catalog
-from volsettle.config import build_config
+from volsettle.config.loading import build_config
 
 
 @pytest.fixture(scope="module")

@@ -15,9 +15,9 @@ from tests.bridge.rig import create_topic, produce
 from tests.bridge.stand_in import HANG_UP, Reply, StandIn
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
 from tests.support.running import as_line, catalog
-from transport import retry as retrying
+from transport import retry
 from transport.kafka.connection import Connection
-from transport.mqtt import client as mqtt
+from transport.mqtt import client as mqtt_client
 from volsettle.bridge import run_bridge
 
 TOPIC = "volsettle/out/settlement/6E/"
@@ -95,7 +95,7 @@ def stand_in():
 
 @pytest.fixture
 def bridge(new_pipeline, caplog, monkeypatch):
-    monkeypatch.setattr(retrying, "_LONGEST_BACKOFF_SECONDS", 0.1)
+    monkeypatch.setattr(retry, "_LONGEST_BACKOFF_SECONDS", 0.1)
     caplog.set_level(logging.INFO, "volsettle")
     with ThreadPoolExecutor(1) as thread:
         made = ThreadedBridge(new_pipeline(partitions=1), caplog, thread)
@@ -204,7 +204,7 @@ def test_a_broker_that_says_only_when_it_disconnects_that_it_has_no_qos_1(stand_
 def test_a_result_that_holds_up_the_rest_is_named_again_and_again_and_is_kept(
     stand_in, bridge, monkeypatch, reply, words
 ):
-    monkeypatch.setattr(retrying, "_REMINDER_SECONDS", 0)
+    monkeypatch.setattr(retry, "_REMINDER_SECONDS", 0)
     stand_in.on_publish = lambda published: reply if published.payload == B else None
     bridge.start(stand_in, A, B, C)
     bridge.wait_for(lambda: len(bridge.wait_for_outage(f"{TOPIC}B")) > 1)
@@ -288,7 +288,7 @@ def test_each_new_refusal_of_the_connection_is_told_at_once_and_as_plain_text(st
 
 @pytest.mark.parametrize(("ours", "theirs"), [(1, 0), (3600, 1)], ids=["turned off", "shortened"])
 def test_pings_go_on_whatever_the_broker_does_to_the_keep_alive(stand_in, bridge, monkeypatch, ours, theirs):
-    monkeypatch.setattr(mqtt, "_KEEPALIVE_SECONDS", ours)
+    monkeypatch.setattr(mqtt_client, "_KEEPALIVE_SECONDS", ours)
     stand_in.limits = script.server_keep_alive(theirs)
     bridge.start(stand_in)
     assert bridge.wait_for(lambda: stand_in.pings)

@@ -9,7 +9,7 @@ from schemas.errors import VolsettleError
 from tests.support.running import catalog
 from transport.kafka.connection import Connection
 from transport.mqtt.settings import load_access
-from volsettle import bridge as service
+from volsettle import bridge
 
 
 @pytest.mark.parametrize(
@@ -71,6 +71,6 @@ def test_a_mistake_in_reaching_mqtt_is_named_without_the_secret(settings, words)
 
 @pytest.mark.parametrize(("url", "words"), [(None, "--mqtt"), ("mqtt://127.0.0.1:1", r"volsettle\[mqtt\]")])
 def test_a_missing_broker_or_extra_is_named(monkeypatch, url, words):
-    monkeypatch.setattr(service, "find_spec", lambda _: None)
+    monkeypatch.setattr(bridge, "find_spec", lambda _: None)
     with pytest.raises(VolsettleError, match=words):
-        service._directions(Bridge(mqtt=Mqtt(url)), Connection("127.0.0.1:1"), catalog(), asyncio.Event())
+        bridge._directions(Bridge(mqtt=Mqtt(url)), Connection("127.0.0.1:1"), catalog(), asyncio.Event())

@@ -21,11 +21,12 @@ from consumers.worker.assignment import WorkerSettings
 from consumers.worker.main import Worker
 from schemas.config import Config
 from transport.kafka.connection import Connection
-from volsettle import cli, monitoring, testing
-from volsettle.config import load_catalog
+from volsettle import cli, testing
+from volsettle.config.loading import load_catalog
 from volsettle.contract.payloads import payloads
 from volsettle.contract.shapes import types_of
 from volsettle.dashboard import routes
+from volsettle.web import worker_routes
 
 BASELINE = Path(__file__).with_name("promises.txt")
 _HEADING = "# Written by `python -m tests.contract.promises`: each shape, then the names that have it, by owner.\n"
@@ -131,7 +132,7 @@ def _of_http():
     job = WorkerSettings(Connection("127.0.0.1:1"), load_catalog())
     worker = Worker(job)
     yield from of_metrics(WorkerMetrics(job, worker.status, volsettle.__version__).collect())
-    yield from of_routes("run", _served_by(monitoring, monitoring.run_monitored(worker, job, None)))
+    yield from of_routes("run", _served_by(worker_routes, worker_routes.run_monitored(worker, job, None)))
     alone = routes.serve_alone(None, job.connection, job.catalog, wall_clock=None)
     yield from of_routes("dashboard", _served_by(routes, alone))
 

@@ -10,7 +10,7 @@ from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from tests.support.messages import at, quote, trade
 from tests.support.running import as_line, catalog
-from volsettle.dashboard.picture import Picture
+from volsettle.dashboard.model import DashboardModel
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.checks import checks
 
@@ -32,7 +32,7 @@ async def picture_at(now, last_heard, *reference):
         Topic.TRADES: [trade(last_heard, "1.5750")],
         Topic.REFERENCE: reference,
     }
-    picture = Picture(SimpleNamespace(places=dict.fromkeys((*INPUTS, *OUTPUTS))), catalog(), wall_clock=True)
+    picture = DashboardModel(SimpleNamespace(places=dict.fromkeys((*INPUTS, *OUTPUTS))), catalog(), wall_clock=True)
     picture.taken_at, arrived = ts(now), ts(last_heard) // MILLISECOND
     records = {
         topic: [SimpleNamespace(offset=0, value=as_line(each), timestamp=arrived) for each in topics.get(topic, ())]

@@ -22,7 +22,7 @@ from tests.support.messages import clock, leg, quote, vol_bust, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS, Pipeline
 from tests.support.running import as_line, catalog, write_messages
 from transport.kafka.connection import Connection
-from volsettle.dashboard import dashboard, routes, watcher
+from volsettle.dashboard import dashboard, poller, routes
 from volsettle.web import Site, serving
 
 pytestmark = [pytest.mark.kafka, pytest.mark.asyncio(loop_scope="module")]
@@ -200,7 +200,7 @@ async def until(condition):
 @pytest.fixture
 def watchers(monkeypatch):
     made = []
-    monkeypatch.setattr(routes, "Watcher", lambda *given: made.append(watcher.Watcher(*given)) or made[-1])
+    monkeypatch.setattr(routes, "Poller", lambda *given: made.append(poller.Poller(*given)) or made[-1])
     return made
 
 
@@ -212,7 +212,7 @@ async def test_it_reads_little_of_long_topics_and_nothing_without_a_browser(page
         return read(sampler, spans)
 
     monkeypatch.setattr(TopicSampler, "read", counted)
-    monkeypatch.setattr(watcher, "_LINGER_SECONDS", 0)
+    monkeypatch.setattr(poller, "_LINGER_SECONDS", 0)
     async with in_process(day, Site(0)) as address:
         await asyncio.sleep(0.5)
         assert offsets_read == []
@@ -220,12 +220,12 @@ async def test_it_reads_little_of_long_topics_and_nothing_without_a_browser(page
         await expect(page.locator("figure .trade")).to_have_count(2)
         assert sum(offsets_read) < FILLER / 4
         await page.goto("about:blank")
-        await until(lambda: watchers[0].picture is None)
+        await until(lambda: watchers[0].model is None)
 
 
 async def test_a_browser_that_never_reads_is_dropped_and_holds_up_no_other(day, watchers, monkeypatch):
     # Updates so large that the sockets' buffers fill at once.
-    monkeypatch.setattr(watcher.Watcher, "status", lambda _: b'"%b"' % (b"x" * 4_000_000))
+    monkeypatch.setattr(poller.Poller, "status", lambda _: b'"%b"' % (b"x" * 4_000_000))
     monkeypatch.setattr(routes, "_PATIENCE_SECONDS", 3)
     async with in_process(day, Site(0)) as address, aiohttp.ClientSession() as session:
         with socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2]))) as deaf:

@@ -8,7 +8,7 @@ from schemas.records import Midpoint
 from schemas.timestamps import SECOND, parse_ts
 from tests.support.messages import at, clock, quote
 from tests.support.running import catalog, replayed
-from volsettle.dashboard.pulse import MarketPulse
+from volsettle.dashboard.activity import MarketActivity
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ from volsettle.dashboard.pulse import MarketPulse
     ],
 )
 def test_the_lead_months_last_quote(quotes, expected):
-    market = MarketPulse(Validator(catalog()), ["6E"])
+    market = MarketActivity(Validator(catalog()), ["6E"])
     messages = [quote(time, "1.5750", "1.5751", symbol=symbol) for time, symbol in quotes.items()]
     for record in replayed(*messages, clock("12:05:00")).of("midpoint"):
         market.take_midpoint(msgspec.convert(record, Midpoint))

@@ -6,7 +6,7 @@ import pytest
 from schemas.records import Settlement
 from tests.support.messages import DAY, at, clock, official, quote, trade
 from tests.support.running import catalog, replayed
-from volsettle.dashboard.closes import Closes
+from volsettle.dashboard.settlements import PublishedSettlements
 from volsettle.dashboard.views import reasons
 
 BOOK = quote("13:59:29", "1.5750", "1.5751")
@@ -14,7 +14,7 @@ OVERRIDE = {"type": "override", "ts": at("14:05:00"), "symbol": "6EM8", "trade_d
 
 
 def latest_close(*messages, until="16:00:00", config=""):
-    closes = Closes(catalog(config))
+    closes = PublishedSettlements(catalog(config))
     for record in replayed(*messages, clock(until), config=config).of("settlement"):
         closes.add(msgspec.convert(record, Settlement))
     return closes.latest("6E")

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 from consumers.monitoring.operator_log import OperatorLog
-from consumers.worker import fetcher as reader
+from consumers.worker import fetcher
 from pipeline.conversion.converter import Converter
 from schemas.records import encode
 from schemas.timestamps import SECOND
@@ -99,7 +99,7 @@ def coordinator_overlooks_the_finals():
 
 
 def wall_clock_stands_before_the_window():
-    change(reader, "time", SimpleNamespace(time_ns=lambda: _BEFORE_THE_WINDOW))
+    change(fetcher, "time", SimpleNamespace(time_ns=lambda: _BEFORE_THE_WINDOW))
 
 
 def stalls_once_ready():
@@ -127,7 +127,7 @@ def converts_waiting_matches_slowly():
 
 def hang_with_an_impatient_watchdog():
     change(run, "_WATCHDOG_SECONDS", 1)
-    change(reader.Reader, "read", lambda _: threading.Event().wait())
+    change(fetcher.Fetcher, "read", lambda _: threading.Event().wait())
 
 
 def freeze_before_sending_finals():

@@ -10,7 +10,7 @@ from schemas.errors import VolsettleError
 from schemas.timestamps import DAY, SECOND, parse_ts
 from tests.files.reading import messages_of, replayed_files, saved
 from tests.support.running import volsettle
-from volsettle.config import load_catalog
+from volsettle.config.loading import load_catalog
 
 dbn = pytest.importorskip("databento_dbn")
 

@@ -8,7 +8,7 @@ from threading import Timer
 
 import pytest
 
-from producers.files import opening as inputs
+from producers.files import opening
 from tests.files.reading import replayed_files, saved
 from tests.support.messages import clock, quote, rate, trade, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS
@@ -55,7 +55,7 @@ def next_final(process):
 
 @pytest.mark.parametrize("block_bytes", [100, 100_000])
 def test_newest_first_keeps_the_order_within_an_instant(tmp_path, monkeypatch, block_bytes):
-    monkeypatch.setattr(inputs, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(opening, "BLOCK_BYTES", block_bytes)
     records = replayed_files(write_messages(tmp_path / "in.jsonl", MESSAGES[::-1]))
     assert records == replayed_files(write_messages(tmp_path / "in.jsonl", MESSAGES))
     assert records.finals.show("price") == ["1.6"]

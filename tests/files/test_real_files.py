@@ -6,7 +6,7 @@ import pytest
 
 from tests.files.reading import messages_of, replayed_files, saved
 from tests.support.running import catalog, json_lines
-from volsettle.config import completed_toml, load_catalog
+from volsettle.config.loading import completed_toml, load_catalog
 
 
 def test_gold_settles_at_its_published_price(real_data):

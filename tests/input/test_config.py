@@ -5,7 +5,7 @@ import pytest
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
 from tests.support.running import catalog
-from volsettle.config import load_config
+from volsettle.config.loading import load_config
 
 GOLD = '[products.GC]\ntick = "0.1"\nwindow = ["12:29:00", "12:30:00"]\n'
 

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from tests.operations.tools import DEPLOY, ROOT, output_of, tool
-from volsettle.config import load_config
+from volsettle.config.loading import load_config
 
 ALERT_CASES = Path(__file__).with_name("alerts_test.yml")
 

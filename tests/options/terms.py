@@ -7,7 +7,7 @@ from functools import cache
 
 from pipeline.contracts.catalog import Catalog
 from schemas.decimals import to_nanos
-from volsettle.config import build_config
+from volsettle.config.loading import build_config
 
 
 @cache

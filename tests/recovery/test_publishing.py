@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError
 
 from consumers.monitoring.operator_log import OperatorLog
 from consumers.monitoring.status import OwnedPartition, Status
-from consumers.worker import commit_scheduler as publishing
+from consumers.worker import commit_scheduler
 from consumers.worker.commit_scheduler import CommitScheduler, publish
 from consumers.worker.partition import Partition
 from schemas.topics import INPUTS, Topic
@@ -31,7 +31,7 @@ def record_of():
 
 @pytest.fixture(autouse=True)
 def endless_queueing(monkeypatch):
-    monkeypatch.setattr(publishing, "_LONGEST_QUEUEING_SECONDS", float("inf"))
+    monkeypatch.setattr(commit_scheduler, "_LONGEST_QUEUEING_SECONDS", float("inf"))
 
 
 class Worker:
@@ -96,6 +96,6 @@ async def test_a_slow_partition_holds_the_others_up_only_so_long(record_of, monk
     for partition in worker.partitions:
         partition.outbox.append(record_of["midpoint"])
     await worker.publish()
-    monkeypatch.setattr(publishing, "_LONGEST_QUEUEING_SECONDS", -1)
+    monkeypatch.setattr(commit_scheduler, "_LONGEST_QUEUEING_SECONDS", -1)
     await worker.publish()
     assert [number for number, _ in worker.begun] == [0, 1, 2]

@@ -10,8 +10,7 @@ from typing import get_args
 import msgspec
 import pytest
 
-from consumers.worker import input_cursor as inputs
-from consumers.worker import partition, waiting
+from consumers.worker import input_cursor, partition, waiting
 from consumers.worker.input_cursor import InputCursor
 from schemas.messages import TYPES
 from schemas.records import OrderState
@@ -137,7 +136,7 @@ def test_with_late_input_the_last_revision_has_replays_price():
 @pytest.fixture
 def little_room(monkeypatch):
     """So that these short logs are paused and recounted as long ones are."""
-    monkeypatch.setattr(inputs, "_PAUSE_BYTES", 200)
+    monkeypatch.setattr(input_cursor, "_PAUSE_BYTES", 200)
     monkeypatch.setattr(waiting, "_RECOUNT_EVERY_BYTES", 200)
 
 

@@ -15,7 +15,7 @@ from pipeline.engine.group import EngineGroup
 from pipeline.events.origin import Origin, RawBatch
 from schemas.records import Record, encode
 from schemas.timestamps import END_OF_TIME
-from volsettle.config import build_config
+from volsettle.config.loading import build_config
 from volsettle.replay import replay
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -14,7 +14,7 @@ from aiokafka.partitioner import murmur2
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import KEYED_INPUTS, Topic
-from transport.kafka import acls as rights
+from transport.kafka import acls
 from transport.kafka.alteration import remaining_flaws
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.coordinators import needs_for, require_coordinators
@@ -59,13 +59,13 @@ async def ensure_topics(connection: Connection, config: Config, topics: Iterable
         async with deadline():
             partitions = await partition_counts(admin, names)
             keyed = keyed_partitions(partitions, config)
-            needed = [*connection.rights, *rights.implied_by(names, config, keyed)]
+            needed = [*connection.rights, *acls.implied_by(names, config, keyed)]
             await connection.require(admin, needed)
             _heed(partition_flaws(names, partitions))
             refused = {}
             if missing := {topic: name for topic, name in names.items() if topic not in partitions}:
                 # Without Describe, a topic that is there looks missing.
-                await connection.require(admin, rights.on_topics("Describe", config, missing))
+                await connection.require(admin, acls.on_topics("Describe", config, missing))
                 refused = await _create(admin, missing, keyed, config)
             # New topics take a moment to reach every broker.
             while len(partitions) < len(names) or len(settings := await topic_settings(admin, names)) < len(names):

@@ -1,1 +1,1 @@
-"""Checks on the engine's answers: against the exchange, step by step, and against what was published."""
+"""Checks of the published figures: against the exchange's, and against a replay of the input topics."""

@@ -12,10 +12,10 @@ from pipeline.events import Event, ExchangeFigures, Match, VolTrade
 from schemas.decimals import NANO, format_nanos, format_optional, to_nanos
 from schemas.records import HedgeAllocation, PremiumLeg
 from schemas.topics import Topic
-from volsettle.audit.finder import BOOKINGS
+from volsettle.audit.inputs import Json, Observer
 from volsettle.audit.price_comparison import in_ticks
-from volsettle.audit.sources import Json, Observer
-from volsettle.audit.steps import nanos, typed
+from volsettle.explain.lookup import BOOKINGS
+from volsettle.explain.steps import nanos, typed
 
 Result = Literal["match", "within_one", "different", "unresolved", "busted"]
 

@@ -13,9 +13,9 @@ from pipeline.events import Event, SuppliedPrice
 from schemas.decimals import format_nanos
 from schemas.records import Settlement
 from schemas.topics import Topic
-from volsettle.audit.finder import PRICES
-from volsettle.audit.sources import Json, Observer
-from volsettle.audit.steps import nanos, typed
+from volsettle.audit.inputs import Json, Observer
+from volsettle.explain.lookup import PRICES
+from volsettle.explain.steps import nanos, typed
 
 Group = Literal["lead", "back", "expiring", "fixing"]
 Result = Literal["match", "different", "unresolved", "only_official", "only_ours"]
@@ -53,7 +53,7 @@ class _Key(NamedTuple):
     symbol: str
 
 
-class Prices(Observer):
+class PriceReconciler(Observer):
     """Keeps one price a contract and day from each side: our last revision, and the last official word."""
 
     topics = (Topic.REFERENCE, Topic.SETTLEMENTS)

@@ -19,9 +19,9 @@ from schemas.records import LATER_FIELDS, DeadLetter, Record, encode
 from schemas.timestamps import END_OF_TIME, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.topics import partition_of
+from volsettle.audit.disk_sort import Pair, Scratch
+from volsettle.audit.inputs import Json, TopicInput, accepted, as_record, has_other_settings
 from volsettle.audit.lateness import Lateness
-from volsettle.audit.scratch import Pair, Scratch
-from volsettle.audit.sources import Json, Topics, accepted, as_record, has_other_settings
 
 Cause = Literal["settings_changed", "late_input", "input_removed", "output_removed", "worker_behind"]
 
@@ -62,7 +62,7 @@ class Summary:
 class Recomputation:
     """Dead letters are not compared: they depend on when a message came, and `feed` writes some itself."""
 
-    def __init__(self, source: Topics, trade_date: date | None, scratch: Scratch) -> None:
+    def __init__(self, source: TopicInput, trade_date: date | None, scratch: Scratch) -> None:
         self._source = source
         self._calendar = source.catalog.calendar
         self._trade_date = trade_date

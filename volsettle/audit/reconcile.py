@@ -9,8 +9,8 @@ from pipeline.events import Event
 from schemas.decimals import format_scaled
 from schemas.topics import Topic
 from volsettle.audit.fill_comparison import FillComparison, Fills
-from volsettle.audit.price_comparison import PriceComparison, Prices
-from volsettle.audit.sources import Files, Json, Observer, Topics
+from volsettle.audit.inputs import FileInput, Json, Observer, TopicInput
+from volsettle.audit.price_comparison import PriceComparison, PriceReconciler
 
 _GROUPS = ("lead", "back", "expiring", "fixing", "premium", "hedge_qty", "hedge_price")
 _AGREEING = ("match", "within_one")
@@ -55,7 +55,7 @@ class Reconciliation:
 
 
 class _Both(Observer):
-    def __init__(self, prices: Prices, fills: Fills, *, counts_refusals: bool) -> None:
+    def __init__(self, prices: PriceReconciler, fills: Fills, *, counts_refusals: bool) -> None:
         self._parts = (prices, fills)
         self.topics = [*prices.topics, *fills.topics, *[Topic.DEAD_LETTERS] * counts_refusals]
         self.refused: Counter[str] = Counter()
@@ -76,13 +76,13 @@ class _Both(Observer):
             part.see_record(record)
 
 
-def reconcile(source: Files | Topics) -> Reconciliation:
-    prices, fills = Prices(source.catalog), Fills(source.catalog)
-    both = _Both(prices, fills, counts_refusals=isinstance(source, Files))
+def reconcile(source: FileInput | TopicInput) -> Reconciliation:
+    prices, fills = PriceReconciler(source.catalog), Fills(source.catalog)
+    both = _Both(prices, fills, counts_refusals=isinstance(source, FileInput))
     source.show(both)
-    if isinstance(source, Files) and source.until:
+    if isinstance(source, FileInput) and source.until:
         # The official prices come hours after the close at which the run was stopped.
-        whole = Prices(source.catalog)
+        whole = PriceReconciler(source.catalog)
         replace(source, until=None).show(whole)
         prices.official = whole.official
     return Reconciliation(list(prices.comparisons()), list(fills.comparisons()), both.refused)

@@ -24,7 +24,7 @@ def print_answers(answers: Sequence[Mapping[str, object]], *, as_json: bool) -> 
     if as_json:
         print_json(answers)
     elif answers:
-        from volsettle.cli.layouts import Column, Layout
+        from volsettle.cli.layouts import Column, TableLayout
         from volsettle.cli.tables import Tables
 
-        Tables().show_rows(Layout("", [Column(name.replace("_", " "), name) for name in answers[0]]), answers)
+        Tables().show_rows(TableLayout("", [Column(name.replace("_", " "), name) for name in answers[0]]), answers)

@@ -11,13 +11,13 @@ import click
 from volsettle.cli import options
 from volsettle.cli.printing import print_json
 from volsettle.cli.terminal import file_progress, say, start_logging
-from volsettle.words import plural
+from volsettle.formatting import plural
 
 if TYPE_CHECKING:
     from producers.files import ReadOptions
+    from volsettle.audit.inputs import FileInput, TopicInput
     from volsettle.audit.recompute import Summary
     from volsettle.audit.reconcile import Reconciliation
-    from volsettle.audit.sources import Files, Topics
 
 _DIFFERENCES_SHOWN = 50
 
@@ -86,8 +86,8 @@ def explain(
     With no FILE, it reads Kafka's topics.
     """
     from schemas.errors import VolsettleError
-    from volsettle.audit.explain import explain
     from volsettle.cli import reports
+    from volsettle.explain.explanation import explain
 
     with _source(paths, kafka, until, config, reading) as source:
         try:
@@ -104,20 +104,20 @@ def explain(
     return int(bool(explanation.disagreements))
 
 
-def topics_on(kafka: options.KafkaFlags, config: Path | None) -> "Topics":
-    from volsettle.audit.sources import Topics
+def topics_on(kafka: options.KafkaFlags, config: Path | None) -> "TopicInput":
+    from volsettle.audit.inputs import TopicInput
 
     catalog = options.load_catalog(config)
     if not kafka.has_address(catalog.config):
         raise click.UsageError("Name a FILE, or - for standard input, or read Kafka's topics with --bootstrap.")
     start_logging()
-    return Topics(kafka.connect(catalog.config), catalog)
+    return TopicInput(kafka.connect(catalog.config), catalog)
 
 
-def replay_topics(topics: "Topics", date: datetime.date | None, as_json: bool) -> int:
+def replay_topics(topics: "TopicInput", date: datetime.date | None, as_json: bool) -> int:
     """Recomputes one trade date, or every one, and compares it with what was published. Gives the exit status."""
+    from volsettle.audit.disk_sort import open_scratch
     from volsettle.audit.recompute import Recomputation
-    from volsettle.audit.scratch import open_scratch
     from volsettle.cli import reports
 
     differences = 0
@@ -143,9 +143,9 @@ def _source(
     until: str | None,
     config: Path | None,
     reading: "ReadOptions",
-) -> Iterator["Files | Topics"]:
+) -> Iterator["FileInput | TopicInput"]:
     from producers.files.opening import open_inputs
-    from volsettle.audit.sources import Files
+    from volsettle.audit.inputs import FileInput
 
     if paths and kafka.given:
         raise click.UsageError("Give either files or Kafka's settings.")
@@ -156,7 +156,7 @@ def _source(
         return
     until_ts = options.parse_until(until)
     with open_inputs(paths) as inputs, file_progress("Reading", paths) as on_read:
-        yield Files(inputs, options.load_catalog(config, paths), reading, until_ts, on_read)
+        yield FileInput(inputs, options.load_catalog(config, paths), reading, until_ts, on_read)
 
 
 def _summarise_reconciliation(result: "Reconciliation") -> None:
@@ -173,11 +173,11 @@ def _summarise_reconciliation(result: "Reconciliation") -> None:
         say(f"Refused {plural(result.refused.total(), 'message')} ({reasons}). `volsettle replay` lists them.")
 
 
-def _say_what_was_left_out(source: "Files | Topics") -> None:
-    from volsettle.audit.sources import Files
+def _say_what_was_left_out(source: "FileInput | TopicInput") -> None:
+    from volsettle.audit.inputs import FileInput
     from volsettle.left_out import unfinished_windows, unknown_products
 
-    if isinstance(source, Files) and source.outcome:
+    if isinstance(source, FileInput) and source.outcome:
         for note in (*unfinished_windows(source.outcome, "--until "), *unknown_products(source.outcome)):
             say(note)
 

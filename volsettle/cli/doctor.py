@@ -10,7 +10,7 @@ from volsettle.cli import options
 from volsettle.cli.answers import on_date, trade_date_of
 from volsettle.cli.printing import print_json
 from volsettle.cli.terminal import say, start_logging
-from volsettle.words import plural, printable
+from volsettle.formatting import plural, printable
 
 if TYPE_CHECKING:
     from volsettle.doctor.findings import Finding

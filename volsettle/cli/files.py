@@ -10,7 +10,7 @@ import click
 from volsettle.cli import options
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import file_progress, say, start_logging
-from volsettle.words import plural
+from volsettle.formatting import plural
 
 if TYPE_CHECKING:
     from collections import Counter
@@ -140,7 +140,7 @@ def _replay_files(
 
 
 def _print_config(config: Path | None, paths: tuple[Path, ...]) -> int:
-    from volsettle.config import completed_toml
+    from volsettle.config.loading import completed_toml
 
     if config is None:
         raise click.UsageError("--print-config completes a config. Give one with --config, naming each window.")

@@ -53,7 +53,7 @@ def tail(
     from contextlib import aclosing, suppress
 
     from consumers.history.tail import tail
-    from volsettle.config import load_config
+    from volsettle.config.loading import load_config
 
     start_logging()
     show = printer(as_json=as_json)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import parse_ts, to_datetime
-from volsettle.words import to_the_tick
+from volsettle.formatting import to_the_tick
 
 Json = Mapping[str, Any]
 
@@ -16,7 +16,7 @@ class Column(NamedTuple):
     numeric: bool = False
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     title: str
     columns: Sequence[Column]
 
@@ -77,7 +77,7 @@ _PRICES = [
     _price("prior"),
     _NOTES,
 ]
-_ROUNDS = Layout(
+_ROUNDS = TableLayout(
     "Series exercised",
     [
         _TIME,
@@ -87,7 +87,7 @@ _ROUNDS = Layout(
         *_figures("underlying_price", "exercised", "assigned", "unassigned"),
     ],
 )
-_EXERCISES = Layout(
+_EXERCISES = TableLayout(
     "Exercises and assignments",
     [
         _TIME,
@@ -100,7 +100,7 @@ _EXERCISES = Layout(
 )
 
 LAYOUTS = {
-    "premium_leg": Layout(
+    "premium_leg": TableLayout(
         "Premium legs",
         [
             *_PARTY,
@@ -110,13 +110,15 @@ LAYOUTS = {
             _NOTES,
         ],
     ),
-    "hedge_allocation": Layout(
+    "hedge_allocation": TableLayout(
         "Hedges", [*_PARTY, *_figures("qty"), Column("future", "symbol"), *_figures("price", "net_delta"), _NOTES]
     ),
-    "fixing": Layout("Fixings", _PRICES),
-    "settlement": Layout("Settlements", _PRICES),
-    "midpoint": Layout("Midpoints", [_TIME, Column("symbol", "symbol"), *_figures("bid", "ask", "mid", "mean_30s")]),
-    "option_settlement": Layout(
+    "fixing": TableLayout("Fixings", _PRICES),
+    "settlement": TableLayout("Settlements", _PRICES),
+    "midpoint": TableLayout(
+        "Midpoints", [_TIME, Column("symbol", "symbol"), *_figures("bid", "ask", "mid", "mean_30s")]
+    ),
+    "option_settlement": TableLayout(
         "Option settlements",
         [
             Column("trade date", "trade_date"),
@@ -127,26 +129,28 @@ LAYOUTS = {
             _NOTES,
         ],
     ),
-    "alternate_mark": Layout(
+    "alternate_mark": TableLayout(
         "Alternate marks", [Column("trade date", "trade_date"), *_words("symbol"), *_figures("price")]
     ),
-    "vol_match": Layout("Matches", [_TIME, *_words("trade_id", "instrument", "side"), *_figures("qty", "vol"), _NOTES]),
-    "order_status": Layout(
+    "vol_match": TableLayout(
+        "Matches", [_TIME, *_words("trade_id", "instrument", "side"), *_figures("qty", "vol"), _NOTES]
+    ),
+    "order_status": TableLayout(
         "Orders", [_TIME, *_words("order_id", "instrument", "side", "status"), *_figures("vol", "filled", "remaining")]
     ),
-    "top_of_book": Layout(
+    "top_of_book": TableLayout(
         "Top of book", [_TIME, *_words("instrument"), *_figures("bid_size", "bid", "ask", "ask_size")]
     ),
     "expiry": _ROUNDS,
     "early_exercise": _ROUNDS,
     "exercise": _EXERCISES,
     "assignment": _EXERCISES,
-    "listing": Layout(
+    "listing": TableLayout(
         "Strikes listed",
         [*_words("trade_date", "series", "underlying"), *_figures("prior", "total"), Column("added", _strikes_added)],
     ),
-    "alert": Layout("Alerts", [_TIME, *_words("kind", "subject"), *_figures("value", "limit"), *_words("detail")]),
-    "dead_letter": Layout(
+    "alert": TableLayout("Alerts", [_TIME, *_words("kind", "subject"), *_figures("value", "limit"), *_words("detail")]),
+    "dead_letter": TableLayout(
         "Dead letters", [Column("source", _source), Column("reason", "reason"), Column("detail", "detail")]
     ),
 }

@@ -172,6 +172,6 @@ def kafka_command(command: Callable[..., Any]) -> click.Command:
 
 def load_catalog(config: Path | None, paths: Sequence[Path] = ()) -> "Catalog":
     """With the ticks and expiries of any DBN definition files among `paths`."""
-    from volsettle.config import load_catalog
+    from volsettle.config.loading import load_catalog
 
     return load_catalog(config, paths)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from volsettle.words import printable, to_the_tick
+from volsettle.formatting import printable, to_the_tick
 
 if TYPE_CHECKING:
     from volsettle.audit.recompute import Difference
     from volsettle.audit.reconcile import Reconciliation
-    from volsettle.audit.steps import Explanation
+    from volsettle.explain.steps import Explanation
 
 _PARAGRAPH = textwrap.TextWrapper(110, "   ", "   ", break_long_words=False, break_on_hyphens=False)
 _BEFORE_A_FORMULA = re.compile(r';(?=[\s"]*[-=+@])')

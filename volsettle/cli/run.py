@@ -69,6 +69,6 @@ def _work(settings: "WorkerSettings", site: "Site | None") -> None:
         if site is None:
             runner.run(worker.run())
         else:
-            from volsettle.monitoring import run_monitored
+            from volsettle.web.worker_routes import run_monitored
 
             runner.run(run_monitored(worker, settings, site))

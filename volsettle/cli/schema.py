@@ -21,7 +21,7 @@ def schema(topic: str | None, type_name: str | None, as_asyncapi: bool, config: 
     """
     import json
 
-    from volsettle.config import load_config
+    from volsettle.config.loading import load_config
     from volsettle.contract.asyncapi import asyncapi
     from volsettle.contract.payloads import json_schema, payloads
 

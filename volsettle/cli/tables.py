@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.style import Style
 
 from schemas.errors import Refusal
-from volsettle.cli.layouts import LAYOUTS, Column, Json, Layout
-from volsettle.words import printable
+from volsettle.cli.layouts import LAYOUTS, Column, Json, TableLayout
+from volsettle.formatting import printable
 
 
 class Tables:
@@ -24,17 +24,17 @@ class Tables:
     def __init__(self) -> None:
         console = Console(file=sys.stdout)
         self._has_styles = console.color_system is not None and not console.legacy_windows
-        self._layout: Layout | None = None
+        self._layout: TableLayout | None = None
         self._widths: list[int] = []
 
     def show(self, lines: Iterable[bytes]) -> None:
         runs = groupby(map(_row, lines), key=lambda row: row[0])
         _write(line for layout, rows in runs for line in self._lines(layout, [cells for _, cells in rows]))
 
-    def show_rows(self, layout: Layout, records: Iterable[Json]) -> None:
+    def show_rows(self, layout: TableLayout, records: Iterable[Json]) -> None:
         _write(self._lines(layout, [_cells(layout, record) for record in records]))
 
-    def _lines(self, layout: Layout, rows: list[list[str]]) -> Iterator[str]:
+    def _lines(self, layout: TableLayout, rows: list[list[str]]) -> Iterator[str]:
         headings = [column.heading for column in layout.columns]
         widths = [max(map(_width, cells)) for cells in zip(headings, *rows, strict=True)]
         if layout is not self._layout or not all(map(int.__le__, widths[:-1], self._widths)):
@@ -58,7 +58,7 @@ def _write(lines: Iterable[str]) -> None:
     sys.stdout.flush()
 
 
-def _aligned(cells: list[str], layout: Layout, widths: list[int]) -> str:
+def _aligned(cells: list[str], layout: TableLayout, widths: list[int]) -> str:
     padded = []
     for cell, column, width in zip(cells, layout.columns, widths, strict=True):
         padding = " " * (width - _width(cell))
@@ -71,10 +71,10 @@ def _width(text: str) -> int:
     return len(text) if text.isascii() else cell_len(text)
 
 
-_ANYTHING = Layout("", [Column("message", "text")])
+_ANYTHING = TableLayout("", [Column("message", "text")])
 
 
-def _row(line: bytes) -> tuple[Layout, list[str]]:
+def _row(line: bytes) -> tuple[TableLayout, list[str]]:
     try:
         record = orjson.loads(line)
         layout = LAYOUTS[record["type"]]
@@ -84,6 +84,6 @@ def _row(line: bytes) -> tuple[Layout, list[str]]:
         return _ANYTHING, [printable(line[:4096].decode(errors="replace"))]
 
 
-def _cells(layout: Layout, record: Json) -> list[str]:
+def _cells(layout: TableLayout, record: Json) -> list[str]:
     values = (record[cell] if isinstance(cell, str) else cell(record) for _, cell, _ in layout.columns)
     return ["" if value is None else printable(str(value)) for value in values]

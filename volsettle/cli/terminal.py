@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from schemas.errors import VolsettleError
-from volsettle.words import printable
+from volsettle.formatting import printable
 
 log_format = click.option(
     "--log-format",

@@ -1,6 +1,6 @@
 """A live, read-only page of the topics.
 
-`watcher` keeps a `Picture` of them while a browser is connected, `views` turn it into JSON, and `routes` send that.
+`poller` keeps a `Picture` of them while a browser is connected, `views` turn it into JSON, and `routes` send that.
 """
 
 from volsettle.dashboard.routes import dashboard, serve_alone

@@ -11,8 +11,8 @@ from aiohttp import web
 
 from pipeline.contracts.catalog import Catalog
 from transport.kafka.connection import Connection
+from volsettle.dashboard.poller import Poller
 from volsettle.dashboard.views.tape import match_in_full
-from volsettle.dashboard.watcher import Watcher
 from volsettle.web import Site, serving
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -26,15 +26,15 @@ async def dashboard(
     connection: Connection, catalog: Catalog, *, wall_clock: bool | None, label: str | None = None
 ) -> AsyncIterator[list[web.RouteDef]]:
     """The routes to serve. With `wall_clock` None the messages say which clock is meant. `label` heads the page."""
-    watcher = Watcher(connection, catalog, wall_clock, label)
+    poller = Poller(connection, catalog, wall_clock, label)
     try:
         yield [
             *_page(),
-            web.get("/page/stream", partial(_stream, watcher), allow_head=False),
-            web.get("/page/match", partial(_match, watcher)),
+            web.get("/page/stream", partial(_stream, poller), allow_head=False),
+            web.get("/page/match", partial(_match, poller)),
         ]
     finally:
-        await watcher.close()
+        await poller.close()
 
 
 async def serve_alone(site: Site, connection: Connection, catalog: Catalog, *, wall_clock: bool | None) -> None:
@@ -59,19 +59,19 @@ def _page() -> list[web.RouteDef]:
     ]
 
 
-async def _stream(watcher: Watcher, request: web.Request) -> web.StreamResponse:
+async def _stream(poller: Poller, request: web.Request) -> web.StreamResponse:
     """Server-sent events, each with the status and whichever sections this browser does not have yet."""
-    if watcher.browsers >= _MOST_BROWSERS:
+    if poller.browsers >= _MOST_BROWSERS:
         raise web.HTTPServiceUnavailable(text=f"{_MOST_BROWSERS} pages are open already. Start another dashboard.\n")
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
     sent: dict[str, bytes] = {}
-    with watcher.watched():
+    with poller.watched():
         try:
             await response.prepare(request)
             while True:
-                changed, sections = watcher.changed, watcher.sections
+                changed, sections = poller.changed, poller.sections
                 news = {name: None if new == sent.get(name) else orjson.Fragment(new) for name, new in sections.items()}
-                update = orjson.dumps({"status": orjson.Fragment(watcher.status()), "sections": news})
+                update = orjson.dumps({"status": orjson.Fragment(poller.status()), "sections": news})
                 async with asyncio.timeout(_PATIENCE_SECONDS):
                     await response.write(b"data: %b\n\n" % update)
                 sent = sections
@@ -85,9 +85,9 @@ async def _stream(watcher: Watcher, request: web.Request) -> web.StreamResponse:
     return response
 
 
-async def _match(watcher: Watcher, request: web.Request) -> web.Response:
-    picture = watcher.picture
-    match = picture.matches.by_key.get(request.query.get("key", "")) if picture else None
-    if picture is None or match is None:
+async def _match(poller: Poller, request: web.Request) -> web.Response:
+    model = poller.model
+    match = model.matches.by_key.get(request.query.get("key", "")) if model else None
+    if model is None or match is None:
         raise web.HTTPNotFound(text="That match has left the tape.\n")
-    return web.Response(body=orjson.dumps(match_in_full(match, picture.catalog)), content_type="application/json")
+    return web.Response(body=orjson.dumps(match_in_full(match, model.catalog)), content_type="application/json")

@@ -7,12 +7,11 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from pipeline.contracts.catalog import Catalog
-from producers import offsets as bookmarks
+from producers import offsets
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, KEYED_INPUTS, OUTPUTS, Topic
-from transport.kafka import acls as rights
-from transport.kafka import transactions
+from transport.kafka import acls, transactions
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.coordinators import needs_of
 from transport.kafka.diagnosis import diagnose
@@ -35,8 +34,8 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
                 connected = await _connected(connection, admin)
                 counts = await partition_counts(admin, {topic: config.topic_name(topic) for topic in INPUTS})
                 needed = _rights_of(role, config, keyed_partitions(counts, config))
-                missing = await rights.lacking(admin, needed)
-                unreadable = await rights.lacking(admin, rights.on_topics("Read", config, INPUTS))
+                missing = await acls.lacking(admin, needed)
+                unreadable = await acls.lacking(admin, acls.on_topics("Read", config, INPUTS))
             yield connected
             yield judge_permissions(connection, missing, role)
             async with deadline():
@@ -44,9 +43,7 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
             for finding in findings:
                 yield finding
             if needs := needs_of(right for right in needed if right not in missing):
-                timeout_ms = (
-                    bookmarks.TRANSACTION_TIMEOUT_MS if role == "bridge" else transactions.TRANSACTION_TIMEOUT_MS
-                )
+                timeout_ms = offsets.TRANSACTION_TIMEOUT_MS if role == "bridge" else transactions.TRANSACTION_TIMEOUT_MS
                 for finding in await check_brokers(admin, needs, timeout_ms):
                     yield finding
 
@@ -78,12 +75,12 @@ async def _connected(connection: Connection, admin: AIOKafkaAdminClient) -> Find
     return Finding("connection", "ok", detail)
 
 
-def _rights_of(role: str, config: Config, partitions: int) -> list[rights.Acl]:
+def _rights_of(role: str, config: Config, partitions: int) -> list[acls.Acl]:
     return {
-        "worker": rights.of_worker(config, partitions),
-        "feed": rights.of_feed(config),
-        "reader": rights.of_reader(config),
-        "bridge": rights.of_bridge(config, config.bridge),
+        "worker": acls.of_worker(config, partitions),
+        "feed": acls.of_feed(config),
+        "reader": acls.of_reader(config),
+        "bridge": acls.of_bridge(config, config.bridge),
     }[role]
 
 
@@ -92,17 +89,17 @@ async def _topics_of(role: str, connection: Connection, admin: AIOKafkaAdminClie
     findings = await check_topics(connection, admin, config, wanted, creates=role != "reader")
     bridge = config.bridge
     if role == "bridge" and bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
-        own = bookmarks.offsets_as_state(config, bridge)
+        own = offsets.offsets_as_state(config, bridge)
         findings += await check_topics(connection, admin, own, [Topic.STATE], creates=True)
     return findings
 
 
 async def _firms_topics(cluster: str | None, ours: Connection, config: Config) -> list[Finding]:
     connection = connect_to_other(cluster, config.bridge) if cluster else ours
-    needed = rights.of_feeds_on(cluster, config.bridge)
+    needed = acls.of_feeds_on(cluster, config.bridge)
     try:
         async with connection.admin() as admin, deadline():
-            connected, denied = await _connected(connection, admin), await rights.lacking(admin, needed)
+            connected, denied = await _connected(connection, admin), await acls.lacking(admin, needed)
             counts = await all_partition_counts(admin)
     except KAFKA_FAULTS as fault:
         raise connection.unreachable(fault) from None

@@ -27,7 +27,7 @@ from transport.kafka.connection import Connection, deadline
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 from volsettle.api import StrPath, message_line
 from volsettle.broker.process import GuardedProcess
-from volsettle.config import completed_toml, load_catalog
+from volsettle.config.loading import completed_toml, load_catalog
 from volsettle.testing.progress import committed, wait_for_worker
 
 T = TypeVar("T")

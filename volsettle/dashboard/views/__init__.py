@@ -5,7 +5,7 @@ from functools import partial
 
 import orjson
 
-from volsettle.dashboard.picture import Picture
+from volsettle.dashboard.model import DashboardModel
 from volsettle.dashboard.views.close import close_view
 from volsettle.dashboard.views.overview import overview
 from volsettle.dashboard.views.tape import tape_view
@@ -17,11 +17,11 @@ class Sections:
     def __init__(self) -> None:
         self._built: dict[str, tuple[object, bytes]] = {}
 
-    def of(self, picture: Picture) -> dict[str, bytes]:
-        self._build("overview", picture.taken_at, partial(overview, picture))
-        self._build("tape", picture.matches.changes, partial(tape_view, picture.matches))
-        for root, window in picture.windows.items():
-            if close := picture.closes.latest(root):
+    def of(self, model: DashboardModel) -> dict[str, bytes]:
+        self._build("overview", model.taken_at, partial(overview, model))
+        self._build("tape", model.matches.changes, partial(tape_view, model.matches))
+        for root, window in model.windows.items():
+            if close := model.closes.latest(root):
                 version = (close.product_day.trade_date, close.changes, window.changes)
                 self._build(f"close:{root}", version, partial(close_view, close, window))
         return {name: json for name, (_, json) in self._built.items()}

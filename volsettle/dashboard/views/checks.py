@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from pipeline.settlement.readiness import Readiness
 from schemas.timestamps import SECOND
-from volsettle.audit.steps import clock
-from volsettle.dashboard.picture import Picture
+from volsettle.dashboard.model import DashboardModel
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.health import Level
-from volsettle.words import plural, some_of
+from volsettle.explain.steps import clock
+from volsettle.formatting import plural, some_of
 
 _OVERDUE = 10 * SECOND
 _FEED_AT_EASE = {
@@ -29,34 +29,34 @@ class Check:
     remedy: str = ""
 
 
-def checks(picture: Picture) -> list[Check]:
-    agenda = picture.agenda
+def checks(model: DashboardModel) -> list[Check]:
+    agenda = model.agenda
     known = agenda.readiness if agenda else {}
-    reference = {root: known[root] for root in picture.roots if root in known}
+    reference = {root: known[root] for root in model.roots if root in known}
     return [
-        _quote_feed(picture),
-        _workers(picture),
-        _books(picture),
+        _quote_feed(model),
+        _workers(model),
+        _books(model),
         _priors(reference),
         _rate(reference),
-        _settlements(picture),
-        _dead_letters(picture),
+        _settlements(model),
+        _dead_letters(model),
     ]
 
 
-def is_overdue(picture: Picture, root: str) -> bool:
+def is_overdue(model: DashboardModel, root: str) -> bool:
     """Whether today's window has ended with a settlement owed, and none published."""
-    agenda, close = picture.agenda, picture.closes.latest(root)
-    if agenda is None or not (window := agenda.windows.get(root)) or (picture.now or 0) < window.stop + _OVERDUE:
+    agenda, close = model.agenda, model.closes.latest(root)
+    if agenda is None or not (window := agenda.windows.get(root)) or (model.now or 0) < window.stop + _OVERDUE:
         return False
     if close and close.product_day.trade_date >= agenda.trade_date:
         return not close.revisions
-    start = picture.catalog.product_day(root, agenda.trade_date).start
-    return root in picture.catalog.config.settle or picture.market.products[root].last_heard >= start
+    start = model.catalog.product_day(root, agenda.trade_date).start
+    return root in model.catalog.config.settle or model.market.products[root].last_heard >= start
 
 
-def _quote_feed(picture: Picture) -> Check:
-    level, word, since = health.quote_feed(picture)
+def _quote_feed(model: DashboardModel) -> Check:
+    level, word, since = health.quote_feed(model)
     if word in _FEED_AT_EASE:
         return Check("Quote feed", level, _FEED_AT_EASE[word])
     remedy = "Check the program that writes to the quotes topic."
@@ -66,25 +66,25 @@ def _quote_feed(picture: Picture) -> Check:
     return Check("Quote feed", level, f"{state}: nothing has arrived since {clock(since)[:8]}", remedy)
 
 
-def _workers(picture: Picture) -> Check:
-    group, name = picture.group, picture.catalog.config.group
+def _workers(model: DashboardModel) -> Check:
+    group, name = model.group, model.catalog.config.group
     if group is None:
         return Check("Workers", "note", "Unknown", f"This login needs Describe on the group {name}.")
     if not group.members:
         return Check("Workers", "alarm", "No worker is running", "Start one with `volsettle run`.")
-    if orphans := [root for root in picture.roots if picture.owner(root) is None]:
+    if orphans := [root for root in model.roots if model.owner(root) is None]:
         return Check("Workers", "warning", f"No worker has {some_of(orphans)}", "A rebalance ends within seconds.")
     # With history, the last messages wait for a clock however fast the workers are.
-    if picture.long_waiting() and (picture.wall_clock or health.quote_feed(picture).level == "ok"):
+    if model.long_waiting() and (model.wall_clock or health.quote_feed(model).level == "ok"):
         remedy = "Input has waited for over ten seconds. Read their logs, or start another."
         return Check("Workers", "warning", "The workers are behind", remedy)
     return Check("Workers", "ok", f"{plural(len(group.members), 'worker')} running")
 
 
-def _books(picture: Picture) -> Check:
-    books = {root: health.book(picture, root) for root in picture.roots}
+def _books(model: DashboardModel) -> Check:
+    books = {root: health.book(model, root) for root in model.roots}
     if bad := [root for root, book in books.items() if book.level == "alarm"]:
-        limit = picture.catalog.config.staleness.book_seconds
+        limit = model.catalog.config.staleness.book_seconds
         remedy = f"Their lead months had no quote in the last {limit} seconds, so Tier 2 would be weak or absent."
         return Check("Books", "alarm", f"Stale or missing books: {some_of(bad)}", remedy)
     if noted := {root: book.word for root, book in books.items() if book.level == "note"}:
@@ -114,22 +114,22 @@ def _rate(reference: dict[str, Readiness]) -> Check:
     return Check("Rate", "note", "None is needed")
 
 
-def _settlements(picture: Picture) -> Check:
-    if overdue := [root for root in picture.roots if is_overdue(picture, root)]:
+def _settlements(model: DashboardModel) -> Check:
+    if overdue := [root for root in model.roots if is_overdue(model, root)]:
         remedy = "The window has ended. Check the workers, their lag and their --clock."
         return Check("Settlements", "alarm", f"No settlement has come for {some_of(overdue)}", remedy)
-    standing = [record for root in picture.roots for close in picture.closes.of(root) for record in close.standing]
+    standing = [record for root in model.roots for close in model.closes.of(root) for record in close.standing]
     if unresolved := [record for record in standing if record.status == "unresolved"]:
         names = [f"{record.symbol or record.root} {record.type} of {record.trade_date}" for record in unresolved]
         return Check("Settlements", "alarm", f"Unresolved: {some_of(names)}", "Send the late input, or an `override`.")
-    if root := picture.closes.unknown_root:
+    if root := model.closes.unknown_root:
         remedy = "Give the dashboard the --config that the workers run with."
         return Check("Settlements", "warning", f"Those of {root} cannot be shown", remedy)
     return Check("Settlements", "ok", "None is unresolved or overdue")
 
 
-def _dead_letters(picture: Picture) -> Check:
-    if total := picture.letters.counts(picture.taken_at).total():
-        at_least = "At least " if picture.letters.has_more(picture.taken_at) else ""
+def _dead_letters(model: DashboardModel) -> Check:
+    if total := model.letters.counts(model.taken_at).total():
+        at_least = "At least " if model.letters.has_more(model.taken_at) else ""
         return Check("Dead letters", "warning", f"{at_least}{total:,} in the last 24 hours")
     return Check("Dead letters", "ok", "None in the last 24 hours")

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from schemas.decimals import format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import MILLISECOND, parse_ts
-from volsettle.audit.sources import Json
-from volsettle.audit.steps import clock
-from volsettle.dashboard.closes import Close
+from volsettle.audit.inputs import Json
+from volsettle.dashboard.settlements import PublishedDay
 from volsettle.dashboard.views import reasons
-from volsettle.dashboard.window_market import WindowMarket
+from volsettle.dashboard.window_chart import WindowChart
+from volsettle.explain.steps import clock
 
 
-def close_view(close: Close, window: WindowMarket) -> Json:
+def close_view(close: PublishedDay, window: WindowChart) -> Json:
     lead, product = close.lead, close.product_day.product
     assert lead is not None
     until = min(parse_ts(lead.ts), window.span.stop)
@@ -40,7 +40,7 @@ def close_view(close: Close, window: WindowMarket) -> Json:
     }
 
 
-def _seconds(close: Close, window: WindowMarket) -> Iterator[Json]:
+def _seconds(close: PublishedDay, window: WindowChart) -> Iterator[Json]:
     """The window as each second ended. The last second has no indicative record: the first final stands for it."""
     records = {parse_ts(ts): record for ts, record in close.seconds.items() if record.symbol == window.symbol}
     if revisions := close.revisions:
@@ -62,7 +62,7 @@ def _seconds(close: Close, window: WindowMarket) -> Iterator[Json]:
         }
 
 
-def _carried_in(record: Settlement, window: WindowMarket) -> str | None:
+def _carried_in(record: Settlement, window: WindowChart) -> str | None:
     """A book from before the window has no midpoint record in it, but until it changes it is its own mean."""
     if record.midpoint_average and record.last_quote_ts and parse_ts(record.last_quote_ts) < window.span.start:
         return record.midpoint_average.rstrip("0").removesuffix(".")

@@ -4,9 +4,9 @@ from decimal import Decimal
 
 from schemas.config import Product
 from schemas.records import Settlement
-from volsettle.audit.sources import Json
-from volsettle.audit.steps import clock, computed, warning_steps
-from volsettle.words import plural
+from volsettle.audit.inputs import Json
+from volsettle.explain.steps import clock, computed, warning_steps
+from volsettle.formatting import plural
 
 _OTHER_METHODS = {
     "time_and_sales": "It is the middle of the closing range, {low} to {high} (Rule 813.1).",

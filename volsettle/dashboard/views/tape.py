@@ -5,10 +5,10 @@ import msgspec
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import OPPOSITE
 from schemas.errors import VolsettleError
-from volsettle.audit.match_steps import explain_match
-from volsettle.audit.sources import Json
-from volsettle.audit.steps import clock
+from volsettle.audit.inputs import Json
 from volsettle.dashboard.matches import BookedMatch, Matches
+from volsettle.explain.conversion import explain_match
+from volsettle.explain.steps import clock
 
 _PARTIAL = "Only part of this match may have been read. `volsettle explain` with its trade id gives all of it."
 

@@ -18,7 +18,7 @@ from producers.files.opening import inputs_in
 from schemas.config import Config, Product
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import Topic
-from volsettle.config_keys import NOT_FACTS, convert, require_among
+from volsettle.config.validation import NOT_FACTS, convert, require_among
 
 Toml = dict[str, Any]
 
@@ -81,7 +81,8 @@ def _blaming(path: Path) -> Iterator[None]:
 def _shipped() -> Toml:
     shipped: Toml = {}
     for name in _SHIPPED:
-        shipped = _merged(shipped, tomllib.loads(resources.files("volsettle").joinpath(name).read_text("utf-8")))
+        text = resources.files("volsettle.config").joinpath("data", name).read_text("utf-8")
+        shipped = _merged(shipped, tomllib.loads(text))
     return shipped
 
 

@@ -13,7 +13,7 @@ from pipeline.settlement.procedures import Procedure, Purpose
 from schemas.errors import Refusal
 from schemas.timestamps import SECOND
 from schemas.topics import Topic
-from volsettle.audit.sources import Observer
+from volsettle.audit.inputs import Observer
 
 
 @dataclass

@@ -44,7 +44,7 @@ class Observer:
 
 
 @dataclass
-class Files:
+class FileInput:
     inputs: InputFiles
     catalog: Catalog
     options: ReadOptions
@@ -62,7 +62,7 @@ class Files:
 
 
 @dataclass
-class Topics:
+class TopicInput:
     connection: "Connection"
     catalog: Catalog
 

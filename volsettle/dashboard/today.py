@@ -20,7 +20,7 @@ _Message = SuppliedPrice | Rate | LeadMonth | Session
 _LOOKBACK = LOOKBACK_DAYS * ONE_DAY
 
 
-class Agenda(NamedTuple):
+class Today(NamedTuple):
     """By root. A product that does not trade on the date has no hours, no window and no readiness."""
 
     trade_date: date
@@ -35,7 +35,7 @@ class Reference:
         self._catalog = catalog
         self._validator = validator
         self._messages: deque[_Message] = deque(maxlen=MOST_MESSAGES)
-        self._agenda: Agenda | None = None
+        self._agenda: Today | None = None
         self._holds_for = range(0)
 
     def take(self, records: Records) -> None:
@@ -43,13 +43,13 @@ class Reference:
             self._messages += messages
             self._agenda = None
 
-    def agenda(self, now: int) -> Agenda:
+    def agenda(self, now: int) -> Today:
         if self._agenda is None or now not in self._holds_for:
             self._agenda = self._agenda_at(now)
             self._holds_for = range(now, self._catalog.calendar.span(self._agenda.trade_date)[1])
         return self._agenda
 
-    def _agenda_at(self, now: int) -> Agenda:
+    def _agenda_at(self, now: int) -> Today:
         schedules = self._schedules(self._catalog.calendar.trade_date(now))
         # A `session` message can open a holiday, or close a business day.
         today = min(schedule.calendar.trade_date(now) for schedule in schedules.values())
@@ -58,7 +58,7 @@ class Reference:
         windows = {root: schedules[root].windows(today).settlement for root in products}
         hours = {root: trading_hours(self._catalog.product_day(root, today), windows[root].stop) for root in products}
         named = [each for each in recent if isinstance(each, LeadMonth) and each.trade_date == today]
-        return Agenda(today, hours, windows, products, {each.product: each.month for each in named})
+        return Today(today, hours, windows, products, {each.product: each.month for each in named})
 
     def _schedules(self, near: date) -> dict[str, Schedule]:
         schedules = {root: Schedule(root, self._catalog, {}) for root in self._catalog.engine_roots}

@@ -8,7 +8,7 @@ from consumers.history.sampler import Records
 from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.records import Settlement
 from schemas.timestamps import parse_ts
-from volsettle.audit.steps import clock
+from volsettle.explain.steps import clock
 
 _DAYS_KEPT = 2
 _REVISIONS_KEPT = 20
@@ -21,7 +21,7 @@ def hold_whole_closes(records: Records) -> bool:
 
 
 @dataclass
-class Close:
+class PublishedDay:
     product_day: ProductDay
     # The lead month's indicative records, by time.
     seconds: dict[str, Settlement] = field(default_factory=dict)
@@ -63,10 +63,10 @@ def window_of(record: Settlement) -> range:
     return range(parse_ts(record.window_start), parse_ts(record.window_end))
 
 
-class Closes:
+class PublishedSettlements:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
-        self._by_root: dict[str, dict[date, Close]] = {}
+        self._by_root: dict[str, dict[date, PublishedDay]] = {}
         self.unknown_root: str | None = None
 
     def add(self, record: Settlement) -> None:
@@ -75,14 +75,14 @@ class Closes:
             return
         days = self._by_root.setdefault(record.root, {})
         if record.trade_date not in days:
-            days[record.trade_date] = Close(self._catalog.product_day(record.root, record.trade_date))
+            days[record.trade_date] = PublishedDay(self._catalog.product_day(record.root, record.trade_date))
         days[record.trade_date].add(record)
         if len(days) > _DAYS_KEPT:
             del days[min(days)]
 
-    def of(self, root: str) -> list[Close]:
+    def of(self, root: str) -> list[PublishedDay]:
         """Newest first."""
         return [close for _, close in sorted(self._by_root.get(root, {}).items(), reverse=True)]
 
-    def latest(self, root: str) -> Close | None:
+    def latest(self, root: str) -> PublishedDay | None:
         return next((close for close in self.of(root) if close.lead), None)

@@ -26,7 +26,7 @@ def holds_a_message(records: Records) -> bool:
     return not all(map(is_clock, records))
 
 
-class TopicPulse:
+class TopicActivity:
     """Clocks are left out: they go on when a feed has stopped."""
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class TopicPulse:
 
 
 @dataclass
-class ProductPulse:
+class ProductActivity:
     """Event times, or 0 where nothing was seen."""
 
     last_quote: int = 0
@@ -78,9 +78,9 @@ class ProductPulse:
         return times.get(symbol, 0)
 
 
-class MarketPulse:
+class MarketActivity:
     def __init__(self, validator: Validator, roots: list[str]) -> None:
-        self.products = {root: ProductPulse() for root in roots}
+        self.products = {root: ProductActivity() for root in roots}
         self.event_time: int | None = None
         self.looks_like_history = False
         self._validator = validator

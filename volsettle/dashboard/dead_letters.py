@@ -12,7 +12,7 @@ _EXAMPLES = 3
 _MINUTE = DAY // 1440
 
 
-class Letters:
+class DeadLetterCounts:
     """They go by when they were published, since a refused message may have no time of its own."""
 
     def __init__(self) -> None:

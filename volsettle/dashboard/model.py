@@ -13,13 +13,13 @@ from schemas.records import Midpoint, Settlement
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.groups import Group, describe_group
-from volsettle.dashboard.agenda import MOST_MESSAGES, Agenda, Reference
-from volsettle.dashboard.closes import Closes, hold_whole_closes, window_of
+from volsettle.dashboard.activity import MarketActivity, TopicActivity, holds_a_message
+from volsettle.dashboard.dead_letters import DeadLetterCounts
 from volsettle.dashboard.decoding import decoded
-from volsettle.dashboard.letters import Letters
 from volsettle.dashboard.matches import Matches
-from volsettle.dashboard.pulse import MarketPulse, TopicPulse, holds_a_message
-from volsettle.dashboard.window_market import WindowMarket
+from volsettle.dashboard.settlements import PublishedSettlements, hold_whole_closes, window_of
+from volsettle.dashboard.today import MOST_MESSAGES, Reference, Today
+from volsettle.dashboard.window_chart import WindowChart
 
 # How many offsets back from a partition's end are read at most, and what ends the reading sooner.
 _DEPTHS = {
@@ -34,7 +34,7 @@ _LAST_MESSAGE = (256, holds_a_message)
 _BEHIND_AFTER = 10 * SECOND
 
 
-class Picture:
+class DashboardModel:
     def __init__(self, sampler: TopicSampler, catalog: Catalog, wall_clock: bool | None) -> None:
         """With no word on the clock, messages that arrive long after their own time are taken for history."""
         self.catalog = catalog
@@ -44,12 +44,12 @@ class Picture:
         self._past_ends: deque[tuple[int, dict[TopicPartition, int]]] = deque()
         self.taken_at = 0
         self.group: Group | None = None
-        self.topics = {topic: TopicPulse() for topic in sampler.places}
-        self.market = MarketPulse(self._validator, catalog.engine_roots)
-        self.closes = Closes(catalog)
-        self.windows: dict[str, WindowMarket] = {}
+        self.topics = {topic: TopicActivity() for topic in sampler.places}
+        self.market = MarketActivity(self._validator, catalog.engine_roots)
+        self.closes = PublishedSettlements(catalog)
+        self.windows: dict[str, WindowChart] = {}
         self.matches = Matches()
-        self.letters = Letters()
+        self.letters = DeadLetterCounts()
         self._reference = Reference(catalog, self._validator)
 
     async def refresh(self, admin: AIOKafkaAdminClient) -> None:
@@ -65,8 +65,8 @@ class Picture:
             await self._follow_window(root)
 
     async def take(self, news: dict[Topic, list[NewRecords]]) -> None:
-        for topic, pulse in self.topics.items():
-            pulse.take(news[topic])
+        for topic, activity in self.topics.items():
+            activity.take(news[topic])
         for topic in (Topic.QUOTES, Topic.TRADES, Topic.VOL_TRADES):
             async for records in in_turns(news[topic]):
                 self.market.take_inputs(records)
@@ -91,7 +91,7 @@ class Picture:
         return self.taken_at if self.wall_clock else self.market.event_time
 
     @property
-    def agenda(self) -> Agenda | None:
+    def agenda(self) -> Today | None:
         return None if self.now is None else self._reference.agenda(self.now)
 
     @property
@@ -99,8 +99,8 @@ class Picture:
         """The products of which anything has been heard, or must be."""
         return [
             root
-            for root, pulse in self.market.products.items()
-            if pulse.last_heard or self.closes.of(root) or root in self.catalog.config.settle
+            for root, activity in self.market.products.items()
+            if activity.last_heard or self.closes.of(root) or root in self.catalog.config.settle
         ]
 
     def open_since(self, *roots: str) -> int | None:
@@ -131,5 +131,5 @@ class Picture:
             return
         window, span = self.windows.get(root), window_of(lead)
         if window is None or (window.symbol, window.span) != (lead.symbol, span):
-            window = self.windows[root] = WindowMarket(close.product_day, lead.symbol, span, self._validator)
+            window = self.windows[root] = WindowChart(close.product_day, lead.symbol, span, self._validator)
         await window.read_on(self.sampler, lead)

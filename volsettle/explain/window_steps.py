@@ -6,8 +6,8 @@ from fractions import Fraction
 from pipeline.settlement.tiers import Tiers
 from schemas.config import TierRule
 from schemas.decimals import format_exact_half, format_fine, format_nanos, format_optional
-from volsettle.audit.evidence import Evidence, TapeLine
-from volsettle.audit.steps import Step, clock, unrounded
+from volsettle.explain.steps import Step, clock, unrounded
+from volsettle.explain.window_input import Evidence, TapeLine
 
 _TIERS = "Rule 813.6"
 

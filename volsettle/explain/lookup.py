@@ -9,7 +9,7 @@ import orjson
 from schemas.errors import VolsettleError, quoted
 from schemas.records import record_id
 from schemas.topics import OUTPUTS, Topic
-from volsettle.audit.sources import Json, Observer
+from volsettle.audit.inputs import Json, Observer
 
 BOOKINGS = ("premium_leg", "hedge_allocation")
 PRICES = ("settlement", "fixing")

@@ -20,7 +20,7 @@ _OFFSETS_AT_A_TIME = 1000
 _MOST_OFFSETS_AFTER = 50_000
 
 
-class WindowMarket:
+class WindowChart:
     """Of one symbol. It is there to be drawn: every figure that counts comes from the records."""
 
     def __init__(self, product_day: ProductDay, symbol: str | None, span: range, validator: Validator) -> None:

@@ -15,7 +15,7 @@ from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.topics import all_partition_counts
-from volsettle.dashboard.picture import Picture
+from volsettle.dashboard.model import DashboardModel
 from volsettle.dashboard.views import Sections
 
 log = logging.getLogger("volsettle")
@@ -29,7 +29,7 @@ _RETRY_SECONDS = 1
 _LINGER_SECONDS = 10
 
 
-class Watcher:
+class Poller:
     def __init__(self, connection: Connection, catalog: Catalog, wall_clock: bool | None, label: str | None) -> None:
         self._connection = connection
         self._catalog = catalog
@@ -40,7 +40,7 @@ class Watcher:
         self._trouble: str | None = None
         self._refreshed_at = 0.0
         self.browsers = 0
-        self.picture: Picture | None = None
+        self.model: DashboardModel | None = None
         # Only the latest is kept, so a slow browser misses updates and queues none.
         self.sections: dict[str, bytes] = {}
         self.changed = asyncio.Event()
@@ -75,7 +75,7 @@ class Watcher:
     def _forget(self) -> None:
         if self._task:
             self._task.cancel()
-        self._task, self._trouble, self.picture, self.sections = None, None, None, {}
+        self._task, self._trouble, self.model, self.sections = None, None, None, {}
 
     async def _watch(self) -> None:
         while True:
@@ -97,17 +97,17 @@ class Watcher:
 
     async def _follow(self, admin: AIOKafkaAdminClient) -> None:
         async with open_sampler(self._connection, self._catalog.config, await self._partitions(admin)) as sampler:
-            picture, sections = Picture(sampler, self._catalog, self._wall_clock), Sections()
-            await picture.refresh(admin)
+            model, sections = DashboardModel(sampler, self._catalog, self._wall_clock), Sections()
+            await model.refresh(admin)
             sampler.records_read = 0
             while True:
-                self.picture, self.sections = picture, sections.of(picture)
+                self.model, self.sections = model, sections.of(model)
                 self._trouble, self._refreshed_at = None, time.monotonic()
                 self._announce()
                 pause = _REFRESH_SECONDS + sampler.records_read / _RECORDS_A_SECOND
                 sampler.records_read = 0
                 await asyncio.sleep(min(pause, _LONGEST_PAUSE_SECONDS))
-                await picture.refresh(admin)
+                await model.refresh(admin)
 
     async def _partitions(self, admin: AIOKafkaAdminClient) -> dict[Topic, int]:
         async with deadline():

@@ -12,9 +12,8 @@ from pipeline.settlement.tiers import Tiers
 from schemas.decimals import NANO, format_fine, format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import parse_ts
-from volsettle.audit.evidence import Evidence
-from volsettle.audit.sources import Files, Json, Topics
-from volsettle.audit.steps import (
+from volsettle.audit.inputs import FileInput, Json, TopicInput
+from volsettle.explain.steps import (
     Explanation,
     Step,
     clock,
@@ -26,7 +25,8 @@ from volsettle.audit.steps import (
     unrounded,
     warning_steps,
 )
-from volsettle.audit.window_steps import closing_range_steps, tier_steps, trades_step, vwap_step
+from volsettle.explain.window_input import Evidence
+from volsettle.explain.window_steps import closing_range_steps, tier_steps, trades_step, vwap_step
 
 _SUPPLIED = {
     "cash": ("Rule 813.5", "The contract's market gave no price, so the supplied `cash_price` stands, on a tick"),
@@ -34,7 +34,7 @@ _SUPPLIED = {
 }
 
 
-def explain_settlement(asked: Json, related: Sequence[Json], source: Files | Topics) -> Explanation:
+def explain_settlement(asked: Json, related: Sequence[Json], source: FileInput | TopicInput) -> Explanation:
     record = typed(asked, Settlement)
     same_day = [typed(each, Settlement) for each in related]
     revisions = [each for each in same_day if each.symbol == record.symbol]
@@ -59,7 +59,7 @@ def explain_settlement(asked: Json, related: Sequence[Json], source: Files | Top
 class _Working:
     """The steps to the computed price, which under an override is not the published one."""
 
-    def __init__(self, record: Settlement, revisions: list[Settlement], source: Files | Topics) -> None:
+    def __init__(self, record: Settlement, revisions: list[Settlement], source: FileInput | TopicInput) -> None:
         self._record = record
         self._revisions = revisions
         self._source = source

@@ -14,8 +14,8 @@ from schemas.decimals import NANO, PAR, format_exact_half, format_nanos
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg
 from schemas.timestamps import parse_ts
-from volsettle.audit.sources import Json
-from volsettle.audit.steps import (
+from volsettle.audit.inputs import Json
+from volsettle.explain.steps import (
     Explanation,
     Step,
     clock,

@@ -6,11 +6,11 @@ import orjson
 
 from pipeline.contracts.catalog import Catalog
 from schemas.errors import quoted
-from volsettle.audit.finder import BOOKINGS, PRICES, Finder
-from volsettle.audit.match_steps import explain_match
-from volsettle.audit.settlement_steps import explain_settlement
-from volsettle.audit.sources import Files, Json, Topics, has_other_settings
-from volsettle.audit.steps import Explanation, Step, warning_steps
+from volsettle.audit.inputs import FileInput, Json, TopicInput, has_other_settings
+from volsettle.explain.conversion import explain_match
+from volsettle.explain.lookup import BOOKINGS, PRICES, Finder
+from volsettle.explain.settlement import explain_settlement
+from volsettle.explain.steps import Explanation, Step, warning_steps
 
 _EXERCISE = "FX option chapters, as amended by filing 07-110; Rule 452A02"
 _BOOK = "Rule 584, step 3"
@@ -31,7 +31,7 @@ _RULES = {
 }
 
 
-def explain(wanted: str, source: Files | Topics) -> Explanation:
+def explain(wanted: str, source: FileInput | TopicInput) -> Explanation:
     finder = Finder(wanted)
     source.show(finder)
     record, related = finder.found()

@@ -1,0 +1,1 @@
+"""How a published record came about, step by step."""
