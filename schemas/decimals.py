@@ -9,6 +9,9 @@ from typing import Final
 from schemas import limits
 from schemas.errors import Reason, Refusal, quoted
 
+# A price, or any other exact figure, in billionths.
+Nanos = int
+
 NANO: Final = 10**9
 PAR: Final = 100 * NANO
 

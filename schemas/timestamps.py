@@ -8,6 +8,9 @@ from typing import Final
 
 from schemas.errors import Reason, Refusal, quoted
 
+# Nanoseconds since 1970 began, in UTC.
+Timestamp = int
+
 MILLISECOND: Final = 10**6
 SECOND: Final = 10**9
 DAY: Final = 86_400 * SECOND

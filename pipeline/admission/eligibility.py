@@ -1,10 +1,10 @@
 """Which options can be held, and which options and volatilities Rule 584 can convert."""
 
-from datetime import date
 from functools import lru_cache
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import parse_symbol, true_root
+from pipeline.conversion.valuing import require_time_value
 from pipeline.events import Leg, Option, OptionInstrument
 from schemas import limits, messages
 from schemas.config import OptionTerms
@@ -86,15 +86,6 @@ def positive_figure(value: messages.Number, name: str, product_day: ProductDay) 
     if nanos <= 0:
         raise Refusal(Reason.BAD_PRICE, f"The {name} {value} is not above zero. Correct it.")
     return nanos
-
-
-def require_time_value(expiry: date, trade_date: date) -> None:
-    if expiry <= trade_date:
-        raise Refusal(
-            Reason.INELIGIBLE,
-            f"The option expires on its trade date, {trade_date}, when the models give no time value. "
-            "Trade it in premium terms.",
-        )
 
 
 def _terms(product_day: ProductDay) -> OptionTerms:

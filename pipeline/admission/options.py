@@ -9,12 +9,12 @@ from pipeline.admission.eligibility import (
     positive_figure,
     priceable_option,
     quoted_vol,
-    require_time_value,
 )
 from pipeline.admission.fills import exchange_figures, match_of_fill
 from pipeline.admission.resolver import Resolver
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import parse_symbol
+from pipeline.conversion.valuing import require_time_value
 from pipeline.events import Match, OptionInstrument, Order, Party
 from pipeline.events.origin import ReceivedMessage
 from schemas import messages

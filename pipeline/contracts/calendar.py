@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import holidays
 
-from schemas.config import ROLL, ExpiryRule, Sessions
+from schemas.config import ROLL, Sessions
 from schemas.timestamps import from_datetime, to_datetime
 
 CHICAGO: Final = ZoneInfo("America/Chicago")
@@ -59,15 +59,6 @@ class Calendar:
         """A trade date's first instant, and the first instant past it."""
         return instant(self.previous_business_day(trade_date), ROLL), instant(trade_date, ROLL)
 
-    def last_trade_date(self, rule: ExpiryRule, year: int, month: int) -> date:
-        counts = _is_london_business_day if rule.calendar == "london" else self.is_business_day
-        day = third_wednesday(year, month)
-        for _ in range(rule.business_days_before):
-            day = _step(day, -ONE_DAY, counts)
-        while not counts(day) or (rule.calendar == "bank" and day in _bank_closures(day.year)):
-            day -= ONE_DAY
-        return day
-
 
 def instant(day: date, clock: time) -> int:
     return from_datetime(datetime.combine(day, clock, CHICAGO))
@@ -82,15 +73,20 @@ def third_wednesday(year: int, month: int) -> date:
     return fifteenth + ONE_DAY * ((2 - fifteenth.weekday()) % 7)
 
 
+def is_london_business_day(day: date) -> bool:
+    return day.weekday() < 5 and day not in _london_closures(day.year)
+
+
+def is_bank_holiday(day: date) -> bool:
+    """Whether American banks are closed on a day when the exchange is open."""
+    return day in _bank_closures(day.year)
+
+
 def _step(day: date, step: timedelta, counts: Callable[[date], bool]) -> date:
     day += step
     while not counts(day):
         day += step
     return day
-
-
-def _is_london_business_day(day: date) -> bool:
-    return day.weekday() < 5 and day not in _london_closures(day.year)
 
 
 @cache

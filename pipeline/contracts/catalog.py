@@ -2,12 +2,21 @@
 
 from datetime import date
 from functools import cache, cached_property, lru_cache
+from itertools import count
 
 from msgspec.structs import replace
 
 from pipeline.contracts.calendar import ONE_DAY, Calendar, instant, third_wednesday
-from pipeline.contracts.symbols import Symbol, format_month, format_symbol, is_quarterly, month_of, year_and_month
-from pipeline.events import Option
+from pipeline.contracts.expiry import last_trade_rule
+from pipeline.contracts.symbols import (
+    Symbol,
+    format_month,
+    format_symbol,
+    is_quarterly,
+    month_of,
+    year_and_month,
+)
+from pipeline.events import Month, Option
 from schemas.config import Config, Product
 from schemas.decimals import format_nanos, to_nanos
 from schemas.digests import digest_of
@@ -27,6 +36,7 @@ class ProductDay:
         self.settings = settings
         self.tick = to_nanos(product.tick)
         self.start, self.end = calendar.span(trade_date)
+        self._last_trade_rule = last_trade_rule(product.expiry)
         self._last_days = {
             month_of(date.fromisoformat(f"{month}-01")): day for month, day in product.last_trade_dates.items()
         }
@@ -37,7 +47,7 @@ class ProductDay:
         """The contract month that a symbol means today."""
         month = self._first_unexpired(symbol.month_of_year, symbol.year_digits)
         horizon = self.product.horizon_months
-        if not is_quarterly(month):
+        if not self.is_in_cycle(month):
             horizon = self.product.serial_horizon_months or horizon
         if month - month_of(self.trade_date) > horizon:
             raise Refusal(
@@ -54,10 +64,17 @@ class ProductDay:
             self._symbols[month] = format_symbol(self.root, month, digits)
         return self._symbols[month]
 
+    def is_in_cycle(self, month: Month) -> bool:
+        """Whether the month is one of the product's main months, and not a serial one between them."""
+        return is_quarterly(month)
+
+    def next_in_cycle(self, month: Month) -> Month:
+        """The first of the product's main months after this one."""
+        return next(later for later in count(month + 1) if self.is_in_cycle(later))
+
     def last_trade_date(self, month: int) -> date | None:
-        rule = self.product.expiry
-        if rule is not None and month not in self._last_days:
-            self._last_days[month] = self.calendar.last_trade_date(rule, *year_and_month(month + rule.months_after))
+        if self._last_trade_rule is not None and month not in self._last_days:
+            self._last_days[month] = self._last_trade_rule.last_trade_date(month, self.calendar)
         return self._last_days.get(month)
 
     def has_expired(self, month: int) -> bool:
@@ -74,7 +91,7 @@ class ProductDay:
         """The nearest quarterly future that has not stopped by `ts`."""
         rule, month = self.product.expiry, self._first_quarterly
         if rule and self.stops_today(month) and ts >= instant(self.trade_date, rule.stops_at):
-            return month + 3
+            return self.next_in_cycle(month)
         return month
 
     def in_expiration_week(self, month: int) -> bool:
@@ -88,7 +105,7 @@ class ProductDay:
             return None
         front = self.front_month(ts)
         roll_friday = third_wednesday(*year_and_month(front + rule.months_after)) - 5 * ONE_DAY
-        return front + 3 if self.trade_date >= roll_friday else front
+        return self.next_in_cycle(front) if self.trade_date >= roll_friday else front
 
     def option_name(self, option: Option) -> OptionName:
         return OptionName(
@@ -108,7 +125,7 @@ class ProductDay:
     def _first_quarterly(self) -> int:
         month = self.trade_date.year * 12 - 13
         while self.has_expired(month):
-            month += 3
+            month = self.next_in_cycle(month)
         return month
 
     def _first_unexpired(self, month_of_year: int, year_digits: str) -> int:

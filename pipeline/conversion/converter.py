@@ -7,20 +7,19 @@ from datetime import date
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from pipeline.admission.eligibility import require_time_value
+from pipeline.contracts.catalog import ProductDay
 from pipeline.conversion.pricing import Pricing, price_match
 from pipeline.conversion.records import bookings, reversal
 from pipeline.conversion.underlying import ConversionInputs, basis_quote, conversion_inputs
-from pipeline.conversion.valuing import imply_vol
+from pipeline.conversion.valuing import imply_vol, require_time_value
 from pipeline.events import Match, OptionPremium, Order, Quote, VolBust, VolTrade
 from pipeline.events.origin import ReceivedMessage
 from pipeline.events.refusals import conflicting_repeat, unknown_trade
 from pipeline.market.quote_history import QuoteHistory
+from pipeline.market.volatilities import Volatilities
 from pipeline.reference.store import ReferenceData
-from pipeline.settlement.daily import DailySettlement
 from pipeline.state.pages import PagedList, PagedMap
 from pipeline.state.registry import SavedPages, SavedState
-from pipeline.vol_market.records import match_report
 from schemas import limits
 from schemas.config import Staleness
 from schemas.errors import Reason, Refusal, quoted
@@ -49,10 +48,15 @@ _MATCHES = SavedPages("matches", _Entry, compressed=True)
 
 class Converter:
     def __init__(
-        self, close: DailySettlement, reference: ReferenceData, staleness: Staleness, saved: SavedState
+        self,
+        product_day: ProductDay,
+        volatilities: Volatilities,
+        reference: ReferenceData,
+        staleness: Staleness,
+        saved: SavedState,
     ) -> None:
-        self._close = close
-        self._product_day = close.product_day
+        self._product_day = product_day
+        self._volatilities = volatilities
         self._reference = reference
         self._staleness = staleness
         self.quotes = QuoteHistory(self._product_day, saved)
@@ -126,9 +130,14 @@ class Converter:
     def bust(self, bust: VolBust) -> list[Record]:
         return [record for entry in self._entries_of(bust.trade_id) for record in self._reverse(entry, bust)]
 
+    def book_match(self, trade_id: str) -> Match | None:
+        """The match with this id, if our own order book made it."""
+        entry = self._matches.get(record_id(trade_id))
+        return entry.match if entry and entry.from_book else None
+
     def imply(self, message: OptionPremium, now: int) -> None:
         """Rule 813.8: the premium's volatility, at the underlying price and rate of its own moment."""
-        option, volatilities = message.option, self._close.volatilities
+        option, volatilities = message.option, self._volatilities
         if len(volatilities) >= limits.OPTIONS_WITH_PREMIUMS and option not in volatilities:
             raise Refusal(
                 Reason.OVER_LIMIT,
@@ -139,8 +148,7 @@ class Converter:
                 option.month, self._basis(option.month, option.expiry, message.ts, now), message.ts, now
             )
         vol = imply_vol(self._product_day, option, market.price, message.premium, market.rate.percent)
-        if message.ts < self._close.settlement.window.end:
-            volatilities.set_implied(option, message.ts, vol)
+        volatilities.set_implied(option, message.ts, vol)
 
     def save(self) -> dict[str, bytes]:
         return self.quotes.save() | self._matches.save()
@@ -150,11 +158,8 @@ class Converter:
         self._waiting.pop(entry.key, None)
         if entry.pricing is None:
             return []
-        if entry.match.ts < self._close.settlement.window.end:
-            self._close.volatilities.remove_trade(entry.match)
-        announced = [match_report(self._product_day, entry.match)] if entry.from_book else []
-        booked = bookings(entry.match, entry.pricing, self._product_day)
-        return [*(reversal(report, bust.ts) for report in announced), *(reversal(each, bust.ts) for each in booked)]
+        self._volatilities.remove_trade(entry.match)
+        return [reversal(each, bust.ts) for each in bookings(entry.match, entry.pricing, self._product_day)]
 
     def _entries_of(self, trade_id: str) -> list[_Entry]:
         keys = sorted(self._fills.get(trade_id, ()))
@@ -199,8 +204,7 @@ class Converter:
     def _book(self, match: Match, pricing: Pricing, *, from_book: bool = False) -> list[Record]:
         self._matches.put(_Entry(match, None, pricing, from_book=from_book))
         self._note_fill(match)
-        if match.ts < self._close.settlement.window.end:
-            self._close.volatilities.add_trade(match)
+        self._volatilities.add_trade(match)
         return list(bookings(match, pricing, self._product_day))
 
     def _require_unused(self, trade_id: str) -> None:

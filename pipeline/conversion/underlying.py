@@ -27,7 +27,7 @@ def basis_quote(
 ) -> Quote | None:
     """Tier 1: the front month, or in its last week the next quarterly if that is strictly tighter."""
     front = product_day.front_month(ts)
-    months = (front, front + 3) if product_day.in_expiration_week(front) else (front,)
+    months = (front, product_day.next_in_cycle(front)) if product_day.in_expiration_week(front) else (front,)
     if product_day.product.options and product_day.product.options.basis == "own":
         months = (month,)
     books = [quote for basis in months if (quote := quotes.as_of(basis, ts, now))]

@@ -1,5 +1,6 @@
 """The border between exact prices and the floating-point models."""
 
+from datetime import date
 from fractions import Fraction
 
 from pipeline.contracts.catalog import ProductDay
@@ -17,6 +18,16 @@ _IMPLIED_VOL_STEP = 1000
 
 def intrinsic_value(option: Option, underlying: int) -> int:
     return max(0, underlying - option.strike if option.right == "call" else option.strike - underlying)
+
+
+def require_time_value(expiry: date, trade_date: date) -> None:
+    """Refuses an option on its last day, since the models need some time to expiry."""
+    if expiry <= trade_date:
+        raise Refusal(
+            Reason.INELIGIBLE,
+            f"The option expires on its trade date, {trade_date}, when the models give no time value. "
+            "Trade it in premium terms.",
+        )
 
 
 def value_exactly(

@@ -12,6 +12,7 @@ from pipeline.engine.reference_updates import apply_reference
 from pipeline.engine.state import WEEK, ProductState
 from pipeline.engine.trading_day import TradingDay
 from pipeline.events import Event, FuturesEvent, OptionEvent, PositionEvent, Quote, Trade
+from pipeline.settlement.daily import WHOLE_DAY
 from pipeline.state.registry import SavedState
 from schemas.errors import Refusal
 from schemas.records import Record
@@ -89,7 +90,7 @@ class ProductEngine:
             return []
         self._end_run()
         ts, progress.late_until = progress.late_until, None
-        return day.close.publish_late(progress.now) + self._review_exercise(ts)
+        return day.settlement.publish_late(progress.now) + self._review_exercise(ts)
 
     def needs(self, event: events.Reference) -> bool:
         return self.product.reference.concerns(event)
@@ -104,9 +105,9 @@ class ProductEngine:
     def window_still_open(self) -> tuple[date, int] | None:
         """The trade date and end of a window that is owed a settlement and has not closed."""
         day = self.product.day
-        if day is None or not day.close.state.due or day.close.state.cancelled:
+        if day is None or not day.settlement.is_owed:
             return None
-        end = day.close.settlement.window.end
+        end = day.settlement.window("settlement").stop
         return (day.product_day.trade_date, end) if self.progress.now < end else None
 
     def save(self) -> dict[str, bytes]:
@@ -140,16 +141,16 @@ class ProductEngine:
         if self._always_settled and (not isinstance(event, events.Reference) or event.product == self.product.root):
             records += self._expect_settlements(day, event.ts)
         if isinstance(event, FuturesEvent):
-            if produced := day.apply_futures(event, progress.now):
+            if produced := day.apply_futures(event) + self._publish_due(event.ts):
                 records += produced + self._review_exercise(event.ts)
             if progress.reference_came_at is None:
                 self._plain_until = min(end_of_second(progress.now), self._exercise_due)
         elif isinstance(event, OptionEvent):
-            records += day.apply_options(event, progress.now)
+            records += day.apply_options(event, progress.now) + self._publish_due(event.ts)
         elif isinstance(event, PositionEvent):
-            records += self._apply_position_event(day, event)
+            records += self._apply_position_event(day, event) + self._publish_due(event.ts)
         else:
-            records += (produced := apply_reference(self.product, day, event))
+            records += (produced := apply_reference(self.product, day, event) + self._publish_due(event.ts))
             if produced or event.ts >= progress.now:
                 records += self._review_exercise(event.ts)
             else:
@@ -164,24 +165,27 @@ class ProductEngine:
         return records
 
     def _set_position(self, day: TradingDay, position: events.Position) -> list[Record]:
-        product, now = self.product, self.progress.now
+        product = self.product
         product.positions.set(position)
         records: list[Record] = []
         if day.product_day.product.limits.position is not None:
             net_options = product.positions.net_options(position.account, calendar_day(position.ts))
             records += product.position_alerts.check(day.product_day, position, net_options)
-        if day.close.has_ended_between(position.ts, now):
-            records += day.close.revise(position.ts, now)
+        day.settlement.note_change(position.ts)
         return records
 
     def _expect_settlements(self, day: TradingDay, ts: int) -> list[Record]:
-        progress, close = self.progress, day.close
+        progress, daily = self.progress, day.settlement
         heard_on = day.product_day.trade_date if ts >= day.start else self.product.schedule.calendar.trade_date(ts)
         progress.settle_through = max(progress.settle_through, heard_on + WEEK)
-        if close.state.due or ts >= close.settlement.window.end or day.product_day.trade_date > progress.settle_through:
+        is_expected = ts < daily.window("settlement").stop and day.product_day.trade_date <= progress.settle_through
+        if daily.is_required or not is_expected:
             return []
-        close.state.due = True
-        return close.revise(ts, progress.now) + self._review_exercise(ts)
+        daily.require()
+        return self._publish_due(ts) + self._review_exercise(ts)
+
+    def _publish_due(self, ts: int) -> list[Record]:
+        return self.product.settlements.publish_due(ts, self.progress.now)
 
     def _review_exercise(self, ts: int) -> list[Record]:
         exercise, now = self.product.exercise, self.progress.now
@@ -197,7 +201,8 @@ class ProductEngine:
             return []
         progress.reference_came_at = None
         if records := day.converter.convert_waiting(progress.now):
-            records += day.close.publish_options(came_at, progress.now, "reference_data")
+            day.settlement.note_option_change(WHOLE_DAY, "reference_data", may_wait=False)
+            records += self._publish_due(came_at)
         return records + self._list_strikes(day, max(came_at, day.start))
 
     def _move_to(self, ts: int) -> list[Record]:
@@ -217,7 +222,8 @@ class ProductEngine:
 
     def _roll(self, trade_date: date, not_before: int, records: list[Record]) -> TradingDay:
         day = self.product.roll(trade_date, not_before)
-        day.close.state.due |= self._always_settled and trade_date <= self.progress.settle_through
+        if self._always_settled and trade_date <= self.progress.settle_through:
+            day.settlement.require()
         records += self._list_strikes(day, day.start)
         return day
 

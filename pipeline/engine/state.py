@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec import Struct
 
+from pipeline import events
 from pipeline.contracts.calendar import ONE_DAY
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.schedule import Schedule
@@ -18,7 +19,7 @@ from pipeline.state.registry import Saved, SavedState
 from pipeline.strikes.listings import StrikeListings
 from schemas.errors import Reason, Refusal
 
-# How long `settle` expects a silent product, and how long a close or an expiry can still be corrected.
+# How long `settle` expects a silent product, and how long a settlement or an expiry can still be corrected.
 WEEK: Final = LOOKBACK_DAYS * ONE_DAY
 
 
@@ -45,8 +46,8 @@ class ProductState:
         self.schedule = Schedule(root, catalog, saved)
         self.reference = ReferenceData(root, catalog, saved)
         self.positions = Positions(saved)
-        self.closes = RecentSettlements(root, catalog, self.schedule, self.reference, self.positions.held, saved)
-        self.exercise = ExerciseProcessor(root, catalog, self.closes, self.positions)
+        self.settlements = RecentSettlements(root, catalog, self.schedule, self.reference, self.positions.held, saved)
+        self.exercise = ExerciseProcessor(root, catalog, self.settlements, self.positions)
         self.position_alerts = PositionAlerts(saved)
         self.listings = StrikeListings(saved)
         self.day = None if progress.trade_date is None else self._open_day(progress.trade_date, saved)
@@ -55,14 +56,19 @@ class ProductState:
         progress = self.progress
         progress.now = progress.day_start = max(self.schedule.calendar.span(trade_date)[0], not_before)
         progress.trade_date = trade_date
-        self.closes.put_away(trade_date, trade_date - WEEK)
+        self.settlements.roll(trade_date, trade_date - WEEK)
         self.positions.forget_expired_before(trade_date - WEEK)
-        # The oldest close that is kept still needs its own priors.
+        # The oldest settlement that is kept still needs its own priors.
         self.reference.forget_before(trade_date - 2 * WEEK)
         self.schedule.forget_before(trade_date - 2 * WEEK)
         self.position_alerts = PositionAlerts({})
         day = self.day = self._open_day(trade_date, {})
         return day
+
+    def add_reference(self, event: events.SuppliedPrice | events.Override | events.Rate | events.LeadMonth) -> None:
+        """Stores reference data, and notes that waiting matches and strike listings have something new to try."""
+        self.reference.add(event)
+        self.progress.reference_came_at = event.ts
 
     def require_recent(self, day: date) -> None:
         if self.progress.trade_date and day < self.progress.trade_date - WEEK:
@@ -72,14 +78,14 @@ class ProductState:
 
     def save(self) -> dict[str, bytes]:
         entries = _PROGRESS.pack(self.progress)
-        lasting = (self.schedule, self.reference, self.closes, self.positions, self.listings)
+        lasting = (self.schedule, self.reference, self.settlements, self.positions, self.listings)
         for part in (*lasting, self.position_alerts, self.day):
             entries |= part.save() if part else {}
         return entries
 
     def _open_day(self, trade_date: date, saved: SavedState) -> TradingDay:
-        close = self.closes.of(trade_date)
+        daily = self.settlements.of(trade_date)
         # The config may have changed since the state was saved.
-        close.move_windows(self.schedule.windows(trade_date), self.progress.now)
+        daily.move_windows(self.schedule.windows(trade_date), self.progress.now)
         span = range(self.progress.day_start, self.schedule.calendar.span(trade_date)[1])
-        return TradingDay(close, span, self.reference, self.catalog.config.staleness, saved)
+        return TradingDay(daily, span, self.reference, self.catalog.config.staleness, saved)

@@ -33,16 +33,17 @@ def status_of(engine: ProductEngine, committed_watermark: int) -> ProductStatus 
     day, now = product.day, engine.progress.now
     if day is None:
         return None
-    today, state, window_end = day.product_day.trade_date, day.close.state, day.close.settlement.window.end
+    today, daily = day.product_day.trade_date, day.settlement
+    window_end, prices = daily.window("settlement").stop, daily.prices("settlement")
     hours, last_quote_ts = trading_hours(day.product_day, window_end), day.midpoints.last_quote_ts()
-    published = state.due and not state.cancelled and 0 < window_end <= committed_watermark
-    unpriced = list(state.settled.values()).count(None) if state.settled else 1
+    published = daily.is_owed and 0 < window_end <= committed_watermark
+    unpriced = list(prices.values()).count(None) if prices else 1
     return ProductStatus(
-        market_open=now in hours and not state.cancelled,
+        market_open=now in hours and not daily.is_cancelled,
         last_quote_ts=last_quote_ts,
         quote_age=max(0, now - max(hours.start, last_quote_ts or 0)),
-        settlement_owed=window_end > 0 and (state.due or product.root in product.catalog.config.settle),
-        settlement_due=_next_window_end(product, today) if published or state.cancelled else window_end,
+        settlement_owed=window_end > 0 and (daily.is_required or product.root in product.catalog.config.settle),
+        settlement_due=_next_window_end(product, today) if published or daily.is_cancelled else window_end,
         unresolved=unpriced if published else 0,
     )
 

@@ -10,6 +10,11 @@ from pipeline.events.origin import ReceivedMessage
 from schemas.messages import Right, Side, Style
 from schemas.topics import Topic
 
+# A contract month: the year times 12, plus the month counted from 0.
+Month = int
+# A future's month, or the two months of a calendar spread as `symbols.spread_key` packs them.
+InstrumentKey = int
+
 # Reference data may matter to any product, so it is addressed to them all.
 EVERY_ROOT: Final = "*"
 OPPOSITE: Final[dict[Side, Side]] = {"buy": "sell", "sell": "buy"}

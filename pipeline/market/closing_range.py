@@ -8,8 +8,8 @@ from operator import itemgetter
 from msgspec import Struct
 
 from pipeline.events import Quote
+from pipeline.market.decision import Decision
 from pipeline.market.window import Window
-from pipeline.settlement.decision import Decision
 
 # Enough trades from before the window to find the last one again after a run of busts.
 _EARLIER_SALES_KEPT = 100

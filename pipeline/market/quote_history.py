@@ -106,7 +106,7 @@ def _possible_bases(product_day: ProductDay) -> frozenset[int]:
         this_month = month_of(product_day.trade_date)
         return frozenset(range(this_month - 12, this_month + limits.HORIZON_MONTHS + 1))
     front = product_day.front_month(product_day.start)
-    return frozenset({front, front + 3} if product_day.in_expiration_week(front) else {front})
+    return frozenset({front, product_day.next_in_cycle(front)} if product_day.in_expiration_week(front) else {front})
 
 
 def _updated(books: _Books, quotes: Iterable[Quote]) -> _Books:

@@ -1,15 +1,17 @@
 """The futures trades of one trade date that have an id, kept to drop repeats and to undo busts."""
 
+from collections.abc import Callable
+
 from msgspec import Struct
 from msgspec.structs import replace
 
 from pipeline.events import Trade, TradeBust
 from pipeline.events.refusals import conflicting_repeat, unknown_trade
-from pipeline.market.window import Window
 from pipeline.state.pages import PagedList, PagedMap
 from pipeline.state.registry import SavedPages, SavedState
 from schemas import limits
 from schemas.errors import Reason, Refusal
+from schemas.timestamps import Timestamp
 
 _PAGE_SIZE = 100
 
@@ -31,8 +33,8 @@ _OTHERS = SavedPages("other-trades", IndexedTrade)
 class TradeIndex:
     """Trades in a window are kept all day; of the others, only the latest."""
 
-    def __init__(self, windows: list[Window], saved: SavedState) -> None:
-        self._windows = windows
+    def __init__(self, is_in_window: Callable[[Timestamp], bool], saved: SavedState) -> None:
+        self._is_in_window = is_in_window
         self._in_window = PagedMap(PagedList(_IN_WINDOW, saved), _PAGE_SIZE)
         self._others = PagedMap(PagedList(_OTHERS, saved), _PAGE_SIZE, keep=limits.OTHER_TRADE_IDS)
 
@@ -71,13 +73,10 @@ class TradeIndex:
         return self._in_window.get(trade_id) or self._others.get(trade_id)
 
     def _trades_at(self, ts: int) -> PagedMap[IndexedTrade]:
-        for window in self._windows:
-            if window.start <= ts < window.end:
-                return self._in_window
-        return self._others
+        return self._in_window if self._is_in_window(ts) else self._others
 
     def _refuse_if_in_window(self, trade: Trade) -> None:
-        if self._trades_at(trade.ts) is self._in_window:
+        if self._is_in_window(trade.ts):
             raise Refusal(
                 Reason.OVER_LIMIT,
                 f"The window of {trade.root} already holds the limit of {limits.WINDOW_TRADE_IDS:,} trades. "

@@ -12,6 +12,7 @@ from pipeline.events import Match, Option
 from pipeline.state.registry import Saved, SavedState
 from schemas.messages import Style
 from schemas.records import VolSource
+from schemas.timestamps import Timestamp
 
 # Enough to find the last trade again after a run of busts.
 _TRADES_KEPT = 8
@@ -37,7 +38,10 @@ _SAVED = Saved("volatilities", list[_Seen])
 
 
 class Volatilities:
-    def __init__(self, saved: SavedState) -> None:
+    """Each option's traded, quoted and implied volatility. What comes at or after `until` is ignored."""
+
+    def __init__(self, until: Timestamp, saved: SavedState) -> None:
+        self.until = until
         self._seen = {seen.option: seen for seen in _SAVED.restore(saved)}
         self._packed: dict[str, bytes] | None = None
         self.changes = 0
@@ -52,21 +56,27 @@ class Volatilities:
         return self._seen.keys()
 
     def add_trade(self, match: Match) -> None:
+        if match.ts >= self.until:
+            return
         for option in set(match.instrument.options()):
             trades = self._to_change(option).trades
             insort(trades, (match.ts, match.vol, match.trade_id), key=itemgetter(0))
             del trades[:-_TRADES_KEPT]
 
     def remove_trade(self, match: Match) -> None:
+        if match.ts >= self.until:
+            return
         for option in match.instrument.options():
             seen = self._to_change(option)
             seen.trades = [trade for trade in seen.trades if trade[2] != match.trade_id]
 
-    def set_quoted(self, option: Option, vol: int | None) -> None:
-        if vol is not None or option in self._seen:
+    def set_quoted(self, option: Option, ts: Timestamp, vol: int | None) -> None:
+        if ts < self.until and (vol is not None or option in self._seen):
             self._to_change(option).quoted = vol
 
     def set_implied(self, option: Option, ts: int, vol: int) -> None:
+        if ts >= self.until:
+            return
         seen = self._to_change(option)
         if seen.implied is None or ts >= seen.implied[0]:
             seen.implied = ts, vol

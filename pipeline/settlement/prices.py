@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.events import PriceKind
+from pipeline.market.decision import Decision, is_half_tick, round_to_tick
 from pipeline.reference.store import Priors, ReferenceData
-from pipeline.settlement.decision import Decision, is_half_tick, round_to_tick
 from pipeline.settlement.priced import (
     NO_MONTH,
     Overrides,
@@ -63,7 +63,7 @@ class Pricer:
     def final_price(self, overrides: Overrides) -> Priced:
         """An expiring future: the next quarterly's VWAP, plus the spread."""
         expiring = self._product_day.front_month(self._product_day.start)
-        following = self._by_procedure(expiring + 3, self._window.end)
+        following = self._by_procedure(self._product_day.next_in_cycle(expiring), self._window.end)
         final = self._by_spread(expiring, following) if following.record.tier == 1 else self.unresolved(expiring)
         if final.price is not None:
             evidence = following.record

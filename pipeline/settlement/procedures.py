@@ -1,13 +1,14 @@
 """Rule 813: which evidence a window gathers, and which procedure turns it into one month's price."""
 
+from collections.abc import Sequence
 from typing import Literal, get_args
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.events import Quote
 from pipeline.market.closing_range import ClosingRange
+from pipeline.market.decision import Decision
 from pipeline.market.time_weighting import QuoteLog
 from pipeline.market.window import Window
-from pipeline.settlement.decision import Decision
 from pipeline.settlement.tiers import Thresholds, Tiers, trade_feed_is_silent, weigh_tiers
 from pipeline.state.registry import Saved, SavedState
 from schemas.config import Staleness
@@ -41,7 +42,7 @@ class Procedure:
         by_time = purpose == "settlement" and self.name == "tiered" and product.tier_2 == "time_weighted"
         self._log = QuoteLog(self.window, saved) if by_time else None
 
-    def add_every_quote(self, quotes: list[Quote]) -> None:
+    def add_every_quote(self, quotes: Sequence[Quote]) -> None:
         """For the procedures to which the last quote of each second is not enough. `quotes` is in time order."""
         if self._range:
             for quote in quotes:

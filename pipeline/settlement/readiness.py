@@ -5,7 +5,6 @@ from datetime import date
 from typing import NamedTuple
 
 from pipeline import events
-from pipeline.admission import ValidationResult
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.schedule import Schedule
 from pipeline.reference.store import InterestRate, ReferenceData
@@ -36,10 +35,10 @@ class Readiness(NamedTuple):
         return f"{format_nanos(self.rate.percent)}% from {source}"
 
 
-def readiness(reference: Iterable[ValidationResult], trade_date: date, catalog: Catalog) -> dict[str, Readiness]:
+def readiness(reference: Iterable[object], trade_date: date, catalog: Catalog) -> dict[str, Readiness]:
     """By root, for each product that has an engine and trades that day.
 
-    `reference` is the gate's verdicts on the reference topic, oldest first. Those that do not bear on it are ignored.
+    `reference` is the events of the reference topic, oldest first. Anything else in it is ignored.
     """
     admitted = [each for each in reference if isinstance(each, _Known | events.Session)]
     products = {}

@@ -1,4 +1,4 @@
-"""The closes of today and of the week before it."""
+"""One product's daily settlements, of today and of the week before, since an override may come that late."""
 
 from collections.abc import Callable, Iterable
 from datetime import date
@@ -6,14 +6,18 @@ from typing import Literal
 
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.schedule import Schedule
-from pipeline.events import Option
+from pipeline.events import Month, Option
 from pipeline.reference.store import ReferenceData
 from pipeline.settlement.daily import DailySettlement
 from pipeline.state.registry import SavedState, entries_under
-from schemas.records import DecidedBy
+from schemas.decimals import Nanos
+from schemas.records import DecidedBy, Record
+from schemas.timestamps import Timestamp
 
 
 class RecentSettlements:
+    """Each trade date's `DailySettlement`. A past one stays as it was saved until something needs it."""
+
     def __init__(
         self,
         root: str,
@@ -28,47 +32,61 @@ class RecentSettlements:
         self._schedule = schedule
         self._reference = reference
         self._held = held
-        self._closes: dict[date, DailySettlement] = {}
-        # A past close is left packed until something needs it.
-        names = {name.split("/")[1] for name in saved if name.startswith("closes/")}
-        self._packed = {date.fromisoformat(name): entries_under(f"closes/{name}", saved) for name in sorted(names)}
+        self._open: dict[date, DailySettlement] = {}
+        self._packed: dict[date, dict[str, bytes]] = {}
+        for name, entry in saved.items():
+            if name.startswith("closes/"):
+                self._packed.setdefault(date.fromisoformat(name.split("/")[1]), {})[name] = entry
 
     def of(self, day: date) -> DailySettlement:
-        if day not in self._closes:
+        if day not in self._open:
             product_day, windows = self._catalog.product_day(self._root, day), self._schedule.windows(day)
-            saved = self._packed.pop(day, {})
-            self._closes[day] = DailySettlement(product_day, windows, self._catalog, self._reference, self._held, saved)
-        return self._closes[day]
+            saved = entries_under(f"closes/{day}", self._packed.pop(day, {}))
+            self._open[day] = DailySettlement(product_day, windows, self._catalog, self._reference, self._held, saved)
+        return self._open[day]
 
-    def put_away(self, today: date, oldest: date) -> None:
-        for day in [day for day in self._closes if day != today]:
-            self._packed[day] = self._closes.pop(day).save()
+    def publish_due(self, ts: Timestamp, now: Timestamp) -> list[Record]:
+        """The revisions that the event stamped `ts` has called for. Earlier days go first: they give later priors."""
+        return [record for day in sorted(self._open) for record in self._open[day].publish_due(ts, now)]
+
+    def roll(self, today: date, oldest: date) -> None:
+        """Packs every day but `today`, and forgets those before `oldest`."""
+        for day in [day for day in self._open if day != today]:
+            self._packed[day] = _packed(self._open.pop(day))
         self._packed = {day: entries for day, entries in self._packed.items() if day >= oldest}
 
     def first_business_day_from(self, day: date) -> date:
         calendar = self._schedule.calendar
         return day if calendar.is_business_day(day) else calendar.next_business_day(day)
 
-    def window_ends(self, day: date) -> tuple[int, int]:
-        if close := self._existing(day):
-            return close.settlement.window.end, close.fixing.window.end
+    def window_ends(self, day: date) -> tuple[Timestamp, Timestamp]:
+        """The ends of the day's settlement window and fixing window, or 0 where there is none."""
+        if daily := self._existing(day):
+            return daily.window("settlement").stop, daily.window("fixing").stop
         windows = self._schedule.windows(day)
         return windows.settlement.stop, windows.fixing.stop
 
-    def deciding_price(self, day: date, month: int, *, by_fixing: bool) -> tuple[int, DecidedBy] | None:
-        """The official price wins over ours."""
+    def deciding_price(self, day: date, month: Month, *, by_fixing: bool) -> tuple[Nanos, DecidedBy] | None:
+        """The price that decides an option's exercise, and whose it is. The official price wins over ours."""
         official: Literal["official_fixing", "official_settlement"] = (
             "official_fixing" if by_fixing else "official_settlement"
         )
         if (price := self._reference.supplied(official, day).get(month)) is not None:
             return price, official
-        close = self._existing(day)
-        price = (close.state.fixed if by_fixing else close.state.settled).get(month) if close else None
-        return None if price is None else (price, "fixing" if by_fixing else "settlement")
+        ours: Literal["fixing", "settlement"] = "fixing" if by_fixing else "settlement"
+        price = daily.prices(ours).get(month) if (daily := self._existing(day)) else None
+        return None if price is None else (price, ours)
 
     def save(self) -> dict[str, bytes]:
-        by_day = self._packed | {day: close.save() for day, close in self._closes.items()}
-        return {f"closes/{day}/{name}": entry for day, entries in by_day.items() for name, entry in entries.items()}
+        entries: dict[str, bytes] = {}
+        for of_day in (*self._packed.values(), *map(_packed, self._open.values())):
+            entries |= of_day
+        return entries
 
     def _existing(self, day: date) -> DailySettlement | None:
-        return self.of(day) if day in self._closes or day in self._packed else None
+        return self.of(day) if day in self._open or day in self._packed else None
+
+
+def _packed(daily: DailySettlement) -> dict[str, bytes]:
+    folder = f"closes/{daily.product_day.trade_date}"
+    return {f"{folder}/{name}": entry for name, entry in daily.save().items()}

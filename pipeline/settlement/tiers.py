@@ -4,9 +4,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from pipeline.events import OtcQuote
+from pipeline.market.decision import Decision
 from pipeline.market.time_weighting import QuoteLog
 from pipeline.market.window import Sales, Window
-from pipeline.settlement.decision import Decision
 from schemas.config import Staleness
 from schemas.records import Caveat
 from schemas.timestamps import END_OF_TIME, SECOND

@@ -2,8 +2,9 @@
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.conversion.converter import Converter
-from pipeline.events import OptionInstrument, Order
-from pipeline.settlement.daily import DailySettlement
+from pipeline.conversion.records import reversal
+from pipeline.events import OptionInstrument, Order, VolBust
+from pipeline.market.volatilities import Volatilities
 from pipeline.state.registry import SavedState
 from pipeline.vol_market.order_book import OrderBook, Top, book_of
 from pipeline.vol_market.records import match_report, status_report, top_report
@@ -12,12 +13,12 @@ from schemas.records import OrderState, OrderStatus, Record
 
 class VolMarket:
     def __init__(
-        self, product_day: ProductDay, converter: Converter, close: DailySettlement, saved: SavedState
+        self, product_day: ProductDay, converter: Converter, volatilities: Volatilities, saved: SavedState
     ) -> None:
         self.book = OrderBook(saved)
         self._product_day = product_day
         self._converter = converter
-        self._close = close
+        self._volatilities = volatilities
 
     def enter(self, order: Order, now: int) -> list[Record]:
         """Everything that can refuse the order is asked before the book changes."""
@@ -37,6 +38,11 @@ class VolMarket:
         before = self.book.top(instrument)
         return [self._end(order_id, "cancelled", ts), *self._top(instrument, before, ts, now)]
 
+    def announce_bust(self, bust: VolBust) -> list[Record]:
+        """The reversal of a match's report, if the busted match was made in this book."""
+        match = self._converter.book_match(bust.trade_id)
+        return [reversal(match_report(self._product_day, match), bust.ts)] if match else []
+
     def expire_orders(self, ts: int) -> list[Record]:
         resting = self.book.resting()
         tops = {book: self.book.top(book) for book in (book_of(standing.order.instrument) for standing in resting)}
@@ -50,8 +56,7 @@ class VolMarket:
         bid, ask = top = self.book.top(instrument)
         if top == before:
             return []
-        if len(instrument.legs) == 1 and instrument.legs[0].ratio == 1 and now < self._close.settlement.window.end:
-            self._close.volatilities.set_quoted(
-                instrument.options()[0], (bid.vol + ask.vol) // 2 if bid and ask else None
-            )
+        if len(instrument.legs) == 1 and instrument.legs[0].ratio == 1:
+            midpoint = (bid.vol + ask.vol) // 2 if bid and ask else None
+            self._volatilities.set_quoted(instrument.options()[0], now, midpoint)
         return [top_report(self._product_day, instrument, top, self.book.changes, ts)]

@@ -13,8 +13,8 @@ from msgspec.structs import asdict
 
 from consumers.worker.checkpoint import CHECKPOINT, open_state
 from pipeline.admission import Validator
-from pipeline.engine.group import EngineGroup
 from pipeline.events.origin import Origin, RawBatch
+from pipeline.settlement.daily import WHOLE_DAY
 from schemas import digests
 from schemas.config import OtcRule
 from schemas.records import Settlement
@@ -29,10 +29,12 @@ from tests.support.week import CONFIG, MIDWEEK, ROOTS, TUESDAY
 
 def republished(day):
     """What format 1's state gives when that day's prices are worked out again."""
-    engines = EngineGroup(catalog_of(CONFIG, *ROOTS), ROOTS, read_fixture(1))
-    closes = [engine.product.closes.of(day) for engine in engines.by_root.values()]
-    assert sum(len(names) for close in closes for names in close.state.revisions.published.values()) > 10
-    return [record for close in closes for record in close.publish(MIDWEEK, MIDWEEK)]
+    *_, engines = open_state(0, catalog_of(CONFIG, *ROOTS), layout(), read_fixture(1))
+    days = [engine.product.settlements.of(day) for engine in engines.by_root.values()]
+    assert sum(len(daily.prices("settlement")) for daily in days) >= 8
+    for daily in days:
+        daily.note_change(WHOLE_DAY)
+    return [record for daily in days for record in daily.publish_due(MIDWEEK, MIDWEEK)]
 
 
 def test_a_field_added_to_a_record_revises_nothing(monkeypatch):

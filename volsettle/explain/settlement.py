@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import spread_key
-from pipeline.settlement.decision import is_half_tick, round_to_tick
+from pipeline.market.decision import is_half_tick, round_to_tick
 from pipeline.settlement.procedures import Purpose
 from pipeline.settlement.tiers import Tiers
 from schemas.decimals import NANO, format_fine, format_nanos

@@ -42,7 +42,7 @@ class Evidence(Observer):
         self.procedure = self._procedure(self.span)
         self.trades: list[TapeLine] = []
         self._by_id: dict[str, TapeLine] = {}
-        self._tape = TradeIndex([self.procedure.window], {})
+        self._tape = TradeIndex(self.span.__contains__, {})
         self._schedule = Schedule(self.product_day.root, self.catalog, {})
         self._day_start = self.product_day.start
 
