@@ -1,4 +1,5 @@
 # Laid over compose.yaml, it adds an invented market and a config with a close in about three minutes.
+# The market imports modules by their names in the checkout, which the image does not have, so it runs from there.
 
 x-configured: &configured
   volumes:
@@ -17,7 +18,7 @@ x-feed: &feed
   environment:
     VOLSETTLE_KAFKA_BOOTSTRAP: kafka:19092
   volumes:
-    - ./trial:/trial:ro
+    - ..:/checkout:ro
     - trial-config:/etc/volsettle:ro
 
 services:
@@ -25,9 +26,9 @@ services:
     image: volsettle
     pull_policy: never
     entrypoint: [sh, -c]
-    command: [python /trial/market.py config /etc/volsettle/volsettle.toml]
+    command: [PYTHONPATH=/checkout python /checkout/deploy/trial/market.py config /etc/volsettle/volsettle.toml]
     volumes:
-      - ./trial:/trial:ro
+      - ..:/checkout:ro
       - trial-config:/etc/volsettle
     depends_on:
       kafka:
@@ -36,13 +37,13 @@ services:
   quote-feed:
     <<: *feed
     command:
-      - python /trial/market.py quotes /etc/volsettle/volsettle.toml
+      - PYTHONPATH=/checkout python /checkout/deploy/trial/market.py quotes /etc/volsettle/volsettle.toml
         | volsettle feed - --config /etc/volsettle/volsettle.toml
 
   trade-feed:
     <<: *feed
     command:
-      - python /trial/market.py trades /etc/volsettle/volsettle.toml
+      - PYTHONPATH=/checkout python /checkout/deploy/trial/market.py trades /etc/volsettle/volsettle.toml
         | volsettle feed - --config /etc/volsettle/volsettle.toml
 
   worker: *configured

@@ -18,7 +18,7 @@ import tomli_w
 import yaml
 
 from tests.bridge.mosquitto import Mosquitto
-from tests.operations.tools import DEPLOY, get, output_of, tool
+from tests.operations.tools import DEPLOY, ROOT, get, output_of, tool
 from tests.support.pipeline import PATIENCE_SECONDS, WorkerProcess, wait_until
 from tests.support.running import json_lines
 from volsettle.broker.ports import free_ports
@@ -41,7 +41,7 @@ class Host:
         self.places = {
             "/etc/volsettle": folder,
             "/run/secrets": folder,
-            "/trial/": f"{DEPLOY}/trial/",
+            "/checkout": ROOT,
             "/opt/volsettle/bin/": "",
             "0.0.0.0": "127.0.0.1",
         }
