@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS build
 ARG EXTRAS=mqtt
 WORKDIR /source
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml hatch_build.py README.md LICENSE ./
 COPY schemas schemas
 COPY pipeline pipeline
 COPY transport transport

@@ -75,8 +75,8 @@ def test_systemd_has_no_complaint_about_the_unit(tmp_path):
 
 def test_the_image_gets_all_that_the_wheel_needs():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    needed = {"pyproject.toml", project["project"]["readme"], *project["project"]["license-files"]}
-    needed.update(project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"])
+    needed = {"pyproject.toml", "hatch_build.py", project["project"]["readme"], *project["project"]["license-files"]}
+    needed.update(project["tool"]["hatch"]["build"]["targets"]["wheel"]["hooks"]["custom"]["packages"])
     copies = re.findall(r"^COPY (?!--)(.+) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
     assert set(" ".join(copies).split()) == needed
     assert set(re.findall(r"^!(.+)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)) == needed
