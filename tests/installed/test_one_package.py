@@ -240,7 +240,9 @@ def test_the_plugin_runs_a_users_test(installed, project):
 
 @pytest.mark.kafka
 def test_the_demo_runs_through_kafka(installed, project):
-    result = run(installed.bin / "volsettle", "demo", "--json", "--speed", "50", cwd=project)
+    # A command does not look in the working directory for modules unless it is told to.
+    command = ["env", f"PYTHONPATH={project}", installed.bin / "volsettle"]
+    result = run(*command, "demo", "--json", "--speed", "50", cwd=project)
     assert "came through Kafka" in result.stderr
     assert {final["tier"] for final in json_lines(result.stdout).finals} >= {1, 2, 3}
 
