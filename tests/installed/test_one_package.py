@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -195,6 +196,15 @@ def test_pip_adds_the_same_one_package_and_leaves_the_users_alone(origin, uv, wh
     changed = {name: content for name, content in after.items() if before.get(name) != content}
     assert {name.partition("/")[0] for name in changed} == {"volsettle"}
     assert changed == files_of(wheel)
+
+
+def test_the_sdist_leaves_out_the_token_of_a_deployment(uv, repository, tmp_path):
+    run("git", "clone", repository, "clone", cwd=tmp_path)
+    (tmp_path / "clone/deploy/http-token").write_text("a token for this test")
+    run(uv, "build", "--sdist", "--python", sys.executable, "--out-dir", tmp_path, "clone", cwd=tmp_path)
+    with tarfile.open(*tmp_path.glob("*.tar.gz")) as archive:
+        names = {Path(name).name for name in archive.getnames()}
+    assert "compose.yaml" in names and "http-token" not in names
 
 
 def test_an_editable_install_runs_the_checkout(uv, repository, tmp_path):
