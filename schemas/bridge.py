@@ -8,6 +8,7 @@ from msgspec import Meta, field
 
 from schemas.access import Credentials, KafkaCluster
 from schemas.errors import quoted
+from schemas.fields import doc
 from schemas.table import ConfigTable
 from schemas.topics import OUTPUTS, Topic
 
@@ -17,14 +18,16 @@ _MOST_PATH_STEPS = 8
 
 
 class Mqtt(Credentials, frozen=True):
-    url: str | None = None
+    url: Annotated[str | None, doc("`mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS.")] = None
 
 
 class Results(ConfigTable, frozen=True):
     """What goes out to MQTT, and under which topic."""
 
-    prefix: str = "volsettle/out"
-    topics: tuple[Topic, ...] = OUTPUTS
+    prefix: Annotated[str, doc("The MQTT topic under which results go. Nothing under it is read as a feed.")] = (
+        "volsettle/out"
+    )
+    topics: Annotated[tuple[Topic, ...], doc('The outputs that go out, such as `["settlements"]`.')] = OUTPUTS
 
     def __post_init__(self) -> None:
         if not _is_filter(self.prefix) or {"+", "#", ""} & set(self.prefix.split("/")):
@@ -36,18 +39,40 @@ class Results(ConfigTable, frozen=True):
 class Feed(ConfigTable, frozen=True):
     """An MQTT topic filter or a Kafka topic, and how its messages become ours."""
 
-    mqtt: str | None = None
-    kafka: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,249}\Z")] | None = None
-    cluster: str | None = None
-    start: Literal["earliest", "latest"] = "earliest"
-    only: dict[str, tuple[Scalar, ...]] = field(default_factory=dict)
-    fields: dict[str, str] = field(default_factory=dict)
-    constants: dict[str, Scalar] = field(default_factory=dict)
-    values: dict[str, dict[str, Scalar]] = field(default_factory=dict)
-    symbols: dict[str, str] = field(default_factory=dict)
-    price_scale: Decimal | None = None
-    product_price_scales: dict[str, Decimal] = field(default_factory=dict)
-    scales: dict[str, Decimal] = field(default_factory=dict)
+    mqtt: Annotated[str | None, doc("An MQTT topic filter. Filters may not overlap.")] = None
+    kafka: Annotated[
+        Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,249}\Z")] | None, doc("A Kafka topic, in place of `mqtt`.")
+    ] = None
+    cluster: Annotated[
+        str | None, doc("The table in `bridge.clusters` that reaches it. By default, the bridge's own cluster.")
+    ] = None
+    start: Annotated[
+        Literal["earliest", "latest"], doc("Where to begin, the first time that the Kafka topic is read.")
+    ] = "earliest"
+    only: Annotated[
+        dict[str, tuple[Scalar, ...]], doc("Your fields, each with the values that a message must have.")
+    ] = field(default_factory=dict)
+    fields: Annotated[dict[str, str], doc("Our field, and the path to yours. If yours is absent, so is ours.")] = field(
+        default_factory=dict
+    )
+    constants: Annotated[
+        dict[str, Scalar], doc("Our field, and its value in every message. It is neither translated nor scaled.")
+    ] = field(default_factory=dict)
+    values: Annotated[
+        dict[str, dict[str, Scalar]], doc("For one of our field names, at any depth: your values and ours.")
+    ] = field(default_factory=dict)
+    symbols: Annotated[dict[str, str], doc("Your symbols and ours, for `symbol` and `underlying`.")] = field(
+        default_factory=dict
+    )
+    price_scale: Annotated[
+        Decimal | None, doc("Multiplies `bid`, `ask`, `price`, `strike` and `premium`, exactly.")
+    ] = None
+    product_price_scales: Annotated[dict[str, Decimal], doc("The same by product root, in place of `price_scale`.")] = (
+        field(default_factory=dict)
+    )
+    scales: Annotated[
+        dict[str, Decimal], doc("The same by our field name, such as `vol`, `spot` or `ts`, in place of both.")
+    ] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if (self.mqtt is None) == (self.kafka is None):
@@ -76,8 +101,14 @@ class Feed(ConfigTable, frozen=True):
 class Bridge(ConfigTable, frozen=True):
     """`name` tells this bridge's MQTT session and Kafka offsets from another's."""
 
-    name: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}\Z")] = "bridge"
-    direction: Literal["both", "in", "out"] = "both"
+    name: Annotated[
+        str,
+        Meta(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}\Z"),
+        doc("Names the bridge's MQTT session and its offsets. A new name starts afresh."),
+    ] = "bridge"
+    direction: Annotated[Literal["both", "in", "out"], doc("Whether it carries feeds in, results out, or both.")] = (
+        "both"
+    )
     mqtt: Mqtt = Mqtt()
     results: Results = field(default_factory=Results)
     feeds: tuple[Feed, ...] = ()

@@ -9,6 +9,7 @@ from msgspec import Meta, field
 from schemas import limits
 from schemas.access import KafkaCluster
 from schemas.bridge import Bridge
+from schemas.fields import doc
 from schemas.messages import ContractMonth, Style
 from schemas.series import SeriesRules
 from schemas.table import ConfigTable
@@ -22,17 +23,24 @@ KafkaName = Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,120}\Z")]
 class ExpiryRule(ConfigTable, frozen=True):
     """When a future stops: some business days before a third Wednesday."""
 
-    business_days_before: Annotated[int, Meta(ge=0, le=10)]
-    stops_at: time
-    calendar: Literal["exchange", "bank", "london"] = "exchange"
-    months_after: Annotated[int, Meta(ge=0, le=12)] = 0
+    business_days_before: Annotated[
+        int, Meta(ge=0, le=10), doc("The future stops this many business days before the third Wednesday.")
+    ]
+    stops_at: Annotated[time, doc("The time at which it stops.")]
+    calendar: Annotated[
+        Literal["exchange", "bank", "london"],
+        doc("`bank` moves a last day off a US bank holiday. `london` counts London's business days."),
+    ] = "exchange"
+    months_after: Annotated[
+        int, Meta(ge=0, le=12), doc("Which month's third Wednesday, counted from the contract's month.")
+    ] = 0
 
 
 class OtcRule(ConfigTable, frozen=True):
     """How the OTC market quotes the currency."""
 
-    inverted: bool = False
-    point: Decimal = Decimal("0.0001")
+    inverted: Annotated[bool, doc("Whether spot is quoted per dollar.")] = False
+    point: Annotated[Decimal, doc("The size of a forward point.")] = Decimal("0.0001")
 
     def __post_init__(self) -> None:
         self._require_steps("point")
@@ -41,12 +49,14 @@ class OtcRule(ConfigTable, frozen=True):
 class OptionTerms(ConfigTable, frozen=True):
     """Options on the future that may be quoted in volatility (Rule 584)."""
 
-    premium_tick: Decimal
-    vol_tick: Decimal = Decimal("0.025")
-    styles: tuple[Style, ...] = ("american", "european")
-    # Whose midpoint gives the underlying price, and whether volatility is that of 100 less the price.
-    basis: Literal["front_month", "own"] = "front_month"
-    quoted_on_rate: bool = False
+    premium_tick: Annotated[Decimal, doc("The step of a converted premium.")]
+    vol_tick: Annotated[Decimal, doc("The step of a quoted volatility.")] = Decimal("0.025")
+    styles: Annotated[tuple[Style, ...], doc("The styles that may be quoted in volatility.")] = ("american", "european")
+    basis: Annotated[
+        Literal["front_month", "own"],
+        doc("Whose midpoint gives the underlying price: the `front_month`, or the option's `own` future."),
+    ] = "front_month"
+    quoted_on_rate: Annotated[bool, doc("Whether volatility is that of 100 less the price.")] = False
 
     def __post_init__(self) -> None:
         self._require_steps("premium_tick", "vol_tick")
@@ -55,10 +65,10 @@ class OptionTerms(ConfigTable, frozen=True):
 class ExerciseRule(ConfigTable, frozen=True):
     """With contrary instructions, expiry waits for the deadline. Without them, it waits only for its price."""
 
-    deadline: time = time(19)
-    contrary_instructions: bool = False
-    final_processing: time | None = None
-    at_the_money_calls: bool = False
+    deadline: Annotated[time, doc("When notices and instructions end each day.")] = time(19)
+    contrary_instructions: Annotated[bool, doc("Whether they, and last-day notices, are taken.")] = False
+    final_processing: Annotated[time | None, doc("When corrections end. Without it there are none.")] = None
+    at_the_money_calls: Annotated[bool, doc("Whether a call exactly at the money is exercised.")] = False
 
     def __post_init__(self) -> None:
         _require_chicago_seconds("deadline", self.deadline, self.final_processing or self.deadline)
@@ -69,10 +79,10 @@ class ExerciseRule(ConfigTable, frozen=True):
 class TierRule(ConfigTable, frozen=True):
     """A window of its own for the tiered procedure: a fixing, or an expiring future's final price."""
 
-    window: tuple[time, time]
-    min_trades: Count = 1
-    min_samples: Count = 1
-    max_spread: Decimal | None = None
+    window: Annotated[tuple[time, time], doc("Its start and end.")]
+    min_trades: Annotated[Count, doc("The trades that Tier 1 needs.")] = 1
+    min_samples: Annotated[Count, doc("The samples that Tier 2 needs.")] = 1
+    max_spread: Annotated[Decimal | None, doc("Tier 2 drops samples of a wider book.")] = None
 
     def __post_init__(self) -> None:
         _require_window(*self.window)
@@ -82,8 +92,8 @@ class TierRule(ConfigTable, frozen=True):
 class Limits(ConfigTable, frozen=True):
     """Levels that raise an alert: an account's net options, and a future's move from its prior settlement."""
 
-    position: Count | None = None
-    price: Decimal | None = None
+    position: Annotated[Count | None, doc("Net options beyond which an account raises an alert.")] = None
+    price: Annotated[Decimal | None, doc("The move from the prior settlement that raises an alert.")] = None
 
     def __post_init__(self) -> None:
         self._require_steps("price")
@@ -97,36 +107,43 @@ ProcedureName = Literal[
 class Product(ConfigTable, frozen=True):
     """The facts of one product on one trade date."""
 
-    tick: Decimal
-    name: str = ""
-    size: Decimal | None = None
-    procedure: ProcedureName = "tiered"
-    window: tuple[time, time] | None = None
-    min_trades: Count = 3
-    min_samples: Count = 1
-    tier_1_counts: Literal["trades", "contracts"] = "trades"
-    tier_2: Literal["sampled", "time_weighted"] = "sampled"
-    other_months: Literal["spread", "forward_points", "own"] = "spread"
-    traded_spreads: bool = False
-    early_closes: str | None = None
+    tick: Annotated[Decimal, doc("The future's price step.")]
+    name: Annotated[str, doc("A title.")] = ""
+    size: Annotated[Decimal | None, doc("The dollars that one whole point is worth.")] = None
+    procedure: Annotated[ProcedureName, doc("How the lead month is settled.")] = "tiered"
+    window: Annotated[
+        tuple[time, time] | None, doc("The settlement window's start and end, at most an hour apart.")
+    ] = None
+    min_trades: Annotated[Count, doc("The trades that Tier 1 needs.")] = 3
+    min_samples: Annotated[Count, doc("The samples that Tier 2 needs.")] = 1
+    tier_1_counts: Annotated[Literal["trades", "contracts"], doc("What `min_trades` counts.")] = "trades"
+    tier_2: Annotated[Literal["sampled", "time_weighted"], doc("How Tier 2 averages midpoints.")] = "sampled"
+    other_months: Annotated[
+        Literal["spread", "forward_points", "own"], doc("How the months other than the lead are settled.")
+    ] = "spread"
+    traded_spreads: Annotated[bool, doc("Whether traded calendar spreads settle the other months.")] = False
+    early_closes: Annotated[str | None, doc("The list in `sessions.early_closes` that applies.")] = None
     fixing: TierRule | None = None
     final_price: TierRule | None = None
-    parent: str | None = None
-    bundle_contracts: Annotated[int, Meta(ge=1, le=80)] = 20
-    only_when_traded: bool = False
-    horizon_months: Months = 84
-    serial_horizon_months: Months | None = None
-    allow_nonpositive: bool = False
+    parent: Annotated[str | None, doc("The product that a `copy` or `bundle` is derived from.")] = None
+    bundle_contracts: Annotated[int, Meta(ge=1, le=80), doc("The quarterlies in a bundle.")] = 20
+    only_when_traded: Annotated[
+        bool, doc("Settles a derived product only if it was quoted or traded, or is in `settle`.")
+    ] = False
+    horizon_months: Annotated[Months, doc("How far ahead contracts are listed.")] = 84
+    serial_horizon_months: Annotated[Months | None, doc("The same for serial months, if less.")] = None
+    allow_nonpositive: Annotated[bool, doc("Accepts prices at or below zero.")] = False
     expiry: ExpiryRule | None = None
-    # Last days listed one by one, as definition files give them. They win over the rule.
-    last_trade_dates: dict[ContractMonth, date] = field(default_factory=dict)
+    last_trade_dates: Annotated[
+        dict[ContractMonth, date], doc('Last days by month, as in `"2024-09" = 2024-09-20`. They win over `expiry`.')
+    ] = field(default_factory=dict)
     otc: OtcRule | None = None
     options: OptionTerms | None = None
     series: SeriesRules | None = None
     exercise: ExerciseRule | None = None
     limits: Limits = Limits()
     # "2008", or the date of the last later rule that is in force.
-    profile: str = "2008"
+    profile: Annotated[str, doc("Set by volsettle from `later_rules`. A value given here is ignored.")] = "2008"
 
     def __post_init__(self) -> None:
         self._require_steps("tick", "size")
@@ -172,10 +189,14 @@ def _seconds(clock: time) -> int:
 class Sessions(ConfigTable, frozen=True):
     """Exceptions to the calendar. `early_close` is for every product, and `early_closes` for those that name a list."""
 
-    open: frozenset[date] = frozenset()
-    closed: frozenset[date] = frozenset()
-    early_close: dict[date, time] = field(default_factory=dict)
-    early_closes: dict[str, dict[date, time]] = field(default_factory=dict)
+    open: Annotated[frozenset[date], doc("Dates that are business days after all.")] = frozenset()
+    closed: Annotated[frozenset[date], doc("Dates that are not.")] = frozenset()
+    early_close: Annotated[dict[date, time], doc("Closing times by date, for every product.")] = field(
+        default_factory=dict
+    )
+    early_closes: Annotated[
+        dict[str, dict[date, time]], doc("Named lists of those, for the products that name one.")
+    ] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for closes in (self.early_close, *self.early_closes.values()):
@@ -186,35 +207,56 @@ class Sessions(ConfigTable, frozen=True):
 class Staleness(ConfigTable, frozen=True):
     """The ages past which input no longer proves that its feed is alive."""
 
-    book_seconds: Count = 60
-    otc_quote_seconds: Count = 120
-    trade_feed_seconds: Count = 300
-    prior_business_days: Annotated[int, Meta(ge=0, le=4)] = 1
-    counts_as_absent: bool = False
+    book_seconds: Annotated[Count, doc("The greatest age of a quote, when it is sampled or prices a trade.")] = 60
+    otc_quote_seconds: Annotated[Count, doc("The greatest age of the OTC quote, at the window's end.")] = 120
+    trade_feed_seconds: Annotated[Count, doc("The greatest age of the product's last trade, at the window's end.")] = (
+        300
+    )
+    prior_business_days: Annotated[
+        int, Meta(ge=0, le=4), doc("The most business days that a prior may go without an official price.")
+    ] = 1
+    counts_as_absent: Annotated[bool, doc("Whether a stale book, OTC quote or prior is not used at all.")] = False
 
 
 class Topics(ConfigTable, frozen=True):
     """Names and sizes. `names` gives a topic a whole name of its own, without the prefix."""
 
-    prefix: KafkaName = "volsettle."
-    partitions: Annotated[int, Meta(ge=1, le=10_000)] = 13
-    replication: Annotated[int, Meta(ge=1, le=100)] | None = None
-    names: dict[Topic, KafkaName] = field(default_factory=dict)
+    prefix: Annotated[KafkaName, doc("The start of every topic's name.")] = "volsettle."
+    partitions: Annotated[int, Meta(ge=1, le=10_000), doc("The partitions of a new topic, other than `reference`.")] = (
+        13
+    )
+    replication: Annotated[
+        Annotated[int, Meta(ge=1, le=100)] | None,
+        doc("The replicas of a new topic. By default, one for each broker, up to three."),
+    ] = None
+    names: Annotated[dict[Topic, KafkaName], doc('Whole names for single topics, as in `names.quotes = "md.top"`.')] = (
+        field(default_factory=dict)
+    )
 
 
 class Kafka(KafkaCluster, frozen=True):
-    group: KafkaName | None = None
-    session_timeout_ms: Annotated[int, Meta(ge=1000, le=1_800_000)] = 6000
+    group: Annotated[KafkaName | None, doc("The consumer group. By default, the prefix without its dot.")] = None
+    session_timeout_ms: Annotated[
+        int, Meta(ge=1000, le=1_800_000), doc("How long the group waits for a silent worker.")
+    ] = 6000
 
 
 class Config(ConfigTable, frozen=True):
     # Each product's facts, oldest first, with the trade date from which they hold.
     products: dict[str, tuple[tuple[date, Product], ...]] = field(default_factory=dict)
-    profile: Literal["2008"] | None = None
-    rate_futures: tuple[str, ...] = ()
-    settle: tuple[str, ...] = ()
-    max_delay_ms: Annotated[int, Meta(ge=0, le=3_600_000)] = 250
-    assignment_seed: str = ""
+    profile: Annotated[Literal["2008"] | None, doc("Keeps the filings' procedures on every date.")] = None
+    rate_futures: Annotated[
+        tuple[str, ...], doc("The futures that give Rule 584's rate, in order of preference: GE, then SR3, unless set.")
+    ] = ()
+    settle: Annotated[
+        tuple[str, ...], doc("Products to settle even on a day with no input, so that a dead feed shows.")
+    ] = ()
+    max_delay_ms: Annotated[
+        int,
+        Meta(ge=0, le=3_600_000),
+        doc("How far out of order a message may be before it is late. Results wait this long."),
+    ] = 250
+    assignment_seed: Annotated[str, doc("Text that goes into the seed of every assignment.")] = ""
     sessions: Sessions = field(default_factory=Sessions)
     staleness: Staleness = Staleness()
     topics: Topics = field(default_factory=Topics)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from schemas.fields import doc
 from schemas.messages import MidCurve
 from schemas.table import ConfigTable
 
@@ -19,31 +20,32 @@ _STEPS_EACH_WAY = 500
 class Cycle(ConfigTable, frozen=True):
     """The nearest so many expiries of each kind, for standard options or for one mid-curve."""
 
-    mid_curve: MidCurve = 0
-    quarterlies: _SeriesCount = 0
-    serials: _SeriesCount = 0
-    weeklies: _SeriesCount = 0
+    mid_curve: Annotated[MidCurve, doc("The mid-curve's years, or 0 for standard options.")] = 0
+    quarterlies: Annotated[_SeriesCount, doc("How many of the nearest quarterlies.")] = 0
+    serials: Annotated[_SeriesCount, doc("How many serials.")] = 0
+    weeklies: Annotated[_SeriesCount, doc("How many weeklies.")] = 0
 
 
 class Termination(ConfigTable, frozen=True):
     """Rule 452A01.J: when options stop."""
 
     # Counted back from the third Wednesday: 5 is the Friday before it, and 12 the Friday before that.
-    days_before: Literal[5, 12] = 5
-    quarterlies_with_future: bool = False
-    on_holiday: Literal["earlier", "later"] = "earlier"
-    # Days on which the market was due to open and did not. These always put an expiry off.
-    unscheduled_closures: frozenset[date] = frozenset()
+    days_before: Annotated[Literal[5, 12], doc("Options stop this many days before the third Wednesday.")] = 5
+    quarterlies_with_future: Annotated[bool, doc("Whether standard quarterlies stop with their future.")] = False
+    on_holiday: Annotated[Literal["earlier", "later"], doc("Which way a holiday moves the last day.")] = "earlier"
+    unscheduled_closures: Annotated[
+        frozenset[date], doc("Dates on which the market failed to open. They always put an expiry off.")
+    ] = frozenset()
 
 
 class TickRules(ConfigTable, frozen=True):
     """Rule 452A01.C: the steps in which premiums trade."""
 
-    standard: Decimal
-    fine: Decimal
-    fine_up_to: Decimal
-    settlement: Decimal
-    fine_quarterlies: _SeriesCount = 2
+    standard: Annotated[Decimal, doc("The usual step of a premium.")]
+    fine: Annotated[Decimal, doc("The finer step.")]
+    fine_up_to: Annotated[Decimal, doc("The highest premium on the finer step.")]
+    settlement: Annotated[Decimal, doc("The step of a settlement.")]
+    fine_quarterlies: Annotated[_SeriesCount, doc("How many quarterlies have the finer step.")] = 2
 
     def __post_init__(self) -> None:
         self._require_steps("standard", "fine", "fine_up_to", "settlement")
@@ -54,11 +56,10 @@ class TickRules(ConfigTable, frozen=True):
 class StrikeBand(ConfigTable, frozen=True):
     """Every multiple of `step` that lies `within` so many points of the central strike."""
 
-    step: Decimal
-    within: Decimal
-    from_months: Annotated[int, Meta(ge=0)] = 0
-    # Empty means every series.
-    only: tuple[Cycle, ...] = ()
+    step: Annotated[Decimal, doc("The distance between its strikes.")]
+    within: Annotated[Decimal, doc("How far it reaches from the central strike.")]
+    from_months: Annotated[int, Meta(ge=0), doc("Limits it to series at least this many months away.")] = 0
+    only: Annotated[tuple[Cycle, ...], doc("Limits it to a list of cycles.")] = ()
 
     def __post_init__(self) -> None:
         self._require_steps("step", "within")
@@ -69,9 +70,9 @@ class StrikeBand(ConfigTable, frozen=True):
 class StrikeRules(ConfigTable, frozen=True):
     """Rule 452A01.E and its 1989 interpretation. Central and on-demand strikes are multiples of `step`."""
 
-    step: Decimal
-    bands: tuple[StrikeBand, ...]
-    bands_1989: tuple[StrikeBand, ...] = ()
+    step: Annotated[Decimal, doc("The grid of central and on-demand strikes.")]
+    bands: Annotated[tuple[StrikeBand, ...], doc("A list of the ranges to list under the `current` rule.")]
+    bands_1989: Annotated[tuple[StrikeBand, ...], doc("The same under the `1989` rule.")] = ()
 
     def __post_init__(self) -> None:
         self._require_steps("step")
@@ -82,15 +83,18 @@ class StrikeRules(ConfigTable, frozen=True):
 class SeriesRules(ConfigTable, frozen=True):
     """Which options a product has, when they stop, and their ticks and strikes."""
 
-    cycles: tuple[Cycle, ...] = (Cycle(),)
-    listed_from: date | None = None
-    listed_until: date | None = None
-    # After `listed_until`, options on a future that stops by this day stay listed to their own end.
-    run_off_until: date | None = None
+    cycles: Annotated[
+        tuple[Cycle, ...], doc("A list of what is listed: one table for standard options, and one for each mid-curve.")
+    ] = (Cycle(),)
+    listed_from: Annotated[date | None, doc("The first trade date with listings.")] = None
+    listed_until: Annotated[date | None, doc("The last.")] = None
+    run_off_until: Annotated[
+        date | None, doc("After `listed_until`, options on a future that stops by this date stay listed.")
+    ] = None
     termination: Termination = Termination()
     ticks: TickRules | None = None
     strikes: StrikeRules | None = None
-    listing_rule: ListingRule = "current"
+    listing_rule: Annotated[ListingRule, doc("Which ranges of strikes apply.")] = "current"
 
     def __post_init__(self) -> None:
         if len({cycle.mid_curve for cycle in self.cycles}) < len(self.cycles):
