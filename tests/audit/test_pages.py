@@ -11,7 +11,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / "guide" / page).read_text(), re.DOTALL)
 
 
 @pytest.fixture(autouse=True)
@@ -30,6 +30,7 @@ def test_commands(page, command):
 
 
 def test_python():
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks("python.md", "pycon")), {}, "python.md", None, 0)
+    page = "integrating.md"
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page, None, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted and not failed

@@ -17,7 +17,7 @@ from schemas.topics import Topic
 from tests.support.messages import leg, vol_trade
 from tests.support.running import as_line, catalog
 
-PAGE = (Path(__file__).parents[2] / "docs" / "bridge.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/guide/bridge.md").read_text()
 BLOCKS = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 
 

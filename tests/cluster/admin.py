@@ -25,7 +25,8 @@ _RESOURCES = {"topic": "TOPIC", "group": "GROUP", "transactional_id": "TRANSACTI
 
 
 def documented(page):
-    (script,) = re.findall(r"```bash\n(.*?)```", (Path(__file__).parents[2] / "docs" / page).read_text(), re.DOTALL)
+    text = (Path(__file__).parents[2] / "docs/operating" / page).read_text()
+    (script,) = re.findall(r"```bash\n(.*?)```", text, re.DOTALL)
     return script
 
 

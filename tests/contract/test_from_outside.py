@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 CHECKOUT = Path(__file__).parents[2]
-PAGE = (CHECKOUT / "docs" / "integrating.md").read_text()
+PAGE = (CHECKOUT / "docs/guide/integrating.md").read_text()
 
 
 def run(*command, folder):

@@ -288,7 +288,7 @@ def test_input_past_a_limit_is_refused(run, monkeypatch, limit, value, extra):
 
 
 def test_the_currency_that_the_manual_adds_is_exercised_like_the_shipped_ones(run):
-    page = (Path(__file__).parents[2] / "docs" / "exercise.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/rules/contracts.md").read_text()
     (config,) = re.findall(r"```toml\n(\[products\.6N\].*?)```", page, re.DOTALL)
     kiwi = option(strike="0.78", underlying="6NM8")
     asked = [notice("15:00:00", "LONG", 4, kiwi), contrary("15:00:00", "LONG", 1, kiwi)]

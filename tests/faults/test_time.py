@@ -136,7 +136,7 @@ def test_a_jump_that_cannot_be_caught_is_an_error_and_the_manuals_way_back_works
     afresh = new_pipeline(partitions=1)
     (tmp_path / "old.toml").write_text(scene.pipeline.config)
     (tmp_path / "new.toml").write_text(afresh.config)
-    page = (Path(__file__).parents[2] / "docs/time.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/operating/time.md").read_text()
     *copy, run = re.search(r"## If time has jumped.*?```sh\n(.*?)```", page, re.DOTALL)[1].splitlines()
     assert run == "volsettle run --config new.toml --clock events"
     define = f'volsettle() {{ "{VOLSETTLE[0]}" -m volsettle "$@" --bootstrap {afresh.bootstrap}; }}; set -eo pipefail'

@@ -30,7 +30,8 @@ def test_every_alert_has_a_case_in_which_it_fires_and_advice_in_the_manual():
     alerts = set(re.findall(r"- alert: (\w+)", (DEPLOY / "prometheus/alerts.yml").read_text()))
     cases = [case for test in yaml.safe_load(ALERT_CASES.read_text())["tests"] for case in test["alert_rule_test"]]
     assert {case["alertname"] for case in cases if "exp_alerts" in case} == alerts
-    assert set(re.findall(r"^\| `(Volsettle\w+)`", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)) == alerts
+    page = (ROOT / "docs/operating/monitoring.md").read_text()
+    assert set(re.findall(r"^\| `(Volsettle\w+)`", page, re.MULTILINE)) == alerts
 
 
 def test_prometheus_takes_its_config():

@@ -117,7 +117,7 @@ def test_a_worker_that_never_met_kafka_is_alive_and_unready_and_its_metrics_are_
     output_of(promtool, "check", "metrics", input=text)
     names = re.findall(r"# TYPE (\w+)", text)
     assert all(name.startswith("volsettle_") for name in names)
-    page = (ROOT / "docs/operations.md").read_text()
+    page = (ROOT / "docs/operating/monitoring.md").read_text()
     assert [name for name in names if "_process_" not in name and f"`{name}`" not in page] == []
 
 

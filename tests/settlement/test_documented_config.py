@@ -1,4 +1,4 @@
-"""The examples of docs/settlement.md and docs/later-rules.md do what those pages say."""
+"""The examples of the manual's pages on contracts and settlement do what those pages say."""
 
 import json
 import re
@@ -10,9 +10,8 @@ from tests.settlement.builders import trades
 from tests.support.messages import clock
 from tests.support.running import as_they_come, catalog
 
-PAGES = "".join(
-    (Path(__file__).parents[2] / "docs" / name).read_text("utf-8") for name in ("settlement.md", "later-rules.md")
-)
+RULES = Path(__file__).parents[2] / "docs/rules"
+PAGES = "".join(page.read_text("utf-8") for page in [RULES / "contracts.md", *sorted(RULES.glob("*settlement.md"))])
 CONFIGS = re.findall(r"```toml\n(.*?)```", PAGES, re.DOTALL)
 MESSAGES = "".join(re.findall(r"```json\n(.*?)```", PAGES, re.DOTALL)).splitlines()
 

@@ -11,8 +11,8 @@ from schemas.messages import TYPES
 from schemas.records import Caveat, Record
 from tests.support.running import catalog, replayed
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(page):
@@ -28,7 +28,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         linked = page.parent / target if target else page
@@ -37,24 +37,24 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_links_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [path for path in paths if f"({path})" not in PAGES[0].read_text()] == []
 
 
 def test_the_table_of_rules_names_modules_that_exist():
-    modules = re.findall(r"`([\w/]+\.py)`", text_of("rules.md").partition("## Where each rule")[2])
+    modules = re.findall(r"`([\w/]+\.py)`", text_of("internals/architecture.md").partition("## Where each rule")[2])
     assert len(modules) > 20
     assert [module for module in modules if not (ROOT / "pipeline" / module).exists()] == []
 
 
 def test_every_type_reason_and_warning_is_documented():
     record_types = [name for kind in get_args(Record) for name in get_args(kind.__annotations__["type"])]
-    assert [name for name in (*TYPES, *record_types, *Reason) if f"`{name}`" not in text_of("messages.md")] == []
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [caveat for caveat in Caveat if f"`{caveat}`" not in manual] == []
+    assert [name for name in (*TYPES, *Reason) if f"`{name}`" not in text_of("reference/messages.md")] == []
+    assert [name for name in (*record_types, *Caveat) if f"`{name}`" not in text_of("reference/records.md")] == []
 
 
 def test_the_sample_messages_and_config_work():
-    records = replayed(*block("messages.md", "json").encode().splitlines())
+    records = replayed(*block("reference/messages.md", "json").encode().splitlines())
     assert (records.reasons, len(records.legs)) == ([], 4)
-    assert records.legs[0]["id"] in text_of("messages.md")
-    assert catalog(block("config.md", "toml")).config.settle == ("6E", "GC")
+    assert records.legs[0]["id"] in text_of("reference/records.md")
+    assert catalog(block("reference/config.md", "toml")).config.settle == ("6E", "GC")
