@@ -93,6 +93,11 @@ def format_mean(total_nanos: int, count: int) -> str:
     return format_scaled(divide_half_up(total_nanos * 10, count), 10)
 
 
+def format_unrounded(nanos: Fraction) -> str:
+    """A figure that has not yet been brought to a tick, to ten decimals."""
+    return format_mean(*nanos.as_integer_ratio())
+
+
 def format_exact_half(doubled_nanos: int) -> str:
     return _trimmed(doubled_nanos * 5, 10)
 

@@ -20,6 +20,7 @@ import tomli_w
 from pipeline.contracts.calendar import CHICAGO, ONE_DAY, calendar_day, third_wednesday
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.symbols import year_and_month
+from pipeline.settlement.lead_month import front_quarterly
 from schemas.config import ROLL
 from schemas.decimals import NANO, format_nanos, to_nanos
 from schemas.timestamps import SECOND, format_ts, to_datetime
@@ -67,16 +68,16 @@ def config_for(closes_by: int) -> str:
 
 def quotes_at(catalog: Catalog, ts: int) -> Iterator[Message]:
     for root, currency in _CURRENCIES.items():
-        listing = catalog.product_day_at(root, ts)
-        for month in sorted({listing.front_month(ts), _lead(listing, ts)}):
-            bid, about = _bid(listing, ts), {"ts": format_ts(ts), "symbol": listing.symbol(month)}
+        product_day = catalog.product_day_at(root, ts)
+        for month in sorted({product_day.front_month(ts), _lead(product_day, ts)}):
+            bid, about = _bid(product_day, ts), {"ts": format_ts(ts), "symbol": product_day.symbol(month)}
             if currency.has_book:
                 sizes = {"bid_size": 5 + ts // STEP % 31, "ask_size": 5 + ts // STEP % 17}
                 yield {
                     "type": "quote",
                     **about,
                     "bid": format_nanos(bid),
-                    "ask": format_nanos(bid + listing.tick),
+                    "ask": format_nanos(bid + product_day.tick),
                 } | sizes
             elif ts % (2 * SECOND) == 0:
                 yield {"type": "otc_quote", **about, "spot": f"{NANO / bid:.4f}", "forward_points": "-6.5"}
@@ -85,13 +86,13 @@ def quotes_at(catalog: Catalog, ts: int) -> Iterator[Message]:
 def trades_at(catalog: Catalog, ts: int) -> Iterator[Message]:
     for root, currency in _CURRENCIES.items():
         if ts % (currency.seconds_between_trades * SECOND) == 0:
-            listing, second = catalog.product_day_at(root, ts), ts // SECOND
+            product_day, second = catalog.product_day_at(root, ts), ts // SECOND
             yield {
                 "type": "trade",
                 "ts": format_ts(ts),
-                "symbol": listing.symbol(_lead(listing, ts)),
+                "symbol": product_day.symbol(_lead(product_day, ts)),
                 "trade_id": f"SIM-{second}",
-                "price": format_nanos(_bid(listing, ts) + listing.tick * (second % 3 == 0)),
+                "price": format_nanos(_bid(product_day, ts) + product_day.tick * (second % 3 == 0)),
                 "size": 1 if currency.seconds_between_trades > 15 else 1 + second * 7 % 19,
             }
     if ts % _VOL_TRADE_EVERY == 0:
@@ -102,34 +103,35 @@ def reference_for(catalog: Catalog, trade_date: date) -> Iterator[Message]:
     yield {"type": "rate", "trade_date": trade_date, "rate": "3.5"}
     yesterday = catalog.calendar.previous_business_day(trade_date)
     for root, currency in _CURRENCIES.items():
-        listing = catalog.product_day(root, trade_date)
+        product_day = catalog.product_day(root, trade_date)
         for quarter in range(3):
             yield {
                 "type": "official_settlement",
-                "symbol": listing.symbol(listing.front_month(listing.start) + 3 * quarter),
+                "symbol": product_day.symbol(product_day.front_month(product_day.start) + 3 * quarter),
                 "trade_date": yesterday,
-                "price": format_nanos(to_nanos(Decimal(currency.prior)) + 20 * quarter * listing.tick),
+                "price": format_nanos(to_nanos(Decimal(currency.prior)) + 20 * quarter * product_day.tick),
             }
 
 
-def _lead(listing: ProductDay, ts: int) -> int:
-    return listing.lead_month(ts) or listing.front_month(ts)
+def _lead(product_day: ProductDay, ts: int) -> int:
+    lead = front_quarterly(product_day, ts)
+    return lead.month if lead else product_day.front_month(ts)
 
 
-def _bid(listing: ProductDay, ts: int) -> int:
+def _bid(product_day: ProductDay, ts: int) -> int:
     """It follows from the time alone, so that the two feeds agree without meeting."""
-    seconds = ts / SECOND + 100 * ord(listing.root[1])
+    seconds = ts / SECOND + 100 * ord(product_day.root[1])
     ticks = 6 * math.sin(seconds / 41) + 2 * math.sin(seconds / 7) + math.sin(seconds / 1.3)
-    return to_nanos(Decimal(_CURRENCIES[listing.root].prior)) + round(ticks) * listing.tick
+    return to_nanos(Decimal(_CURRENCIES[product_day.root].prior)) + round(ticks) * product_day.tick
 
 
-def _vol_trade(listing: ProductDay, ts: int) -> Message:
-    month, name = _lead(listing, ts) + 3, f"SIM-V{ts // SECOND}"
+def _vol_trade(product_day: ProductDay, ts: int) -> Message:
+    month, name = _lead(product_day, ts) + 3, f"SIM-V{ts // SECOND}"
     option = {
-        "underlying": listing.symbol(month),
+        "underlying": product_day.symbol(month),
         "expiry": third_wednesday(*year_and_month(month)) - 12 * ONE_DAY,
         "right": ("call", "put")[ts // _VOL_TRADE_EVERY % 2],
-        "strike": _CURRENCIES[listing.root].prior,
+        "strike": _CURRENCIES[product_day.root].prior,
         "style": "european",
     }
     return {

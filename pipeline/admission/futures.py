@@ -3,7 +3,7 @@
 from pipeline import events
 from pipeline.admission.resolver import PriceParser, Resolver, Skip
 from pipeline.events.origin import ReceivedMessage
-from pipeline.settlement.synthetic import synthetic_price
+from pipeline.settlement.tiers.otc import synthetic_price
 from schemas import limits, messages
 from schemas.decimals import NANO, parse_nanos
 from schemas.errors import Reason, Refusal
@@ -13,10 +13,10 @@ _NOT_GLOBEX_SALES = frozenset({"block", "block trade", "efrp", "efp", "efr", "eo
 
 
 def admit_quote(quote: messages.Quote, ts: int, resolver: Resolver) -> events.Quote:
-    future = resolver.at(quote.symbol, ts)
+    future = resolver.quoted_at(quote.symbol, ts)
     bid = _side("bid", quote.bid, quote.bid_size, future.prices)
     ask = _side("ask", quote.ask, quote.ask_size, future.prices)
-    return events.Quote(ts, future.root, future.month, *bid, *ask)
+    return events.Quote(ts, future.root, future.instrument, *bid, *ask)
 
 
 def admit_trade(trade: messages.Trade, ts: int, resolver: Resolver, received: ReceivedMessage) -> events.Trade:
@@ -26,12 +26,12 @@ def admit_trade(trade: messages.Trade, ts: int, resolver: Resolver, received: Re
     is_sale = trade.condition is None or trade.condition.strip().lower() not in _NOT_GLOBEX_SALES
     price = future.prices.on_tick(trade.price) if is_sale else future.prices.as_given(trade.price)
     trade_id = None if trade.trade_id is None else str(trade.trade_id)
-    return events.Trade(ts, future.root, future.month, price, trade.size, trade_id, is_sale, received)
+    return events.Trade(ts, future.root, future.instrument, price, trade.size, trade_id, is_sale, received)
 
 
 def admit_bust(bust: messages.TradeBust, ts: int, resolver: Resolver, received: ReceivedMessage) -> events.TradeBust:
     contract = resolver.traded_at(bust.symbol, ts)
-    return events.TradeBust(ts, contract.root, contract.month, str(bust.trade_id), received)
+    return events.TradeBust(ts, contract.root, contract.instrument, str(bust.trade_id), received)
 
 
 def admit_otc_quote(quote: messages.OtcQuote, ts: int, resolver: Resolver) -> events.OtcQuote:
@@ -49,7 +49,7 @@ def admit_otc_quote(quote: messages.OtcQuote, ts: int, resolver: Resolver) -> ev
             Reason.BAD_PRICE,
             f"Spot {quote.spot} and {quote.forward_points} points give no possible price. Check both.",
         )
-    return events.OtcQuote(ts, future.root, future.month, spot, points, synthetic)
+    return events.OtcQuote(ts, future.root, future.instrument, spot, points, synthetic)
 
 
 def _side(name: str, price: messages.Number | None, size: int | None, prices: PriceParser) -> tuple[int | None, int]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from pipeline.contracts.catalog import Catalog
-from pipeline.contracts.schedule import Schedule
+from pipeline.settlement.schedule import Schedule
 
 
 def end_of_input(catalog: Catalog, shown_end: int, unstamped: Iterable[tuple[date, int]]) -> int:
@@ -18,4 +18,4 @@ def end_of_input(catalog: Catalog, shown_end: int, unstamped: Iterable[tuple[dat
 
 def _last_window_end(catalog: Catalog, day: date) -> int:
     schedules = (Schedule(root, catalog, {}) for root in catalog.engine_roots)
-    return max((window.stop for schedule in schedules for window in schedule.windows(day)), default=0)
+    return max((window.stop for schedule in schedules for window in schedule.windows(day).values()), default=0)

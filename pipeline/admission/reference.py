@@ -9,6 +9,7 @@ from pipeline.contracts.calendar import Calendar, instant
 from pipeline.contracts.symbols import month_of
 from pipeline.events import EVERY_ROOT
 from pipeline.events.origin import ReceivedMessage
+from pipeline.settlement.families.registry import procedure_for
 from schemas import limits, messages
 from schemas.config import require_early_close
 from schemas.decimals import NANO, PAR, parse_as_given, parse_nanos
@@ -46,20 +47,20 @@ def admit_reference(
             return events.Session(*heading, product, received, message.open, message.early_close)
         case messages.LeadMonth():
             future = resolver.on(message.symbol, message.trade_date)
-            return events.LeadMonth(*heading, future.root, received, future.month)
+            return events.LeadMonth(*heading, future.root, received, future.instrument)
 
     future = _priced_contract(message, resolver)
-    is_external = future.product_day.product.procedure == "external"
+    is_external = procedure_for(future.product_day, "settlement").supplied == "external_price"
     if ts < future.start:
         raise Refusal(
             Reason.FROM_THE_FUTURE, f"A price for {message.trade_date} cannot be known at {format_ts(ts)}. Check both."
         )
     if isinstance(message, messages.Override):
         # Neither a final price nor another marketplace's need be on the tick that the future traded in.
-        any_step = is_external or future.product_day.stops_today(future.month)
+        any_step = is_external or future.product_day.stops_today(future.instrument)
         price = future.prices.as_given(message.price) if any_step else future.prices.on_tick(message.price)
         return events.Override(
-            *heading, future.root, received, message.of, future.month, price, message.by, message.reason
+            *heading, future.root, received, message.of, future.instrument, price, message.by, message.reason
         )
     if isinstance(message, messages.CashPrice) and is_external:
         raise Refusal(
@@ -75,7 +76,7 @@ def admit_reference(
     if future.root in resolver.catalog.config.rate_futures:
         _plausible_rate(PAR - price)
     kind = cast(events.PriceKind, message.__struct_config__.tag)
-    return events.SuppliedPrice(*heading, future.root, received, kind, future.month, price)
+    return events.SuppliedPrice(*heading, future.root, received, kind, future.instrument, price)
 
 
 def _priced_contract(message: messages.SuppliedPrice | messages.Override, resolver: Resolver) -> Contract:

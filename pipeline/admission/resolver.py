@@ -7,7 +7,16 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from pipeline.contracts.catalog import Catalog, ProductDay
-from pipeline.contracts.symbols import parse_calendar_spread, parse_symbol, root_of_composite, spread_key, true_root
+from pipeline.contracts.symbols import (
+    Symbol,
+    parse_calendar_spread,
+    parse_symbol,
+    root_of_composite,
+    spread_key,
+    true_root,
+)
+from pipeline.events import InstrumentKey
+from pipeline.settlement.families.registry import procedure_for
 from schemas.decimals import parse_as_given, parse_on_tick
 from schemas.errors import Reason, Refusal, quoted
 from schemas.messages import Number
@@ -67,7 +76,7 @@ class Contract(Struct, frozen=True):
     start: int
     end: int
     root: str
-    month: int
+    instrument: InstrumentKey
     prices: PriceParser
     product_day: ProductDay
 
@@ -97,14 +106,26 @@ class Resolver:
             product_day.start, product_day.end, product_day.root, product_day.resolve(symbol), prices, product_day
         )
 
-    def traded_at(self, text: str, ts: int) -> Contract:
-        """A future, or a calendar spread of a product that settles by them."""
+    def quoted_at(self, text: str, ts: int) -> Contract:
+        """What a quote's symbol means: a future, or a calendar spread if the product's procedure reads their quotes."""
         if "-" in text and (legs := parse_calendar_spread(text)):
-            first, second = (self.at(leg.text, ts) for leg in legs)
-            if first.product_day.product.traded_spreads:
-                prices = self._prices(_SPREAD_TICK, True)
-                return replace(first, month=spread_key(first.month, second.month), prices=prices)
+            product_day = self.catalog.product_day_at(self.configured(legs[0].root), ts)
+            if procedure_for(product_day, "settlement").reads_spread_quotes:
+                return self._spread_at(legs, ts)
         return self.at(text, ts)
+
+    def traded_at(self, text: str, ts: int) -> Contract:
+        """What a trade's symbol means: a future, or a calendar spread if the product's procedure reads their trades."""
+        if "-" in text and (legs := parse_calendar_spread(text)):
+            spread = self._spread_at(legs, ts)
+            if procedure_for(spread.product_day, "settlement").reads_spread_trades:
+                return spread
+        return self.at(text, ts)
+
+    def _spread_at(self, legs: tuple[Symbol, Symbol], ts: int) -> Contract:
+        first, second = (self.at(leg.text, ts) for leg in legs)
+        key = spread_key(first.instrument, second.instrument)
+        return replace(first, instrument=key, prices=self._prices(_SPREAD_TICK, True))
 
     def configured(self, root: str) -> str:
         if not (root.isascii() and root.isalnum() and root == root.upper()):

@@ -73,7 +73,7 @@ class Validator:
                 and message.bid_size
                 and message.ask_size
             ):
-                results.append(Quote(ts, future.root, future.month, bid, message.bid_size, ask, message.ask_size))
+                results.append(Quote(ts, future.root, future.instrument, bid, message.bid_size, ask, message.ask_size))
                 near = ts
             else:
                 index = len(results)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import holidays
 
 from schemas.config import ROLL, Sessions
-from schemas.timestamps import from_datetime, to_datetime
+from schemas.timestamps import SECOND, Timestamp, from_datetime, to_datetime
 
 CHICAGO: Final = ZoneInfo("America/Chicago")
 ONE_DAY: Final = timedelta(days=1)
@@ -66,6 +66,12 @@ def instant(day: date, clock: time) -> int:
 
 def calendar_day(ts: int) -> date:
     return to_datetime(ts).astimezone(CHICAGO).date()
+
+
+def time_of_day(ts: Timestamp) -> str:
+    """Chicago's time of day, with as much of a fraction as it has, like 13:59:30.25."""
+    second, fraction = divmod(ts, SECOND)
+    return f"{to_datetime(second * SECOND).astimezone(CHICAGO):%H:%M:%S}.{fraction:09}".rstrip("0").removesuffix(".")
 
 
 def third_wednesday(year: int, month: int) -> date:

@@ -6,7 +6,7 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from pipeline.contracts.calendar import ONE_DAY, Calendar, instant, third_wednesday
+from pipeline.contracts.calendar import Calendar, instant
 from pipeline.contracts.expiry import last_trade_rule
 from pipeline.contracts.symbols import (
     Symbol,
@@ -14,7 +14,6 @@ from pipeline.contracts.symbols import (
     format_symbol,
     is_quarterly,
     month_of,
-    year_and_month,
 )
 from pipeline.events import Month, Option
 from schemas.config import Config, Product
@@ -27,13 +26,17 @@ from schemas.records import OptionName
 class ProductDay:
     """One product on one trade date."""
 
-    def __init__(self, root: str, trade_date: date, product: Product, calendar: Calendar, settings: str) -> None:
+    def __init__(
+        self, root: str, trade_date: date, product: Product, calendar: Calendar, settings: str, *, always_settled: bool
+    ) -> None:
         self.root = root
         self.trade_date = trade_date
         self.product = product
         self.calendar = calendar
         self.profile = product.profile
         self.settings = settings
+        # Whether the config's `settle` lists the product, so that it is owed a record even with no market.
+        self.always_settled = always_settled
         self.tick = to_nanos(product.tick)
         self.start, self.end = calendar.span(trade_date)
         self._last_trade_rule = last_trade_rule(product.expiry)
@@ -98,15 +101,6 @@ class ProductDay:
         last_day = self.last_trade_date(month)
         return last_day is not None and (last_day - self.trade_date).days < 7
 
-    def lead_month(self, ts: int) -> int | None:
-        """The front month, or from the Friday before its third Wednesday the next quarterly."""
-        rule = self.product.expiry
-        if rule is None:
-            return None
-        front = self.front_month(ts)
-        roll_friday = third_wednesday(*year_and_month(front + rule.months_after)) - 5 * ONE_DAY
-        return self.next_in_cycle(front) if self.trade_date >= roll_friday else front
-
     def option_name(self, option: Option) -> OptionName:
         return OptionName(
             underlying=self.symbol(option.month),
@@ -165,7 +159,9 @@ class Catalog:
         family = [root, self.parents[root]] if root in self.parents else [root]
         starts = tuple((each, self._start_of_facts(each, trade_date)) for each in family)
         product = dict(self.config.products[root])[starts[0][1]]
-        return ProductDay(root, trade_date, product, self.calendar, self._settings(starts))
+        return ProductDay(
+            root, trade_date, product, self.calendar, self._settings(starts), always_settled=root in self.config.settle
+        )
 
     def _start_of_facts(self, root: str, trade_date: date) -> date:
         return next(start for start, _ in reversed(self.config.products[root]) if start <= trade_date)

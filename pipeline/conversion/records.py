@@ -93,7 +93,7 @@ def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list
             model=priced.model,
             underlying_price=format_nanos(market.price),
             underlying_tier=1 if basis else 2,
-            basis_symbol=product_day.symbol(basis.month) if basis else None,
+            basis_symbol=product_day.symbol(basis.instrument) if basis else None,
             quote_ts=format_ts(basis.ts) if basis else None,
             basis_bid=format_optional(basis.bid) if basis else None,
             basis_bid_size=basis.bid_size if basis else None,

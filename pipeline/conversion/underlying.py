@@ -52,7 +52,7 @@ def conversion_inputs(
     month: int, basis: Quote | None, product_day: ProductDay, reference: ReferenceData, ts: int
 ) -> ConversionInputs:
     """The market by the reference data known at `ts`. What is missing is never worked around."""
-    needed = (month,) if basis is None else () if basis.month == month else (month, basis.month)
+    needed = (month,) if basis is None else () if basis.instrument == month else (month, basis.instrument)
     priors = reference.priors(needed, product_day.trade_date, ts) if needed else None
     rate = reference.rate(product_day.trade_date, ts)
     if rate is None or (needed and priors is None):

@@ -54,7 +54,7 @@ def price_alert(product_day: ProductDay, trade: Trade, priors: Priors | None) ->
     limit = product_day.product.limits.price
     if limit is None or priors is None or abs(move := trade.price - priors.prices[0]) < to_nanos(limit):
         return None
-    symbol, direction = product_day.symbol(trade.month), "up" if move > 0 else "down"
+    symbol, direction = product_day.symbol(trade.instrument), "up" if move > 0 else "down"
     return Alert(
         id=record_id("alert", product_day.root, product_day.trade_date, "price_limit", symbol, direction),
         ts=format_ts(trade.ts),

@@ -39,7 +39,7 @@ def _pass_over(product: ProductState, event: FuturesEvent | OptionEvent) -> str:
     """A past trade date's market is closed. What could have been money on it gets a dead letter."""
     trade_date = product.schedule.calendar.trade_date(event.ts)
     if isinstance(event, events.Trade):
-        harmless = not any(event.ts in window for window in product.schedule.windows(trade_date))
+        harmless = not any(event.ts in window for window in product.schedule.windows(trade_date).values())
     else:
         harmless = event.topic is Topic.QUOTES or isinstance(event, events.DerivedTraded)
     if harmless:

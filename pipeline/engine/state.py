@@ -8,13 +8,13 @@ from msgspec import Struct
 from pipeline import events
 from pipeline.contracts.calendar import ONE_DAY
 from pipeline.contracts.catalog import Catalog
-from pipeline.contracts.schedule import Schedule
 from pipeline.engine.alerts import PositionAlerts
 from pipeline.engine.trading_day import TradingDay
 from pipeline.exercise.positions import Positions
 from pipeline.exercise.processor import ExerciseProcessor
 from pipeline.reference.store import LOOKBACK_DAYS, ReferenceData
 from pipeline.settlement.recent import RecentSettlements
+from pipeline.settlement.schedule import Schedule
 from pipeline.state.registry import Saved, SavedState
 from pipeline.strikes.listings import StrikeListings
 from schemas.errors import Reason, Refusal

@@ -3,17 +3,12 @@
 It only reads the engine's state, so a partition's new owner sees what the old one saw.
 """
 
-from datetime import date, time
+from datetime import date
 from typing import NamedTuple
 
-from pipeline.contracts.calendar import ONE_DAY, instant
-from pipeline.contracts.catalog import ProductDay
 from pipeline.engine.product import ProductEngine
 from pipeline.engine.state import ProductState
-from schemas.config import ROLL
-
-# Globex pauses from then until the next trade date starts.
-_DAILY_PAUSE = time(16)
+from pipeline.settlement.schedule import trading_hours
 
 
 class ProductStatus(NamedTuple):
@@ -48,16 +43,5 @@ def status_of(engine: ProductEngine, committed_watermark: int) -> ProductStatus 
     )
 
 
-def trading_hours(product_day: ProductDay, window_end: int) -> range:
-    """From the evening before to the daily pause, or to an early close that has moved the window."""
-    today, usual = product_day.trade_date, product_day.product.window
-    closes = instant(today, _DAILY_PAUSE)
-    if window_end > closes:
-        closes = product_day.end
-    elif usual and usual[1] <= ROLL and 0 < window_end < instant(today, usual[1]):
-        closes = window_end
-    return range(instant(today - ONE_DAY, ROLL), closes)
-
-
 def _next_window_end(product: ProductState, today: date) -> int:
-    return product.schedule.windows(product.schedule.calendar.next_business_day(today)).settlement.stop
+    return product.schedule.window(product.schedule.calendar.next_business_day(today), "settlement").stop

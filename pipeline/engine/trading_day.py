@@ -132,9 +132,9 @@ class TradingDay:
         return entries | (_ALERTED.pack(self._alerted) if self._alerted else {})
 
     def _price_alert(self, trade: Trade) -> list[Record]:
-        if is_spread_key(trade.month):
+        if is_spread_key(trade.instrument):
             return []
-        priors = self._reference.priors((trade.month,), self.product_day.trade_date, trade.ts)
+        priors = self._reference.priors((trade.instrument,), self.product_day.trade_date, trade.ts)
         alert = price_alert(self.product_day, trade, priors)
         if alert is None or alert.id in self._alerted:
             return []

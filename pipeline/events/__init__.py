@@ -4,7 +4,7 @@ from datetime import date, time
 from fractions import Fraction
 from typing import ClassVar, Final, Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from pipeline.events.origin import ReceivedMessage
 from schemas.messages import Right, Side, Style
@@ -32,7 +32,7 @@ class _Event(Struct, gc=False, array_like=True):
 
 class Quote(_Event):
     topic = Topic.QUOTES
-    month: int
+    instrument: InstrumentKey = field(name="month")
     bid: int | None
     bid_size: int
     ask: int | None
@@ -60,8 +60,7 @@ class OtcQuote(_Event):
 
 class Trade(_Event):
     topic = Topic.TRADES
-    # For a calendar spread, both months in one number: see `symbols.spread_key`.
-    month: int
+    instrument: InstrumentKey
     price: int
     size: int
     trade_id: str | None
@@ -72,7 +71,7 @@ class Trade(_Event):
 class TradeBust(_Event):
     topic = Topic.TRADES
     moves_time = False
-    month: int
+    instrument: InstrumentKey
     trade_id: str
     received: ReceivedMessage
 

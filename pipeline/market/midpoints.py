@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from pipeline.contracts.catalog import ProductDay
+from pipeline.contracts.symbols import is_spread_key
 from pipeline.events import Quote
 from pipeline.state.registry import Saved, SavedState
 from schemas.decimals import format_exact_half, format_mean, format_optional
@@ -38,13 +39,13 @@ class Midpoints:
 
     def add(self, quotes: list[Quote]) -> None:
         """`quotes` is in time order. A late one becomes the book only if nothing newer has."""
-        for month, quote in {quote.month: quote for quote in quotes}.items():
+        for month, quote in {quote.instrument: quote for quote in quotes}.items():
             rolling = self._state.rolling.get(month)
             if quote.ts >= self.fresh.get(month, rolling.quote if rolling else quote).ts:
                 self.fresh[month] = quote
 
     def close_second(self, end: int) -> list[Midpoint]:
-        records = [self._sample(self.fresh[month], end) for month in sorted(self.fresh)]
+        records = [self._sample(self.fresh[month], end) for month in sorted(self.fresh) if not is_spread_key(month)]
         self.fresh.clear()
         return records
 
@@ -57,15 +58,15 @@ class Midpoints:
 
     def _sample(self, quote: Quote, end: int) -> Midpoint:
         samples: list[int | None] = []
-        if before := self._state.rolling.get(quote.month):
+        if before := self._state.rolling.get(quote.instrument):
             quiet_seconds = min((end - before.sampled_at) // SECOND - 1, _SAMPLES)
             samples = (before.samples + before.samples[-1:] * quiet_seconds)[1 - _SAMPLES :]
         doubled_mid = quote.doubled_mid
         samples.append(doubled_mid)
-        self._state.rolling[quote.month] = _Rolling(quote, end, samples)
+        self._state.rolling[quote.instrument] = _Rolling(quote, end, samples)
 
         usable = [sample for sample in samples if sample is not None]
-        symbol, second = self._product_day.symbol(quote.month), end // SECOND
+        symbol, second = self._product_day.symbol(quote.instrument), end // SECOND
         return Midpoint(
             id=f"{self._id_prefix}:{symbol}:{second}",
             ts=f"{format_second(second)}.000000000Z",

@@ -48,13 +48,13 @@ class QuoteHistory:
         usable = [
             quote
             for quote in quotes
-            if quote.month in months and quote.bid is not None and quote.ask is not None and quote.bid <= quote.ask
+            if quote.instrument in months and quote.bid is not None and quote.ask is not None and quote.bid <= quote.ask
         ]
         # Pages are filled exactly, so what is kept does not depend on how the quotes were batched.
         while fitting := usable[: _PAGE_SIZE - len(page)]:
             del usable[: len(fitting)]
             page += fitting
-            self._latest = _updated(self._latest, {quote.month: quote for quote in fitting}.values())
+            self._latest = _updated(self._latest, {quote.instrument: quote for quote in fitting}.values())
             if len(page) >= _PAGE_SIZE:
                 self._turn_page()
 
@@ -75,7 +75,7 @@ class QuoteHistory:
         for number in range(pages.oldest_number + summed_up - 1, pages.open_number):
             if (span := self._spans_of(number).get(month)) and span.oldest_ts <= ts:
                 found += [span.newest] if span.newest.ts <= ts else pages.page(number)
-        known = [quote for quote in (*found, *pages.open) if quote.month == month and quote.ts <= ts]
+        known = [quote for quote in (*found, *pages.open) if quote.instrument == month and quote.ts <= ts]
         return max(reversed(known), key=time_of, default=None)
 
     def save(self) -> dict[str, bytes]:
@@ -85,8 +85,8 @@ class QuoteHistory:
     def _spans_of(self, number: int) -> dict[int, _Span]:
         if number not in self._spans:
             page = sorted(self._pages.page(number), key=time_of)
-            oldest = {quote.month: quote.ts for quote in reversed(page)}
-            self._spans[number] = {quote.month: _Span(oldest[quote.month], quote) for quote in page}
+            oldest = {quote.instrument: quote.ts for quote in reversed(page)}
+            self._spans[number] = {quote.instrument: _Span(oldest[quote.instrument], quote) for quote in page}
         return self._spans[number]
 
     def _turn_page(self) -> None:
@@ -112,8 +112,8 @@ def _possible_bases(product_day: ProductDay) -> frozenset[int]:
 def _updated(books: _Books, quotes: Iterable[Quote]) -> _Books:
     books = dict(books)
     for quote in quotes:
-        if quote.ts >= books.get(quote.month, quote).ts:
-            books[quote.month] = quote
+        if quote.ts >= books.get(quote.instrument, quote).ts:
+            books[quote.instrument] = quote
     return books
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
-from pipeline.events import Trade, TradeBust
+from pipeline.events import InstrumentKey, Trade, TradeBust
 from pipeline.events.refusals import conflicting_repeat, unknown_trade
 from pipeline.state.pages import PagedList, PagedMap
 from pipeline.state.registry import SavedPages, SavedState
@@ -19,7 +19,7 @@ _PAGE_SIZE = 100
 class IndexedTrade(Struct, frozen=True, gc=False, array_like=True):
     key: str
     ts: int
-    month: int
+    instrument: InstrumentKey = field(name="month")
     price: int
     size: int
     is_sale: bool
@@ -52,7 +52,7 @@ class TradeIndex:
             if replace(known, busted=False) != _entry(message, key):
                 raise conflicting_repeat(key)
             return True
-        if known is None or known.month != message.month:
+        if known is None or known.instrument != message.instrument:
             raise unknown_trade(key)
         return known.busted
 
@@ -85,4 +85,4 @@ class TradeIndex:
 
 
 def _entry(trade: Trade, trade_id: str) -> IndexedTrade:
-    return IndexedTrade(trade_id, trade.ts, trade.month, trade.price, trade.size, trade.is_sale)
+    return IndexedTrade(trade_id, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale)

@@ -1,78 +1,240 @@
-"""What the market showed in and before one closing window, for every contract month.
+"""What the market showed in and before one window, for every instrument.
 
-Every month is followed, since a late message can still change which one leads.
+Every month is followed, since a late message can still change which one leads. Nothing here depends on the order in
+which messages arrive.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from datetime import time
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from pipeline.contracts.symbols import is_spread_key
-from pipeline.events import OtcQuote, Quote
-from schemas.timestamps import SECOND
+from pipeline.events import InstrumentKey, Month, OtcQuote, Quote
+from pipeline.market.closing_range import ClosingRange
+from pipeline.market.time_weighting import TimeWeighting
+from pipeline.state.registry import Saved, SavedState
+from schemas.config import Staleness
+from schemas.decimals import Nanos
+from schemas.timestamps import END_OF_TIME, SECOND, Timestamp
 
+# Stands in place of a second's number for the last quote before the window.
 _CARRIED_IN = -1
 
 
+class WindowRule(NamedTuple):
+    """A window's usual times in Chicago, and what it must keep besides its sales and each second's last quote."""
+
+    start: time
+    end: time
+    # The day's last trades, and the books since, for Rules 813.1 to 813.3.
+    keeps_closing_range: bool = False
+    # Every midpoint, so that their mean is weighted by time and not sampled.
+    weighs_by_time: bool = False
+    # A book whose offer is further than this from its bid gives no sample.
+    widest_book: Nanos | None = None
+
+
 class Sales(Struct, array_like=True):
+    """The totals of the trades that count."""
+
     trades: int = 0
     volume: int = 0
-    notional: int = 0
+    notional: Nanos = 0
+
+
+class InstrumentEvidence(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """What one window knows of one future or calendar spread."""
+
+    sales: Sales = field(default_factory=Sales)
+    # By the number of each second of the window, its last quote.
+    quotes: dict[int, Quote] = {}
+    otc_quote: OtcQuote | None = None
+    # Contracts traded from the start of the trade date.
+    day_volume: int = 0
+    closing_range: ClosingRange | None = None
+
+    @property
+    def carried_in(self) -> Quote | None:
+        """The book in force when the window opened."""
+        return self.quotes.get(_CARRIED_IN)
 
 
 class Sample(NamedTuple):
-    taken_at: int
+    """The book in force just before a second ended, and the reason if it gives no midpoint."""
+
+    taken_at: Timestamp
     quote: Quote
+    fault: Literal["one-sided", "crossed", "too wide", "stale"] | None
 
 
-class Window(Struct, forbid_unknown_fields=True):
-    """From `start` up to, not including, `end`. Nothing here depends on the order of arrival."""
+class MeanMidpoint(NamedTuple):
+    """The mean of a window's midpoints, with what is known of its quality."""
 
-    start: int
-    end: int
-    sales: dict[int, Sales] = {}
-    # By month, each second's last quote.
-    quotes: dict[int, dict[int, Quote]] = {}
-    otc_quotes: dict[int, OtcQuote] = {}
-    day_volume: dict[int, int] = {}
-    last_trade_ts: int = 0
+    mean: Fraction | None
+    usable_samples: int
+    any_stale: bool
+    last_quote_ts: Timestamp | None
+    # `overflowed` means that it was to be weighted by time, but is the samples' mean, since too many quotes came.
+    weighting: Literal["sampled", "by_time", "overflowed"]
 
-    def add_quote(self, quote: Quote) -> None:
+
+class _Span(Struct, forbid_unknown_fields=True):
+    start: Timestamp
+    end: Timestamp
+    last_trade_ts: Timestamp = 0
+
+
+_SPAN = Saved("window", _Span)
+_INSTRUMENTS = Saved("window-instrument", InstrumentEvidence)
+_NOTHING = InstrumentEvidence()
+
+
+class WindowEvidence:
+    """One window, from `start` up to, not including, `end`. Once saved, it keeps its times whatever the config."""
+
+    def __init__(self, name: str, rule: WindowRule, span: range, staleness: Staleness, saved: SavedState) -> None:
+        self.name = name
+        self._rule = rule
+        self._staleness = staleness
+        known = _SPAN.restore(saved, lambda: _Span(span.start, span.stop))
+        self.start, self.end, self._last_trade_ts = known.start, known.end, known.last_trade_ts
+        self._instruments = _INSTRUMENTS.restore_numbered(saved)
+        self._weighting = TimeWeighting(saved) if rule.weighs_by_time else None
+        # The saved form of each instrument that has not changed since, so that a commit encodes only the others.
+        self._packed: dict[InstrumentKey, dict[str, bytes]] = {}
+        # A tier and then its record ask for the same mean, which may take every quote of the window to work out.
+        self._last_mean: tuple[InstrumentKey, Timestamp, MeanMidpoint] | None = None
+
+    @property
+    def span(self) -> range:
+        return range(self.start, self.end)
+
+    def add_quotes(self, quotes: Sequence[Quote]) -> None:
+        """Takes every quote, in time order. Most windows need only what `add_book` gives them."""
+        if self._rule.keeps_closing_range:
+            for quote in quotes:
+                if quote.ts < self.end:
+                    self._closing_range(quote.instrument).add_quote(quote, self.start)
+        if self._weighting and quotes[-1].ts >= self.start and quotes[0].ts < self.end:
+            self._last_mean = None
+            for quote in quotes:
+                if self.start <= quote.ts < self.end:
+                    self._weighting.add(quote)
+
+    def add_book(self, quote: Quote) -> None:
+        """Takes a quote that may be the last of its second."""
         if quote.ts < self.end:
-            by_second = self.quotes.setdefault(quote.month, {})
+            self._last_mean = None
+            by_second = self._to_change(quote.instrument).quotes
             second = max(_CARRIED_IN, (quote.ts - self.start) // SECOND)
             if quote.ts >= by_second.get(second, quote).ts:
                 by_second[second] = quote
 
     def add_otc_quote(self, quote: OtcQuote) -> None:
-        if self.otc_quotes.get(quote.month, quote).ts <= quote.ts < self.end:
-            self.otc_quotes[quote.month] = quote
+        if (self.of(quote.month).otc_quote or quote).ts <= quote.ts < self.end:
+            self._to_change(quote.month).otc_quote = quote
 
-    def add_sale(self, ts: int, month: int, price: int, size: int) -> None:
-        """A negative size takes a busted sale out again."""
+    def add_sale(self, ts: Timestamp, instrument: InstrumentKey, price: Nanos, size: int) -> None:
+        """Adds a sale or, with a negative size, takes a busted one out again."""
         if ts >= self.end:
             return
-        self.day_volume[month] = self.day_volume.get(month, 0) + size
-        if ts > self.last_trade_ts:
-            self.last_trade_ts = ts
+        evidence = self._to_change(instrument)
+        evidence.day_volume += size
+        if ts > self._last_trade_ts:
+            self._last_trade_ts = ts
         if ts >= self.start:
-            sales = self.sales.setdefault(month, Sales())
-            sales.trades += 1 if size > 0 else -1
-            sales.volume += size
-            sales.notional += price * size
+            evidence.sales.trades += 1 if size > 0 else -1
+            evidence.sales.volume += size
+            evidence.sales.notional += price * size
+        if self._rule.keeps_closing_range:
+            self._closing_range(instrument).add_sale(ts, price, size, self.start)
 
-    def carried_in(self, month: int) -> Quote | None:
-        return self.quotes.get(month, {}).get(_CARRIED_IN)
+    def of(self, instrument: InstrumentKey) -> InstrumentEvidence:
+        """What is known of an instrument, to be read and not changed."""
+        return self._instruments.get(instrument, _NOTHING)
 
-    def samples(self, month: int, until: int) -> list[Sample]:
-        """The book in force just before the end of each second up to `until`."""
-        by_second = self.quotes.get(month, {})
-        samples = []
-        book = by_second.get(_CARRIED_IN)
+    def months_seen(self) -> set[Month]:
+        """The futures that were quoted or traded on this trade date, before the window's end."""
+        return {key for key in self._instruments if not is_spread_key(key)}
+
+    def spreads_seen(self) -> set[InstrumentKey]:
+        return set(filter(is_spread_key, self._instruments))
+
+    def samples(self, instrument: InstrumentKey, until: Timestamp) -> list[Sample]:
+        """A sample for each second that has ended by `until`, from the first in which there was a book."""
+        evidence, samples = self.of(instrument), []
+        book = evidence.carried_in
         for second in range((until - self.start) // SECOND):
-            if book := by_second.get(second, book):
-                samples.append(Sample(self.start + (second + 1) * SECOND, book))
+            if book := evidence.quotes.get(second, book):
+                taken_at = self.start + (second + 1) * SECOND
+                samples.append(self._sample(book, taken_at))
         return samples
 
-    def months_seen(self) -> set[int]:
-        return {month for month in (*self.quotes, *self.otc_quotes, *self.day_volume) if not is_spread_key(month)}
+    def mean_midpoint(self, instrument: InstrumentKey, until: Timestamp) -> MeanMidpoint:
+        """The mean midpoint from the window's start up to `until`."""
+        if self._last_mean is None or self._last_mean[:2] != (instrument, until):
+            self._last_mean = instrument, until, self._mean_midpoint(instrument, until)
+        return self._last_mean[2]
+
+    def usable_otc_quote(self, month: Month, until: Timestamp) -> OtcQuote | None:
+        """The month's last OTC quote, unless it is stale and the config says that stale input counts as absent."""
+        quote = self.of(month).otc_quote
+        return None if quote and self._staleness.counts_as_absent and self.otc_quote_is_stale(quote, until) else quote
+
+    def otc_quote_is_stale(self, quote: OtcQuote, at: Timestamp) -> bool:
+        return at - quote.ts > self._staleness.otc_quote_seconds * SECOND
+
+    def book_is_stale(self, quoted_at: Timestamp, at: Timestamp) -> bool:
+        return at - quoted_at > self._staleness.book_seconds * SECOND
+
+    def trade_feed_is_silent(self, at: Timestamp) -> bool:
+        """Whether no instrument of the product has traded for so long that its feed may be down."""
+        return at - self._last_trade_ts > self._staleness.trade_feed_seconds * SECOND
+
+    def save(self) -> dict[str, bytes]:
+        entries = _SPAN.pack(_Span(self.start, self.end, self._last_trade_ts))
+        for key, evidence in self._instruments.items():
+            if key not in self._packed:
+                self._packed[key] = _INSTRUMENTS.pack(evidence, str(key))
+            entries |= self._packed[key]
+        return entries | self._weighting.save() if self._weighting else entries
+
+    def _to_change(self, instrument: InstrumentKey) -> InstrumentEvidence:
+        self._packed.pop(instrument, None)
+        if (evidence := self._instruments.get(instrument)) is None:
+            evidence = self._instruments[instrument] = InstrumentEvidence()
+        return evidence
+
+    def _closing_range(self, instrument: InstrumentKey) -> ClosingRange:
+        evidence = self._to_change(instrument)
+        evidence.closing_range = evidence.closing_range or ClosingRange()
+        return evidence.closing_range
+
+    def _sample(self, book: Quote, taken_at: Timestamp) -> Sample:
+        if book.bid is None or book.ask is None:
+            return Sample(taken_at, book, "one-sided")
+        if book.bid > book.ask:
+            return Sample(taken_at, book, "crossed")
+        if self._rule.widest_book is not None and book.ask - book.bid > self._rule.widest_book:
+            return Sample(taken_at, book, "too wide")
+        is_absent = self._staleness.counts_as_absent and self.book_is_stale(book.ts, taken_at)
+        return Sample(taken_at, book, "stale" if is_absent else None)
+
+    def _mean_midpoint(self, instrument: InstrumentKey, until: Timestamp) -> MeanMidpoint:
+        samples = self.samples(instrument, until)
+        usable = [sample for sample in samples if sample.fault is None]
+        found = MeanMidpoint(
+            mean=Fraction(sum(each.quote.doubled_mid or 0 for each in usable), 2 * len(usable)) if usable else None,
+            usable_samples=len(usable),
+            any_stale=any(self.book_is_stale(each.quote.ts, each.taken_at) for each in usable),
+            last_quote_ts=samples[-1].quote.ts if samples else None,
+            weighting="overflowed" if self._weighting else "sampled",
+        )
+        if self._weighting is None or self._weighting.full:
+            return found
+        oldest = self._staleness.book_seconds * SECOND if self._staleness.counts_as_absent else END_OF_TIME
+        mean = self._weighting.mean(instrument, self.of(instrument).carried_in, range(self.start, until), oldest)
+        return found._replace(mean=mean, weighting="by_time")

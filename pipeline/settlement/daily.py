@@ -1,4 +1,25 @@
-"""One trade date's prices: what is published when each window ends, and again when something changes."""
+"""One product's prices for one trade date: when each is published, and when it is revised.
+
+`DailySettlement` holds the evidence of the day's windows, and remembers the last revision of every record. Nothing
+else changes either. Callers only say what has happened (a quote, a sale, a bust, new reference data), and three
+methods publish:
+
+- `advance` follows the clock. It gives an indicative price for the lead month as each second of the window ends, and
+  the final prices when a window ends.
+- `publish_due` follows each event. Every method that takes input notes the earliest time that the input bears on. If a
+  window has ended since then, its prices are worked out again.
+- `publish_late` follows a batch of late events. `publish_due` leaves their revision to it, so that a backlog of
+  thousands of messages revises a price once. An override never waits, nor does a change to a past trade date.
+
+There is one way to publish: work out every price from all the evidence (curve.py), build its record (records.py), and
+let through the records that differ from their last revision (revisions.py). The evidence does not depend on the order
+in which it came. So a bust, a late trade and an override need no cases of their own, and the last revision is always
+what a replay of the same input gives.
+
+Records come in the order in which they depend on each other: fixings, futures, derived products, and then options.
+The day's settlements are also handed to the reference data, where they are the next day's priors if no official ones
+come.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -7,18 +28,19 @@ from typing import Final
 from msgspec import Struct, field
 
 from pipeline.contracts.catalog import Catalog, ProductDay
-from pipeline.contracts.schedule import Windows
 from pipeline.events import Month, Option, OtcQuote, Quote, SuppliedPrice, Trade
 from pipeline.market.trade_index import IndexedTrade
 from pipeline.market.volatilities import Volatilities
-from pipeline.reference.store import ReferenceData
-from pipeline.settlement.derived_products import derived_records
+from pipeline.market.window import WindowEvidence
+from pipeline.reference.store import Overridden, ReferenceData
+from pipeline.settlement.curve import settle_curve, settle_lead
+from pipeline.settlement.derivation import NO_MONTH, Curve
+from pipeline.settlement.families.registry import derived_rule_for, procedure_for, window_rules
 from pipeline.settlement.options import option_settlements
-from pipeline.settlement.priced import NO_MONTH, Overrides, Priced
-from pipeline.settlement.prices import Pricer
-from pipeline.settlement.procedures import Procedure, Purpose
+from pipeline.settlement.procedure import Purpose, SettlementInputs
+from pipeline.settlement.records import settlement_record
 from pipeline.settlement.revisions import Causes, Revisions, in_order, stamped
-from pipeline.state.registry import Saved, SavedState
+from pipeline.state.registry import Saved, SavedState, entries_under
 from schemas.decimals import Nanos, format_nanos
 from schemas.records import AlternateMark, Record, RevisionCause
 from schemas.timestamps import END_OF_TIME, SECOND, Timestamp, end_of_second
@@ -60,7 +82,7 @@ class DailySettlement:
     def __init__(
         self,
         product_day: ProductDay,
-        windows: Windows,
+        spans: Mapping[str, range],
         catalog: Catalog,
         reference: ReferenceData,
         held: Callable[[], Iterable[Option]],
@@ -74,11 +96,10 @@ class DailySettlement:
         self._reference = reference
         self._held = held
         self._options_priced_from: object = None
-        staleness = catalog.config.staleness
-        self._settlement = Procedure("settlement", windows.settlement, product_day, staleness, saved)
-        self._fixing = Procedure("fixing", windows.fixing, product_day, staleness, saved)
-        self._final_price = Procedure("final_price", windows.final_price, product_day, staleness, saved)
-        self._procedures = [each for each in (self._fixing, self._final_price, self._settlement) if each.window.end]
+        self._windows = {
+            name: WindowEvidence(name, rule, spans[name], catalog.config.staleness, entries_under(name, saved))
+            for name, rule in window_rules(product_day).items()
+        }
         self.volatilities = Volatilities(self.window("settlement").stop, saved)
 
     # What others may ask.
@@ -99,11 +120,13 @@ class DailySettlement:
 
     def window(self, purpose: Purpose) -> range:
         """The nanoseconds of the window that gives the settlement, or the fixing. It is empty if there is none."""
-        window = (self._fixing if purpose == "fixing" else self._settlement).window
-        return range(window.start, window.end)
+        return self._windows[purpose].span if purpose in self._windows else range(0)
 
     def is_in_a_window(self, ts: Timestamp) -> bool:
-        return any(each.window.start <= ts < each.window.end for each in self._procedures)
+        for window in self._windows.values():  # noqa: SIM110 (this runs for each trade, and `any` is slower)
+            if window.start <= ts < window.end:
+                return True
+        return False
 
     def prices(self, purpose: Purpose) -> Mapping[Month, Nanos | None]:
         """The price that stands for each month with a record, or None if that is unresolved."""
@@ -113,30 +136,31 @@ class DailySettlement:
 
     def add_quotes(self, quotes: Sequence[Quote]) -> None:
         """Takes every quote, in time order. Only a few procedures keep them all."""
-        self._settlement.add_every_quote(quotes)
+        for window in self._windows.values():
+            window.add_quotes(quotes)
 
     def add_book(self, quote: Quote) -> None:
         """Takes the last quote of a second, from which the windows sample."""
         self.note_change(quote.ts)
-        for procedure in self._procedures:
-            procedure.window.add_quote(quote)
+        for window in self._windows.values():
+            window.add_book(quote)
 
     def add_otc_quote(self, quote: OtcQuote) -> None:
         self.note_change(quote.ts)
-        for procedure in self._procedures:
-            procedure.window.add_otc_quote(quote)
+        for window in self._windows.values():
+            window.add_otc_quote(quote)
 
     def add_sale(self, sale: Trade) -> None:
         if sale.ts < self._changes.futures_from:
             self._changes.futures_from = sale.ts
-        for procedure in self._procedures:
-            procedure.add_sale(sale.ts, sale.month, sale.price, sale.size)
+        for window in self._windows.values():
+            window.add_sale(sale.ts, sale.instrument, sale.price, sale.size)
 
     def remove_sale(self, sale: IndexedTrade) -> None:
         """Takes a busted sale out again."""
         self.note_change(sale.ts, "bust")
-        for procedure in self._procedures:
-            procedure.add_sale(sale.ts, sale.month, sale.price, -sale.size)
+        for window in self._windows.values():
+            window.add_sale(sale.ts, sale.instrument, sale.price, -sale.size)
 
     def add_derived_activity(self, root: str) -> None:
         """Notes that a derived product was quoted or traded, since some are settled only then."""
@@ -155,10 +179,9 @@ class DailySettlement:
         self._state.cancelled = not is_open
         self.note_change(WHOLE_DAY, "reference_data")
 
-    def move_windows(self, windows: Windows, now: Timestamp) -> bool:
+    def move_windows(self, spans: Mapping[str, range], now: Timestamp) -> bool:
         """Moves the windows, and says whether it could: not once one of them, old or new, has opened."""
-        wanted = [(each.window, getattr(windows, each.purpose)) for each in self._procedures]
-        moving = [(window, span) for window, span in wanted if range(window.start, window.end) != span]
+        moving = [(window, spans[name]) for name, window in self._windows.items() if window.span != spans[name]]
         if any(now >= min(window.start, span.start) for window, span in moving):
             return False
         for window, span in moving:
@@ -188,13 +211,11 @@ class DailySettlement:
             return []
         window = self.window("settlement")
         seconds = range(end_of_second(max(since, window.start)), min(until + 1, window.stop), SECOND)
-        ends = {each.window.end for each in self._procedures if since < each.window.end <= until}
+        ends = {each.end for each in self._windows.values() if since < each.end <= until}
         records: list[Record] = []
         for ts in sorted({*ends, *seconds}):
             if ts in seconds:
-                lead = self._pricer(self._settlement).lead(ts).record
-                second = (ts - window.start) // SECOND
-                records.append(stamped(replace(lead, status="indicative"), lead.symbol or lead.root, ts, second))
+                records.append(self._indicative(ts))
             if ts in ends:
                 records += self._publish(ts, ts, set())
         return records
@@ -202,7 +223,7 @@ class DailySettlement:
     def publish_due(self, ts: Timestamp, now: Timestamp) -> list[Record]:
         """The revisions that the event stamped `ts` has called for. Those of a late event wait for `publish_late`."""
         changes, self._changes = self._changes, _Changes()
-        of_futures = any(changes.futures_from < each.window.end <= now for each in self._procedures)
+        of_futures = any(changes.futures_from < each.end <= now for each in self._windows.values())
         if not of_futures and not changes.options_from < self.window("settlement").stop <= now:
             return []
         if ts < now and changes.may_wait and now < self.product_day.end:
@@ -226,8 +247,8 @@ class DailySettlement:
 
     def save(self) -> dict[str, bytes]:
         entries = _SAVED.pack(self._state) | self.volatilities.save()
-        for procedure in self._procedures:
-            entries |= procedure.save()
+        for name, window in self._windows.items():
+            entries |= {f"{name}/{key}": entry for key, entry in window.save().items()}
         return entries
 
     def _note(self, cause: RevisionCause | None, may_wait: bool) -> None:
@@ -247,20 +268,63 @@ class DailySettlement:
         if not self.is_owed:
             return []
         records: list[Record] = []
-        for of, prices, publish in (
-            ("fixing", self._state.fixed, self._publish_fixings),
-            ("settlement", self._state.settled, self._publish_settlements),
-        ):
-            overrides = self._reference.overrides(of, self.product_day.trade_date)
-            # An override that came early still leaves the computed price on record first.
+        for purpose in ("fixing", "settlement"):
+            overrides, prices = self._reference.overrides(purpose, self.product_day.trade_date), self.prices(purpose)
             if overrides.keys() - prices.keys():
-                records += publish(
-                    {month: each for month, each in overrides.items() if month in prices}, ts, now, causes
-                )
-                records += publish(overrides, ts, now, {"override"})
+                # An override that came early still leaves the computed price on record first.
+                of_published = {month: each for month, each in overrides.items() if month in prices}
+                records += self._publish_futures(purpose, of_published, ts, now, causes)
+                records += self._publish_futures(purpose, overrides, ts, now, {"override"})
             else:
-                records += publish(overrides, ts, now, causes)
+                records += self._publish_futures(purpose, overrides, ts, now, causes)
         return records + self._publish_options(ts, now, causes)
+
+    def _indicative(self, ts: Timestamp) -> Record:
+        """The lead month's price if the window were to end at `ts`."""
+        inputs = self._inputs("settlement", ts)
+        lead = settlement_record(
+            "settlement", settle_lead(procedure_for(self.product_day, "settlement"), inputs), inputs
+        )
+        second = (ts - inputs.window.start) // SECOND
+        return stamped(replace(lead, status="indicative"), lead.symbol or lead.root, ts, second)
+
+    def _publish_futures(
+        self, purpose: Purpose, overrides: Mapping[Month, Overridden], ts: Timestamp, now: Timestamp, causes: Causes
+    ) -> list[Record]:
+        """The new revisions of the fixings, or of the settlements and the derived products' prices."""
+        procedure = procedure_for(self.product_day, purpose)
+        if not any(self._windows[group.window].end <= now for group in procedure.groups):
+            return []
+        prices = self._state.fixed if purpose == "fixing" else self._state.settled
+        owed = prices.keys() | (self._months_expiring_on_the_fixing() if purpose == "fixing" else ())
+        inputs = self._inputs(purpose, now)._replace(overrides=overrides, owed=owed)
+        curve = {each.month: each for each in settle_curve(procedure, inputs)}
+        prices.update((month, each.price) for month, each in curve.items() if month != NO_MONTH)
+
+        records: list[Record] = []
+        for derivation in curve.values():
+            record, end = settlement_record(purpose, derivation, inputs), self._windows[derivation.window].end
+            records += self._state.revisions.next(record, record.symbol or record.root, max(ts, end), causes)
+        if purpose == "settlement" and curve:
+            # A change after the roll must not alter what the next day has already computed from its priors.
+            known_from = ts if ts >= self.product_day.end else 0
+            self._reference.set_own_settlements(self.product_day.trade_date, self._settlement_prices(), known_from)
+            if 0 < (end := self.window("settlement").stop) <= now:
+                records += self._publish_derived(inputs, curve, max(ts, end), causes)
+        return records
+
+    def _publish_derived(self, inputs: SettlementInputs, curve: Curve, ts: Timestamp, causes: Causes) -> list[Record]:
+        """Rule 813.7: the new revisions of the products that are priced from this one."""
+        product_day, revisions = self.product_day, self._state.revisions
+        published = revisions.published.get("settlement", {})
+        records: list[Record] = []
+        for root in (root for root, parent in self._catalog.parents.items() if parent == product_day.root):
+            derived = self._catalog.product_day(root, product_day.trade_date)
+            rule = derived_rule_for(derived)
+            if root in self._state.active_derived or derived.always_settled or not rule.only_when_traded:
+                for record in rule.records(derived, inputs, curve, published):
+                    records += revisions.next(record, record.symbol or root, ts, causes)
+        return records
 
     def _publish_options(self, ts: Timestamp, now: Timestamp, causes: Causes) -> list[Record]:
         """Rule 813.8: the options' records. One without a price is published only if it had a price before."""
@@ -284,67 +348,14 @@ class DailySettlement:
                 records += revisions.next(record, name, max(ts, end), causes)
         return records
 
-    def _publish_fixings(self, overrides: Overrides, ts: int, now: int, causes: Causes) -> list[Record]:
-        """A fixing without a price is news only if an option expires on it, or if it had one before."""
-        end, fixed = self._fixing.window.end, self._state.fixed
-        if not 0 < end <= now:
-            return []
+    def _inputs(self, purpose: Purpose, now: Timestamp) -> SettlementInputs:
+        staleness = self._catalog.config.staleness
+        return SettlementInputs(self.product_day, staleness, self._reference, self._windows, purpose, now)
+
+    def _months_expiring_on_the_fixing(self) -> set[Month]:
+        """The futures of the European options that are held and expire today."""
         today = self.product_day.trade_date
-        wanted = {option.month for option in self._held() if option.style == "european" and option.expiry == today}
-        wanted |= fixed.keys()
-        fixings = self._pricer(self._fixing).fixings(wanted, overrides)
-        news = [each for each in fixings if each.price is not None or each.month in wanted]
-        fixed.update((each.month, each.price) for each in news)
-        return self._revised(news, max(ts, end), causes)
+        return {option.month for option in self._held() if option.style == "european" and option.expiry == today}
 
-    def _publish_settlements(self, overrides: Overrides, ts: int, now: int, causes: Causes) -> list[Record]:
-        settled, records = self._state.settled, []
-        priced: dict[int, Priced] = {}
-        if 0 < (end := self._final_price.window.end) <= now:
-            final = self._pricer(self._final_price).final_price(overrides)
-            if (
-                final.price is not None
-                or final.month in settled
-                or self.product_day.root in self._catalog.config.settle
-            ):
-                priced[final.month] = final
-                records += self._revised([final], max(ts, end), causes)
-        if 0 < (end := self._settlement.window.end) <= now:
-            pricer = self._pricer(self._settlement)
-            daily = {each.month: each for each in pricer.every_month(overrides) if each.month not in priced}
-            # A price that has lost its ground is withdrawn.
-            daily |= {
-                month: pricer.unresolved(month) for month in sorted(settled.keys() - daily.keys() - priced.keys())
-            }
-            records += self._revised(daily.values(), max(ts, end), causes)
-            priced |= daily
-            records += self._publish_derived(priced, max(ts, end), causes)
-        settled.update((month, each.price) for month, each in priced.items() if month != NO_MONTH)
-        if priced:
-            known_from = ts if ts >= self.product_day.end else 0
-            self._reference.set_own_settlements(self.product_day.trade_date, self._settlement_prices(), known_from)
-        return records
-
-    def _publish_derived(self, priced: dict[int, Priced], ts: int, causes: Causes) -> list[Record]:
-        product_day, catalog, revisions = self.product_day, self._catalog, self._state.revisions
-        expected = {*self._state.active_derived, *catalog.config.settle}
-        published = revisions.published.get("settlement", {})
-        records: list[Record] = []
-        for root in (derived for derived, parent in catalog.parents.items() if parent == product_day.root):
-            derived = catalog.product_day(root, product_day.trade_date)
-            if root in expected or not derived.product.only_when_traded:
-                for record in derived_records(derived, product_day, self._settlement.window, priced, published):
-                    records += revisions.next(record, record.symbol or root, ts, causes)
-        return records
-
-    def _revised(self, priced: Iterable[Priced], ts: int, causes: Causes) -> list[Record]:
-        revisions = self._state.revisions
-        return [
-            new for _, _, record in priced for new in revisions.next(record, record.symbol or record.root, ts, causes)
-        ]
-
-    def _settlement_prices(self) -> dict[int, int]:
+    def _settlement_prices(self) -> dict[Month, Nanos]:
         return {month: price for month, price in self._state.settled.items() if price is not None}
-
-    def _pricer(self, procedure: Procedure) -> Pricer:
-        return Pricer(self.product_day, procedure, self._reference)

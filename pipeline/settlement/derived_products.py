@@ -1,77 +1,123 @@
-"""Rule 813.7: E-minis copy their parent's settlements, and a bundle takes their mean."""
+"""Rule 813.7: an E-mini copies its parent's settlements, and a bundle takes their mean."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple, Protocol
 
 from pipeline.contracts.catalog import ProductDay
-from pipeline.contracts.symbols import format_month, is_quarterly
-from pipeline.market.window import Window
-from pipeline.settlement.priced import Priced
-from schemas.decimals import format_nanos, format_optional, round_half_up
+from pipeline.contracts.symbols import format_month
+from pipeline.events import Month
+from pipeline.settlement.derivation import Attempt, Curve, Derivation
+from pipeline.settlement.procedure import SettlementInputs
+from schemas.decimals import format_nanos, format_optional, format_unrounded
 from schemas.records import Settlement
 from schemas.timestamps import format_ts
 
-
-def derived_records(
-    derived: ProductDay, parent: ProductDay, window: Window, settled: Mapping[int, Priced], published: Container[str]
-) -> list[Settlement]:
-    """The records keep the parent's root, which is their key."""
-    quarterlies = [month for month in settled if is_quarterly(month)]
-    if derived.product.procedure == "copy":
-        return [_copy(derived, parent, window, settled[month]) for month in quarterlies]
-    front = parent.front_month(parent.end)
-    firsts = sorted({front, *(month for month in quarterlies if month > front)})
-    bundles = {first: _bundle(derived, parent, window, first, settled) for first in firsts}
-    # The curve always runs out, so a later bundle without a price is news only if it had one before.
-    return [
-        record
-        for first, record in bundles.items()
-        if record.price is not None or first == front or record.symbol in published
-    ]
+_RULE = "Rule 813.7"
 
 
-def _copy(derived: ProductDay, parent: ProductDay, window: Window, original: Priced) -> Settlement:
-    record = original.record
-    return replace(
-        _record(derived, parent, window, original.month, original.price),
-        window_start=record.window_start,
-        window_end=record.window_end,
-        lead_symbol=record.symbol,
-        lead_price=record.price,
-        warnings=list(record.warnings),
-    )
+class DerivedRule(Protocol):
+    """How a derived product's prices follow from its parent's."""
+
+    @property
+    def only_when_traded(self) -> bool:
+        """Whether it is settled only on a day when it has a quote or a trade, or if `settle` lists it."""
+
+    def records(
+        self, derived: ProductDay, parent: SettlementInputs, curve: Curve, published: Container[str]
+    ) -> Iterator[Settlement]:
+        """Its records, given the parent's curve and the symbols that have had a record today."""
 
 
-def _bundle(
-    derived: ProductDay, parent: ProductDay, window: Window, first: int, settled: Mapping[int, Priced]
-) -> Settlement:
-    months = range(first, first + 3 * derived.product.bundle_contracts, 3)
-    parts = [settled[month] for month in months if month in settled]
-    prices = [part.price for part in parts if part.price is not None]
-    if len(prices) < len(months):
-        return _record(derived, parent, window, first, None)
-    mean = round_half_up(Fraction(sum(prices), len(prices)), derived.tick)
-    return replace(
-        _record(derived, parent, window, first, mean),
-        components=list(map(format_nanos, prices)),
-        warnings=list(dict.fromkeys(caveat for part in parts for caveat in part.record.warnings)),
-    )
+class Copy(NamedTuple):
+    """Each quarterly month takes the parent's price, and its warnings."""
+
+    only_when_traded: bool
+
+    def records(
+        self, derived: ProductDay, parent: SettlementInputs, curve: Curve, published: Container[str]
+    ) -> Iterator[Settlement]:
+        for month, original in curve.items():
+            if not derived.is_in_cycle(month):
+                continue
+            symbol, price = parent.product_day.symbol(month), original.price
+            shown = format_optional(price)
+            attempt = Attempt(
+                method="copy",
+                title="copy",
+                rule=_RULE,
+                outcome="not_enough" if price is None else "decided",
+                finding=f"{symbol} has no price to copy"
+                if price is None
+                else f"it takes the price of {symbol}: {shown}",
+                rests_on={month: price},
+                exact=None if price is None else Fraction(price),
+                price=price,
+            )
+            derivation = Derivation(month, "derived", original.window, attempts=(attempt,), warnings=original.warnings)
+            yield replace(_record(derived, parent, derivation), lead_symbol=symbol, lead_price=shown)
 
 
-def _record(derived: ProductDay, parent: ProductDay, window: Window, month: int, price: int | None) -> Settlement:
+class Bundle(NamedTuple):
+    """Each bundle takes the mean of a run of the parent's quarterly months, halves going up."""
+
+    only_when_traded: bool
+    contracts: int
+
+    def records(
+        self, derived: ProductDay, parent: SettlementInputs, curve: Curve, published: Container[str]
+    ) -> Iterator[Settlement]:
+        product_day = parent.product_day
+        front = product_day.front_month(product_day.end)
+        for first in sorted({front, *(month for month in curve if month > front and product_day.is_in_cycle(month))}):
+            record = self._bundle(derived, parent, curve, first)
+            # The curve always runs out, so a later bundle without a price is published only if it had one before.
+            if record.price is not None or first == front or record.symbol in published:
+                yield record
+
+    def _bundle(self, derived: ProductDay, parent: SettlementInputs, curve: Curve, first: Month) -> Settlement:
+        months = [first]
+        while len(months) < self.contracts:
+            months.append(parent.product_day.next_in_cycle(months[-1]))
+        prices = {month: price for month in months if month in curve and (price := curve[month].price) is not None}
+        if missing := [month for month in months if month not in prices]:
+            finding = f"{parent.product_day.symbol(missing[0])}, one of its {self.contracts} months, has no price"
+            attempt = Attempt(method="bundle", title="bundle", rule=_RULE, finding=finding)
+            return _record(derived, parent, Derivation(first, "derived", parent.window_name, attempts=(attempt,)))
+
+        total = sum(prices.values())
+        mean = Fraction(total, self.contracts)
+        attempt = Attempt(
+            method="bundle",
+            title="bundle",
+            rule=_RULE,
+            finding=f"the mean of {self.contracts} quarterly settlements from {format_month(first)} on is "
+            f"{format_unrounded(mean)}",
+            working=(f"{format_nanos(total)} ÷ {self.contracts} = {format_unrounded(mean)}.",),
+            rests_on=prices,
+            exact=mean,
+        ).rounded(derived.tick)
+        warnings = tuple(dict.fromkeys(caveat for month in months for caveat in curve[month].warnings))
+        derivation = Derivation(first, "derived", parent.window_name, attempts=(attempt,), warnings=warnings)
+        return replace(_record(derived, parent, derivation), components=list(map(format_nanos, prices.values())))
+
+
+def _record(derived: ProductDay, parent: SettlementInputs, derivation: Derivation) -> Settlement:
+    """A derived product's record. It keeps the parent's root, which is its Kafka key."""
+    product_day, window, decided = parent.product_day, parent.windows[derivation.window], derivation.decided
     return Settlement(
-        root=parent.root,
-        symbol=derived.root + parent.symbol(month).removeprefix(parent.root),
-        contract_month=format_month(month),
-        trade_date=parent.trade_date,
-        status="unresolved" if price is None else "final",
-        price=format_optional(price),
-        method=None if price is None else derived.product.procedure,
+        root=product_day.root,
+        symbol=derived.root + product_day.symbol(derivation.month).removeprefix(product_day.root),
+        contract_month=format_month(derivation.month),
+        trade_date=product_day.trade_date,
+        status="final" if decided else "unresolved",
+        price=format_optional(derivation.price),
+        method=decided.method if decided else None,
         tick=format_nanos(derived.tick),
         window_start=format_ts(window.start),
         window_end=format_ts(window.end),
-        profile=parent.profile,
+        profile=product_day.profile,
         settings=derived.settings,
-        warnings=[],
+        warnings=list(derivation.warnings),
     )

@@ -9,6 +9,7 @@ from pipeline.conversion.valuing import intrinsic_value, value_exactly
 from pipeline.events import Option
 from pipeline.market.volatilities import Reading, Volatilities, expiry_of, read_smile
 from pipeline.reference.store import InterestRate
+from pipeline.settlement.families.registry import procedure_for
 from schemas.decimals import format_nanos, round_half_up, to_nanos
 from schemas.errors import Refusal
 from schemas.records import Caveat, OptionSettlement
@@ -22,11 +23,11 @@ def option_settlements(
     rate: InterestRate | None,
 ) -> Iterator[tuple[Option, OptionSettlement]]:
     """For each option that was traded, quoted or is held. One that cannot be priced is unresolved."""
-    smiles = volatilities.smiles()
+    smiles, has_fixing = volatilities.smiles(), bool(procedure_for(product_day, "fixing").groups)
     for option in sorted({*held, *volatilities.options()}):
         days = (option.expiry - product_day.trade_date).days
         # A European option has expired on the morning's fixing.
-        if days < 0 or (days == 0 and option.style == "european" and product_day.product.fixing):
+        if days < 0 or (days == 0 and option.style == "european" and has_fixing):
             continue
         record = OptionSettlement(
             root=product_day.root,

@@ -6,8 +6,13 @@ from typing import NamedTuple
 
 from pipeline import events
 from pipeline.contracts.catalog import Catalog, ProductDay
-from pipeline.contracts.schedule import Schedule
+from pipeline.market.window import WindowEvidence, WindowRule
 from pipeline.reference.store import InterestRate, ReferenceData
+from pipeline.settlement.derivation import LeadChoice
+from pipeline.settlement.families.registry import procedure_for, window_rules
+from pipeline.settlement.procedure import SettlementInputs
+from pipeline.settlement.schedule import Schedule
+from schemas.config import ROLL, Staleness
 from schemas.decimals import format_nanos
 
 _Known = events.SuppliedPrice | events.Rate | events.LeadMonth
@@ -22,6 +27,8 @@ class Readiness(NamedTuple):
     # Only a product with options needs a rate.
     missing_rate: bool
     rate: InterestRate | None
+    # The lead month, if a message or the calendar says which it is.
+    lead_symbol: str | None = None
 
     @property
     def ready(self) -> bool:
@@ -50,20 +57,22 @@ def readiness(reference: Iterable[object], trade_date: date, catalog: Catalog) -
             elif event.trade_date == trade_date:
                 schedule.amend(event)
         if schedule.calendar.is_business_day(trade_date):
-            products[root] = _of_product(catalog.product_day(root, trade_date), known)
+            products[root] = _of_product(catalog.product_day(root, trade_date), known, catalog.config.staleness)
     return products
 
 
-def _of_product(product_day: ProductDay, known: ReferenceData) -> Readiness:
+def _of_product(product_day: ProductDay, known: ReferenceData, staleness: Staleness) -> Readiness:
     day, ts = product_day.trade_date, product_day.end - 1
-    months = _months_needed(product_day, known, ts)
+    lead, is_settled = _expected_lead(product_day, known, staleness), "settlement" in window_rules(product_day)
+    needed = {product_day.front_month(ts)} if product_day.product.options else set()
+    months = tuple(sorted(needed | {lead.month} if lead and is_settled else needed))
     priors = {month: known.priors((month,), day, ts) for month in months}
     missing = [month for month, prior in priors.items() if prior is None]
     # A spread takes both months from one day.
     if months and not missing and known.priors(months, day, ts) is None:
         missing = list(months)
     stale = [month for month, prior in priors.items() if prior and prior.stale and month not in missing]
-    lacks_any_month = not months and product_day.product.procedure != "none"
+    lacks_any_month = not months and is_settled
     needs_rate = product_day.product.options is not None
     rate = known.rate(day, ts) if needs_rate else None
     return Readiness(
@@ -71,16 +80,13 @@ def _of_product(product_day: ProductDay, known: ReferenceData) -> Readiness:
         stale_priors=tuple(map(product_day.symbol, stale)),
         missing_rate=needs_rate and rate is None,
         rate=rate,
+        lead_symbol=product_day.symbol(lead.month) if lead and lead.is_known_ahead else None,
     )
 
 
-def _months_needed(product_day: ProductDay, known: ReferenceData, ts: int) -> tuple[int, ...]:
-    product, day = product_day.product, product_day.trade_date
-    months = {product_day.front_month(ts)} if product.options else set()
-    if product.procedure != "none":
-        if lead := known.lead_month(day, ts) or product_day.lead_month(ts):
-            months.add(lead)
-        else:
-            trading = [month for month in known.months_with_priors(day, ts) if not product_day.has_expired(month)]
-            months.update(sorted(trading)[:1])
-    return tuple(sorted(months))
+def _expected_lead(product_day: ProductDay, known: ReferenceData, staleness: Staleness) -> LeadChoice | None:
+    """The lead month that the product's own rules choose before there is any market."""
+    span = range(product_day.end, product_day.end)
+    no_market = WindowEvidence("settlement", WindowRule(ROLL, ROLL), span, staleness, {})
+    inputs = SettlementInputs(product_day, staleness, known, {no_market.name: no_market}, no_market.name, span.stop)
+    return procedure_for(product_day, "settlement").choose_lead(inputs)

@@ -5,10 +5,10 @@ from datetime import date
 from typing import Literal
 
 from pipeline.contracts.catalog import Catalog
-from pipeline.contracts.schedule import Schedule
 from pipeline.events import Month, Option
 from pipeline.reference.store import ReferenceData
 from pipeline.settlement.daily import DailySettlement
+from pipeline.settlement.schedule import Schedule
 from pipeline.state.registry import SavedState, entries_under
 from schemas.decimals import Nanos
 from schemas.records import DecidedBy, Record
@@ -64,7 +64,7 @@ class RecentSettlements:
         if daily := self._existing(day):
             return daily.window("settlement").stop, daily.window("fixing").stop
         windows = self._schedule.windows(day)
-        return windows.settlement.stop, windows.fixing.stop
+        return windows.get("settlement", range(0)).stop, windows.get("fixing", range(0)).stop
 
     def deciding_price(self, day: date, month: Month, *, by_fixing: bool) -> tuple[Nanos, DecidedBy] | None:
         """The price that decides an option's exercise, and whose it is. The official price wins over ours."""

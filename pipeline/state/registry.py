@@ -17,6 +17,8 @@ T = TypeVar("T")
 SavedState = Mapping[str, bytes]
 
 REGISTRY: Final[dict[str, "Saved[Any] | SavedPages[Any]"]] = {}
+# The keys of a day's settlement that only format 1 had. `migrations.upgrade` reads them, and writes them as others.
+RETIRED: Final = frozenset({"settlement", "fixing", "final_price", "closing-range"})
 
 
 class UnreadableState(Exception):
@@ -35,6 +37,11 @@ class Saved(Generic[T]):
     def restore(self, saved: SavedState, fresh: Callable[[], T] | None = None) -> T:
         """The saved value, or a fresh one if it was never saved."""
         return self.unpack(saved[self.key]) if self.key in saved else (fresh or self.kind)()
+
+    def restore_numbered(self, saved: SavedState) -> dict[int, T]:
+        """By number, the values of a family whose members are numbers."""
+        with _reading(self.key):
+            return {int(member): self._decode(entry) for member, entry in entries_under(self.key, saved).items()}
 
     def pack(self, value: T, member: str | None = None) -> dict[str, bytes]:
         return {self.key if member is None else f"{self.key}/{member}": _to_json(value)}
@@ -80,8 +87,8 @@ def entries_under(folder: str, saved: SavedState) -> dict[str, bytes]:
 
 
 def registered(name: str) -> "Saved[Any] | SavedPages[Any]":
-    """The declaration of a saved name such as `6E/quotes/12` or `6E/closes/2008-04-15/fixing`."""
-    key = next((part for part in name.split("/") if part in REGISTRY), None)
+    """The declaration of a saved name such as `6E/quotes/12` or `6E/closes/2008-04-15/fixing/window`."""
+    key = next((part for part in reversed(name.split("/")) if part in REGISTRY), None)
     if key is None:
         raise UnreadableState(f"the key {name[:100]!r} is not one of ours")
     return REGISTRY[key]
@@ -90,6 +97,8 @@ def registered(name: str) -> "Saved[Any] | SavedPages[Any]":
 def require_readable(saved: SavedState) -> None:
     """Refuses a key that nothing would read, and a past close that would fail only at an override days later."""
     for name, entry in saved.items():
+        if "/closes/" in name and name.rpartition("/")[2] in RETIRED:
+            continue
         declared = registered(name)
         if "/closes/" in name:
             declared.unpack(entry)

@@ -1,5 +1,7 @@
 """The shape of saved state as lines of text. They name keys and fields, but no class, since classes are not saved."""
 
+import re
+
 import msgspec
 from msgspec.inspect import (
     CustomType,
@@ -15,6 +17,14 @@ from msgspec.inspect import (
 from consumers.worker import partition  # noqa: F401 (its imports declare every key)
 from pipeline.state.registry import REGISTRY, SavedPages
 
+_WINDOW = "(settlement|fixing|final_price)"
+_MOVED = {
+    rf"{_WINDOW}\.(start|end|last_trade_ts)": r"window.\3",
+    rf"{_WINDOW}\.(sales|quotes|day_volume)\{{\}}": r"window-instrument.\3",
+    rf"{_WINDOW}\.otc_quotes\{{\}}": "window-instrument.otc_quote",
+    r"closing-range\.months\{\}": "window-instrument.closing_range",
+}
+
 
 def saved_shapes(registry=REGISTRY):
     """A line for each key, and for each field of each struct where it first occurs."""
@@ -24,6 +34,25 @@ def saved_shapes(registry=REGISTRY):
         lines.append(f"{key} is {'zlib ' * (paged and declared.compressed)}{'msgpack pages' if paged else 'json'}")
         lines += _lines(key, msgspec.inspect.type_info(declared.kind), seen)
     return lines
+
+
+def after_migration(line):
+    """A line of format 1's shapes, with the path that `migrations.upgrade` gives it. None if the path is gone."""
+    for old, new in _MOVED.items():
+        line = re.sub(rf"(^|(?<=: as )){old}", new, line)
+    return None if re.match(r"(settlement|fixing|final_price|closing-range)\b", line) else line
+
+
+def spelled_out(lines):
+    """The lines, with each that refers to an earlier struct replaced by that struct's fields."""
+    lines, found = list(filter(None, lines)), set()
+    for line in lines:
+        path, _, other = line.partition(": as ")
+        if other:
+            lines += [path + each.removeprefix(other) for each in tuple(lines) if each.startswith(f"{other}.")]
+        else:
+            found.add(line)
+    return found
 
 
 def _lines(path, kind, seen):

@@ -18,10 +18,10 @@ from msgspec import defstruct, field
 from consumers.worker.checkpoint import CHECKPOINT
 from pipeline.engine.product import ProductEngine
 from pipeline.state.migrations import FORMAT
-from pipeline.state.registry import REGISTRY, registered
+from pipeline.state.registry import REGISTRY, RETIRED, registered
 from schemas.errors import VolsettleError
 from schemas.timestamps import SECOND
-from tests.recovery.shapes import saved_shapes
+from tests.recovery.shapes import after_migration, saved_shapes, spelled_out
 from tests.recovery.simulation import Simulation, as_written, catalog_of, clocks_at, write_logs
 from tests.support.messages import quote
 from tests.support.running import by_topic_and_root, replay_lines, write_messages
@@ -94,7 +94,7 @@ def test_the_saved_shapes_are_those_of_this_format():
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_nothing_that_a_format_saved_has_been_renamed_or_moved(number):
-    assert set(shapes_of(number)) - set(saved_shapes()) == set()
+    assert spelled_out(map(after_migration, shapes_of(number))) - spelled_out(saved_shapes()) == set()
 
 
 @pytest.mark.parametrize(
@@ -126,6 +126,20 @@ def test_state_that_cannot_be_read_whole_is_refused_at_the_start(name, old, new,
     state = read_fixture(FORMAT)
     with pytest.raises(VolsettleError, match=fault):
         simulation_from(state | {name: state[name].replace(old, new)})
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b'"sales"', b'"sails"'), (b'"last_trade_ts"', b'"last_trade_tz"'), (b"{", b"[")]
+)
+def test_a_window_of_format_1_that_cannot_be_read_whole_is_refused_at_the_start(old, new):
+    state, name = read_fixture(1), "6E/closes/2008-06-16/settlement"
+    with pytest.raises(VolsettleError, match="does not hold volsettle's saved state"):
+        simulation_from(state | {name: state[name].replace(old, new)})
+
+
+def test_the_keys_that_only_format_1_had_leave_the_topic():
+    assert {name.rpartition("/")[2] for name in read_fixture(1)} >= RETIRED
+    assert not {name.rpartition("/")[2] for name in run_until(END, read_fixture(1), 1).state} & RETIRED
 
 
 def test_a_key_that_nothing_would_read_is_refused():

@@ -15,6 +15,7 @@ from schemas.records import Settlement
 from schemas.topics import Topic
 from volsettle.audit.inputs import Json, Observer
 from volsettle.explain.lookup import PRICES
+from volsettle.explain.older_records import role_of
 from volsettle.explain.steps import nanos, typed
 
 Group = Literal["lead", "back", "expiring", "fixing"]
@@ -86,8 +87,10 @@ class PriceReconciler(Observer):
             self._ours[key] = ours
 
     def comparisons(self) -> Iterator[PriceComparison]:
-        from_own_market = Counter(
-            (ours.root, str(ours.trade_date)) for ours in self._ours.values() if _is_from_own_market(ours)
+        leading = Counter(
+            (ours.root, str(ours.trade_date))
+            for ours in self._ours.values()
+            if ours.type == "settlement" and role_of(ours) == "lead"
         )
         for key in sorted(self._ours.keys() | self.official.keys()):
             official = self.official[key][1] if key in self.official else None
@@ -104,7 +107,7 @@ class PriceReconciler(Observer):
                 result="only_official",
             )
             if ours is not None:
-                row.group = self._group(ours, from_own_market)
+                row.group = self._group(ours, leading)
                 row.ours, row.method, row.tier = ours.price, ours.method, ours.tier
                 row.revision, row.warnings, row.id = ours.revision, ours.warnings, ours.id
                 if ours.price is None or official is None:
@@ -114,20 +117,13 @@ class PriceReconciler(Observer):
                     row.result = "match" if nanos(ours.price) == official else "different"
             yield row
 
-    def _group(self, ours: Settlement, from_own_market: Counter[tuple[str, str]]) -> Group:
+    def _group(self, ours: Settlement, leading: Counter[tuple[str, str]]) -> Group:
         if ours.type == "fixing":
             return "fixing"
-        if "final_price" in (ours.method, ours.computed_method):
-            return "expiring"
-        if not _is_from_own_market(ours):
-            return "back" if ours.symbol else "lead"
-        # Where several months settle from their own markets, only the indicative records single out the lead.
+        # Of the first release's records, only the indicative ones tell which of several own-market months led.
         day = ours.root, str(ours.trade_date)
-        return "lead" if from_own_market[day] == 1 or self._leads.get(day) == ours.symbol else "back"
-
-
-def _is_from_own_market(ours: Settlement) -> bool:
-    return ours.type == "settlement" and ours.trades is not None and ours.lead_symbol is None
+        role = role_of(ours, self._leads.get(day, "") if leading[day] > 1 else None)
+        return "lead" if role == "lead" else "expiring" if role == "expiring" else "back"
 
 
 def in_ticks(difference: int, tick: int) -> str:

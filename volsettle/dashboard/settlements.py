@@ -8,7 +8,7 @@ from consumers.history.sampler import Records
 from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.records import Settlement
 from schemas.timestamps import parse_ts
-from volsettle.explain.steps import clock
+from volsettle.explain.older_records import role_of
 
 _DAYS_KEPT = 2
 _REVISIONS_KEPT = 20
@@ -40,9 +40,11 @@ class PublishedDay:
 
     @property
     def revisions(self) -> list[Settlement]:
-        """Of the lead month."""
-        own = [each for each in self.prices.values() if self._is_from_own_window(each[-1])]
-        return next((each for each in own if each[-1].trades is not None), own[0] if own else [])
+        """The lead month's final and unresolved records."""
+        settlements = (each for (kind, _), each in self.prices.items() if kind == "settlement")
+        leads = [each for each in settlements if role_of(each[-1]) == "lead"]
+        # A record with no symbol stands only until a month is known.
+        return next((each for each in leads if each[-1].symbol), leads[0] if leads else [])
 
     @property
     def lead(self) -> Settlement | None:
@@ -52,11 +54,6 @@ class PublishedDay:
     @property
     def standing(self) -> list[Settlement]:
         return [revisions[-1] for revisions in self.prices.values()]
-
-    def _is_from_own_window(self, record: Settlement) -> bool:
-        final_price = self.product_day.product.final_price
-        expires = final_price is not None and clock(record.window_end) == final_price.window[1].isoformat()
-        return record.type == "settlement" and record.lead_symbol is None and not expires
 
 
 def window_of(record: Settlement) -> range:

@@ -8,11 +8,10 @@ from consumers.history.sampler import Records, validated
 from pipeline.admission import Validator
 from pipeline.contracts.calendar import ONE_DAY
 from pipeline.contracts.catalog import Catalog
-from pipeline.contracts.schedule import Schedule
-from pipeline.engine.status import trading_hours
 from pipeline.events import LeadMonth, Rate, Session, SuppliedPrice
 from pipeline.reference.store import LOOKBACK_DAYS
 from pipeline.settlement.readiness import Readiness, readiness
+from pipeline.settlement.schedule import Schedule, trading_hours
 
 MOST_MESSAGES: Final = 20_000
 
@@ -27,7 +26,6 @@ class Today(NamedTuple):
     hours: dict[str, range]
     windows: dict[str, range]
     readiness: dict[str, Readiness]
-    lead_months: dict[str | None, int]
 
 
 class Reference:
@@ -55,10 +53,9 @@ class Reference:
         today = min(schedule.calendar.trade_date(now) for schedule in schedules.values())
         recent = [each for each in self._messages if today - _LOOKBACK <= each.trade_date <= today]
         products = readiness(recent, today, self._catalog)
-        windows = {root: schedules[root].windows(today).settlement for root in products}
+        windows = {root: schedules[root].window(today, "settlement") for root in products}
         hours = {root: trading_hours(self._catalog.product_day(root, today), windows[root].stop) for root in products}
-        named = [each for each in recent if isinstance(each, LeadMonth) and each.trade_date == today]
-        return Today(today, hours, windows, products, {each.product: each.month for each in named})
+        return Today(today, hours, windows, products)
 
     def _schedules(self, near: date) -> dict[str, Schedule]:
         schedules = {root: Schedule(root, self._catalog, {}) for root in self._catalog.engine_roots}

@@ -81,11 +81,11 @@ class WindowChart:
                 self.changes += 1
 
     def _undoes(self, bust: TradeBust, trade: Trade) -> bool:
-        return bust.month == trade.month and bust.ts < self._product_day.end
+        return bust.instrument == trade.instrument and bust.ts < self._product_day.end
 
     def _counts(self, trade: Trade) -> bool:
-        outright = trade.is_sale and not is_spread_key(trade.month)
-        return outright and trade.ts in self.span and self._product_day.symbol(trade.month) == self.symbol
+        outright = trade.is_sale and not is_spread_key(trade.instrument)
+        return outright and trade.ts in self.span and self._product_day.symbol(trade.instrument) == self.symbol
 
     def _time_of_trades(self, records: Records) -> int | None:
         # The middle one, so that a stray late message misleads nobody.

@@ -10,7 +10,7 @@ from pipeline.conversion.underlying import ConversionInputs, midpoint_on_tick
 from pipeline.conversion.valuing import value_exactly
 from pipeline.events import Leg, Match, OptionInstrument, Party, Quote
 from pipeline.reference.store import InterestRate
-from schemas.decimals import NANO, PAR, format_exact_half, format_nanos
+from schemas.decimals import NANO, PAR, format_exact_half, format_nanos, format_unrounded
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg
 from schemas.timestamps import parse_ts
@@ -23,7 +23,6 @@ from volsettle.explain.steps import (
     nanos,
     product_day_of,
     typed,
-    unrounded,
     warning_steps,
 )
 
@@ -160,7 +159,7 @@ def _model(own: list[PremiumLeg], match: Match, pricing: Pricing, product_day: P
     rows = []
     for leg, option in zip(own, match.instrument.options(), strict=True):
         exact, _, _ = value_exactly(product_day, option, market.price, match.vol, market.rate.percent)
-        figures = (unrounded(exact), leg.premium, leg.premium_usd, leg.delta)
+        figures = (format_unrounded(exact), leg.premium, leg.premium_usd, leg.delta)
         rows.append((leg.leg, leg.ratio, leg.right, leg.strike, _MODELS[leg.model], *figures))
     by_class = product.series and product.series.ticks
     tick = "its tick under Rule 452A01.C" if by_class else f"the nearest {product.options.premium_tick:f}"

@@ -1,187 +1,85 @@
-"""A settlement or a fixing, step by step."""
+"""A settlement or a fixing, step by step: its derivation in words, beside the input's trades and samples."""
 
-from collections.abc import Sequence
-from decimal import Decimal
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from pipeline.contracts.catalog import ProductDay
-from pipeline.contracts.symbols import spread_key
-from pipeline.market.decision import is_half_tick, round_to_tick
-from pipeline.settlement.procedures import Purpose
-from pipeline.settlement.tiers import Tiers
-from schemas.decimals import NANO, format_fine, format_nanos
 from schemas.records import Settlement
-from schemas.timestamps import parse_ts
+from schemas.records.derivation import Attempt, Derivation
 from volsettle.audit.inputs import FileInput, Json, TopicInput
-from volsettle.explain.steps import (
-    Explanation,
-    Step,
-    clock,
-    computed,
-    month_named,
-    nanos,
-    product_day_of,
-    typed,
-    unrounded,
-    warning_steps,
-)
-from volsettle.explain.window_input import Evidence
-from volsettle.explain.window_steps import closing_range_steps, tier_steps, trades_step, vwap_step
+from volsettle.explain import derivation as words
+from volsettle.explain.older_records import derivation_of, role_of
+from volsettle.explain.reworking import disagreements, rework
+from volsettle.explain.steps import Explanation, Step, clock, product_day_of, typed, warning_steps
+from volsettle.explain.window_input import WindowInput
 
-_SUPPLIED = {
-    "cash": ("Rule 813.5", "The contract's market gave no price, so the supplied `cash_price` stands, on a tick"),
-    "external": ("Rule 813.10", "Another marketplace's price stands, as its `external_price` gave it"),
-}
+_ROUNDING_RULE = "Rule 813; a half as in 813.1 and 813.3"
 
 
 def explain_settlement(asked: Json, related: Sequence[Json], source: FileInput | TopicInput) -> Explanation:
+    """Explains the record `asked`. `related` holds the final records of its product and day."""
     record = typed(asked, Settlement)
-    same_day = [typed(each, Settlement) for each in related]
-    revisions = [each for each in same_day if each.symbol == record.symbol]
-    working = _Working(record, revisions, source)
-    steps = [_window(record), *working.steps()]
+    product_day_of(record, source.catalog)
+    revisions = [each for each in (typed(each, Settlement) for each in related) if each.symbol == record.symbol]
+    derivation, gathered, faults = _checked(record, revisions, source)
+
+    steps = [_window(record), *_lead_month(record, derivation)]
+    for attempt in derivation.attempts:
+        steps += _attempt(attempt, record, gathered)
+    if decided := words.deciding(derivation):
+        for rounding in decided.roundings:
+            figure = f"The figure is {words.as_decimal(rounding.exact)}, and the tick is {rounding.tick}."
+            steps.append(Step("Rounding", _ROUNDING_RULE, [figure, words.rounding_in_words(rounding)]))
+    else:
+        steps.append(Step("No price", "Rule 813", [words.no_price(record)]))
     if record.method == "override":
-        replaced = f"{record.computed_price} by {record.computed_method}" if record.computed_price else "no price"
-        line = f"{record.by} set {record.price} in place of {replaced}. The reason given: {record.reason}"
-        steps.append(Step("Override", "Rule 813.9", [line]))
+        steps.append(Step("Override", "Rule 813.9", [words.override_in_words(record)]))
     if len(revisions) > 1:
         steps.append(_revisions(record, revisions))
+
     outcome = f"{record.price} by {record.method}" if record.price else "no price"
     return Explanation(
         id=record.id,
         summary=f"{record.symbol or record.root} {record.type} of {record.trade_date}, {record.status}: {outcome}.",
         steps=steps + warning_steps(record.warnings),
-        disagreements=working.disagreements,
+        disagreements=faults,
         records=[asked],
     )
 
 
-class _Working:
-    """The steps to the computed price, which under an override is not the published one."""
+def _checked(
+    record: Settlement, revisions: list[Settlement], source: FileInput | TopicInput
+) -> tuple[Derivation, WindowInput | None, list[str]]:
+    """The derivation to show, the input behind it, and where the two disagree."""
+    recorded = derivation_of(record)
+    reads_the_market = any(attempt.evidence or attempt.rests_on for attempt in recorded.attempts)
+    reworked = rework(record, role_of(record), recorded, revisions, source) if reads_the_market else None
+    if reworked is None:
+        return recorded, None, []
+    faults = disagreements(recorded, reworked.derivation)
+    was, now = words.deciding(recorded), words.deciding(reworked.derivation)
+    # An older record tells only part of its working. Where the input agrees with it, the input can tell the rest.
+    if not faults and (was and was.method) == (now and now.method):
+        return reworked.derivation, reworked.input, []
+    return recorded, reworked.input, faults
 
-    def __init__(self, record: Settlement, revisions: list[Settlement], source: FileInput | TopicInput) -> None:
-        self._record = record
-        self._revisions = revisions
-        self._source = source
-        self._product_day: ProductDay = product_day_of(record, source.catalog)
-        self._method, self._price = computed(record)
-        self._prior = None if record.prior is None else nanos(record.prior)
-        self.disagreements: list[str] = []
 
-    def steps(self) -> list[Step]:
-        record = self._record
-        if self._method in ("copy", "bundle"):
-            return [self._from_parent()]
-        if record.symbol and record.spread and record.lead_symbol and record.lead_price:
-            month, lead = (month_named(symbol, self._product_day) for symbol in (record.symbol, record.lead_symbol))
-            return self._from_lead(month, lead, nanos(record.lead_price), Fraction(Decimal(record.spread)) * NANO)
-        if record.symbol and record.trades is not None:
-            return self._from_own_market(month_named(record.symbol, self._product_day))
-        if self._method == "cash":
-            line = (
-                f"{record.symbol} is not the lead month, so its own trades and quotes do not price it. No spread to "
-                f"the lead gives a price either, so the supplied `cash_price` stands, on a tick: {self._price}."
-            )
-            return [Step("Supplied price", "Rule 813.5", [line])]
-        line = "No contract is known, or the price that this one derives from is missing, or the spread to it is."
-        return [Step("No price", "Rule 813", [line])]
+def _lead_month(record: Settlement, derivation: Derivation) -> list[Step]:
+    lines = [derivation.lead_reason] if derivation.lead_reason else []
+    if (lead := derivation.lead_symbol) and lead != record.symbol:
+        lines.append(f"{record.symbol} is not the lead month. Explain {lead} for the lead's trades and samples.")
+    return [Step("Lead month", "Rule 813", lines)] if lines else []
 
-    def _from_own_market(self, month: int) -> list[Step]:
-        evidence = self._gather(self._record.type)
-        tiers = self._weigh(evidence, month)
-        steps = []
-        if evidence.procedure.name == "tiered":
-            steps = tier_steps(evidence, month, tiers)
-        elif self._method not in _SUPPLIED:
-            steps = closing_range_steps(evidence, month, tiers)
-        if self._method in _SUPPLIED:
-            rule, line = _SUPPLIED[self._method]
-            return [*steps, Step("Supplied price", rule, [f"{line}: {self._price}."])]
-        if tiers.decision is not None:
-            return [*steps, self._rounding(tiers.decision.exact)]
-        self._check("a price of", self._price, None)
-        return [*steps, Step("No price", "Rule 813", ["Nothing above gives a price, and none is invented."])]
 
-    def _from_lead(self, month: int, lead: int, lead_price: int, spread: Fraction) -> list[Step]:
-        record = self._record
-        line = f"{record.lead_symbol} is at {record.lead_price}. Explain that symbol for its trades and samples."
-        steps = [Step("Lead month", "Rule 813.6", [line])]
-        if self._method == "final_price":
-            evidence = self._gather("final_price")
-            steps = [vwap_step(evidence, lead, self._weigh(evidence, lead))]
-            steps[0].rule = "CME's final settlement procedure"
-            steps[0].lines.append(
-                f"These are the next quarterly's trades: {record.lead_symbol} is {record.lead_price}."
-            )
-
-        total = f"{record.lead_price} + {record.spread} = {format_fine(lead_price + spread)}."
-        if record.lead_prior is not None:
-            line = (
-                f"In the settlements of {record.prior_date} ({record.prior_source}), {record.symbol} less "
-                f"{record.lead_symbol} was {record.prior} − {record.lead_prior} = {record.spread}."
-            )
-            steps.append(Step("Spread", "Rule 813.6", [line, total]))
-        elif self._method == "forward_points":
-            quotes = self._gather(record.type).procedure.window.otc_quotes
-            rows = [
-                (self._product_day.symbol(each), clock(quote.ts), *map(format_fine, (quote.spot, quote.forward_points)))
-                for each in (lead, month)
-                if (quote := quotes.get(each))
-            ]
-            lines = [f"Both months' forward points, at the lead month's spot, differ by {record.spread}.", total]
-            steps.append(Step("Spread", "CME's later procedure", lines, ("month", "quoted", "spot", "points"), rows))
-        else:
-            lines = [f"By the VWAP of the calendar spread, {record.symbol} is {record.spread} over the lead.", total]
-            keys = {spread_key(month, lead), spread_key(lead, month)}
-            steps.append(trades_step("Spread", "Rule 813.4", lines, self._gather(record.type), keys))
-        return [*steps, self._rounding(lead_price + spread)]
-
-    def _from_parent(self) -> Step:
-        record = self._record
-        if not record.components:
-            return Step("Copy", "Rule 813.7", [f"It takes the price of {record.lead_symbol}: {record.lead_price}."])
-        total, count = sum(map(nanos, record.components)), len(record.components)
-        line = (
-            f"The mean of {count} quarterly settlements from {record.contract_month} on: "
-            f"{format_nanos(total)} ÷ {count} = {unrounded(Fraction(total, count))}, "
-            f"to the nearest {record.tick}: {record.price}."
-        )
-        return Step("Bundle", "Rule 813.7", [line], ("contract", "price"), list(enumerate(record.components, 1)))
-
-    def _rounding(self, exact: Fraction) -> Step:
-        record, tick = self._record, nanos(self._record.tick)
-        price = format_nanos(round_to_tick(exact, tick, self._prior))
-        self._check("a price of", self._price, price)
-        line = f"{unrounded(exact)} goes to the nearest tick of {record.tick}: {price}."
-        if is_half_tick(exact, tick):
-            way = f"toward the prior settlement, {record.prior}" if record.prior else "up, with no prior settlement"
-            line = f"{unrounded(exact)} is halfway between ticks of {record.tick}, and goes {way}: {price}."
-        return Step("Rounding", "Rule 813; a half as in 813.1 and 813.3", [line])
-
-    def _gather(self, purpose: Purpose) -> Evidence:
-        record = self._record
-        span = range(parse_ts(record.window_start), parse_ts(record.window_end))
-        until = min(span.stop, parse_ts(record.ts))
-        # A revision for late input is stamped with the window's end, even if it follows one for a later bust.
-        as_of = max(parse_ts(each.ts) for each in (record, *self._revisions[: record.revision]))
-        busts_before = as_of + (record.revision > 0 or as_of > span.stop)
-        evidence = Evidence(self._product_day, self._source.catalog, purpose, span, until, busts_before)
-        self._source.show(evidence)
-        return evidence
-
-    def _weigh(self, evidence: Evidence, month: int) -> Tiers:
-        tiers = evidence.procedure.weigh(month, evidence.until, self._prior)
-        self._check("a trade count of", self._record.trades, tiers.sales.trades)
-        if self._record.samples is not None:
-            self._check("a sample count of", self._record.samples, tiers.samples)
-        return tiers
-
-    def _check(self, what: str, published: object, worked_out: object) -> None:
-        if published != worked_out:
-            self.disagreements.append(
-                f"The record has {what} {published}, but the input gives {worked_out}. Some input came after the "
-                "record was published, or is no longer on its topic, or the config differs."
-            )
+def _attempt(attempt: Attempt, record: Settlement, gathered: WindowInput | None) -> Iterator[Step]:
+    """An attempt's step. One table of its evidence stands in that step, and several come before it."""
+    step = Step(words.heading(attempt), attempt.rule, [*attempt.working, words.conclusion(attempt, record)])
+    tables = [gathered.table(each) for each in attempt.evidence] if gathered else []
+    if len(attempt.rests_on) > 1:
+        tables.append(Step("Other months", "", [], ("contract", "price"), list(attempt.rests_on.items())))
+    if len(tables) == 1:
+        yield replace(step, columns=tables[0].columns, rows=tables[0].rows)
+    else:
+        yield from (*tables, step)
 
 
 def _window(record: Settlement) -> Step:

@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any, TypeVar
 
 import msgspec
 
-from pipeline.contracts.calendar import CHICAGO
+from pipeline.contracts.calendar import time_of_day
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.symbols import parse_symbol
-from schemas.decimals import format_mean, to_nanos
+from schemas.decimals import to_nanos
 from schemas.errors import VolsettleError, quoted
 from schemas.records import PremiumLeg, Settlement
-from schemas.timestamps import SECOND, parse_ts, to_datetime
+from schemas.timestamps import parse_ts
 
 T = TypeVar("T")
 
@@ -71,12 +70,6 @@ def product_day_of(record: PremiumLeg | Settlement, catalog: Catalog) -> Product
     return catalog.product_day(record.root, record.trade_date)
 
 
-def computed(record: Settlement) -> tuple[str | None, str | None]:
-    """The method and price that the market gave, which under an override are not the published ones."""
-    overridden = record.method == "override"
-    return (record.computed_method, record.computed_price) if overridden else (record.method, record.price)
-
-
 def month_named(symbol: str, product_day: ProductDay) -> int:
     return product_day.resolve(parse_symbol(symbol))
 
@@ -85,14 +78,9 @@ def nanos(figure: str) -> int:
     return to_nanos(Decimal(figure))
 
 
-def unrounded(exact: Fraction) -> str:
-    return format_mean(*exact.as_integer_ratio())
-
-
 def clock(ts: int | str) -> str:
-    """Chicago's time of day, with as much of a fraction as it has."""
-    second, fraction = divmod(parse_ts(ts), SECOND)
-    return f"{to_datetime(second * SECOND).astimezone(CHICAGO):%H:%M:%S}.{fraction:09}".rstrip("0").removesuffix(".")
+    """Chicago's time of day, from nanoseconds or from a record's text."""
+    return time_of_day(parse_ts(ts))
 
 
 def warning_steps(warnings: Iterable[str]) -> list[Step]:

@@ -1,73 +1,123 @@
-"""The market behind one settlement, gathered again by the engine's own tape and procedure."""
+"""The trades and quotes behind one settlement, gathered again from the input, and listed as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from pipeline.contracts.calendar import time_of_day
 from pipeline.contracts.catalog import Catalog, ProductDay
-from pipeline.contracts.schedule import Schedule
-from pipeline.events import Event, OtcQuote, Quote, Session, Trade, TradeBust
+from pipeline.contracts.symbols import is_spread_key, parse_calendar_spread, spread_key
+from pipeline.events import Event, InstrumentKey, OtcQuote, Quote, Session, Trade, TradeBust
 from pipeline.market.trade_index import TradeIndex
-from pipeline.market.window import Sample
-from pipeline.settlement.procedures import Procedure, Purpose
+from pipeline.market.window import WindowEvidence, WindowRule
+from pipeline.settlement.schedule import Schedule
+from schemas.decimals import format_exact_half, format_fine, format_nanos, format_optional
 from schemas.errors import Refusal
-from schemas.timestamps import SECOND
+from schemas.records.derivation import Evidence
+from schemas.timestamps import Timestamp
 from schemas.topics import Topic
 from volsettle.audit.inputs import Observer
+from volsettle.explain.steps import Step, month_named
+
+Row = tuple[object, ...]
 
 
 @dataclass
-class TapeLine:
+class _Print:
+    """A trade as it came, and what became of it."""
+
     trade: Trade
-    busted_at: int | None = None
-    counts: bool = True
+    counts: bool
+    busted_at: Timestamp | None = None
+
+    @property
+    def note(self) -> str | None:
+        if not self.trade.is_sale:
+            return "not counted: not a Globex sale"
+        if self.busted_at is None:
+            return None
+        busted = f"busted at {time_of_day(self.busted_at)}"
+        return f"counted: {busted}, after this record" if self.counts else f"not counted: {busted}"
 
 
 @dataclass
-class Evidence(Observer):
-    """The window as it stood at `until`, less the trades that were busted before `busts_before`."""
+class WindowInput(Observer):
+    """A product's windows as they stood at `until`, less the trades that were busted before `busts_before`."""
 
     product_day: ProductDay
     catalog: Catalog
-    purpose: Purpose
-    span: range
-    until: int
-    busts_before: int
+    # By name, each window's rule and its nanoseconds.
+    wanted: Mapping[str, tuple[WindowRule, range]]
+    until: Timestamp
+    busts_before: Timestamp
     topics = (Topic.REFERENCE, Topic.QUOTES, Topic.TRADES)
 
     def __post_init__(self) -> None:
         self.root = self.product_day.root
 
     def start(self) -> None:
-        self.procedure = self._procedure(self.span)
-        self.trades: list[TapeLine] = []
-        self._by_id: dict[str, TapeLine] = {}
-        self._tape = TradeIndex(self.span.__contains__, {})
+        staleness = self.catalog.config.staleness
+        self.windows = {name: WindowEvidence(name, *each, staleness, {}) for name, each in self.wanted.items()}
+        self._prints: list[_Print] = []
+        self._by_id: dict[str, _Print] = {}
+        self._index = TradeIndex(self._is_in_a_window, {})
         self._schedule = Schedule(self.product_day.root, self.catalog, {})
         self._day_start = self.product_day.start
 
     def see_events(self, events: Sequence[Event]) -> None:
-        product_day, procedure = self.product_day, self.procedure
+        product_day = self.product_day
         for event in events:
             if isinstance(event, Session):
                 self._follow_session(event)
             if event.root != product_day.root or not self._day_start <= event.ts < product_day.end:
                 continue
             if isinstance(event, Trade | TradeBust):
-                # What the tape refuses here was a dead letter there.
+                # What the index refuses here was a dead letter there.
                 with suppress(Refusal):
-                    self._add_to_tape(event)
+                    self._see_trade(event)
             elif isinstance(event, Quote) and event.ts < self.until:
-                procedure.window.add_quote(event)
-                procedure.add_every_quote([event])
+                for window in self.windows.values():
+                    window.add_quotes([event])
+                    window.add_book(event)
             elif isinstance(event, OtcQuote) and event.ts < self.until:
-                procedure.window.add_otc_quote(event)
+                for window in self.windows.values():
+                    window.add_otc_quote(event)
 
-    def is_usable(self, sample: Sample) -> bool:
-        """Asks a window of that one second, so that the test is the engine's own."""
-        procedure = self._procedure(range(sample.taken_at - SECOND, sample.taken_at))
-        procedure.window.add_quote(sample.quote)
-        return procedure.weigh(sample.quote.month, sample.taken_at, None).samples == 1
+    def table(self, evidence: Evidence) -> Step:
+        """The trades, samples or OTC quotes that an attempt cites."""
+        title, columns, rows = {
+            "trades": ("The window's trades", ("time", "price", "size", "trade id", "note"), self._trades),
+            "samples": ("The book, each second", ("sample", "quoted", "bid", "ask", "midpoint", "note"), self._samples),
+            "otc_quotes": ("The OTC quotes", ("month", "quoted", "spot", "points"), self._otc_quotes),
+        }[evidence.kind]
+        instruments = [self._instrument(symbol) for symbol in evidence.symbols]
+        window = self.windows.get(evidence.window)
+        return Step(title, "", [], columns, list(rows(window, instruments)) if window else [])
+
+    def _trades(self, window: WindowEvidence, instruments: list[InstrumentKey]) -> Iterator[Row]:
+        for each in sorted(self._prints, key=lambda each: each.trade.ts):
+            if (trade := each.trade).instrument in instruments and trade.ts in window.span:
+                yield time_of_day(trade.ts), format_nanos(trade.price), trade.size, trade.trade_id, each.note
+
+    def _samples(self, window: WindowEvidence, instruments: list[InstrumentKey]) -> Iterator[Row]:
+        for instrument in instruments:
+            for taken_at, quote, fault in window.samples(instrument, min(self.until, window.end)):
+                book = format_optional(quote.bid), format_optional(quote.ask)
+                mid = None if quote.doubled_mid is None else format_exact_half(quote.doubled_mid)
+                yield time_of_day(taken_at), time_of_day(quote.ts), *book, mid, fault and f"not used: {fault}"
+
+    def _otc_quotes(self, window: WindowEvidence, months: list[InstrumentKey]) -> Iterator[Row]:
+        for month in months:
+            if not is_spread_key(month) and (quote := window.of(month).otc_quote):
+                figures = format_fine(quote.spot), format_fine(quote.forward_points)
+                yield self.product_day.symbol(month), time_of_day(quote.ts), *figures
+
+    def _instrument(self, symbol: str) -> InstrumentKey:
+        legs = parse_calendar_spread(symbol)
+        return spread_key(*map(self.product_day.resolve, legs)) if legs else month_named(symbol, self.product_day)
+
+    def _is_in_a_window(self, ts: Timestamp) -> bool:
+        return any(window.start <= ts < window.end for window in self.windows.values())
 
     def _follow_session(self, session: Session) -> None:
         """A day that is opened or closed before it begins moves the start of the next trade date."""
@@ -76,25 +126,24 @@ class Evidence(Observer):
             self._schedule.amend(session)
             self._day_start, _ = self._schedule.calendar.span(self.product_day.trade_date)
 
-    def _procedure(self, span: range) -> Procedure:
-        return Procedure(self.purpose, span, self.product_day, self.catalog.config.staleness, {})
-
-    def _add_to_tape(self, event: Trade | TradeBust) -> None:
+    def _see_trade(self, event: Trade | TradeBust) -> None:
         if isinstance(event, TradeBust):
-            if not self._tape.is_repeat(event):
+            if not self._index.is_repeat(event):
                 self._bust(event)
-        elif event.ts < self.until and not self._tape.is_repeat(event):
-            self._tape.add(event)
+        elif event.ts < self.until and not self._index.is_repeat(event):
+            self._index.add(event)
             if event.is_sale:
-                self.procedure.add_sale(event.ts, event.month, event.price, event.size)
-            if event.ts >= self.span.start:
-                self.trades.append(TapeLine(event, counts=event.is_sale))
+                for window in self.windows.values():
+                    window.add_sale(event.ts, event.instrument, event.price, event.size)
+            if self._is_in_a_window(event.ts):
+                self._prints.append(_Print(event, counts=event.is_sale))
                 if event.trade_id is not None:
-                    self._by_id[event.trade_id] = self.trades[-1]
+                    self._by_id[event.trade_id] = self._prints[-1]
 
     def _bust(self, bust: TradeBust) -> None:
-        busted, in_time = self._tape.bust(bust.trade_id), bust.ts < self.busts_before
+        busted, in_time = self._index.bust(bust.trade_id), bust.ts < self.busts_before
         if in_time and busted.is_sale:
-            self.procedure.add_sale(busted.ts, busted.month, busted.price, -busted.size)
-        if line := self._by_id.get(bust.trade_id):
-            line.busted_at, line.counts = bust.ts, line.counts and not in_time
+            for window in self.windows.values():
+                window.add_sale(busted.ts, busted.instrument, busted.price, -busted.size)
+        if known := self._by_id.get(bust.trade_id):
+            known.busted_at, known.counts = bust.ts, known.counts and not in_time

@@ -7,7 +7,7 @@ const HEIGHT = 230;
 const MARGIN = { top: 8, right: 76, bottom: 36, left: 8 };
 const TIME_STEPS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800];
 
-export function legend() {
+export function legend(tiers) {
   const entry = (name, mark) =>
     h("li", {}, svg("svg", { width: 18, height: 10, "aria-hidden": "true" }, mark), name);
   const stroke = (style) => svg("path", { class: style, d: "M0 5H18" });
@@ -15,19 +15,17 @@ export function legend() {
     "ul",
     { class: "legend" },
     entry("Trade", svg("circle", { class: "trade", cx: 9, cy: 5, r: 4 })),
-    entry("VWAP", stroke("line tier-1")),
     entry("Sample", svg("path", { class: "sample", d: diamond(9, 5) })),
-    entry("Midpoint mean", stroke("line tier-2")),
-    entry("Synthetic", stroke("line tier-3")),
+    tiers.map(({ title }, index) => entry(title, stroke(`line tier-${index + 1}`))),
   );
 }
 
 export function chart(close, width) {
-  const { lead, seconds, trades, start, end } = close;
+  const { lead, tiers, seconds, trades, start, end } = close;
   const figures = [
     lead.price,
     ...trades.map((trade) => trade.price),
-    ...seconds.flatMap((second) => [second.sample, ...second.figures]),
+    ...seconds.flatMap((second) => [second.sample, ...Object.values(second.figures)]),
   ];
   const [right, bottom] = [Math.max(width, 240) - MARGIN.right, HEIGHT - MARGIN.bottom];
   const levels = gridLevels(figures.filter(Boolean).map(Number), Number(lead.tick));
@@ -45,7 +43,7 @@ export function chart(close, width) {
       svg("g", {}, timeAxis(start, end, x, right, bottom)),
       svg("g", {}, leadingTiers(seconds, x, bottom)),
       svg("g", {}, tradeMarks(trades, x, y)),
-      svg("g", {}, [0, 1, 2].map((index) => runningFigure(seconds, index, x, y))),
+      svg("g", {}, tiers.map(({ title }, index) => runningFigure(seconds, title, index, x, y))),
       svg("g", {}, seconds.map((second) => second.sample && sampleMark(second, x, y))),
       svg("g", {}, lead.price && priceTag(lead, y(lead.price), right)),
     ),
@@ -109,11 +107,11 @@ function leadingTiers(seconds, x, bottom) {
   return runs.filter((run) => run.tier).map(bar);
 }
 
-function runningFigure(seconds, index, x, y) {
+function runningFigure(seconds, title, index, x, y) {
   let [d, isJoined] = ["", false];
   for (const { at, figures } of seconds) {
-    if (figures[index]) d += `${isJoined ? "L" : "M"}${x(at)} ${y(figures[index])}h0`;
-    isJoined = Boolean(figures[index]);
+    if (figures[title]) d += `${isJoined ? "L" : "M"}${x(at)} ${y(figures[title])}h0`;
+    isJoined = Boolean(figures[title]);
   }
   return svg("path", { class: `line tier-${index + 1}`, d });
 }

@@ -5,7 +5,6 @@ import { chart, legend } from "./chart.js";
 import { h } from "./dom.js";
 import { clock, count, empty, method, price, prose, scrolling, state, table } from "./parts.js";
 
-const TIER_NAMES = ["VWAP", "Midpoint", "Synthetic"];
 const WINNING = ["Decides", "Leading"];
 
 export function closePanel(product, close, overview, panel) {
@@ -28,7 +27,7 @@ export function closePanel(product, close, overview, panel) {
         h("p", { class: "big" }, lead.price ? price(lead.price, lead.tick) : "No price"),
         h("p", {}, lead.price && `${lead.status === "indicative" ? "Indicative, by" : "By"} ${method(lead)}`),
         h("p", {}, isPast ? outcome(lead) : phase(product, overview.now)),
-        legend(),
+        legend(close.tiers),
       ),
       chart(close, panel.clientWidth - 24),
       h("div", { class: "tiers" }, close.tiers.map((tier, index) => tierCard(tier, index, lead.tick))),
@@ -50,25 +49,26 @@ function waiting(product, now) {
   ]);
 }
 
-function tierCard({ value, evidence, verdict }, index, tick) {
+function tierCard({ title, value, evidence, verdict }, index, tick) {
   const wins = WINNING.includes(verdict);
   return h(
     "div",
     { class: `tier tier-${index + 1}${wins ? " wins" : ""}` },
-    h("h3", {}, `Tier ${index + 1} · ${TIER_NAMES[index]}`),
+    h("h3", {}, title),
     h("p", { class: "verdict" }, wins ? state("ok", verdict) : verdict),
     h("p", { class: "figure" }, price(value, tick)),
     h("p", { class: "faint" }, evidence),
   );
 }
 
-function why({ lead, why: lines, warnings }) {
+function why({ lead, lead_reason: leadReason, why: lines, warnings }) {
   return h(
     "div",
     { class: "why" },
     h("h3", {}, lead.tier ? `Why Tier ${lead.tier}` : lead.price ? "Why this price" : "Why there is no price"),
     lines.map((line) => h("p", {}, prose(line))),
     warnings.map((line) => h("p", {}, state("warning", h("span", {}, prose(line))))),
+    leadReason && h("p", { class: "faint" }, prose(leadReason)),
     h("p", { class: "faint" }, "In full: ", h("code", {}, `volsettle explain ${lead.id}`)),
   );
 }
@@ -85,11 +85,11 @@ function prices({ prices: records }) {
   return table("Prices and revisions", columns, records, (record) => ({ class: record.stands ? null : "faint" }));
 }
 
-function seconds({ seconds: rows, lead }) {
+function seconds({ seconds: rows, tiers, lead }) {
   const columns = [
     ["Second", (row) => clock(row.at)],
     ["Sample", (row) => price(row.sample, lead.tick), "number"],
-    ...TIER_NAMES.map((name, index) => [name, (row) => price(row.figures[index], lead.tick), "number"]),
+    ...tiers.map(({ title }) => [title, (row) => price(row.figures[title], lead.tick), "number"]),
     ["Tier", (row) => row.tier, "number"],
     ["Price", (row) => price(row.price, lead.tick), "number"],
   ];

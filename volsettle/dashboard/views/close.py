@@ -4,17 +4,20 @@ from collections.abc import Iterator
 
 from schemas.decimals import format_nanos
 from schemas.records import Settlement
+from schemas.records.derivation import Attempt
 from schemas.timestamps import MILLISECOND, parse_ts
 from volsettle.audit.inputs import Json
 from volsettle.dashboard.settlements import PublishedDay
-from volsettle.dashboard.views import reasons
 from volsettle.dashboard.window_chart import WindowChart
-from volsettle.explain.steps import clock
+from volsettle.explain import derivation as words
+from volsettle.explain.older_records import derivation_of
+from volsettle.explain.steps import clock, warning_steps
 
 
 def close_view(close: PublishedDay, window: WindowChart) -> Json:
-    lead, product = close.lead, close.product_day.product
+    lead = close.lead
     assert lead is not None
+    derivation = derivation_of(lead)
     until = min(parse_ts(lead.ts), window.span.stop)
     trades = [
         {
@@ -31,12 +34,22 @@ def close_view(close: PublishedDay, window: WindowChart) -> Json:
         "lead": lead,
         "start": window.span.start // MILLISECOND,
         "end": window.span.stop // MILLISECOND,
-        "tiers": reasons.tiers(lead, product),
-        "why": reasons.why(lead, product),
-        "warnings": reasons.warnings(lead),
+        "tiers": [_tier(attempt, lead) for attempt in derivation.attempts],
+        "lead_reason": derivation.lead_reason,
+        "why": words.reasons(lead, derivation),
+        "warnings": [line for step in warning_steps(lead.warnings) for line in step.lines],
         "trades": trades,
         "seconds": list(_seconds(close, window)),
         "prices": [_price(record, record is each[-1]) for each in close.prices.values() for record in each],
+    }
+
+
+def _tier(attempt: Attempt, record: Settlement) -> Json:
+    return {
+        "title": words.heading(attempt),
+        "value": words.as_decimal(attempt.exact),
+        "evidence": words.figures_in_words(attempt),
+        "verdict": words.verdict(attempt, record),
     }
 
 
@@ -56,7 +69,7 @@ def _seconds(close: PublishedDay, window: WindowChart) -> Iterator[Json]:
         yield {
             "at": ts // MILLISECOND,
             "sample": mid if used else None,
-            "figures": [record.vwap, record.midpoint_average, record.synthetic],
+            "figures": {words.heading(each): words.as_decimal(each.exact) for each in derivation_of(record).attempts},
             "tier": record.tier,
             "price": record.price,
         }

@@ -69,9 +69,7 @@ def lead_symbol(model: DashboardModel, root: str) -> str | None:
         return None
     if close and close.lead and close.product_day.trade_date == agenda.trade_date:
         return close.lead.symbol
-    product_day = model.catalog.product_day(root, agenda.trade_date)
-    month = agenda.lead_months.get(root) or product_day.lead_month(model.now)
-    return product_day.symbol(month) if month else None
+    return agenda.readiness[root].lead_symbol if root in agenda.readiness else None
 
 
 def lead_book(model: DashboardModel, root: str) -> Midpoint | None:

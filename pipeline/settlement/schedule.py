@@ -1,24 +1,20 @@
 """One product's trade dates and windows: the calendar, as `session` messages have amended it."""
 
 from datetime import date, time
-from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from pipeline.contracts.calendar import ONE_DAY, Calendar, instant
-from pipeline.contracts.catalog import Catalog
+from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.events import Session
+from pipeline.settlement.families.registry import window_rules
+from pipeline.settlement.procedure import Purpose
 from pipeline.state.registry import Saved, SavedState
 from schemas.config import ROLL
 
-
-class Windows(NamedTuple):
-    """The nanoseconds of a trade date's windows. One that the product does not have is empty."""
-
-    settlement: range
-    fixing: range
-    final_price: range
+# Globex pauses from then until the next trade date starts.
+_DAILY_PAUSE = time(16)
 
 
 class _Amendments(Struct, omit_defaults=True, forbid_unknown_fields=True):
@@ -30,6 +26,8 @@ _SAVED = Saved("sessions", _Amendments)
 
 
 class Schedule:
+    """One product's calendar and windows. It keeps the `session` messages of the last two weeks and after."""
+
     def __init__(self, root: str, catalog: Catalog, saved: SavedState) -> None:
         self._root = root
         self._catalog = catalog
@@ -55,8 +53,12 @@ class Schedule:
                 del amended[past]
         self.calendar = self._amended_calendar()
 
-    def windows(self, trade_date: date, early_close: time | None = None) -> Windows:
-        """An early close moves a window that would end after it, whole."""
+    def window(self, trade_date: date, purpose: Purpose) -> range:
+        """The nanoseconds of the window that gives the settlement, or the fixing. It is empty if there is none."""
+        return self.windows(trade_date).get(purpose, range(0))
+
+    def windows(self, trade_date: date, early_close: time | None = None) -> dict[str, range]:
+        """By name, the nanoseconds of each window. An early close moves one that would end after it, whole."""
         product_day, sessions = self._catalog.product_day(self._root, trade_date), self._catalog.config.sessions
         product = product_day.product
         closes_at = (
@@ -66,15 +68,8 @@ class Schedule:
             or sessions.early_closes.get(product.early_closes or "", {}).get(trade_date)
             or ROLL
         )
-        final_price = (
-            product.final_price if product_day.stops_today(product_day.front_month(product_day.start)) else None
-        )
-        times = (
-            None if product.procedure == "none" else product.window,
-            product.fixing and product.fixing.window,
-            final_price and final_price.window,
-        )
-        return Windows(*(_window(trade_date, *edges, closes_at) if edges else range(0) for edges in times))
+        rules = window_rules(product_day)
+        return {name: _window(trade_date, rule.start, rule.end, closes_at) for name, rule in rules.items()}
 
     def save(self) -> dict[str, bytes]:
         return _SAVED.pack(self._amendments)
@@ -86,6 +81,17 @@ class Schedule:
         opened = {day for day, is_open in self._amendments.open.items() if is_open}
         closed = self._amendments.open.keys() - opened
         return Calendar(replace(sessions, open=(sessions.open | opened) - closed, closed=sessions.closed | closed))
+
+
+def trading_hours(product_day: ProductDay, window_end: int) -> range:
+    """When the product trades: from the evening before to the daily pause, or to an early close."""
+    today, usual = product_day.trade_date, window_rules(product_day).get("settlement")
+    closes = instant(today, _DAILY_PAUSE)
+    if window_end > closes:
+        closes = product_day.end
+    elif usual and usual.end <= ROLL and 0 < window_end < instant(today, usual.end):
+        closes = window_end
+    return range(instant(today - ONE_DAY, ROLL), closes)
 
 
 def _window(trade_date: date, start: time, end: time, closes_at: time) -> range:

@@ -1,0 +1,36 @@
+"""Finds the procedure that a product's settings call for."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import get_args
+
+from pipeline.contracts.catalog import ProductDay
+from pipeline.market.window import WindowRule
+from pipeline.settlement.derived_products import Bundle, Copy, DerivedRule
+from pipeline.settlement.families import rule_813
+from pipeline.settlement.procedure import Procedure, Purpose
+
+# By the config's `procedure`, the function that builds a family's daily settlement. Any other name is Rule 813's.
+FAMILIES: dict[str, Callable[[ProductDay], Procedure]] = {}
+
+
+@lru_cache(maxsize=1024)
+def procedure_for(product_day: ProductDay, purpose: Purpose) -> Procedure:
+    """How a product's settlements, or its fixings, are found on one trade date."""
+    if purpose == "fixing":
+        return rule_813.fixing(product_day)
+    return FAMILIES.get(product_day.product.procedure, rule_813.settlement)(product_day)
+
+
+def window_rules(product_day: ProductDay) -> dict[str, WindowRule]:
+    """By name, the windows of all the product's procedures."""
+    procedures = (procedure_for(product_day, purpose) for purpose in get_args(Purpose))
+    return {name: rule for procedure in procedures for name, rule in procedure.windows.items()}
+
+
+def derived_rule_for(derived: ProductDay) -> DerivedRule:
+    """How a derived product's prices follow from its parent's."""
+    product = derived.product
+    if product.procedure == "bundle":
+        return Bundle(product.only_when_traded, product.bundle_contracts)
+    return Copy(product.only_when_traded)

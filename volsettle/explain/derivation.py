@@ -1,0 +1,78 @@
+"""Puts any derivation into words, for `explain` and the dashboard alike. It knows no tier by name."""
+
+from fractions import Fraction
+
+from schemas.decimals import NANO, format_unrounded
+from schemas.records import Settlement
+from schemas.records.derivation import Attempt, Derivation, Rounding
+
+
+def reasons(record: Settlement, derivation: Derivation) -> list[str]:
+    """Why the record has its price, in a sentence or two for each tier up to the one that decides."""
+    lines = [
+        " ".join([conclusion(attempt, record), *map(rounding_in_words, attempt.roundings)])
+        for attempt in derivation.attempts
+        if attempt.outcome != "not_needed"
+    ]
+    if deciding(derivation) is None:
+        lines.append(no_price(record))
+    return [*lines, override_in_words(record)] if record.method == "override" else lines
+
+
+def deciding(derivation: Derivation) -> Attempt | None:
+    return next((attempt for attempt in derivation.attempts if attempt.outcome == "decided"), None)
+
+
+def heading(attempt: Attempt) -> str:
+    """An attempt's title, like "Tier 1: the window's trades" or "Spread"."""
+    return f"Tier {attempt.tier}: {attempt.title}" if attempt.tier else _capitalized(attempt.title)
+
+
+def conclusion(attempt: Attempt, record: Settlement) -> str:
+    """What came of an attempt, in one sentence."""
+    if attempt.outcome == "not_needed":
+        return "A higher tier decides."
+    if attempt.outcome != "decided":
+        return f"{_capitalized(attempt.finding)}."
+    name = f"Tier {attempt.tier}" if attempt.tier else attempt.rule
+    return f"So {name} {'leads' if record.status == 'indicative' else 'decides'}: {attempt.finding}."
+
+
+def verdict(attempt: Attempt, record: Settlement) -> str:
+    """What came of an attempt, in a word or two."""
+    if attempt.outcome != "decided":
+        return _capitalized(attempt.outcome.replace("_", " "))
+    return "Overridden" if record.method == "override" else "Leading" if record.status == "indicative" else "Decides"
+
+
+def figures_in_words(attempt: Attempt) -> str:
+    """An attempt's inputs and thresholds, like "trades 2, contracts 4, trades needed 3"."""
+    return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in attempt.figures.items())
+
+
+def rounding_in_words(rounding: Rounding) -> str:
+    if rounding.half is None:
+        return f"To the nearest tick, that is {rounding.price}."
+    way = "up" if rounding.prior is None else f"toward the prior settlement, {rounding.prior}"
+    return f"That is halfway between ticks, and goes {way}: {rounding.price}."
+
+
+def no_price(record: Settlement) -> str:
+    ending = (
+        "There is no price yet." if record.status == "indicative" else "No tier gives a price, and none is invented."
+    )
+    return f"{ending} Late input or an `override` message can still give one."
+
+
+def override_in_words(record: Settlement) -> str:
+    replaced = f"{record.computed_price} by {record.computed_method}" if record.computed_price else "no price"
+    return f"{record.by} set {record.price} in place of {replaced}, saying: {record.reason}"
+
+
+def as_decimal(ratio: str | None) -> str | None:
+    """An exact fraction to ten decimals."""
+    return None if ratio is None else format_unrounded(Fraction(ratio) * NANO)
+
+
+def _capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
