@@ -1,10 +1,6 @@
-"""How counts, lists, prices and a feed's own text are written for people."""
+"""How lists, prices and a feed's own text are written for people."""
 
 from collections.abc import Sequence
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def some_of(names: Sequence[str], most: int = 8) -> str:

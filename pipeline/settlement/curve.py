@@ -53,8 +53,8 @@ def settle_curve(procedure: Procedure, inputs: SettlementInputs) -> list[Derivat
 
     if inputs.lead_month in settled:
         published |= {each.month: each for each in _outside_every_group(published, inputs)}
-        if inputs.lead_month in published and _leaves_months_unpriced(procedure, settled, inputs):
-            lead = published[inputs.lead_month]
+        lead = published.get(inputs.lead_month)
+        if lead and lead.role == "lead" and _leaves_months_unpriced(procedure, settled, inputs):
             published[lead.month] = replace(lead, warnings=(*lead.warnings, Caveat.MONTHS_WITHOUT_SPREAD))
     # Back months that have lost their price come last.
     return sorted(published.values(), key=lambda each: each.role == "back" and each.price is None)

@@ -10,6 +10,7 @@ from pipeline.contracts.symbols import format_month
 from pipeline.events import Month
 from pipeline.settlement.derivation import Attempt, Curve, Derivation
 from pipeline.settlement.procedure import SettlementInputs
+from pipeline.settlement.records import as_published
 from schemas.decimals import format_nanos, format_optional, format_unrounded
 from schemas.records import Settlement
 from schemas.timestamps import format_ts
@@ -120,4 +121,6 @@ def _record(derived: ProductDay, parent: SettlementInputs, derivation: Derivatio
         profile=product_day.profile,
         settings=derived.settings,
         warnings=list(derivation.warnings),
+        role=derivation.role,
+        derivation=as_published(derivation, product_day),
     )

@@ -48,6 +48,8 @@ def settlement_record(purpose: Purpose, derivation: Derivation, inputs: Settleme
         profile=product_day.profile,
         settings=product_day.settings,
         warnings=list(derivation.warnings),
+        role=derivation.role,
+        derivation=as_published(derivation, product_day),
         **fields,
     )
 

@@ -31,12 +31,18 @@ _DIGESTED: dict[type, list[str]] = {
 
 
 class _Published(Struct, array_like=True):
+    """What is remembered of a record's last revision."""
+
     revision: int
     digest: bytes
     settings: str | None = None
+    # None if the record has no derivation, or was published before records had one.
+    derivation_digest: bytes | None = None
 
 
 class Revisions(Struct, forbid_unknown_fields=True):
+    """The last revision of each of a day's final records."""
+
     # By record type, then by symbol or option.
     published: dict[str, dict[str, _Published]] = {}
 
@@ -46,12 +52,12 @@ class Revisions(Struct, forbid_unknown_fields=True):
     def next(self, record: Price, name: str, ts: int, causes: Causes = frozenset()) -> list[Price]:
         """The record as the next revision, or nothing if it says what the last one did."""
         published = self.published.setdefault(record.type, {})
-        digest = _digest(record)
+        digest, derivation_digest = _digest(record), _derivation_digest(record)
         last = published.get(name, _Published(-1, b""))
-        if digest == last.digest:
+        if digest == last.digest and last.derivation_digest in (None, derivation_digest):
             return []
         record = replace(record, revision=last.revision + 1)
-        latest = published[name] = _Published(record.revision, digest)
+        latest = published[name] = _Published(record.revision, digest, derivation_digest=derivation_digest)
         if not isinstance(record, AlternateMark):
             latest.settings = record.settings
             if record.revision:
@@ -62,16 +68,34 @@ class Revisions(Struct, forbid_unknown_fields=True):
 
 
 def in_order(causes: Causes) -> list[RevisionCause]:
+    """The causes in the order in which a record lists them."""
     return [cause for cause in get_args(RevisionCause) if cause in causes]
 
 
 def stamped(record: Price, name: str, ts: int, number: int) -> Price:
+    """The record with its id and time. `number` is its revision, or an indicative record's second."""
     key = record_id(record.type, record.root, record.trade_date, name, record.status, number)
     return replace(record, id=key, ts=format_ts(ts))
 
 
 def _digest(record: Price) -> bytes:
     content = orjson.dumps(record, default=_digested_fields, option=orjson.OPT_PASSTHROUGH_DATACLASS)
+    return blake2b(content, digest_size=12).digest()
+
+
+def _derivation_digest(record: Price) -> bytes | None:
+    """A digest of the role, the lead and the figures of each tier tried. Sentences are left out, so they may change."""
+    if not isinstance(record, Settlement) or record.derivation is None:
+        return None
+    derivation = record.derivation
+    tried = [
+        (each.method, each.outcome, each.exact, each.figures, each.rests_on)
+        for each in derivation.attempts
+        if each.outcome != "not_needed"
+    ]
+    content = orjson.dumps(
+        (record.role, derivation.lead_symbol, derivation.lead_rule, tried), option=orjson.OPT_SORT_KEYS
+    )
     return blake2b(content, digest_size=12).digest()
 
 

@@ -59,7 +59,7 @@ Record = (
 )
 
 # The first release's records, which topics may still hold, lack these.
-LATER_FIELDS = frozenset({"settings", "revision_causes"})
+LATER_FIELDS = frozenset({"settings", "revision_causes", "role", "derivation"})
 
 
 def encode(record: Record) -> bytes:

@@ -19,6 +19,7 @@ from schemas.fields import (
     doc,
 )
 from schemas.records.common import OptionName, Warnings, WhosePrior
+from schemas.records.derivation import Derivation
 from schemas.topics import Topic
 
 Status = Annotated[
@@ -95,6 +96,10 @@ class Settlement:
     warnings: Warnings
     settings: Settings = None
     revision_causes: RevisionCauses = field(default_factory=list)
+    role: Annotated[str | None, doc("The month's place in the procedure: `lead`, `back`, `expiring` or `derived`.")] = (
+        None
+    )
+    derivation: Annotated[Derivation | None, doc("Why the lead month led, and each tier that was tried.")] = None
 
 
 @dataclass(kw_only=True)

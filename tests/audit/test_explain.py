@@ -193,8 +193,8 @@ def test_explain_reconcile_and_the_dashboard_agree_on_a_back_month_at_its_cash_p
     cash = {"type": "cash_price", "symbol": "6EU8", "trade_date": "2008-04-15", "price": "1.57"}
     market = [cash, *TRADES, *[trade("13:59:50", "1.56", symbol="6EU8")] * 3, CLOSE]
     found = steps("6EU8", *market)
-    assert list(found) == ["Window", "Supplied price"]
-    assert "not the lead month" in found["Supplied price"]["text"] and "tick: 1.57." in found["Supplied price"]["text"]
+    assert list(found) == ["Window", "Lead month", "Spread", "Supplied price", "Rounding"]
+    assert "not the lead month" in found["Lead month"]["text"] and "tick: 1.57." in found["Supplied price"]["text"]
 
     compared = on_file("reconcile --json", *market).show("price_comparison", "group", "ours", "method")
     assert compared == [("lead", "1.5753", "vwap"), ("back", "1.57", "cash")]

@@ -4,24 +4,26 @@ import msgspec
 import pytest
 
 from schemas.records import Settlement
+from tests.support.explaining import as_first_released
 from tests.support.messages import DAY, at, clock, official, quote, trade
 from tests.support.running import catalog, replayed
 from volsettle.dashboard.settlements import PublishedSettlements
-from volsettle.dashboard.views import reasons
+from volsettle.explain import derivation as words
+from volsettle.explain.older_records import derivation_of
 
 BOOK = quote("13:59:29", "1.5750", "1.5751")
 OVERRIDE = {"type": "override", "ts": at("14:05:00"), "symbol": "6EM8", "trade_date": DAY, "price": "1.58"}
 
 
-def latest_close(*messages, until="16:00:00", config=""):
+def latest_close(*messages, until="16:00:00", config="", form=dict):
     closes = PublishedSettlements(catalog(config))
     for record in replayed(*messages, clock(until), config=config).of("settlement"):
-        closes.add(msgspec.convert(record, Settlement))
+        closes.add(msgspec.convert(form(record), Settlement))
     return closes.latest("6E")
 
 
 @pytest.mark.parametrize(
-    ("messages", "config", "verdicts", "words"),
+    ("messages", "config", "verdicts", "expected"),
     [
         pytest.param(
             [trade("13:59:40", "1.5750", 2), trade("13:59:41", "1.5753"), trade("13:59:42", "1.5751")],
@@ -48,39 +50,43 @@ def latest_close(*messages, until="16:00:00", config=""):
             [quote("13:59:29", "1.5750", None)],
             "",
             ["Not enough"] * 3,
-            "and had none: the last quote was at 13:59:29. Tier 3 has no usable OTC quote. No price is invented.",
+            "and had none: the last quote was at 13:59:29. Tier 3 has no usable OTC quote. "
+            "No tier gives a price, and none is invented.",
             id="a one-sided book",
         ),
         pytest.param(
             [BOOK, OVERRIDE | {"by": "desk", "reason": "a bad feed"}],
             "",
             ["Not enough", "Overridden", "Not needed"],
-            "desk then set 1.58 in place of 1.5751, saying: a bad feed",
+            "desk set 1.58 in place of 1.5751 by midpoint, saying: a bad feed",
             id="an override",
         ),
         pytest.param(
             [trade("13:59:40", "1.5750"), trade("13:59:41", "1.5754")],
             '[products.6E]\nprocedure = "time_and_sales"',
-            ["Not used"] * 3,
+            ["Decides"],
             "the middle of the closing range, 1.575 to 1.5754",
             id="another procedure",
         ),
     ],
 )
-def test_the_reason_is_given_in_words(messages, config, verdicts, words):
-    close = latest_close(*messages, config=config)
-    assert [tier["verdict"] for tier in reasons.tiers(close.lead, close.product_day.product)] == verdicts
-    assert words in " ".join(reasons.why(close.lead, close.product_day.product))
+def test_the_reason_is_given_in_words(messages, config, verdicts, expected):
+    lead, older = (latest_close(*messages, config=config, form=form).lead for form in (dict, as_first_released))
+    assert [words.verdict(attempt, lead) for attempt in lead.derivation.attempts] == verdicts
+    assert expected in " ".join(words.reasons(lead, lead.derivation))
+    assert [words.verdict(attempt, older) for attempt in derivation_of(older).attempts] == verdicts
+    assert (lead.price or "none is invented") in " ".join(words.reasons(older, derivation_of(older)))
 
 
-def test_an_expiring_futures_final_price_is_not_taken_for_the_close():
+@pytest.mark.parametrize("form", [dict, as_first_released])
+def test_an_expiring_futures_final_price_is_not_taken_for_the_close(form):
     morning = [
         *(official(symbol, "1.54", day="2008-06-13") for symbol in ("6EM8", "6EU8")),
         *(trade(f"2008-06-16 09:15:4{n}", "1.5450", symbol="6EU8") for n in range(3)),
     ]
-    assert latest_close(*morning, until="2008-06-16 10:00:00") is None
+    assert latest_close(*morning, until="2008-06-16 10:00:00", form=form) is None
     close = latest_close(
-        *morning, quote("2008-06-16 13:59:00", "1.55", "1.55", symbol="6EU8"), until="2008-06-16 15:00:00"
+        *morning, quote("2008-06-16 13:59:00", "1.55", "1.55", symbol="6EU8"), until="2008-06-16 15:00:00", form=form
     )
     assert (close.lead.symbol, close.lead.price) == ("6EU8", "1.55")
     assert [(each.symbol, each.method) for each in close.standing] == [("6EM8", "final_price"), ("6EU8", "midpoint")]

@@ -3,10 +3,13 @@
 import os
 from functools import cache
 
+import pytest
+
 from tests.oracle.comparison import differences
 from tests.oracle.expectations import Reached, expected_records
 from tests.oracle.hard_runs import HardRun
 from tests.oracle.input_cases import note_input_cases
+from tests.support.explaining import Replayed, as_first_released
 from tests.support.running import EXAMPLES, json_lines, replayed
 
 SEEDS = range(int(os.environ.get("VOLSETTLE_ORACLE_SEEDS", "60")))
@@ -52,6 +55,19 @@ def test_the_engine_agrees_with_the_oracle_on_hard_runs():
         # Shown only if the test fails, and then also when the engine raises.
         print(f"HardRun({seed})")
         assert differences(expected, replayed(*messages, config='profile = "2008"')) == [], f"seed {seed}"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_explain_agrees_with_the_engine_on_every_day(seed):
+    run = Replayed(worked_out(seed)[0], 'profile = "2008"')
+    finals = [record for record in run.prices if record["status"] != "indicative"]
+    assert finals
+    for record in (*finals, *run.prices.of("settlement", status="indicative")[seed % 29 :: 29]):
+        for form in (record, as_first_released(record)):
+            explanation = run.explain(form)
+            assert explanation.disagreements == [], record["id"]
+            last = [step for step in explanation.steps if step.title in ("Rounding", "No price")][-1]
+            assert last.lines[-1].endswith(f" {record['price']}.") if record["price"] else last.title == "No price"
 
 
 def test_the_runs_reach_every_hard_case():

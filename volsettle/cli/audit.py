@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.printing import print_json
 from volsettle.cli.terminal import file_progress, say, start_logging
-from volsettle.formatting import plural
 
 if TYPE_CHECKING:
     from producers.files import ReadOptions

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.answers import on_date, trade_date_of
 from volsettle.cli.printing import print_json
 from volsettle.cli.terminal import say, start_logging
-from volsettle.formatting import plural, printable
+from volsettle.formatting import printable
 
 if TYPE_CHECKING:
     from volsettle.doctor.findings import Finding

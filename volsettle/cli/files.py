@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import file_progress, say, start_logging
-from volsettle.formatting import plural
 
 if TYPE_CHECKING:
     from collections import Counter

@@ -32,7 +32,9 @@ _UNNUMBERED = {
 
 
 def role_of(record: Settlement, lead_symbol: str | None = None) -> str:
-    """The record's role. Where several months show their own markets, `lead_symbol` tells which of them led."""
+    """The record's role. Where several older records show their own markets, `lead_symbol` tells which of them led."""
+    if record.role is not None:
+        return record.role
     method, _ = _computed(record)
     if method == "final_price":
         return "expiring"
@@ -43,7 +45,9 @@ def role_of(record: Settlement, lead_symbol: str | None = None) -> str:
 
 
 def derivation_of(record: Settlement) -> Derivation:
-    """The record's derivation."""
+    """The record's derivation, or as much of one as its other fields tell."""
+    if record.derivation is not None:
+        return record.derivation
     method, price = _computed(record)
     attempts = []
     if method == "final_price":
@@ -131,6 +135,8 @@ def _unnumbered(record: Settlement, method: str, price: str | None) -> Attempt:
             _ratio(total),
             [f"{record.lead_price} + {record.spread} = {total.normalize():f}."],
         )
+    if record.high and record.low:
+        attempt.exact = _ratio((Decimal(record.high) + Decimal(record.low)) / 2)
     if record.lead_prior:
         difference = f"{record.prior} − {record.lead_prior} = {record.spread}"
         attempt.working.insert(0, f"In the settlements of {record.prior_date}, the spread was {difference}.")

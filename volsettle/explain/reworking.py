@@ -83,9 +83,7 @@ def disagreements(recorded: Derivation, reworked: Derivation) -> list[str]:
     }
     was, now = deciding(recorded), deciding(reworked)
     # A price from reference data alone cannot be checked against the market.
-    if any(attempt and any(each.count for each in attempt.evidence) for attempt in (was, now)) or (
-        was and was.rests_on
-    ):
+    if any(each.count for attempt in filter(None, (was, now)) for each in attempt.evidence):
         compared["price"] = "a price of", was and was.price, now and now.price
     return [
         f"The record has {what} {published}, but the input gives {found}. Some input came after the "

@@ -51,16 +51,24 @@ def _checked(
 ) -> tuple[Derivation, WindowInput | None, list[str]]:
     """The derivation to show, the input behind it, and where the two disagree."""
     recorded = derivation_of(record)
-    reads_the_market = any(attempt.evidence or attempt.rests_on for attempt in recorded.attempts)
+    # An older record does not say which trades or quotes gave its spread, unless that came from the priors.
+    is_older = record.derivation is None
+    reads_the_market = any(each.evidence for each in recorded.attempts) or (
+        is_older and record.spread is not None and record.lead_prior is None
+    )
     reworked = rework(record, role_of(record), recorded, revisions, source) if reads_the_market else None
     if reworked is None:
         return recorded, None, []
     faults = disagreements(recorded, reworked.derivation)
-    was, now = words.deciding(recorded), words.deciding(reworked.derivation)
     # An older record tells only part of its working. Where the input agrees with it, the input can tell the rest.
-    if not faults and (was and was.method) == (now and now.method):
+    if is_older and not faults and _result(recorded) == _result(reworked.derivation):
         return reworked.derivation, reworked.input, []
     return recorded, reworked.input, faults
+
+
+def _result(derivation: Derivation) -> tuple[str, str | None] | None:
+    decided = words.deciding(derivation)
+    return (decided.method, decided.price) if decided else None
 
 
 def _lead_month(record: Settlement, derivation: Derivation) -> list[Step]:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from pipeline.settlement.readiness import Readiness
+from schemas.text import plural
 from schemas.timestamps import SECOND
 from volsettle.dashboard.model import DashboardModel
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.health import Level
 from volsettle.explain.steps import clock
-from volsettle.formatting import plural, some_of
+from volsettle.formatting import some_of
 
 _OVERDUE = 10 * SECOND
 _FEED_AT_EASE = {
