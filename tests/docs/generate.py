@@ -24,8 +24,13 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 _BLOCK = re.compile(r"<!-- generated: (.*?) -->\n.*?<!-- end -->", re.DOTALL)
 _OBJECTS = (inspect.StructType, inspect.DataclassType, inspect.NamedTupleType, inspect.TypedDictType)
-# A field that this many types have, with the same meaning, is described once for all of them.
-_SHARED_BY = 3
+# The pages give these units once for all their fields.
+_UNITS = re.compile(r",? in (the future's price units|contracts|percent a year)(?=\.)")
+# A description made of only these words and the field's own name, like "The best bid price", tells a reader nothing.
+_PLAIN_WORDS = re.compile(
+    "a|an|the|this|that|of|in|is|to|at|it|s|whether|best|price|future|futures|option|options|order|party|quote|trade|"
+    "match|product|settlement|booked|last|day|interest|step|globex|symbol|why|those|account|volatility"
+)
 
 
 class Row(NamedTuple):
@@ -34,6 +39,13 @@ class Row(NamedTuple):
     paths: tuple[str, ...]
     meaning: str
     field: inspect.Field | None = None
+
+
+class Heading(NamedTuple):
+    """Where a class of message or record goes, and its values of `type`."""
+
+    topics: tuple[str, ...]
+    types: tuple[str, ...]
 
 
 def regenerated_pages():
@@ -49,17 +61,17 @@ def regenerated_pages():
 
 
 def messages():
-    def heading(kind):
-        topics = KEYED_INPUTS if kind is Clock else [kind.topic]
-        return _code([kind.__struct_config__.tag]), topics
+    def topics(kind):
+        return tuple(KEYED_INPUTS) if kind is Clock else (kind.topic,)
 
-    return _reference({kind: heading(kind) for kind in TYPES.values()}, incoming=True)
+    kinds = {kind: Heading(topics(kind), (kind.__struct_config__.tag,)) for kind in TYPES.values()}
+    return Reference(kinds, incoming=True).text()
 
 
 def records():
     kinds = sorted(get_args(Record), key=lambda kind: OUTPUTS.index(kind.topic))
-    headings = {kind: (_code(get_args(kind.__annotations__["type"])), [kind.topic]) for kind in kinds}
-    return _reference(headings, incoming=False)
+    headings = {kind: Heading((kind.topic,), get_args(kind.__annotations__["type"])) for kind in kinds}
+    return Reference(headings, incoming=False).text()
 
 
 def config_blocks(names):
@@ -72,8 +84,8 @@ def config_blocks(names):
         keys = _code(path.removeprefix(prefixes[name]) for path in row.paths)
         # A table with nothing to say for itself shows only through its keys.
         if row.field is None or _description(row.field.type) or not _objects_in(row.field.type):
-            lines[name].append((keys, _default(row.field) if row.field else "", row.meaning))
-    return {name: _table(("Key", "Default", "Meaning"), rows) for name, rows in lines.items()}
+            lines[name].append(f"- {keys}{_default(row.field) if row.field else ''}: {row.meaning}")
+    return {name: "\n".join(each) for name, each in lines.items()}
 
 
 def rows_of(kind, prefix, described):
@@ -97,34 +109,77 @@ def _rows_of_field(field, prefix, described):
     return [Row((path,), _meaning(field), field), *inner]
 
 
-def _reference(headings, *, incoming):
-    """The shared fields, then a section for each type."""
-    fields = {kind: [field for field in _fields(inspect.type_info(kind)) if field.name != "type"] for kind in headings}
-    uses = Counter((field.encode_name, _meaning(field)) for each in fields.values() for field in each)
-    # Where one name has several meanings, only the commonest is shared.
-    shared = {name: meaning for (name, meaning), count in reversed(uses.most_common()) if count >= _SHARED_BY}
-    described = {}
+class Reference:
+    """The shared fields, then each topic with its types."""
 
-    def is_shared(field):
-        return shared.get(field.encode_name) == _meaning(field)
+    def __init__(self, headings, *, incoming):
+        self._headings, self._incoming = headings, incoming
+        self._fields = {
+            kind: [field for field in _fields(inspect.type_info(kind)) if field.name != "type"] for kind in headings
+        }
+        names = [[field.encode_name for field in fields] for fields in self._fields.values()]
+        self._universal = [name for name in names[0] if all(name in each for each in names)]
+        self._shared = _shared_among([field for fields in self._fields.values() for field in fields])
+        self._first_met = {}
 
-    def mark(field):
-        return _optional(field) if incoming and field else ""
+    def text(self):
+        parts = ["### Shared fields", f"Every type has {_code(self._universal)}."]
+        parts.append("\n".join(line for name, each in self._shared.items() for line in self._lines(each, f"`{name}`")))
+        for topics in dict.fromkeys(heading.topics for heading in self._headings.values()):
+            parts.append(f"### On {_code(topics)}")
+            kinds = [kind for kind, heading in self._headings.items() if heading.topics == topics]
+            for body, alike in groupby(kinds, key=self._body):
+                titles = [f"**{_code(self._headings[kind].types)}**: {_summary(kind)}" for kind in alike]
+                parts += [*titles, "These types all have:" if len(titles) > 1 else "", body]
+        return "\n\n".join(filter(None, parts))
 
-    def listed(chosen, *, for_all=False):
-        """A field inside an object is indented under it. Each type says for itself if a shared field is optional."""
-        for row in (row for field in chosen for row in _rows_of_field(field, "", described)):
-            depth = row.paths[0].replace(".NAME", "").count(".")
-            names = _code(path.rpartition(".")[2] for path in row.paths)
-            yield f"{'  ' * depth}- {names}{'' if for_all and not depth else mark(row.field)}: {row.meaning}"
+    def _body(self, kind):
+        """A shared field that every type has is named only where it is optional."""
 
-    common = {field.encode_name: field for each in fields.values() for field in each if is_shared(field)}
-    parts = ["### Shared fields", "\n".join(listed(common.values(), for_all=True))]
-    for kind, (heading, topics) in headings.items():
-        names = ", ".join(f"`{field.encode_name}`{mark(field)}" for field in fields[kind] if is_shared(field))
-        parts += [f"### {heading}", f"{_summary(kind)}\nTopic: {_code(topics)}. Shared: {names}."]
-        parts.append("\n".join(listed(field for field in fields[kind] if not is_shared(field))))
-    return "\n\n".join(filter(None, parts))
+        def goes_without_saying(field):
+            return self._is_shared(field) and self._name(field).strip("`") in self._universal
+
+        return "\n".join(self._list(field for field in self._fields[kind] if not goes_without_saying(field)))
+
+    def _list(self, fields):
+        """One line names the fields that need no description here, and each other field has a line."""
+        named, lines = [], []
+        for field in fields:
+            if self._is_shared(field) or not _news(field):
+                named.append(self._name(field))
+            else:
+                lines += self._lines(field, self._name(field))
+        return [f"- {', '.join(named)}", *lines] if named else lines
+
+    def _lines(self, field, name):
+        """The fields of an object inside it are indented. A class met again is pointed to, which ends a recursion."""
+        inner = []
+        for _, kind in _objects_in(field.type):
+            if kind.cls in self._first_met:
+                inner.append(f"- As in `{self._first_met[kind.cls]}`.")
+            else:
+                self._first_met[kind.cls] = field.encode_name
+                inner += self._list(_fields(kind))
+        return [f"- {name}: {_news(field)}", *(f"  {line}" for line in inner)]
+
+    def _is_shared(self, field):
+        return field.encode_name in self._shared and _news(self._shared[field.encode_name]) == _news(field)
+
+    def _name(self, field):
+        return f"`{field.encode_name}`{_optional(field) if self._incoming else ''}"
+
+
+def _shared_among(fields):
+    """By name, the fields that occur more than once, at any depth. Of a name's meanings only the commonest counts."""
+    found, classes = list(fields), set()
+    for field in found:
+        for _, kind in _objects_in(field.type):
+            if kind.cls not in classes:
+                classes.add(kind.cls)
+                found += _fields(kind)
+    uses = Counter((field.encode_name, _news(field)) for field in found)
+    meanings = {name: news for (name, news), count in reversed(uses.most_common()) if news and count > 1}
+    return {field.encode_name: field for field in found if meanings.get(field.encode_name) == _news(field)}
 
 
 def _fields(kind):
@@ -169,32 +224,37 @@ def _summary(cls):
 def _meaning(field):
     text = _description(field.type) or " ".join(_summary(kind.cls) for _, kind in _objects_in(field.type))
     choices = _choices(field.type)
-    if all(f"`{choice}`" in text for choice in choices):
+    if all(re.search(rf"`{choice}`" if isinstance(choice, str) else rf"\b{choice}\b", text) for choice in choices):
         return text
     return f"{text} Values: {_code(map(json.dumps, choices))}."
+
+
+def _news(field):
+    """Its meaning without the units, and without a description that only repeats its name."""
+    text = _description(field.type)
+    words = set(re.findall(r"\w+", _UNITS.sub("", text).lower())) - set(field.encode_name.split("_"))
+    if all(map(_PLAIN_WORDS.fullmatch, words)) and not _objects_in(field.type):
+        return _meaning(field).removeprefix(text).strip()
+    return _UNITS.sub("", _meaning(field)) or "An object with these fields:"
 
 
 def _optional(field):
     if field.required:
         return ""
-    return " (optional)" if field.default in (None, msgspec.NODEFAULT) else f" (default {field.default})"
+    return "?" if field.default in (None, msgspec.NODEFAULT) else f" (default {field.default})"
 
 
 def _default(field):
+    """A default that is empty, off or zero goes without saying."""
     if field.required:
-        return "required"
-    if field.default in (None, msgspec.NODEFAULT, "", (), frozenset()) or _objects_in(field.type):
+        return " (required)"
+    if not field.default or field.default is msgspec.NODEFAULT or _objects_in(field.type):
         return ""
-    return f"`{json.dumps(field.default, default=str)}`"
+    return f" (default `{json.dumps(field.default, default=str)}`)"
 
 
 def _code(names):
     return ", ".join(f"`{name}`" for name in names)
-
-
-def _table(header, rows):
-    lines = [" ".join(f"| {' | '.join(cells)} |".split()) for cells in (header, *rows)]
-    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
 if __name__ == "__main__":
