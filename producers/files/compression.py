@@ -1,8 +1,14 @@
-"""Streams of bytes: looking at their start, and unpacking them in bounded memory."""
+"""Streams of bytes, as iterators of chunks: looks at their start, and unpacks them in bounded memory.
+
+The standard library does the unpacking, and `_CODECS` only picks the module. xopen would do both, but it holds a
+compressed live stream back until its buffer is full, and does not recognise what pzstd writes.
+"""
 
 import io
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from importlib import import_module
 from itertools import chain
 from typing import Any, Final
 
@@ -13,6 +19,13 @@ Chunks = Iterator[bytes]
 
 _MAGIC_BYTES = 4
 _LAYERS = 3
+_CODECS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh\d",
+    "lzma": rb"\xfd7zX",
+    # The second is a skippable frame, with which pzstd starts.
+    "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd": rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18",
+}
 
 
 def peek(chunks: Chunks, size: int = _MAGIC_BYTES) -> tuple[bytes, Chunks]:
@@ -28,37 +41,14 @@ def sliced(chunks: Chunks, size: int) -> Chunks:
 
 
 def unpacked(name: str, chunks: Chunks, *, live: bool) -> Chunks:
-    """Compression is told by the content, since a pipe has no suffix."""
+    """The stream with every layer of compression removed. The content tells the codec, since a pipe has no suffix."""
     for _ in range(_LAYERS + 1):
         head, chunks = peek(chunks)
-        opener = _opener(head)
-        if opener is None:
+        codec = next((module for module, magic in _CODECS.items() if re.match(magic, head)), None)
+        if codec is None:
             return chunks
-        chunks = _read_through(name, opener(_Reader(chunks)), live)
+        chunks = _read_through(name, import_module(codec).open(_Reader(chunks)), live)
     raise VolsettleError(f"{name} is compressed over and over. Unpack it first.")
-
-
-def _opener(head: bytes) -> Callable[[Any], io.BufferedIOBase] | None:
-    if head.startswith(b"\x1f\x8b"):
-        from gzip import GzipFile
-
-        return lambda file: GzipFile(fileobj=file)
-    # The second is a skippable frame, with which parallel compressors start.
-    if head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):
-        if sys.version_info >= (3, 14):
-            from compression.zstd import ZstdFile
-        else:
-            from backports.zstd import ZstdFile
-        return ZstdFile
-    if head.startswith(b"\xfd7zX"):
-        from lzma import LZMAFile
-
-        return LZMAFile
-    if head.startswith(b"BZh") and head[3:4].isdigit():
-        from bz2 import BZ2File
-
-        return BZ2File
-    return None
 
 
 def _read_through(name: str, file: io.BufferedIOBase, live: bool) -> Chunks:
