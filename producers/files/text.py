@@ -1,46 +1,48 @@
-"""Text as any system saves it, turned into UTF-8 with line feeds."""
+"""Decodes text in whatever encoding it was saved.
+
+The standard library's `json.detect_encoding` tells UTF-8, UTF-16 and UTF-32 apart by the first four bytes. Statistical
+detectors such as chardet are not used: one bad byte makes them take a whole UTF-8 file for a code page.
+"""
 
 import codecs
+import json
 
 from producers.files.compression import Chunks, damaged, peek
 from schemas.errors import VolsettleError
 
-_BYTE_ORDER_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 _SAMPLE_BYTES = 64
 
 
 def as_utf8(name: str, chunks: Chunks) -> Chunks:
+    """The text with line feeds and no byte order mark. UTF-16 and UTF-32 become UTF-8, and other bytes pass as is."""
     head, chunks = peek(chunks)
-    if encoding := _wide_encoding(head):
+    encoding = json.detect_encoding(head)
+    if not encoding.startswith("utf-8"):
         head, chunks = peek(_recoded(name, chunks, encoding))
     if b"\0" in head[:_SAMPLE_BYTES].partition(b"\n")[0]:
         raise VolsettleError(f"{name} is not text, DBN or Parquet. Save it as CSV or JSON Lines.")
     next(chunks)
-    ends_lines_with_returns = b"\n" not in head and b"\r" in head[:-1]
-    yield _with_line_feeds(head.removeprefix(codecs.BOM_UTF8), ends_lines_with_returns)
+    # Universal newlines would also split a row at a stray carriage return inside a cell.
+    line_end = b"\r" if b"\n" not in head and b"\r" in head[:-1] else b"\n"
+    yield head.removeprefix(codecs.BOM_UTF8).replace(line_end, b"\n")
     for chunk in chunks:
-        yield _with_line_feeds(chunk, ends_lines_with_returns)
+        yield chunk.replace(line_end, b"\n")
 
 
-def _with_line_feeds(chunk: bytes, needed: bool) -> bytes:
-    return chunk.replace(b"\r", b"\n") if needed else chunk
+def decode_row(line: bytes) -> str:
+    """One row of a table, as UTF-8 or else as Windows-1252, which is what a spreadsheet on Windows saves.
 
-
-def _wide_encoding(head: bytes) -> str | None:
-    for marks, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(marks):
-            return encoding
-    # With no mark, every other byte of Latin text is zero.
-    is_set = bytes(map(bool, head[:4]))
-    return {b"\1\0\1\0": "utf-16-le", b"\0\1\0\1": "utf-16-be"}.get(is_set)
+    Each row is decided alone, because a file's first byte outside ASCII may come anywhere in it.
+    """
+    try:
+        return line.decode()
+    except UnicodeError:
+        # Figures and symbols are the same in every Windows code page.
+        return line.decode("cp1252", errors="replace")
 
 
 def _recoded(name: str, chunks: Chunks, encoding: str) -> Chunks:
     try:
-        for text in codecs.iterdecode(chunks, encoding):
-            yield text.encode()
+        yield from map(str.encode, codecs.iterdecode(chunks, encoding))
     except UnicodeError as error:
         raise damaged(name, error) from None

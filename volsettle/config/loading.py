@@ -1,5 +1,6 @@
 """Reads a user's TOML file and lays it over the shipped products."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -102,7 +103,7 @@ def build_config(user: Toml) -> Config:
 
 def _read_text(path: Path) -> str:
     content = path.read_bytes()
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    text = content.decode(json.detect_encoding(content))
     # What comes along when a config is copied from a web page: the code fence, and no-break spaces.
     lines = ["" if line.startswith("```") else line for line in re.split("\r\n?|\n", text)]
     return "\n".join(lines).replace("\xa0", " ")

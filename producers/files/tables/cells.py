@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from producers.files.lines import Lines
 from producers.files.tables.rows import Row
+from producers.files.text import decode_row
 from schemas import limits
 from schemas.errors import Reason, Refusal
 from schemas.messages import too_long
@@ -17,11 +18,7 @@ _Numbered = tuple[int, bytes]
 def cells_of(line: bytes, separator: str) -> Row:
     if len(line) > limits.MESSAGE_BYTES:
         raise too_long()
-    try:
-        text = line.decode()
-    except UnicodeError:
-        # What a spreadsheet on Windows saves. Figures and symbols are the same in every such code page.
-        text = line.decode("cp1252", errors="replace")
+    text = decode_row(line)
     if '"' not in text:
         return list(map(str.strip, text.split(separator)))
     try:
