@@ -58,10 +58,12 @@ def serve(jar):
     """
     servers = []
 
-    def start(*script):
+    def start(*script, tls=None):
         server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         server.script, server.usual_reply, server.requests = list(script), jar, []
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         servers.append(server)
         return server
@@ -79,7 +81,7 @@ def central(serve, monkeypatch, tmp_path):
         if name.lower().endswith("_proxy") or name.startswith("VOLSETTLE_"):
             monkeypatch.delenv(name)
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
-    monkeypatch.setattr(download, "RETRY_PAUSES_SECONDS", (0, 0))
+    monkeypatch.setattr(download, "RETRIES", download.RETRIES.new(backoff_factor=0))
     server = serve()
     monkeypatch.setattr(maven, "CENTRAL", server.url)
     return server

@@ -1,5 +1,7 @@
 import base64
 import io
+import logging
+import ssl
 import sys
 import threading
 import traceback
@@ -9,6 +11,7 @@ from contextlib import nullcontext
 import pytest
 
 from schemas.errors import VolsettleError
+from tests.bridge.test_access import make_certificate
 from volsettle.broker import cache, download
 from volsettle.broker.ports import free_ports
 
@@ -102,12 +105,34 @@ def test_no_network_points_to_the_offline_folder(fetch, monkeypatch):
         fetch()
 
 
+def test_a_certificate_is_refused_until_ssl_cert_file_names_it(fetch, serve, jar, tmp_path, monkeypatch):
+    make_certificate(tmp_path, "mirror")
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "mirror.pem", tmp_path / "mirror.key")
+    monkeypatch.setenv("VOLSETTLE_MAVEN_URL", serve(tls=tls).url)
+    with pytest.raises(VolsettleError, match=r"not trusted.*SSL_CERT_FILE"):
+        fetch()
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "mirror.pem"))
+    assert fetch().read_bytes() == jar
+
+
 def test_a_cancelled_download_asks_for_nothing(central, pin, tmp_path):
     cancelled = threading.Event()
     cancelled.set()
     with pytest.raises(VolsettleError, match="cancelled"):
         cache.fill_cache(tmp_path / "cache", [pin], cancelled)
     assert central.requests == []
+
+
+def test_cancelling_does_not_wait_for_a_silent_server(central, pin, tmp_path):
+    cancelled, answered = threading.Event(), threading.Event()
+    central.script = [lambda handler: (cancelled.set(), answered.wait(30), handler.answer(404))]
+    try:
+        with pytest.raises(VolsettleError, match="cancelled"):
+            cache.fill_cache(tmp_path / "cache", [pin], cancelled)
+        assert len(central.requests) == 1
+    finally:
+        answered.set()
 
 
 def test_two_downloads_at_once_both_succeed(fetch, central, jar, monkeypatch):
@@ -195,15 +220,17 @@ def test_the_login_follows_a_redirect_only_within_the_mirror(fetch, serve, jar, 
         (f"ftp://ann:{SECRET}@127.0.0.1/", "not a valid http"),
         (f"http://[{SECRET}", "not a valid http"),
         (lambda handler: handler.wfile.write(handler.requestline.encode()), "not valid HTTP"),
+        (cut_short, "cut short"),
     ],
 )
-def test_a_failure_gives_its_cause_and_no_secret(fetch, central, monkeypatch, capsys, reply, cause):
+def test_a_failure_gives_its_cause_and_no_secret(fetch, central, monkeypatch, capsys, caplog, reply, cause):
+    caplog.set_level(logging.DEBUG)
     central.usual_reply = reply
     monkeypatch.setenv("VOLSETTLE_MAVEN_URL", f"{with_login(central.url)}/{SECRET}")
     with pytest.raises(VolsettleError, match=cause) as caught:
         fetch()
     assert central.requests[0][1]["Authorization"] == LOGIN
-    assert SECRET not in "".join(traceback.format_exception(caught.value)) + capsys.readouterr().err
+    assert SECRET not in "".join(traceback.format_exception(caught.value)) + capsys.readouterr().err + caplog.text
 
 
 @pytest.mark.parametrize(
@@ -259,6 +286,13 @@ def test_the_environments_proxy_is_used_where_it_applies(fetch, serve, monkeypat
     monkeypatch.setenv("no_proxy", no_proxy)
     fetch()
     assert [headers["Proxy-Authorization"] for _, headers in server.requests] == [LOGIN] * used
+
+
+def test_a_redirect_from_a_mirror_that_needs_no_proxy_goes_through_the_proxy(fetch, serve, central):
+    server, storage = serve(), f"http://localhost:{serve().server_port}/blob"
+    central.script = [storage]
+    fetch(proxy(server, "<nonProxyHosts>127.0.0.1</nonProxyHosts>"))
+    assert [path for path, _ in server.requests] == [storage]
 
 
 def test_https_asks_the_proxy_for_a_tunnel_and_keeps_the_mirrors_login_from_it(fetch, serve, central):

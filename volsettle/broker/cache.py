@@ -1,12 +1,13 @@
 """Keep a checked copy of every pinned jar on disk."""
 
+import multiprocessing
 import os
 import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
 import platformdirs
@@ -17,6 +18,7 @@ from volsettle.broker.maven import MavenSettings
 from volsettle.broker.pins import Pin, kafka_version
 
 PARALLEL_DOWNLOADS = 4
+POLL_SECONDS = 0.1
 
 # The nodes of a cluster start together, and one download with one progress bar serves them all.
 # Separate processes need no lock: they write the same bytes, each by an atomic rename.
@@ -47,17 +49,25 @@ def _copy_local(pin: Pin, maven: MavenSettings, folder: Path) -> bool:
 
 
 def _download(pins: list[Pin], maven: MavenSettings, folder: Path, cancelled: threading.Event) -> None:
-    abandoned = threading.Event()
-    downloader = Downloader(maven, lambda: cancelled.is_set() or abandoned.is_set())
+    downloader = Downloader(maven)
     total_bytes = sum(pin.size_bytes for pin in pins)
-    with _progress(total_bytes, downloader.source) as advance, ThreadPoolExecutor(PARALLEL_DOWNLOADS) as pool:
-        try:
-            downloads = {pool.submit(downloader.fetch, pin, advance): pin for pin in pins}
-            for download in as_completed(downloads):
-                _store(folder / downloads[download].name, download.result())
-        finally:
-            # After a failure or Ctrl-C, the pool would otherwise wait for all the other jars.
-            abandoned.set()
+    _require_wanted(cancelled)
+    # Unlike an executor, this pool does not wait for the downloads under way after a failure or Ctrl-C.
+    with _progress(total_bytes, downloader.source) as advance, ThreadPool(PARALLEL_DOWNLOADS) as pool:
+        downloads = pool.imap_unordered(lambda pin: (pin, downloader.fetch(pin)), pins)
+        remaining = len(pins)
+        while remaining:
+            _require_wanted(cancelled)
+            with suppress(multiprocessing.TimeoutError):
+                pin, content = downloads.next(POLL_SECONDS)
+                _store(folder / pin.name, content)
+                advance(len(content))
+                remaining -= 1
+
+
+def _require_wanted(cancelled: threading.Event) -> None:
+    if cancelled.is_set():
+        raise VolsettleError("The download of Kafka was cancelled. Start a broker to resume it.")
 
 
 @contextmanager

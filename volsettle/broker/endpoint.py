@@ -4,7 +4,9 @@ import base64
 import re
 from dataclasses import dataclass, field
 from typing import Self
-from urllib.parse import quote, unquote, urljoin, urlsplit
+from urllib.parse import unquote, urljoin
+
+from urllib3.util import parse_url
 
 from schemas.errors import VolsettleError
 
@@ -31,20 +33,22 @@ class Endpoint:
             "Correct it, and percent-encode any punctuation in a password."
         )
         try:
-            parts = urlsplit(urljoin(relative_to, url.strip()))
-            port = parts.port
-            host = (parts.hostname or "").encode("idna").decode()
+            parts = parse_url(urljoin(relative_to, url.strip()))
         except ValueError:
             raise refusal from None
         # An unescaped "/", "?" or "#" in a password would make part of the login look like the host.
-        split_login = "@" not in parts.netloc and port is not None and "@" in url and not relative_to
+        split_login = parts.auth is None and parts.port is not None and "@" in url and not relative_to
+        host = (parts.host or "").strip("[]")
         if parts.scheme not in DEFAULT_PORTS or not re.fullmatch(r"[\w.:-]+", host) or split_login:
             raise refusal
-        target = quote(parts.path + (f"?{parts.query}" if parts.query else ""), safe="%/:=&?+,;@!$'()*[]")
-        login = None
-        if parts.username:
-            login = basic_authorization(unquote(parts.username), unquote(parts.password or ""))
-        return cls(parts.scheme, host, port or DEFAULT_PORTS[parts.scheme], target, login)
+        user, _, password = (parts.auth or "").partition(":")
+        login = basic_authorization(unquote(user), unquote(password)) if user else None
+        return cls(parts.scheme, host, parts.port or DEFAULT_PORTS[parts.scheme], parts.request_uri, login)
+
+    @property
+    def url(self) -> str:
+        """The whole address but for the login. It is for requests, never for messages."""
+        return self.origin + self.target
 
     @property
     def origin(self) -> str:
