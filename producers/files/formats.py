@@ -1,19 +1,20 @@
 """Tells a file's format by its content, and hands it to the reader for that."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from importlib.util import find_spec
 from tempfile import TemporaryFile
 from typing import Literal, NamedTuple
 
 from producers.files.compression import Chunks, peek, sliced
-from producers.files.extras import require_extra
-from producers.files.instruments import InstrumentDefinition, is_dbn
+from producers.files.instruments import InstrumentDefinition
 from producers.files.json_documents import read_objects, spans_lines
 from producers.files.lines import Lines, OnRead, read_lines
 from producers.files.opening import InputFile
 from producers.files.options import ReadOptions
 from producers.files.tables.csv import read_separated
 from producers.files.text import as_utf8
+from schemas.errors import VolsettleError
 
 _NAMED_AS_JSON = re.compile(r"\.(jsonl?|ndjson)(\.(gz|zst|bz2|xz))?\Z", re.IGNORECASE)
 _REMARKS = rb"(?:\s|(?:```|//|# )[^\n]*\n)*+"
@@ -38,13 +39,13 @@ def read_contents(
 ) -> Contents:
     name = file.name
     head, chunks = peek(file.chunks(on_read))
-    if is_dbn(head):
-        require_extra(name, "databento_dbn", "databento")
+    if _is_dbn(head):
+        _require_extra(name, "databento_dbn", "databento")
         from producers.databento.files import read_dbn
 
         return Contents("dbn", read_dbn(name, chunks, defined, options.symbol))
     if head.startswith(b"PAR1"):
-        require_extra(name, "pyarrow", "parquet")
+        _require_extra(name, "pyarrow", "parquet")
         return Contents("table", _read_parquet(name, chunks, options, roots))
 
     head, chunks = peek(as_utf8(name, chunks), 1)
@@ -67,3 +68,25 @@ def _read_parquet(name: str, chunks: Chunks, options: ReadOptions, roots: Collec
     with TemporaryFile() as copy:
         copy.writelines(chunks)
         yield from read_parquet(name, copy, options, roots)
+
+
+def defined_in(files: Iterable[InputFile]) -> set[InstrumentDefinition]:
+    instruments: set[InstrumentDefinition] = set()
+    for file in files:
+        head, chunks = peek(file.chunks())
+        if _is_dbn(head):
+            _require_extra(file.name, "databento_dbn", "databento")
+            from producers.databento.definitions import read_definitions
+
+            instruments.update(read_definitions(file.name, chunks))
+    return instruments
+
+
+def _is_dbn(head: bytes) -> bool:
+    """The byte after the name is a version number, which no text would have there."""
+    return head.startswith(b"DBN") and b"" < head[3:4] < b"\t"
+
+
+def _require_extra(name: str, module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise VolsettleError(f"Reading {name} needs {module}. Install it with: pip install 'volsettle[{extra}]'")

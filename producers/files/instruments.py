@@ -2,16 +2,11 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, Final, NamedTuple
+from typing import Any, NamedTuple
 
 from pipeline.contracts.calendar import calendar_day
 from pipeline.contracts.symbols import format_month, is_future, parse_symbol
-from producers.files.compression import peek
-from producers.files.extras import require_extra
-from producers.files.opening import InputFile
 from schemas.decimals import format_nanos
-
-_DBN: Final = b"DBN"
 
 
 class InstrumentDefinition(NamedTuple):
@@ -20,23 +15,6 @@ class InstrumentDefinition(NamedTuple):
     is_future: bool
     tick: int | None
     expiration: int | None
-
-
-def is_dbn(head: bytes) -> bool:
-    """The byte after the name is a version number, which no text would have there."""
-    return head.startswith(_DBN) and b"" < head[3:4] < b"\t"
-
-
-def defined_in(files: Iterable[InputFile]) -> set[InstrumentDefinition]:
-    instruments: set[InstrumentDefinition] = set()
-    for file in files:
-        head, chunks = peek(file.chunks())
-        if is_dbn(head):
-            require_extra(file.name, "databento_dbn", "databento")
-            from producers.databento.definitions import read_definitions
-
-            instruments.update(read_definitions(file.name, chunks))
-    return instruments
 
 
 def product_facts(instruments: Iterable[InstrumentDefinition]) -> dict[str, dict[str, Any]]:

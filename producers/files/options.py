@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from schemas.errors import Refusal
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -17,3 +19,7 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     # For numbers like 1,234 and 1.234.
     decimal: Literal["point", "comma"] | None = None
+
+
+class NeedsFlag(Refusal):
+    """The value could mean more than one thing. Its `detail` names the flag that says which."""

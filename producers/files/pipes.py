@@ -3,14 +3,20 @@
 import os
 import stat
 import time
+from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from queue import Empty, Queue
+from threading import Thread
+from typing import TypeVar
 
-from producers.files.background import in_background
 from producers.files.compression import BLOCK_BYTES, Chunks
 
+T = TypeVar("T")
+
 _STANDARD_INPUT = 0
+_READ_AHEAD = 4
 # A file pours in and ends. A stream trickles, or else goes on for longer than any file that is piped.
 _PATIENCE_SECONDS = 1.0
 _POURING_BYTES = 1024 * 1024
@@ -39,3 +45,29 @@ def save_standard_input(copy: Path, *, may_be_live: bool) -> Chunks | None:
                 last_look, size_then = time.monotonic(), size
             file.write(chunk or b"")
     return None
+
+
+def in_background(source: Iterator[T], silence_seconds: float) -> Iterator[T | None]:
+    """The source's items, and None after each silence of that length."""
+    queue: Queue[tuple[T] | BaseException] = Queue(_READ_AHEAD)
+
+    def pump() -> None:
+        try:
+            while True:
+                queue.put((next(source),))
+        except BaseException as end:
+            queue.put(end)
+
+    # A daemon, since nothing can interrupt its read when the program ends.
+    Thread(target=pump, daemon=True).start()
+    while True:
+        try:
+            entry = queue.get(timeout=silence_seconds)
+        except Empty:
+            yield None
+            continue
+        if isinstance(entry, StopIteration):
+            return
+        if isinstance(entry, BaseException):
+            raise entry
+        yield entry[0]

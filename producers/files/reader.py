@@ -9,15 +9,13 @@ from typing import NamedTuple
 from pipeline.admission import Refused, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
-from producers.files.formats import read_contents
-from producers.files.instruments import defined_in
+from producers.files.formats import defined_in, read_contents
 from producers.files.lines import Lines, OnRead
 from producers.files.newest_first import is_newest_first, turned_round
 from producers.files.opening import InputFile
-from producers.files.options import ReadOptions
+from producers.files.options import NeedsFlag, ReadOptions
 from producers.files.tables.columns import names_a_type, no_column, require_known_fields
 from producers.files.tables.json_objects import Objects
-from producers.files.values.doubt import NeedsFlag
 
 _BLOCKS_TO_SHOW_DIRECTION = 8
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from pipeline import events
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult
 from pipeline.events.ordering import EventQueue, release
-from producers.files.background import in_background
 from producers.files.merge import OrderedBlock, T, merge
+from producers.files.pipes import in_background
 from producers.files.reader import Validated
 from producers.files.stream_time import StreamTime
 from schemas.timestamps import END_OF_TIME, SECOND

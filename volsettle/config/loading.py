@@ -14,7 +14,8 @@ from typing import Any
 import msgspec
 
 from pipeline.contracts.catalog import Catalog
-from producers.files.instruments import defined_in, product_facts
+from producers.files.formats import defined_in
+from producers.files.instruments import product_facts
 from producers.files.opening import inputs_in
 from schemas.config import Config, Product
 from schemas.errors import VolsettleError, quoted

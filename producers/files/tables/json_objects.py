@@ -8,11 +8,10 @@ import orjson
 from msgspec.json import encode
 
 from producers.files.lines import Lines
-from producers.files.options import ReadOptions
+from producers.files.options import NeedsFlag, ReadOptions
 from producers.files.tables.columns import FIELDS_OF, maps_for
 from producers.files.tables.rows import Fields, Rows
 from producers.files.values.conventions import ValueConventions
-from producers.files.values.doubt import NeedsFlag
 from schemas import limits
 from schemas.errors import Reason, Refusal, VolsettleError
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from pipeline.contracts.calendar import calendar_day
+from producers.files.options import NeedsFlag
 from producers.files.tables.columns import (
     FIELDS_OF,
     TYPE_NAMES,
@@ -15,7 +16,6 @@ from producers.files.tables.columns import (
     says_utc,
 )
 from producers.files.values.conventions import Reader, ValueConventions
-from producers.files.values.doubt import NeedsFlag
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 from schemas.timestamps import parse_ts
 

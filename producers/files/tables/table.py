@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from msgspec.json import encode
 
 from producers.files.lines import Lines
+from producers.files.options import NeedsFlag
 from producers.files.tables.cme_settlements import SettlementRows, is_settlement_file
 from producers.files.tables.columns import candidates, maps_for
 from producers.files.tables.rows import Row, Rows
 from producers.files.values.conventions import ValueConventions
-from producers.files.values.doubt import NeedsFlag
 from schemas.errors import Refusal, VolsettleError, quoted
 
 _TIMES = frozenset({"ts", "date", "trade_date"})

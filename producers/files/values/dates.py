@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Final
 
-from producers.files.values.doubt import NeedsFlag
+from producers.files.options import NeedsFlag
 from schemas.errors import Reason, Refusal, quoted
 from schemas.timestamps import FIRST_YEAR
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from producers.files.values.doubt import NeedsFlag
+from producers.files.options import NeedsFlag
 from schemas.errors import Reason, Refusal, quoted
 
 

@@ -4,8 +4,8 @@ import re
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
+from producers.files.options import NeedsFlag
 from producers.files.values.dates import DATE, Dates
-from producers.files.values.doubt import NeedsFlag
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)", re.ASCII)
