@@ -149,10 +149,10 @@ def _run(
     records: list[Record] = []
     catalog = load_catalog(None if config is None else Path(config), paths)
     outcome = replay(paths, catalog, records, until_ts, options=options)
-    until_is = "`until`: "
+    until_option = "`until`: "
     for note in (
-        *unfinished_windows(outcome, until_is),
-        *unapplied_reference(outcome, until_is),
+        *unfinished_windows(outcome, until_option),
+        *unapplied_reference(outcome, until_option),
         *unknown_products(outcome),
     ):
         warnings.warn(note, stacklevel=3)

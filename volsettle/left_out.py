@@ -1,4 +1,4 @@
-"""Why a run over files gave less than its user may expect. `until_is` is how that user spells the option."""
+"""Why a run over files gave less than its user may expect. `until_option` is how that user spells the option."""
 
 from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import SECOND, to_datetime
@@ -6,23 +6,23 @@ from volsettle.formatting import some_of
 from volsettle.replay import Outcome
 
 
-def unfinished_windows(outcome: Outcome, until_is: str) -> list[str]:
+def unfinished_windows(outcome: Outcome, until_option: str) -> list[str]:
     notes = []
     for trade_date, end in sorted(set(outcome.open_windows.values())):
         roots = ", ".join(root for root, window in outcome.open_windows.items() if window == (trade_date, end))
         notes.append(
             f"Not settled: {roots} on {trade_date}, since the input stops short of the window's end. "
-            f"If nothing is missing, add {until_is}{_in_chicago(end)}"
+            f"If nothing is missing, add {until_option}{_in_chicago(end)}"
         )
     return notes
 
 
-def unapplied_reference(outcome: Outcome, until_is: str) -> list[str]:
+def unapplied_reference(outcome: Outcome, until_option: str) -> list[str]:
     if outcome.reference_left_until is None:
         return []
     after = _in_chicago(outcome.reference_left_until + SECOND)
     return [
-        f"Some reference data has no `ts` and counts from after the input's end. To apply it, use {until_is}{after}"
+        f"Some reference data has no `ts` and counts from after the input's end. To apply it, use {until_option}{after}"
     ]
 
 

@@ -50,44 +50,44 @@ class Outcome:
 def replay(
     paths: Sequence[Path],
     catalog: Catalog,
-    sink: ReplayOutput,
+    output: ReplayOutput,
     until: int | None = None,
     on_read: OnRead = int,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     on_events: OnEvents | None = None,
 ) -> Outcome:
-    """Files that prove to be out of order are read again and sorted in memory, after `sink.clear()`.
+    """Files that prove to be out of order are read again and sorted in memory, after `output.clear()`.
 
-    `on_events` is given each stretch of events just before it is applied, and the same again after a `clear`.
+    `on_events` is given each block of events just before it is applied, and the same again after a `clear`.
     """
     with open_inputs(paths) as inputs:
-        return replay_inputs(inputs, catalog, sink, until, on_read, options, on_events)
+        return replay_inputs(inputs, catalog, output, until, on_read, options, on_events)
 
 
 def replay_inputs(
     inputs: InputFiles,
     catalog: Catalog,
-    sink: ReplayOutput,
+    output: ReplayOutput,
     until: int | None,
     on_read: OnRead,
     options: ReadOptions,
     on_events: OnEvents | None = None,
 ) -> Outcome:
-    """With a live input, the sink gets its records as they are made and is never cleared."""
+    """With a live input, the output gets its records as they are made and is never cleared."""
     reader = FileReader(catalog, options, inputs.files)
     try:
-        return _Replay(catalog, sink, until, on_events).run(reader, inputs, on_read, hold_all=False)
+        return _Replay(catalog, output, until, on_events).run(reader, inputs, on_read, hold_all=False)
     except OutOfOrder:
-        sink.clear()
-    return _Replay(catalog, sink, until, on_events).run(reader, inputs, on_read, hold_all=True)
+        output.clear()
+    return _Replay(catalog, output, until, on_events).run(reader, inputs, on_read, hold_all=True)
 
 
 class _Replay:
-    def __init__(self, catalog: Catalog, sink: ReplayOutput, until: int | None, on_events: OnEvents | None) -> None:
+    def __init__(self, catalog: Catalog, output: ReplayOutput, until: int | None, on_events: OnEvents | None) -> None:
         self._catalog = catalog
         self._engines = EngineGroup(catalog, catalog.config.products, {})
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
-        self._sink = sink
+        self._output = output
         self._until = until
         self._on_events = on_events
         self._messages_used = 0
@@ -103,9 +103,9 @@ class _Replay:
             stream, stream_time = reader.read(inputs.live), StreamTime(self._catalog)
             self._follow(follow(files, stream, self._events, stream_time, self._max_delay, at_once=False))
         else:
-            for stretch in merge(files, hold_all=hold_all):
-                self._apply(*stretch)
-        self._sink.extend(engines.advance(self._until or self._finish()))
+            for block in merge(files, hold_all=hold_all):
+                self._apply(*block)
+        self._output.extend(engines.advance(self._until or self._finish()))
         open_windows = {
             root: window for root, engine in engines.by_root.items() if (window := engine.window_still_open())
         }
@@ -117,26 +117,26 @@ class _Replay:
         engines, left = self._engines, self._reference_left
         shown_end = max(self._shown_end, engines.now and engines.now + 1)
         end = end_of_input(self._catalog, shown_end, ((event.trade_date, event.ts) for event in left))
-        self._sink.extend(engines.apply([event for event in left if event.ts < end]))
+        self._output.extend(engines.apply([event for event in left if event.ts < end]))
         self._reference_left = [event for event in left if event.ts >= end]
         return end
 
-    def _follow(self, stretches: Iterator[OrderedBlock[Event]]) -> None:
-        for due, watermark in stretches:
+    def _follow(self, blocks: Iterator[OrderedBlock[Event]]) -> None:
+        for due, watermark in blocks:
             late = due[: bisect_left(due, self._engines.now, key=time_of)]
             self._late += sum(not isinstance(event, events.Reference) for event in late)
             self._apply(due, watermark)
             if watermark and self._until and watermark >= self._until:
                 return
             if watermark and self._shown_end:
-                self._sink.extend(self._engines.advance(min(watermark, self._shown_end)))
+                self._output.extend(self._engines.advance(min(watermark, self._shown_end)))
 
     def _apply(self, due: list[Event], watermark: int | None) -> None:
         if self._until:
             del due[bisect_left(due, self._until, key=time_of) :]
         if self._on_events:
             self._on_events(due)
-        self._sink.extend(self._engines.apply(due if watermark or self._until else self._as_far_as_shown(due)))
+        self._output.extend(self._engines.apply(due if watermark or self._until else self._as_far_as_shown(due)))
 
     def _as_far_as_shown(self, last: list[Event]) -> Iterator[Event]:
         """Reference data without a time of its own does not show that the market went on until then."""
@@ -153,27 +153,27 @@ class _Replay:
 
     def _events(self, block: Validated) -> list[Event]:
         only_market = _MARKET_EVENTS.issuperset(map(type, block.verdicts))
-        admitted = cast(list[Event], block.verdicts) if only_market else self._sift(block.verdicts)
+        accepted = cast(list[Event], block.verdicts) if only_market else self._extract_events(block.verdicts)
         self._engines.dropped.update(block.skipped)
-        self._messages_used += len(admitted)
-        return admitted
+        self._messages_used += len(accepted)
+        return accepted
 
-    def _sift(self, verdicts: list[ValidationResult]) -> list[Event]:
-        admitted: list[Event] = []
+    def _extract_events(self, results: list[ValidationResult]) -> list[Event]:
+        accepted: list[Event] = []
         letters: list[Record] = []
-        for verdict in verdicts:
-            if type(verdict) is events.Quote or type(verdict) is events.Trade:
-                admitted.append(verdict)
-            elif isinstance(verdict, Refused):
-                letters.append(verdict.letter)
-            elif isinstance(verdict, Clock):
-                self._shown_end = max(self._shown_end, verdict.ts)
+        for result in results:
+            if type(result) is events.Quote or type(result) is events.Trade:
+                accepted.append(result)
+            elif isinstance(result, Refused):
+                letters.append(result.letter)
+            elif isinstance(result, Clock):
+                self._shown_end = max(self._shown_end, result.ts)
             else:
-                if isinstance(verdict, Skipped | events.Reference) and verdict.stamped:
-                    self._shown_end = max(self._shown_end, verdict.ts + 1)
-                if isinstance(verdict, Skipped):
-                    self._engines.count_skipped(verdict.name)
+                if isinstance(result, Skipped | events.Reference) and result.stamped:
+                    self._shown_end = max(self._shown_end, result.ts + 1)
+                if isinstance(result, Skipped):
+                    self._engines.count_skipped(result.name)
                 else:
-                    admitted.append(verdict)
-        self._sink.extend(letters)
-        return admitted
+                    accepted.append(result)
+        self._output.extend(letters)
+        return accepted

@@ -10,8 +10,8 @@ from msgspec.json import encode
 from pipeline.contracts.symbols import is_future, root_of_composite
 from producers.databento.market import MarketTranslator
 from producers.databento.records import read_records
-from producers.databento.statistics import PRICE_TYPES, Statistics
-from producers.databento.symbols import Symbols
+from producers.databento.statistics import PRICE_TYPES, StatisticsTranslator
+from producers.databento.symbols import SymbolMap
 from producers.files.compression import Chunks, damaged
 from producers.files.instruments import InstrumentDefinition
 from producers.files.lines import Lines
@@ -22,7 +22,7 @@ _MARKET = (dbn.MBP1Msg, dbn.TradeMsg, dbn.BBOMsg, dbn.MBP10Msg)
 
 
 def read_dbn(name: str, chunks: Chunks, defined: Iterable[InstrumentDefinition], symbol: str | None) -> Iterator[Lines]:
-    translator, number = _Translator(Symbols(defined, symbol)), -1
+    translator, number = _Translator(SymbolMap(defined, symbol)), -1
     for records in read_records(name, chunks):
         numbers, texts, refused_rows, skipped = [], [], [], []
         for record in records:
@@ -42,10 +42,10 @@ def read_dbn(name: str, chunks: Chunks, defined: Iterable[InstrumentDefinition],
 
 
 class _Translator:
-    def __init__(self, symbols: Symbols) -> None:
+    def __init__(self, symbols: SymbolMap) -> None:
         self._symbols = symbols
         self._market = MarketTranslator(None)
-        self._statistics = Statistics()
+        self._statistics = StatisticsTranslator()
         self._nameless: set[int] = set()
 
     def messages(self, record: Any) -> Iterable[Fields | str]:

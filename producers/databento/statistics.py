@@ -22,7 +22,7 @@ _NULL = 1 << 7
 _SETTLEMENTS_KEPT = 100_000
 
 
-class Statistics:
+class StatisticsTranslator:
     def __init__(self) -> None:
         self._best: dict[tuple[str, int], tuple[bool, bool]] = {}
 
@@ -31,7 +31,7 @@ class Statistics:
         kind = PRICE_TYPES[int(record.stat_type)]
         if record.price == UNDEF_PRICE or record.update_action == StatUpdateAction.DELETE:
             return "DBN statistics that are withdrawn or have no price"
-        if kind == "official_settlement" and (why_not := self._passed_over(record, symbol)):
+        if kind == "official_settlement" and (why_not := self._reason_to_skip(record, symbol)):
             return why_not
         if record.ts_ref == UNDEF_TIMESTAMP:
             raise Refusal(Reason.BAD_TIMESTAMP, f"The price of {symbol} has no trade date. Send it as an `{kind}`.")
@@ -44,14 +44,14 @@ class Statistics:
             "price": format_nanos(record.price),
         }
 
-    def _passed_over(self, record: Any, symbol: str) -> str | None:
+    def _reason_to_skip(self, record: Any, symbol: str) -> str | None:
         flags = 0 if record.stat_flags & _NULL else record.stat_flags
         if flags & _INTRADAY:
             return "DBN intraday settlements"
-        key, standing = (symbol, record.ts_ref), (bool(flags & _FINAL), not flags & _ROUNDED_TO_TRADING_TICK)
-        if standing < self._best.get(key, standing):
+        key, rank = (symbol, record.ts_ref), (bool(flags & _FINAL), not flags & _ROUNDED_TO_TRADING_TICK)
+        if rank < self._best.get(key, rank):
             return "DBN preliminary or rounded settlements after a better one"
-        self._best[key] = standing
+        self._best[key] = rank
         if len(self._best) > _SETTLEMENTS_KEPT:
             del self._best[next(iter(self._best))]
         return None

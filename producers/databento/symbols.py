@@ -12,17 +12,17 @@ from schemas.timestamps import DAY
 
 _EPOCH = date(1970, 1, 1)
 # A final settlement may follow its contract's last trade by some days.
-_AFTERLIFE = 7 * DAY
+_VALID_AFTER_EXPIRY = 7 * DAY
 
 
-class Symbols:
+class SymbolMap:
     def __init__(self, defined: Iterable[InstrumentDefinition], fallback: str | None) -> None:
         self._announced: dict[int, str] = {}
         self._dated: dict[int, list[tuple[range, str]]] = defaultdict(list)
         self._defined: dict[int, list[tuple[range, str]]] = defaultdict(list)
         for instrument in sorted(defined, key=lambda each: each.expiration or 2**64):
-            life = range((instrument.expiration or 2**64) + _AFTERLIFE)
-            self._defined[instrument.id].append((life, instrument.symbol))
+            span = range((instrument.expiration or 2**64) + _VALID_AFTER_EXPIRY)
+            self._defined[instrument.id].append((span, instrument.symbol))
         self._fallback = fallback
         self._fallback_id: int | None = None
 

@@ -7,14 +7,14 @@ from producers.files.compression import Chunks, damaged
 from producers.files.lines import Lines, endless
 from schemas import limits
 
-_STARTS_SO = re.compile(rb"\s*(\[\s*(\{|\]?\s*\Z)|\{[ \t\r]*\n)")
+_DOCUMENT_START = re.compile(rb"\s*(\[\s*(\{|\]?\s*\Z)|\{[ \t\r]*\n)")
 # A string (perhaps cut off by the chunk's end), or a brace outside one.
 _TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)|[{}]', re.DOTALL)
 _BETWEEN_OBJECTS = b"[], \t\r\n"
 
 
 def spans_lines(head: bytes) -> bool:
-    return _STARTS_SO.match(head) is not None
+    return _DOCUMENT_START.match(head) is not None
 
 
 def read_objects(name: str, chunks: Chunks) -> Iterator[Lines]:

@@ -28,9 +28,9 @@ class Lines(NamedTuple):
 
 def read_lines(name: str, chunks: Chunks) -> Iterator[Lines]:
     """A line past the size limit is cut just beyond it, which is enough to have it refused."""
-    next_number, unfinished, barren_bytes = 1, b"", 0
+    next_number, unfinished, bytes_without_line = 1, b"", 0
     for chunk in chunks:
-        if barren_bytes > _ENDLESS_BYTES:
+        if bytes_without_line > _ENDLESS_BYTES:
             raise endless(name, next_number, _ENDLESS_BYTES)
         texts = chunk.split(b"\n")
         texts[0] = (unfinished + texts[0])[: limits.MESSAGE_BYTES + 1]
@@ -38,7 +38,7 @@ def read_lines(name: str, chunks: Chunks) -> Iterator[Lines]:
         # Blank lines come by the hundred thousand to a chunk, so they are not looked at one by one.
         kept = texts[:1] if chunk.isspace() else texts
         lines = _without_blanks(range(next_number, next_number + len(kept)), kept)
-        barren_bytes = 0 if lines.texts else barren_bytes + len(chunk)
+        bytes_without_line = 0 if lines.texts else bytes_without_line + len(chunk)
         next_number += len(texts)
         yield lines
     yield _without_blanks([next_number], [unfinished])

@@ -31,7 +31,7 @@ class OrderedBlock(NamedTuple, Generic[T]):
 
 def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[OrderedBlock[T]]:
     """Ties go by topic, then by file, then by line, just as they would on Kafka after `feed`."""
-    lanes = {(topic, index): EventQueue[T]() for topic in INPUTS for index in range(len(files))}
+    queues = {(topic, index): EventQueue[T]() for topic in INPUTS for index in range(len(files))}
     # A file is trusted not to step back past the earliest market message of its latest block.
     frontiers = dict.fromkeys(range(len(files)), 0)
     watermark = 0
@@ -43,7 +43,7 @@ def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[Ord
             continue
         earliest = END_OF_TIME
         for topic, items in _by_topic(block).items():
-            lanes[topic, index].add(items)
+            queues[topic, index].add(items)
             first = items[0].ts
             if first < watermark:
                 raise OutOfOrder
@@ -52,8 +52,8 @@ def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[Ord
         if earliest < END_OF_TIME and not hold_all:
             frontiers[index] = max(frontiers[index], earliest)
         watermark = min(frontiers.values())
-        yield OrderedBlock(release(lanes.values(), watermark) if watermark else [], watermark)
-    yield OrderedBlock(release(lanes.values(), 2 * END_OF_TIME), None)
+        yield OrderedBlock(release(queues.values(), watermark) if watermark else [], watermark)
+    yield OrderedBlock(release(queues.values(), 2 * END_OF_TIME), None)
 
 
 def _by_topic(block: list[T]) -> dict[Topic, list[T]]:

@@ -14,9 +14,9 @@ from schemas.topics import KEYED_INPUTS, Topic
 _STEPS_BACK_IN_A_STREAM = 20
 
 
-def is_newest_first(verdicts: Sequence[ValidationResult], *, live: bool) -> bool | None:
+def is_newest_first(results: Sequence[ValidationResult], *, live: bool) -> bool | None:
     """None if the times never change. A real tape steps the wrong way now and then, so most steps decide."""
-    timed = [(verdict.ts, _topic(verdict)) for verdict in verdicts if not isinstance(verdict, Refused)]
+    timed = [(result.ts, _topic(result)) for result in results if not isinstance(result, Refused)]
     steps: Counter[bool] = Counter()
     for topic in KEYED_INPUTS:
         steps += _steps_back(ts for ts, each in timed if each is topic)
@@ -29,7 +29,7 @@ def is_newest_first(verdicts: Sequence[ValidationResult], *, live: bool) -> bool
     return steps[True] > 1 and not steps[False] if steps else None
 
 
-def turned_round(blocks: Iterable[Lines]) -> Iterator[Lines]:
+def reversed_lines(blocks: Iterable[Lines]) -> Iterator[Lines]:
     """Last line first, which sorting would not do for the lines of one instant. The blocks wait on disk."""
     with TemporaryFile() as file:
         starts = []
@@ -43,8 +43,8 @@ def turned_round(blocks: Iterable[Lines]) -> Iterator[Lines]:
             yield Lines(*pickle.load(file))
 
 
-def _topic(verdict: ValidationResult) -> Topic | None:
-    return None if isinstance(verdict, Clock) else verdict.topic
+def _topic(result: ValidationResult) -> Topic | None:
+    return None if isinstance(result, Clock) else result.topic
 
 
 def _steps_back(times: Iterable[int]) -> Counter[bool]:

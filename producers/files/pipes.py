@@ -17,9 +17,9 @@ T = TypeVar("T")
 
 _STANDARD_INPUT = 0
 _READ_AHEAD = 4
-# A file pours in and ends. A stream trickles, or else goes on for longer than any file that is piped.
-_PATIENCE_SECONDS = 1.0
-_POURING_BYTES = 1024 * 1024
+# A piped file arrives fast and ends. A live stream is slower, or else goes on for longer than any piped file.
+_INTERVAL_SECONDS = 1.0
+_FILE_BYTES_PER_INTERVAL = 1024 * 1024
 _LARGEST_PIPED_FILE = 1024**3
 _NEEDS_ITS_END = (b"PK\x03\x04", b"PAR1")
 
@@ -35,12 +35,12 @@ def save_standard_input(copy: Path, *, may_be_live: bool) -> Chunks | None:
         if not may_be_live or first.startswith(_NEEDS_ITS_END) or stat.S_ISREG(os.fstat(_STANDARD_INPUT).st_mode):
             file.writelines(chunks)
             return None
-        arrivals = in_background(chunks, _PATIENCE_SECONDS / 10)
+        arrivals = in_background(chunks, _INTERVAL_SECONDS / 10)
         last_look, size_then = time.monotonic(), 0
         for chunk in arrivals:
             size = file.tell()
-            if time.monotonic() - last_look >= _PATIENCE_SECONDS:
-                if size - size_then < _POURING_BYTES or size > _LARGEST_PIPED_FILE:
+            if time.monotonic() - last_look >= _INTERVAL_SECONDS:
+                if size - size_then < _FILE_BYTES_PER_INTERVAL or size > _LARGEST_PIPED_FILE:
                     return filter(None, chain([chunk], arrivals))
                 last_look, size_then = time.monotonic(), size
             file.write(chunk or b"")

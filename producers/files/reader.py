@@ -1,4 +1,4 @@
-"""A file's messages, each with the gate's verdict on it."""
+"""A file's messages, each with the gate's result on it."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -11,11 +11,11 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
 from producers.files.formats import defined_in, read_contents
 from producers.files.lines import Lines, OnRead
-from producers.files.newest_first import is_newest_first, turned_round
+from producers.files.newest_first import is_newest_first, reversed_lines
 from producers.files.opening import InputFile
 from producers.files.options import NeedsFlag, ReadOptions
 from producers.files.tables.columns import names_a_type, no_column, require_known_fields
-from producers.files.tables.json_objects import Objects
+from producers.files.tables.json_objects import ObjectNormalizer
 
 _BLOCKS_TO_SHOW_DIRECTION = 8
 
@@ -71,81 +71,81 @@ class FileReader:
             yield block
         self._require_mapped_columns(name)
 
-    def _open(self, file: InputFile, on_read: OnRead) -> tuple[str, Iterator[Lines], Objects | None]:
+    def _open(self, file: InputFile, on_read: OnRead) -> tuple[str, Iterator[Lines], ObjectNormalizer | None]:
         kind, blocks = read_contents(file, self._options, self._roots, self._defined, on_read)
-        objects = Objects(file.name, self._options, self._roots) if kind == "json" else None
-        if objects and self._options.maps:
-            return kind, map(objects.normalize, blocks), None
-        return kind, blocks, objects
+        normalizer = ObjectNormalizer(file.name, self._options, self._roots) if kind == "json" else None
+        if normalizer and self._options.maps:
+            return kind, map(normalizer.normalize, blocks), None
+        return kind, blocks, normalizer
 
     def read(self, file: InputFile, on_read: OnRead = int) -> Iterator[Validated]:
-        kind, blocks, objects = self._open(file, on_read)
+        kind, blocks, normalizer = self._open(file, on_read)
         if file.live:
             blocks = self._with_mapped_columns(file.name, kind, blocks)
-        judge = _LineValidator(self._validator, Origin(file.name), objects)
+        validate = _LineValidator(self._validator, Origin(file.name), normalizer)
 
         seen: list[Lines] = []
-        judged: list[Validated] = []
+        validated: list[Validated] = []
         newest_first = False if kind == "dbn" else None
         while newest_first is None and len(seen) < _BLOCKS_TO_SHOW_DIRECTION and (block := next(blocks, None)):
             seen.append(block)
-            judged.append(judge(block))
+            validated.append(validate(block))
             if block.texts:
-                newest_first = is_newest_first([each for some in judged for each in some.verdicts], live=file.live)
+                newest_first = is_newest_first([each for some in validated for each in some.verdicts], live=file.live)
         if newest_first:
-            blocks, judged = turned_round(chain(seen.copy(), blocks)), []
+            blocks, validated = reversed_lines(chain(seen.copy(), blocks)), []
         seen.clear()
-        while judged:
-            yield judged.pop(0)
-        yield from map(judge, blocks)
+        while validated:
+            yield validated.pop(0)
+        yield from map(validate, blocks)
 
 
 class _LineValidator:
-    def __init__(self, validator: Validator, source: Origin, objects: Objects | None) -> None:
+    def __init__(self, validator: Validator, origin: Origin, normalizer: ObjectNormalizer | None) -> None:
         self._validator = validator
-        self._source = source
-        self._objects = objects
+        self._origin = origin
+        self._normalizer = normalizer
         self._near = 0
 
     def __call__(self, block: Lines) -> Validated:
-        verdicts, raws, skipped = self._admit(block), list(block.texts), list(block.skipped)
-        # JSON goes to the gate as it stands, and only what fails there is looked at again.
-        if self._objects and Refused in map(type, verdicts):
-            skipped += self._try_again(self._objects, block, verdicts, raws)
-        self._near = next((each.ts for each in reversed(verdicts) if not isinstance(each, Refused)), self._near)
+        results, raws, skipped = self._validate(block), list(block.texts), list(block.skipped)
+        # JSON is validated as it stands, and only what fails is normalized.
+        if self._normalizer and Refused in map(type, results):
+            skipped += self._retry_normalized(self._normalizer, block, results, raws)
+        self._near = next((each.ts for each in reversed(results) if not isinstance(each, Refused)), self._near)
         for number, line, refusal in block.refused_rows:
-            verdicts.append(
-                Refused(ReceivedMessage(self._source, number, line).dead_letter(refusal, self._near, None), None)
+            results.append(
+                Refused(ReceivedMessage(self._origin, number, line).dead_letter(refusal, self._near, None), None)
             )
             raws.append(line)
-        return Validated(verdicts, raws, skipped)
+        return Validated(results, raws, skipped)
 
-    def _admit(self, block: Lines) -> list[ValidationResult]:
+    def _validate(self, block: Lines) -> list[ValidationResult]:
         now = [time.time_ns()] * len(block.texts)
-        return self._validator.validate(RawBatch(self._source, block.numbers, block.texts, now), self._near)
+        return self._validator.validate(RawBatch(self._origin, block.numbers, block.texts, now), self._near)
 
-    def _try_again(
-        self, objects: Objects, block: Lines, verdicts: list[ValidationResult], raws: list[bytes]
+    def _retry_normalized(
+        self, normalizer: ObjectNormalizer, block: Lines, results: list[ValidationResult], raws: list[bytes]
     ) -> Sequence[str]:
-        """Changes `verdicts` and `raws` in place, and returns what it took out of them."""
-        failed = [index for index, verdict in enumerate(verdicts) if isinstance(verdict, Refused)]
-        mended = objects.normalize(Lines(failed, [raws[index] for index in failed]))
-        again = self._admit(Lines([block.numbers[index] for index in mended.numbers], mended.texts))
-        for index, raw, verdict in zip(mended.numbers, mended.texts, again, strict=True):
-            first = verdicts[index]
-            # A line that fails again keeps its first refusal, unless mending took it further.
-            if not (isinstance(verdict, Refused) and isinstance(first, Refused) and _same_fault(first, verdict)):
-                verdicts[index], raws[index] = verdict, raw
-        for index, line, refusal in mended.refused_rows:
-            if isinstance(refusal, NeedsFlag) and isinstance(first := verdicts[index], Refused):
-                letter = ReceivedMessage(self._source, block.numbers[index], line).dead_letter(
+        """Changes `results` and `raws` in place, and returns what it took out of them."""
+        failed = [index for index, result in enumerate(results) if isinstance(result, Refused)]
+        normalized = normalizer.normalize(Lines(failed, [raws[index] for index in failed]))
+        again = self._validate(Lines([block.numbers[index] for index in normalized.numbers], normalized.texts))
+        for index, raw, result in zip(normalized.numbers, normalized.texts, again, strict=True):
+            first = results[index]
+            # A line that fails again keeps its first refusal, unless it now fails for another reason.
+            if not (isinstance(result, Refused) and isinstance(first, Refused) and _same_fault(first, result)):
+                results[index], raws[index] = result, raw
+        for index, line, refusal in normalized.refused_rows:
+            if isinstance(refusal, NeedsFlag) and isinstance(first := results[index], Refused):
+                letter = ReceivedMessage(self._origin, block.numbers[index], line).dead_letter(
                     refusal, 0, first.letter.root
                 )
-                verdicts[index] = Refused(replace(letter, ts=first.letter.ts), None)
-        remarks = set(failed).difference(mended.numbers, (index for index, _, _ in mended.refused_rows))
+                results[index] = Refused(replace(letter, ts=first.letter.ts), None)
+        remarks = set(failed).difference(normalized.numbers, (index for index, _, _ in normalized.refused_rows))
         for index in sorted(remarks, reverse=True):
-            del verdicts[index], raws[index]
-        return mended.skipped
+            del results[index], raws[index]
+        return normalized.skipped
 
 
 def _same_fault(first: Refused, second: Refused) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pipeline.contracts.catalog import Catalog
 from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND
 
-# A jump is borne out by this many messages in a row; or by a silence, if it stays within the trade date or has a few.
+# A jump is confirmed by this many messages in a row; or by a silence, if it stays within the trade date or has a few.
 _MANY, _A_FEW = 100, 3
 _SEVERAL = 10
 _WEEK = 7 * DAY
@@ -28,7 +28,7 @@ class StreamTime:
         self._calendar = catalog.calendar
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
         self._in_step = max(SECOND, self._max_delay)
-        self._unproven: deque[_Jump] = deque()
+        self._unconfirmed: deque[_Jump] = deque()
         self._clock = self._last_message = self._messages = 0
         # The greatest time that came too early but is of its own trade date. It counts once the stream has ended.
         self._out_of_order = 0
@@ -43,26 +43,26 @@ class StreamTime:
         self.furthest = max(self.furthest, ts)
         if ts < self.reached - self._max_delay:
             return
-        unproven = self._unproven
-        while unproven and unproven[-1].ts > ts + self._in_step:
-            ahead = unproven.pop().ts
+        unconfirmed = self._unconfirmed
+        while unconfirmed and unconfirmed[-1].ts > ts + self._in_step:
+            ahead = unconfirmed.pop().ts
             if self._calendar.trade_date(ahead) == self._calendar.trade_date(ts):
                 self._out_of_order = max(self._out_of_order, ahead)
-        unproven.append(_Jump(ts, is_reference))
-        if len(unproven) > _MANY:
+        unconfirmed.append(_Jump(ts, is_reference))
+        if len(unconfirmed) > _MANY:
             self._take_oldest()
         self._take_those_in_step()
 
     def see_silence(self) -> None:
-        trade_date, unproven = self._calendar.trade_date, self._unproven
+        trade_date, unconfirmed = self._calendar.trade_date, self._unconfirmed
         enough = _A_FEW if self.reached else 2
-        while len(unproven) >= enough or (
-            unproven and self.reached and trade_date(unproven[0].ts) <= trade_date(self.reached)
+        while len(unconfirmed) >= enough or (
+            unconfirmed and self.reached and trade_date(unconfirmed[0].ts) <= trade_date(self.reached)
         ):
             self._take_oldest()
 
     def trust_every_stamp(self) -> None:
-        while self._unproven:
+        while self._unconfirmed:
             self._take_oldest()
 
     def end(self, last_line_ts: int = END_OF_TIME) -> int:
@@ -70,7 +70,7 @@ class StreamTime:
 
         For files, which are shown sorted, `last_line_ts` is the latest time at which any of them really ends.
         """
-        last, jumps = max(self._last_message, self._out_of_order), list(self._unproven)
+        last, jumps = max(self._last_message, self._out_of_order), list(self._unconfirmed)
         for index, jump in enumerate(jumps):
             if self._are_misdated(jumps[index:], max(last, self._clock), last_line_ts):
                 break
@@ -88,9 +88,9 @@ class StreamTime:
         return is_out_of_place and self._messages > _MANY and trade_date(ts) > trade_date(others_end)
 
     def _take_those_in_step(self) -> None:
-        while self._unproven and self._unproven[0].ts <= self.reached + self._in_step:
+        while self._unconfirmed and self._unconfirmed[0].ts <= self.reached + self._in_step:
             self._take_oldest()
 
     def _take_oldest(self) -> None:
-        self._last_message = max(self._last_message, self._unproven.popleft().ts)
+        self._last_message = max(self._last_message, self._unconfirmed.popleft().ts)
         self.reached = max(self.reached, self._last_message)

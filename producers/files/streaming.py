@@ -30,8 +30,8 @@ def follow(
     Time is `max_delay` behind the stream, and catches up in a silence. Unless `at_once`, items wait for it.
     """
     from_files = EventQueue[T]()
-    for stretch in merge(files, hold_all=True):
-        from_files.add(stretch.items)
+    for ordered in merge(files, hold_all=True):
+        from_files.add(ordered.items)
     from_stream = EventQueue[T]()
     watermark = 0
     silence = min(max(max_delay / SECOND, _SHORTEST_SILENCE_SECONDS), _LONGEST_SILENCE_SECONDS)
@@ -39,8 +39,8 @@ def follow(
         if block is None:
             stream_time.see_silence()
         else:
-            for verdict in block.verdicts:
-                _show_time(stream_time, verdict)
+            for result in block.verdicts:
+                _observe_time(stream_time, result)
             from_stream.add(take(block))
         reached = stream_time.reached
         watermark = max(watermark, reached if block is None else reached - max_delay)
@@ -54,11 +54,11 @@ def _in_order(items: list[T]) -> list[T]:
     return sorted(items, key=lambda item: (item.ts, INPUTS.index(item.topic)))
 
 
-def _show_time(stream_time: StreamTime, verdict: ValidationResult) -> None:
-    if isinstance(verdict, Clock):
-        stream_time.see_clock(verdict.ts)
-    elif isinstance(verdict, Skipped | events.Reference):
-        if verdict.stamped:
-            stream_time.see(verdict.ts, is_reference=verdict.topic is Topic.REFERENCE)
-    elif not isinstance(verdict, Refused):
-        stream_time.see(verdict.ts)
+def _observe_time(stream_time: StreamTime, result: ValidationResult) -> None:
+    if isinstance(result, Clock):
+        stream_time.see_clock(result.ts)
+    elif isinstance(result, Skipped | events.Reference):
+        if result.stamped:
+            stream_time.see(result.ts, is_reference=result.topic is Topic.REFERENCE)
+    elif not isinstance(result, Refused):
+        stream_time.see(result.ts)

@@ -126,9 +126,9 @@ def test_a_new_product_needs_only_its_window_and_a_worker_can_be_given_the_rest(
     config = saved(tmp_path, 'products.CL.window = ["13:28:00", "13:30:00"]', "window.toml")
     printed = saved(tmp_path, volsettle("replay", path, "--config", config, "--print-config").stdout, "whole.toml")
     for products in (load_catalog(config, [path]), load_catalog(printed)):
-        listing = products.product_day("CL", date(2024, 7, 23))
-        assert (listing.tick, listing.last_trade_date(month_of(date(2025, 1, 1)))) == (CENT, date(2024, 12, 19))
-        assert listing.has_expired(month_of(date(2024, 8, 1)))
+        product_day = products.product_day("CL", date(2024, 7, 23))
+        assert (product_day.tick, product_day.last_trade_date(month_of(date(2025, 1, 1)))) == (CENT, date(2024, 12, 19))
+        assert product_day.has_expired(month_of(date(2024, 8, 1)))
 
 
 @pytest.mark.parametrize("kept", [20, -5])

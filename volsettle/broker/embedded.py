@@ -50,7 +50,7 @@ class EmbeddedBroker:
         self._jars = jars
         self._cluster: Quorum | None = None
         self._guarded: tuple[DataFolder, GuardedProcess] | None = None
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         self._closed = threading.Event()
 
     @classmethod
@@ -82,7 +82,7 @@ class EmbeddedBroker:
 
     def start(self) -> None:
         """Return once the broker serves. After `stop` or `kill`, it has the same port and data."""
-        with self._turn:
+        with self._lock:
             self._require_open()
             if self.running:
                 return
@@ -94,7 +94,7 @@ class EmbeddedBroker:
 
     def stop(self) -> None:
         """Shut down in order, and keep the data."""
-        with self._turn:
+        with self._lock:
             if self._guarded:
                 folder, process = self._guarded
                 process.stop(STOP_SECONDS)
@@ -102,7 +102,7 @@ class EmbeddedBroker:
 
     def kill(self) -> None:
         """End the JVM as a crash would, and keep the data."""
-        with self._turn:
+        with self._lock:
             if self._guarded:
                 folder, process = self._guarded
                 process.kill()
@@ -111,7 +111,7 @@ class EmbeddedBroker:
     def close(self) -> None:
         """Stop for good and remove temporary data. A `start` under way in another thread gives up."""
         self._closed.set()
-        with self._turn:
+        with self._lock:
             if not self._guarded:
                 return
             folder, process = self._guarded
@@ -187,13 +187,13 @@ class EmbeddedBroker:
             if not was_running:
                 raise VolsettleError(
                     "Kafka ended while starting. Correct the setting, jars or data folder that its log "
-                    f"points to:\n{folder.last_words()}"
+                    f"points to:\n{folder.log_tail()}"
                 )
             if time.monotonic() > deadline:
                 advice = "Start all the nodes at the same time" if self._cluster else "Check its settings"
                 raise VolsettleError(
                     f"Kafka was not ready after {START_SECONDS} seconds. {advice}, and see that the "
-                    f"machine is not overloaded. Its log ends:\n{folder.last_words()}"
+                    f"machine is not overloaded. Its log ends:\n{folder.log_tail()}"
                 )
             self._closed.wait(POLL_SECONDS)
             self._require_open()

@@ -52,7 +52,7 @@ class DataFolder:
         found = re.search(r"^cluster\.id=(\S+)", text, re.MULTILINE)
         return found[1] if found else None
 
-    def last_words(self) -> str:
+    def log_tail(self) -> str:
         """The end of Kafka's log without stack frames, since a temporary log is about to go."""
         try:
             with self.log.open("rb") as log:

@@ -50,10 +50,10 @@ def bridge(kafka: options.KafkaFlags, config: Path | None, log_format: str, verb
     terminal.start_logging(verbose=verbose, log_format=log_format)
     with terminal.failure_logged(log_format):
         catalog = options.load_catalog(config)
-        _carry(_with_flags(catalog.config.bridge, **flags), kafka.connect(catalog.config), catalog)
+        _run_until_stopped(_with_flags(catalog.config.bridge, **flags), kafka.connect(catalog.config), catalog)
 
 
-def _carry(settings: "Bridge", connection: "Connection", catalog: "Catalog") -> None:
+def _run_until_stopped(settings: "Bridge", connection: "Connection", catalog: "Catalog") -> None:
     import asyncio
 
     from volsettle.bridge import run_bridge

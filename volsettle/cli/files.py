@@ -169,7 +169,7 @@ def _summarise(outcome: "Outcome", spool: "Spool") -> None:
     from volsettle.left_out import unapplied_reference, unfinished_windows
 
     made = [plural(count, _NOUNS.get(kind, kind.replace("_", " "))) for kind, count in sorted(spool.counts.items())]
-    hint = " (--json prints them all)" if spool.holds_back else ""
+    hint = " (--json prints them all)" if spool.omits_records else ""
     say(f"{plural(outcome.messages_used, 'message')} gave {', '.join(made) or 'no records'}{hint}.")
     _say_skipped(outcome.dropped)
     if outcome.late:

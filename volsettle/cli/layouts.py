@@ -77,7 +77,7 @@ _PRICES = [
     _price("prior"),
     _NOTES,
 ]
-_ROUNDS = TableLayout(
+_SERIES_EXERCISED = TableLayout(
     "Series exercised",
     [
         _TIME,
@@ -141,8 +141,8 @@ LAYOUTS = {
     "top_of_book": TableLayout(
         "Top of book", [_TIME, *_words("instrument"), *_figures("bid_size", "bid", "ask", "ask_size")]
     ),
-    "expiry": _ROUNDS,
-    "early_exercise": _ROUNDS,
+    "expiry": _SERIES_EXERCISED,
+    "early_exercise": _SERIES_EXERCISED,
     "exercise": _EXERCISES,
     "assignment": _EXERCISES,
     "listing": TableLayout(

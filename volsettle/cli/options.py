@@ -38,9 +38,9 @@ class Finite(click.FloatRange):
         return number
 
 
-class _InOurYears(click.DateTime):
-    def __init__(self, noun: str, spelling: str) -> None:
-        super().__init__([spelling])
+class _SupportedDate(click.DateTime):
+    def __init__(self, noun: str, pattern: str) -> None:
+        super().__init__([pattern])
         self._noun = noun
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -53,8 +53,8 @@ class _InOurYears(click.DateTime):
 
 
 POSITIVE = Finite(min=0, min_open=True)
-DATE = _InOurYears("date", "%Y-%m-%d")
-MONTH = _InOurYears("month", "%Y-%m")
+DATE = _SupportedDate("date", "%Y-%m-%d")
+MONTH = _SupportedDate("month", "%Y-%m")
 
 
 def parse_until(text: str | None) -> int | None:

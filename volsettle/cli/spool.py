@@ -10,7 +10,7 @@ from typing import IO
 from schemas.records import Record, encode
 
 _ROWS_AT_A_TIME = 500
-_FLEETING = frozenset({"midpoint", "indicative", "order_status", "top_of_book"})
+_TRANSIENT = frozenset({"midpoint", "indicative", "order_status", "top_of_book"})
 
 
 class Spool:
@@ -28,14 +28,14 @@ class Spool:
         kinds = list(map(_kind, records))
         self.counts.update(kinds)
         if not self._everything:
-            records = [record for record, kind in zip(records, kinds, strict=True) if kind not in _FLEETING]
+            records = [record for record, kind in zip(records, kinds, strict=True) if kind not in _TRANSIENT]
         self._types.update(record.type for record in records)
         self._file.write(b"".join([encode(record) + b"\n" for record in records]))
         self._file.flush()
 
     @property
-    def holds_back(self) -> bool:
-        return not self._everything and any(self.counts[kind] for kind in _FLEETING)
+    def omits_records(self) -> bool:
+        return not self._everything and any(self.counts[kind] for kind in _TRANSIENT)
 
     def clear(self) -> None:
         self._file.seek(0)

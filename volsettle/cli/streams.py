@@ -25,7 +25,7 @@ class NoReader(Exception):
     """The program that read standard output has seen enough, as `head` does. That is not worth a message."""
 
 
-class _Outlet(io.RawIOBase):
+class _RawOutput(io.RawIOBase):
     """The bytes of an output stream. Those that cannot be written are dropped, and `fault` says why."""
 
     def __init__(self, number: int, stream: TextIO | None) -> None:
@@ -57,7 +57,7 @@ class GuardedStreams:
 
     def __init__(self) -> None:
         _reserve_closed_descriptors()
-        self._output, self._error = _Outlet(_OUTPUT, sys.stdout), _Outlet(_ERROR, sys.stderr)
+        self._output, self._error = _RawOutput(_OUTPUT, sys.stdout), _RawOutput(_ERROR, sys.stderr)
         self._output.raises = True
         sys.stdout, sys.stderr = _as_text(self._output, sys.stdout), _as_text(self._error, sys.stderr)
 
@@ -108,10 +108,10 @@ def _unbuffered(stream: TextIO) -> io.RawIOBase:
     return raw
 
 
-def _as_text(outlet: _Outlet, original: TextIO | None) -> TextIO:
+def _as_text(raw: _RawOutput, original: TextIO | None) -> TextIO:
     by_line = not isinstance(original, io.TextIOWrapper) or original.line_buffering or original.write_through
     encoding = original.encoding if original else "utf-8"
-    return io.TextIOWrapper(io.BufferedWriter(outlet), encoding, "backslashreplace", line_buffering=by_line)
+    return io.TextIOWrapper(io.BufferedWriter(raw), encoding, "backslashreplace", line_buffering=by_line)
 
 
 def _unwritten(fault: OSError) -> VolsettleError:

@@ -36,7 +36,7 @@ def load_config(path: Path | None = None, paths: Sequence[Path] = ()) -> Config:
     if path is None:
         return build_config({})
     defined = _defined_products(paths)
-    with _blaming(path):
+    with _errors_naming(path):
         return build_config(_completed(tomllib.loads(_read_text(path)), defined))
 
 
@@ -49,7 +49,7 @@ def completed_toml(path: Path, paths: Sequence[Path]) -> str:
     import tomli_w
 
     defined = _defined_products(paths)
-    with _blaming(path):
+    with _errors_naming(path):
         user = _completed(tomllib.loads(_read_text(path)), defined)
         build_config(user)
     return tomli_w.dumps(user)
@@ -69,7 +69,7 @@ def _completed(user: Toml, defined: Toml) -> Toml:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _errors_naming(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -17,7 +17,7 @@ def is_settlement_file(header: Sequence[str]) -> bool:
     return set(_COLUMNS) <= set(map(plain, header))
 
 
-class SettlementRows:
+class SettlementRowReader:
     def __init__(self, header: Sequence[str], conventions: ValueConventions) -> None:
         names = list(map(plain, header))
         self._indexes = [names.index(column) for column in _COLUMNS]

@@ -13,8 +13,8 @@ FIELDS_OF: Final = {str(name): kind.__struct_fields__ for name, kind in TYPES.it
 # Beside the messages' own: the day of a time that has none, and a price that is a settlement.
 _FIELDS = sorted({"type", "date", "settle"}.union(*FIELDS_OF.values()))
 
-# A field's own name comes first, then its usual spellings, and last those that may mean something else.
-_SPELLINGS = {
+# A field's own name comes first, then its usual aliases, and last those that may mean something else.
+_ALIASES = {
     "type": ("messagetype msgtype eventtype recordtype ticktype", ""),
     "ts": ("timestamp datetime time tsevent eventtime tradetime transacttime exchangetime", "tsrecv"),
     "date": ("", "day"),
@@ -89,12 +89,12 @@ def candidates(header: Sequence[str], maps: Mapping[str, str]) -> dict[str, list
     names = ["" if index in taken else plain(_REMARK.sub("", name.lower())) for index, name in enumerate(header)]
     found = {}
     for field in _FIELDS:
-        usual, loose = _SPELLINGS.get(field, ("", ""))
+        usual, loose = _ALIASES.get(field, ("", ""))
         # In Databento's own CSV, only the action T is a trade.
         loose = "action" if field == "type" and "rtype" in names else loose
         claims = (
-            [index for index, name in enumerate(names) if name in spellings]
-            for spellings in ([plain(field)], usual.split(), loose.split())
+            [index for index, name in enumerate(names) if name in aliases]
+            for aliases in ([plain(field)], usual.split(), loose.split())
         )
         if indexes := mapped.get(field) or next(filter(None, claims), None):
             found[field] = indexes

@@ -10,7 +10,7 @@ from msgspec.json import encode
 from producers.files.lines import Lines
 from producers.files.options import NeedsFlag, ReadOptions
 from producers.files.tables.columns import FIELDS_OF, maps_for
-from producers.files.tables.rows import Fields, Rows
+from producers.files.tables.rows import Fields, RowReader
 from producers.files.values.conventions import ValueConventions
 from schemas import limits
 from schemas.errors import Reason, Refusal, VolsettleError
@@ -19,14 +19,14 @@ _REMARKS = (b"```", b"//", b"# ")
 _SHAPES_KEPT = 64
 
 
-class Objects:
+class ObjectNormalizer:
     def __init__(self, name: str, options: ReadOptions, roots: Collection[str]) -> None:
         self._maps = options.maps
         self._symbol = options.symbol
         self._conventions = ValueConventions(options, roots, "point")
         self._mapped: set[str] = set()
         self._maps_for = lru_cache(_SHAPES_KEPT)(lambda keys: maps_for(keys, options.maps))
-        self._rows = lru_cache(_SHAPES_KEPT)(lambda keys: Rows(name, keys, self._conventions))
+        self._rows = lru_cache(_SHAPES_KEPT)(lambda keys: RowReader(name, keys, self._conventions))
 
     def normalize(self, block: Lines) -> Lines:
         """What is past mending is left as it is, for the gate to refuse."""
@@ -56,7 +56,7 @@ class Objects:
         self._mapped.update(mapped)
         if is_typed and ("ts" in fields or "trade_date" in fields) and not mapped:
             lacks_symbol = self._symbol and "symbol" not in fields
-            return self._conventions.mended(fields | {"symbol": self._symbol} if lacks_symbol else fields)
+            return self._conventions.normalize(fields | {"symbol": self._symbol} if lacks_symbol else fields)
         try:
             rows = self._rows(tuple(fields))
         except VolsettleError as error:
@@ -72,7 +72,7 @@ class Objects:
         text = encode(value).decode()
         if not isinstance(value, float):
             return text
-        # JSON's own numbers are never in doubt, so they are spelled in a way that has one reading.
+        # JSON's own numbers are never in doubt, so they are written in a way that has one reading.
         text = text + "0" if len(text.partition(".")[2]) == 3 and "e" not in text else text
         return text.replace(".", ",") if self._conventions.options.decimal == "comma" else text
 

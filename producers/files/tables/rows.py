@@ -15,7 +15,7 @@ from producers.files.tables.columns import (
     plain,
     says_utc,
 )
-from producers.files.values.conventions import Reader, ValueConventions
+from producers.files.values.conventions import CellParser, ValueConventions
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 from schemas.timestamps import parse_ts
 
@@ -38,7 +38,7 @@ _OTHER_REMEDIES = {
 }
 
 
-class Rows:
+class RowReader:
     """Reads the rows under one header."""
 
     def __init__(self, name: str, header: Sequence[str], conventions: ValueConventions) -> None:
@@ -127,7 +127,7 @@ class Rows:
             raise NeedsFlag(Reason.MALFORMED, "The quote has no column for its bid. Name it with --map bid=COLUMN.")
         return message
 
-    def _plan(self, fields: Sequence[str]) -> tuple[list[tuple[str, int, Reader]], int | None]:
+    def _plan(self, fields: Sequence[str]) -> tuple[list[tuple[str, int, CellParser]], int | None]:
         columns = dict(self._columns)
         if "trade_date" not in fields and "date" in columns:
             columns.setdefault("ts", columns["date"])

@@ -6,9 +6,9 @@ from msgspec.json import encode
 
 from producers.files.lines import Lines
 from producers.files.options import NeedsFlag
-from producers.files.tables.cme_settlements import SettlementRows, is_settlement_file
+from producers.files.tables.cme_settlements import SettlementRowReader, is_settlement_file
 from producers.files.tables.columns import candidates, maps_for
-from producers.files.tables.rows import Row, Rows
+from producers.files.tables.rows import Row, RowReader
 from producers.files.values.conventions import ValueConventions
 from schemas.errors import Refusal, VolsettleError, quoted
 
@@ -31,12 +31,12 @@ def no_header(name: str, likeliest: str) -> VolsettleError:
 class Table:
     def __init__(self, name: str, header: Sequence[str], conventions: ValueConventions) -> None:
         self._name = name
-        self._rows: Rows | SettlementRows
+        self._rows: RowReader | SettlementRowReader
         self.mapped = frozenset[str]()
         if is_settlement_file(header):
-            self._rows = SettlementRows(header, conventions)
+            self._rows = SettlementRowReader(header, conventions)
         else:
-            self._rows = Rows(name, header, conventions)
+            self._rows = RowReader(name, header, conventions)
             self._rows.require_whole_table(name, header)
             self.mapped = self._rows.mapped
         self._has_begun = False
@@ -58,8 +58,8 @@ class Table:
                 # Not orjson, whose every result keeps kilobytes of spare room.
                 texts.append(encode(message))
         # A flag that most rows need is asked for once, not in a dead letter for each.
-        doubts = [(number, refusal) for number, _, refusal in refused_rows if isinstance(refusal, NeedsFlag)]
-        if not self._has_begun and len(doubts) > len(texts):
-            raise VolsettleError(f"{self._name}:{doubts[0][0]}: {doubts[0][1].detail}")
+        needing_flag = [(number, refusal) for number, _, refusal in refused_rows if isinstance(refusal, NeedsFlag)]
+        if not self._has_begun and len(needing_flag) > len(texts):
+            raise VolsettleError(f"{self._name}:{needing_flag[0][0]}: {needing_flag[0][1].detail}")
         self._has_begun |= bool(rows)
         return Lines(kept, texts, refused_rows, skipped, self.mapped)

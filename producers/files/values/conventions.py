@@ -9,9 +9,9 @@ import orjson
 
 from pipeline.contracts.symbols import respelled, true_root
 from producers.files.options import ReadOptions
-from producers.files.values.dates import Dates
-from producers.files.values.numbers import Numbers
-from producers.files.values.times import Times, parse_zone
+from producers.files.values.dates import DateParser
+from producers.files.values.numbers import NumberParser
+from producers.files.values.times import TimeParser, parse_zone
 from schemas.errors import Reason, Refusal, quoted
 
 NUMBERS: Final = frozenset(
@@ -24,16 +24,16 @@ _SYMBOLS = frozenset({"symbol", "underlying"})
 _KEYWORDS = frozenset({"side", "of"})
 _CACHED_VALUES = 8192
 
-Reader = Callable[[str], object]
+CellParser = Callable[[str], object]
 
 
 class ValueConventions:
     def __init__(self, options: ReadOptions, roots: Collection[str], usual_mark: str | None = None) -> None:
         self.options = options
         self._roots = roots
-        self._numbers = Numbers(options.decimal, usual_mark)
-        self._dates = Dates(options.date_order)
-        self._times = Times(self._dates, None if options.timezone is None else parse_zone(options.timezone))
+        self._numbers = NumberParser(options.decimal, usual_mark)
+        self._dates = DateParser(options.date_order)
+        self._times = TimeParser(self._dates, None if options.timezone is None else parse_zone(options.timezone))
         self.number = lru_cache(_CACHED_VALUES)(self._numbers.read)
         self.symbol = lru_cache(_CACHED_VALUES)(lambda text: respelled(text.upper(), roots))
 
@@ -47,10 +47,10 @@ class ValueConventions:
     def date(self, text: str) -> str:
         return self._dates.read(text).isoformat()
 
-    def reader(self, field: str, *, in_utc: bool = False) -> Reader:
+    def reader(self, field: str, *, in_utc: bool = False) -> CellParser:
         """What turns a cell into that field's value."""
         if field == "ts":
-            return (Times(self._dates, UTC) if in_utc else self._times).read
+            return (TimeParser(self._dates, UTC) if in_utc else self._times).read
         if field in NUMBERS:
             return self.number
         if field in DATES:
@@ -70,12 +70,12 @@ class ValueConventions:
             for part in inner if isinstance(inner, list) else [inner]:
                 self.learn_json(part)
 
-    def mended(self, value: Any, key: str = "") -> Any:
+    def normalize(self, value: Any, key: str = "") -> Any:
         """JSON with its times, dates and product names respelled. All else is as strict as on Kafka."""
         if isinstance(value, dict):
-            return {name: self.mended(inner, name) for name, inner in value.items()}
+            return {name: self.normalize(inner, name) for name, inner in value.items()}
         if isinstance(value, list):
-            return [self.mended(inner) for inner in value]
+            return [self.normalize(inner) for inner in value]
         if not isinstance(value, str):
             return value
         if key in _SYMBOLS:
@@ -86,6 +86,6 @@ class ValueConventions:
 
     def _nested(self, field: str, text: str) -> object:
         try:
-            return self.mended(orjson.loads(text))
+            return self.normalize(orjson.loads(text))
         except (orjson.JSONDecodeError, RecursionError):
             raise Refusal(Reason.MALFORMED, f"`{field}` holds {quoted(text)}. Write it as JSON.") from None

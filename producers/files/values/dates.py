@@ -1,4 +1,4 @@
-"""Dates in any usual order."""
+"""DateParser in any usual order."""
 
 import re
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ _PARTS = re.compile(_PART)
 _WHOLE_DATE = re.compile(rf"({DATE})(?:[T ]0?0:00(?::00(?:\.0+)?)?(?:Z|\+00:?00)?)?")
 
 
-class Dates:
+class DateParser:
     """One file's dates. 01/02/2024 is read by the flag, or else as the file's other dates show."""
 
     def __init__(self, order: str | None) -> None:

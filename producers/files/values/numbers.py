@@ -17,7 +17,7 @@ _PATTERNS = {"point": _written_with(".", ","), "comma": _written_with(",", ".")}
 _NOT_DIGITS = re.compile("[^0-9]")
 
 
-class Numbers:
+class NumberParser:
     """One file's numbers. 1,234 is read by the flag, or else as the file's other numbers show."""
 
     def __init__(self, mark: str | None, usual_mark: str | None = None) -> None:

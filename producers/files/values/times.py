@@ -1,16 +1,18 @@
-"""Times with and without a zone."""
+"""TimeParser with and without a zone."""
 
 import re
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from producers.files.options import NeedsFlag
-from producers.files.values.dates import DATE, Dates
+from producers.files.values.dates import DATE, DateParser
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)", re.ASCII)
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([AP]M)?"
-_SPELLED = re.compile(rf"(?:({DATE})(?:T|,? +|[-_]))?{_CLOCK} ?([A-Z]{{0,5}}(?:[+-][\d:]+)?)", re.ASCII | re.IGNORECASE)
+_DATE_AND_CLOCK = re.compile(
+    rf"(?:({DATE})(?:T|,? +|[-_]))?{_CLOCK} ?([A-Z]{{0,5}}(?:[+-][\d:]+)?)", re.ASCII | re.IGNORECASE
+)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T _-]?(\d\d)(\d\d)(?:(\d\d)(?:\.(\d+)|(\d{3}))?)?(Z?)", re.ASCII)
 _SECONDS_SINCE_1970 = re.compile(r"(\d{9,10})[.,](\d{1,9})", re.ASCII)
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
@@ -26,8 +28,8 @@ def parse_zone(name: str) -> tzinfo:
     return ZoneInfo(known[name.lower()])
 
 
-class Times:
-    def __init__(self, dates: Dates, zone: tzinfo | None) -> None:
+class TimeParser:
+    def __init__(self, dates: DateParser, zone: tzinfo | None) -> None:
         self._dates = dates
         self._zone = zone
 
@@ -40,7 +42,7 @@ class Times:
             return self._rfc_3339(text, day, (hour, minute, second), fraction or milliseconds, zone)
         if match := _SECONDS_SINCE_1970.fullmatch(text):
             return match[1] + match[2].ljust(9, "0")
-        if match := _SPELLED.fullmatch(text.replace("\u202f", " ").replace("\xa0", " ")):
+        if match := _DATE_AND_CLOCK.fullmatch(text.replace("\u202f", " ").replace("\xa0", " ")):
             day, hour, minute, second, fraction, half, zone = match.groups("")
             if half and 1 <= int(hour) <= 12:
                 hour = str(int(hour) % 12 + 12 * (half.upper() == "PM"))
