@@ -28,6 +28,8 @@ _DAYS_A_YEAR = 365
 
 
 class Prices(TypedDict):
+    """What `price` returns: each option's premium and delta, and the name of the model that gave them."""
+
     premium: "NDArray[np.float64]"
     delta: "NDArray[np.float64]"
     model: "NDArray[np.str_]"
@@ -172,6 +174,7 @@ def _name_by_message(letters: list[dict[str, Any]]) -> None:
 
 
 def message_line(number: int, message: object) -> bytes:
+    """The message as one line of JSON. `number` identifies it in an error."""
     if not isinstance(message, Mapping):
         raise VolsettleError(
             f"Message {number} is {quoted(message)}, not a dict. Give a list of dicts: "
@@ -186,7 +189,7 @@ def message_line(number: int, message: object) -> bytes:
 
 
 def _plain(value: Any) -> object:
-    """What notebooks hold beside JSON's own types. pandas is recognised without being imported."""
+    """A JSON value for a type that notebooks use, like Decimal. pandas is recognised without being imported."""
     if type(value).__name__ in ("NaTType", "NAType"):
         return None
     if isinstance(value, date):
@@ -208,7 +211,7 @@ def _numbers(name: str, values: "ArrayLike") -> "NDArray[np.float64]":
 
 
 def _fraction(name: str, percent: "ArrayLike", *, lowest: int) -> "NDArray[np.float64]":
-    """Checked here, since the models' own refusals speak of fractions."""
+    """Percentages as fractions. They are checked here, since the models' own errors speak of fractions."""
     import numpy as np
 
     values = _numbers(name, percent)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 
 def some_of(names: Sequence[str], most: int = 8) -> str:
+    """The first `most` names with commas, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def to_the_tick(price: str | None, tick: str) -> str | None:
-    """With trailing zeros, so that the digits of two prices line up."""
+    """The price padded with zeros to the tick's decimal places, so that the digits of two prices line up."""
     if price is None:
         return None
     whole, _, decimals = price.partition(".")
@@ -16,7 +17,7 @@ def to_the_tick(price: str | None, tick: str) -> str | None:
 
 
 def printable(text: str) -> str:
-    """Text from a feed must not be able to steer the terminal, or to start a line of its own."""
+    """The text with control characters escaped, so that a feed cannot steer the terminal or start a line."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)

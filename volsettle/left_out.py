@@ -1,4 +1,7 @@
-"""Why a run over files gave less than its user may expect. `until_option` is how that user spells the option."""
+"""Notes on why a run over files gave less than its user may expect.
+
+`until_option` is how that user writes the option `until`: as a flag, or as an argument in Python.
+"""
 
 from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import SECOND, to_datetime
@@ -7,6 +10,7 @@ from volsettle.replay import Outcome
 
 
 def unfinished_windows(outcome: Outcome, until_option: str) -> list[str]:
+    """A note for each settlement window whose end the input did not reach."""
     notes = []
     for trade_date, end in sorted(set(outcome.open_windows.values())):
         roots = ", ".join(root for root, window in outcome.open_windows.items() if window == (trade_date, end))
@@ -18,6 +22,7 @@ def unfinished_windows(outcome: Outcome, until_option: str) -> list[str]:
 
 
 def unapplied_reference(outcome: Outcome, until_option: str) -> list[str]:
+    """A note if some reference data takes effect only after the input's end."""
     if outcome.reference_left_until is None:
         return []
     after = _in_chicago(outcome.reference_left_until + SECOND)
@@ -27,6 +32,7 @@ def unapplied_reference(outcome: Outcome, until_option: str) -> list[str]:
 
 
 def unknown_products(outcome: Outcome) -> list[str]:
+    """A note if messages were skipped because their product is not in the config."""
     unknown = [name.partition(" (")[0] for name in outcome.dropped if name.endswith("(not configured)")]
     return [f"Skipped {some_of(unknown)}. To use a product, name it in a config."] if unknown else []
 

@@ -31,12 +31,16 @@ _MARKET_EVENTS = frozenset(get_args(events.FuturesEvent | events.OptionEvent))
 
 
 class ReplayOutput(Protocol):
+    """Where a replay puts its records, such as a list. `clear` is called when the replay has to start again."""
+
     def extend(self, records: list[Record], /) -> None: ...
     def clear(self) -> None: ...
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A summary of a replay: how many messages it used, what it dropped, by name, and what it left unfinished."""
+
     messages_used: int
     dropped: Counter[str]
     # By root, the trade date and end of a window that the input stopped short of.
@@ -56,9 +60,10 @@ def replay(
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     on_events: OnEvents | None = None,
 ) -> Outcome:
-    """Files that prove to be out of order are read again and sorted in memory, after `output.clear()`.
+    """Runs the files through the engines, up to `until` if given, and adds their records to `output`.
 
-    `on_events` is given each block of events just before it is applied, and the same again after a `clear`.
+    Files that prove to be out of order are read again and sorted in memory, after `output.clear()`. `on_events` is
+    given each block of events just before it is applied, and the same again after a `clear`.
     """
     with open_inputs(paths) as inputs:
         return replay_inputs(inputs, catalog, output, until, on_read, options, on_events)
@@ -73,7 +78,10 @@ def replay_inputs(
     options: ReadOptions,
     on_events: OnEvents | None = None,
 ) -> Outcome:
-    """With a live input, the output gets its records as they are made and is never cleared."""
+    """`replay` for inputs that are already open.
+
+    With a live input, `output` gets the records as they are made and is never cleared.
+    """
     reader = FileReader(catalog, options, inputs.files)
     try:
         return _Replay(catalog, output, until, on_events).run(reader, inputs, on_read, hold_all=False)
@@ -83,6 +91,8 @@ def replay_inputs(
 
 
 class _Replay:
+    """One pass over the inputs, with fresh engines."""
+
     def __init__(self, catalog: Catalog, output: ReplayOutput, until: int | None, on_events: OnEvents | None) -> None:
         self._catalog = catalog
         self._engines = EngineGroup(catalog, catalog.config.products, {})
@@ -139,7 +149,10 @@ class _Replay:
         self._output.extend(self._engines.apply(due if watermark or self._until else self._as_far_as_shown(due)))
 
     def _as_far_as_shown(self, last: list[Event]) -> Iterator[Event]:
-        """Reference data without a time of its own does not show that the market went on until then."""
+        """The last block's events, without trailing reference data, which is kept for `_finish`.
+
+        Reference data without a time of its own does not show that the market went on until then.
+        """
         held: list[events.Reference] = []
         for event in last:
             if event.ts >= self._shown_end and isinstance(event, events.Reference):
@@ -159,6 +172,7 @@ class _Replay:
         return accepted
 
     def _extract_events(self, results: list[ValidationResult]) -> list[Event]:
+        """The events among the results. Dead letters go to the output, and clocks and skipped messages are noted."""
         accepted: list[Event] = []
         letters: list[Record] = []
         for result in results:

@@ -1,4 +1,4 @@
-"""The instruments that a file of the schema `definition` describes."""
+"""Reads the instruments that a file of the schema `definition` describes."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -11,6 +11,7 @@ from producers.files.instruments import InstrumentDefinition
 
 
 def read_definitions(name: str, chunks: Chunks) -> Iterator[InstrumentDefinition]:
+    """The stream's instruments, or none if it has another schema."""
     records = chain.from_iterable(read_records(name, chunks))
     if next(records).schema != Schema.DEFINITION:
         return

@@ -1,4 +1,4 @@
-"""A DBN stream as the contract's messages. A dead letter's line is the record's number."""
+"""Translates a DBN stream into messages."""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -22,6 +22,7 @@ _MARKET = (dbn.MBP1Msg, dbn.TradeMsg, dbn.BBOMsg, dbn.MBP10Msg)
 
 
 def read_dbn(name: str, chunks: Chunks, defined: Iterable[InstrumentDefinition], symbol: str | None) -> Iterator[Lines]:
+    """The stream's messages as JSON, numbered by record. `symbol` is for one instrument that nothing else names."""
     translator, number = _Translator(SymbolMap(defined, symbol)), -1
     for records in read_records(name, chunks):
         numbers, texts, refused_rows, skipped = [], [], [], []
@@ -42,6 +43,8 @@ def read_dbn(name: str, chunks: Chunks, defined: Iterable[InstrumentDefinition],
 
 
 class _Translator:
+    """Hands each record to the translator for its kind, and keeps the symbols up to date."""
+
     def __init__(self, symbols: SymbolMap) -> None:
         self._symbols = symbols
         self._market = MarketTranslator(None)
@@ -49,7 +52,7 @@ class _Translator:
         self._nameless: set[int] = set()
 
     def messages(self, record: Any) -> Iterable[Fields | str]:
-        """A string is the name under which to count what is passed over."""
+        """The record's messages. A string among them is the name under which to count what is skipped."""
         if isinstance(record, _MARKET) or (isinstance(record, dbn.StatMsg) and int(record.stat_type) in PRICE_TYPES):
             return self._priced(record)
         match record:
@@ -94,5 +97,5 @@ class _Translator:
 
 @lru_cache(maxsize=4096)
 def _is_known_form(symbol: str) -> bool:
-    """Spreads and options go on too: the gate counts them, and some products settle by their spreads."""
+    """Whether it is a future, spread or option. The validator counts the last two, or uses a product's spreads."""
     return is_future(symbol) or root_of_composite(symbol) is not None

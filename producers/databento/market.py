@@ -10,12 +10,15 @@ from schemas.decimals import format_nanos
 
 
 class MarketTranslator:
+    """Turns one stream's market records into quotes and trades. The schema says whether every book is present."""
+
     def __init__(self, schema: str | None) -> None:
         self._has_every_book = schema in (Schema.MBP_1, Schema.MBP_10)
         # By instrument: its last trade's time and packet, and that trade's place among those that share both.
         self._last_trades: dict[int, tuple[int, int, int]] = {}
 
     def messages(self, record: Any, symbol: str) -> Iterator[Fields | str]:
+        """The record's quotes and trade. A string among them is the name under which to count what is skipped."""
         if isinstance(record, BBOMsg):
             # `ts_recv` ends the interval. Its `ts_event` and price are the last sale's, carried forward.
             yield from _quote(record, symbol, record.ts_recv - 1)

@@ -1,4 +1,4 @@
-"""A DBN stream's records, as they come."""
+"""Decodes a DBN stream into records."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +9,7 @@ from producers.files.compression import Chunks, damaged
 
 
 def read_records(name: str, chunks: Chunks) -> Iterator[list[Any]]:
-    """The metadata comes first. Older versions of the encoding are upgraded."""
+    """The records of each chunk, with the metadata first. Older versions of the encoding are upgraded."""
     decoder, has_begun = DBNDecoder(), False
     for chunk in chunks:
         try:

@@ -23,11 +23,16 @@ _SETTLEMENTS_KEPT = 100_000
 
 
 class StatisticsTranslator:
+    """Turns statistics into official prices. A preliminary or rounded settlement never replaces a better one."""
+
     def __init__(self) -> None:
         self._best: dict[tuple[str, int], tuple[bool, bool]] = {}
 
     def message(self, record: Any, symbol: str) -> Fields | str:
-        """Each is known from when it came, so a later price replaces an earlier one from then on."""
+        """The record's message, or the name under which to count a record that is skipped.
+
+        It is stamped with the time it was received, so a later price replaces an earlier one from then on.
+        """
         kind = PRICE_TYPES[int(record.stat_type)]
         if record.price == UNDEF_PRICE or record.update_action == StatUpdateAction.DELETE:
             return "DBN statistics that are withdrawn or have no price"

@@ -1,4 +1,4 @@
-"""Which contract an instrument id means. The exchange gives an id out again once its contract has gone."""
+"""Maps instrument ids to symbols."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,6 +16,11 @@ _VALID_AFTER_EXPIRY = 7 * DAY
 
 
 class SymbolMap:
+    """Each instrument id's symbol by time, since the exchange reuses an id once its contract has expired.
+
+    The stream's own records come first, then its metadata, then definition files, and last --symbol.
+    """
+
     def __init__(self, defined: Iterable[InstrumentDefinition], fallback: str | None) -> None:
         self._announced: dict[int, str] = {}
         self._dated: dict[int, list[tuple[range, str]]] = defaultdict(list)
@@ -27,6 +32,7 @@ class SymbolMap:
         self._fallback_id: int | None = None
 
     def add_metadata(self, metadata: Any) -> None:
+        """Takes the dated mappings from a stream's metadata."""
         # A continuous symbol, like ES.c.0, does not say which contract it stands for.
         if metadata.stype_in == SType.CONTINUOUS:
             return
@@ -39,9 +45,11 @@ class SymbolMap:
                     self._dated[int(number)].append((range(start, end), symbol))
 
     def announce(self, instrument_id: int, symbol: str) -> None:
+        """Takes a mapping from a record in the stream. It holds until the next one for that id."""
         self._announced[instrument_id] = symbol
 
     def at(self, instrument_id: int, ts_recv: int) -> str | None:
+        """The id's symbol at that time, or None if it is not known."""
         if instrument_id in self._announced:
             return self._announced[instrument_id]
         for known in (self._dated, self._defined):

@@ -37,6 +37,7 @@ def peek(chunks: Chunks, size: int = _MAGIC_BYTES) -> tuple[bytes, Chunks]:
 
 
 def sliced(chunks: Chunks, size: int) -> Chunks:
+    """The same bytes, in chunks of at most `size`."""
     return (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size))
 
 
@@ -52,6 +53,7 @@ def unpacked(name: str, chunks: Chunks, *, live: bool) -> Chunks:
 
 
 def _read_through(name: str, file: io.BufferedIOBase, live: bool) -> Chunks:
+    """The unpacked chunks of `file`. A live stream's are given as they come, and a stored file's in full blocks."""
     read = file.read1 if live else file.read
     try:
         while chunk := read(BLOCK_BYTES):
@@ -64,11 +66,12 @@ def _read_through(name: str, file: io.BufferedIOBase, live: bool) -> Chunks:
 
 
 def damaged(name: str, fault: object) -> VolsettleError:
+    """The error for a file that is corrupt or truncated."""
     return VolsettleError(f"{name} is damaged or cut short ({fault}). Download or save it again.")
 
 
 class _Reader(io.RawIOBase):
-    """Gives what has come so far, so that a live stream is not held up."""
+    """A file object over chunks. A read returns what has come so far, so that a live stream is not held up."""
 
     def __init__(self, chunks: Chunks) -> None:
         self._chunks = filter(None, chunks)

@@ -1,4 +1,4 @@
-"""Tells a file's format by its content, and hands it to the reader for that."""
+"""Detects a file's format from its content, and hands the file to that format's reader."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -26,6 +26,8 @@ _JSON_BLOCK_BYTES = 64 * 1024
 
 
 class Contents(NamedTuple):
+    """A file's kind of format, and its messages as blocks of JSON texts."""
+
     kind: Literal["json", "table", "dbn"]
     blocks: Iterator[Lines]
 
@@ -37,6 +39,7 @@ def read_contents(
     defined: Collection[InstrumentDefinition],
     on_read: OnRead,
 ) -> Contents:
+    """Opens the file with the reader for its format. `roots` are the configured products."""
     name = file.name
     head, chunks = peek(file.chunks(on_read))
     if _is_dbn(head):
@@ -71,6 +74,7 @@ def _read_parquet(name: str, chunks: Chunks, options: ReadOptions, roots: Collec
 
 
 def defined_in(files: Iterable[InputFile]) -> set[InstrumentDefinition]:
+    """The instruments that the DBN definition files among `files` describe."""
     instruments: set[InstrumentDefinition] = set()
     for file in files:
         head, chunks = peek(file.chunks())
@@ -83,10 +87,11 @@ def defined_in(files: Iterable[InputFile]) -> set[InstrumentDefinition]:
 
 
 def _is_dbn(head: bytes) -> bool:
-    """The byte after the name is a version number, which no text would have there."""
+    """Whether the bytes start a DBN stream: "DBN", then a version number, which no text would have there."""
     return head.startswith(b"DBN") and b"" < head[3:4] < b"\t"
 
 
 def _require_extra(name: str, module: str, extra: str) -> None:
+    """Refuses the file `name` if the optional dependency that reads it is not installed."""
     if find_spec(module) is None:
         raise VolsettleError(f"Reading {name} needs {module}. Install it with: pip install 'volsettle[{extra}]'")

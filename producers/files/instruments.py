@@ -1,4 +1,4 @@
-"""What definition files say about instruments, and so about products."""
+"""Instrument definitions, and the product facts that follow from them."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -10,6 +10,8 @@ from schemas.decimals import format_nanos
 
 
 class InstrumentDefinition(NamedTuple):
+    """One instrument of a definition file. `tick` is in billionths, and `expiration` in nanoseconds since 1970."""
+
     id: int
     symbol: str
     is_future: bool
@@ -18,7 +20,10 @@ class InstrumentDefinition(NamedTuple):
 
 
 def product_facts(instruments: Iterable[InstrumentDefinition]) -> dict[str, dict[str, Any]]:
-    """By root, as a config would have them. Where months differ in tick, the finest admits them all."""
+    """Each root's tick and last trade dates, as a config would have them.
+
+    Where months differ in tick, the finest is taken, so that every month's prices are valid.
+    """
     facts: dict[str, dict[str, Any]] = {}
     for future in sorted(instruments, key=lambda each: (each.expiration or 0, each.symbol)):
         if not (future.is_future and future.tick and is_future(future.symbol)):

@@ -1,4 +1,4 @@
-"""JSON that is not one object a line: an array, or objects that are indented over many lines."""
+"""Reads JSON that is not one object a line: an array, or objects that are indented over many lines."""
 
 import re
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ _BETWEEN_OBJECTS = b"[], \t\r\n"
 
 
 def spans_lines(head: bytes) -> bool:
+    """Whether the text starts as a JSON array or an indented object, and so cannot be read line by line."""
     return _DOCUMENT_START.match(head) is not None
 
 

@@ -1,4 +1,4 @@
-"""A file's lines, a block at a time, in bounded memory."""
+"""Splits a stream into numbered lines, a block at a time, in bounded memory."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -27,7 +27,10 @@ class Lines(NamedTuple):
 
 
 def read_lines(name: str, chunks: Chunks) -> Iterator[Lines]:
-    """A line past the size limit is cut just beyond it, which is enough to have it refused."""
+    """The lines that are not blank, in one block for each chunk.
+
+    A line past the size limit is cut just beyond it, which is enough to have it refused.
+    """
     next_number, unfinished, bytes_without_line = 1, b"", 0
     for chunk in chunks:
         if bytes_without_line > _ENDLESS_BYTES:
@@ -45,6 +48,7 @@ def read_lines(name: str, chunks: Chunks) -> Iterator[Lines]:
 
 
 def endless(name: str, number: int, limit_bytes: int) -> VolsettleError:
+    """The error for a file that goes on for `limit_bytes` without completing a message."""
     return VolsettleError(
         f"{name} runs on for over {limit_bytes // 1024**2} MB at line {number:,} with no end of a message. "
         "Check that it is the right file, with one message a line."

@@ -9,6 +9,8 @@ from schemas.topics import INPUTS, Topic
 
 
 class Routed(Protocol):
+    """Anything with a time and an input topic, which is all that merging needs."""
+
     @property
     def ts(self) -> int: ...
     @property
@@ -19,18 +21,21 @@ T = TypeVar("T", bound=Routed)
 
 
 class OutOfOrder(Exception):
-    """A message belongs before some that were already let go. Start again with `hold_all`."""
+    """Raised when a message is earlier than some already yielded. The caller starts again with `hold_all`."""
 
 
 class OrderedBlock(NamedTuple, Generic[T]):
-    """Items in time order. Nothing before `watermark` follows; on the last stretch it is None."""
+    """Items in time order. No later block has an item before `watermark`, which is None on the last block."""
 
     items: list[T]
     watermark: int | None
 
 
 def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[OrderedBlock[T]]:
-    """Ties go by topic, then by file, then by line, just as they would on Kafka after `feed`."""
+    """The files' items in time order. With `hold_all`, everything is read and sorted in memory first.
+
+    Ties go by topic, then by file, then by line, just as they would on Kafka after `feed`.
+    """
     queues = {(topic, index): EventQueue[T]() for topic in INPUTS for index in range(len(files))}
     # A file is trusted not to step back past the earliest market message of its latest block.
     frontiers = dict.fromkeys(range(len(files)), 0)

@@ -1,4 +1,4 @@
-"""Files that are newest first: telling them, and turning them round."""
+"""Detects files that are newest first, and reverses them."""
 
 import pickle
 from collections import Counter
@@ -15,7 +15,10 @@ _STEPS_BACK_IN_A_STREAM = 20
 
 
 def is_newest_first(results: Sequence[ValidationResult], *, live: bool) -> bool | None:
-    """None if the times never change. A real tape steps the wrong way now and then, so most steps decide."""
+    """Whether the messages' times run backwards, or None if they do not show it yet.
+
+    Real market data steps the wrong way now and then, so the majority of steps decides.
+    """
     timed = [(result.ts, _topic(result)) for result in results if not isinstance(result, Refused)]
     steps: Counter[bool] = Counter()
     for topic in KEYED_INPUTS:
@@ -30,7 +33,7 @@ def is_newest_first(results: Sequence[ValidationResult], *, live: bool) -> bool 
 
 
 def reversed_lines(blocks: Iterable[Lines]) -> Iterator[Lines]:
-    """Last line first, which sorting would not do for the lines of one instant. The blocks wait on disk."""
+    """Reverses the lines, by way of a temporary file. Sorting would leave equal timestamps backwards."""
     with TemporaryFile() as file:
         starts = []
         for numbers, texts, refused_rows, skipped, _ in blocks:

@@ -1,4 +1,4 @@
-"""From the paths that a user names to sources of bytes: files, members of archives, and pipes."""
+"""Opens the paths that a user names as streams of bytes: files, members of zip archives, and pipes."""
 
 import os
 import zipfile
@@ -21,6 +21,8 @@ _DATA_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", "
 
 
 class InputFile(NamedTuple):
+    """One input: a file, a member of an archive, or standard input. `name` is how messages refer to it."""
+
     name: str
     # Gives the bytes as they are stored, and reports progress. Only a live input cannot be read again.
     stored: Callable[[OnRead], Chunks]
@@ -29,17 +31,23 @@ class InputFile(NamedTuple):
     beside_stream: bool = False
 
     def chunks(self, on_read: OnRead = int) -> Chunks:
+        """The unpacked bytes, from the start. `on_read` is told how many stored bytes each read took."""
         return unpacked(self.name, self.stored(on_read), live=self.live)
 
 
 class InputFiles(NamedTuple):
+    """The inputs of one run: those that can be read again, and at most one live stream."""
+
     files: list[InputFile]
     live: InputFile | None = None
 
 
 @contextmanager
 def open_inputs(paths: Sequence[Path], *, may_be_live: bool = False) -> Iterator[InputFiles]:
-    """A pipe is saved to a temporary file, so that it can be read twice as any other."""
+    """The inputs at `paths`. With `may_be_live`, standard input may be followed as a live stream.
+
+    Any other pipe is saved to a temporary file, so that it can be read twice.
+    """
     _require_distinct(paths)
     with TemporaryDirectory(prefix="volsettle-") as folder:
         files: list[InputFile] = []
@@ -73,7 +81,7 @@ def inputs_in(path: Path, name: str | None = None) -> list[InputFile]:
 
 
 def _require_distinct(paths: Sequence[Path]) -> None:
-    """Trades with no id would count twice."""
+    """Refuses an input that is named twice, since its trades with no id would count twice."""
     seen = set()
     for path in paths:
         if (place := path if path == STANDARD_INPUT else os.path.realpath(path)) in seen:
@@ -86,6 +94,7 @@ def _name_of(path: Path) -> str:
 
 
 def _data_members(name: str, members: list[str]) -> list[str]:
+    """The members of an archive that hold data, without hidden files, notes and licences."""
     if "[Content_Types].xml" in members or "mimetype" in members:
         raise VolsettleError(f"{name} is a spreadsheet's own format. Save the sheet as CSV.")
     visible = sorted(

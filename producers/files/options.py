@@ -1,4 +1,4 @@
-"""What a user can say about files that do not say it themselves."""
+"""The options for reading files, and the refusal that asks for one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +9,8 @@ from schemas.errors import Refusal
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What a user says about files that do not say it themselves. Each field is a flag of the commands."""
+
     # A message's field, and the column or JSON key that holds it.
     maps: Mapping[str, str] = field(default_factory=dict)
     # For rows that name no symbol.
@@ -22,4 +24,4 @@ class ReadOptions:
 
 
 class NeedsFlag(Refusal):
-    """The value could mean more than one thing. Its `detail` names the flag that says which."""
+    """The refusal of a value that could mean more than one thing. Its `detail` names the flag that says which."""

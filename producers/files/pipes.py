@@ -1,4 +1,4 @@
-"""Tells a whole file that comes through a pipe from a live stream."""
+"""Reads from pipes: tells a piped file from a live stream, and waits on a stream with a timeout."""
 
 import os
 import stat
@@ -25,7 +25,7 @@ _NEEDS_ITS_END = (b"PK\x03\x04", b"PAR1")
 
 
 def save_standard_input(copy: Path, *, may_be_live: bool) -> Chunks | None:
-    """Saves it as `copy`. If it proves to be live, returns what is still to come after that."""
+    """Saves standard input as `copy`. If it proves to be live, stops there and returns the rest of the stream."""
     chunks = iter(partial(os.read, _STANDARD_INPUT, BLOCK_BYTES), b"")
     with copy.open("wb") as file:
         first = next(chunks, b"")
@@ -48,7 +48,10 @@ def save_standard_input(copy: Path, *, may_be_live: bool) -> Chunks | None:
 
 
 def in_background(source: Iterator[T], silence_seconds: float) -> Iterator[T | None]:
-    """The source's items, and None after each silence of that length."""
+    """Reads a blocking iterator in a thread, so that the caller can time out.
+
+    Yields the source's items, and None after each `silence_seconds` in which there was none.
+    """
     queue: Queue[tuple[T] | BaseException] = Queue(_READ_AHEAD)
 
     def pump() -> None:

@@ -1,4 +1,4 @@
-"""A file's messages, each with the gate's result on it."""
+"""Reads a run's files as validated messages, oldest first."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ _BLOCKS_TO_SHOW_DIRECTION = 8
 
 
 class Validated(NamedTuple):
-    """Verdicts, and beside each its message as Kafka would carry it."""
+    """A block of validation results, and beside each, in `raws`, its message as Kafka would carry it."""
 
     verdicts: list[ValidationResult]
     raws: list[bytes]
@@ -44,7 +44,10 @@ class FileReader:
             self._require_mapped_columns(files[0].name if len(files) == 1 else "any input")
 
     def _find_mapped_columns(self, files: Sequence[InputFile]) -> None:
-        """Before anything is sent. A table shows its columns at once, but any line of JSON may bring a new key."""
+        """Looks for the columns that --map names, before anything is sent.
+
+        A table shows its columns at once, but any line of JSON may bring a new key.
+        """
         for file in files if self._unfound else ():
             kind, blocks, _ = self._open(file, int)
             for block in blocks:
@@ -63,7 +66,7 @@ class FileReader:
             raise no_column(name, next(iter(self._unfound.values())))
 
     def _with_mapped_columns(self, name: str, kind: str, blocks: Iterator[Lines]) -> Iterator[Lines]:
-        """A live stream cannot be read ahead, so it is checked as it goes."""
+        """Passes a live stream on while checking for the --map columns, since it cannot be read ahead."""
         for block in blocks:
             self._note_mapped_columns(block)
             if kind != "json" and block.texts:
@@ -79,6 +82,7 @@ class FileReader:
         return kind, blocks, normalizer
 
     def read(self, file: InputFile, on_read: OnRead = int) -> Iterator[Validated]:
+        """The file's messages, a block at a time. A file that is newest first is reversed."""
         kind, blocks, normalizer = self._open(file, on_read)
         if file.live:
             blocks = self._with_mapped_columns(file.name, kind, blocks)
@@ -101,6 +105,8 @@ class FileReader:
 
 
 class _LineValidator:
+    """Validates one file's blocks of lines, and turns the rows that its reader refused into dead letters."""
+
     def __init__(self, validator: Validator, origin: Origin, normalizer: ObjectNormalizer | None) -> None:
         self._validator = validator
         self._origin = origin
@@ -127,7 +133,10 @@ class _LineValidator:
     def _retry_normalized(
         self, normalizer: ObjectNormalizer, block: Lines, results: list[ValidationResult], raws: list[bytes]
     ) -> Sequence[str]:
-        """Changes `results` and `raws` in place, and returns what it took out of them."""
+        """Normalizes the refused lines and validates them again, changing `results` and `raws` in place.
+
+        Lines that are only remarks are removed. Returns the names under which to count them.
+        """
         failed = [index for index, result in enumerate(results) if isinstance(result, Refused)]
         normalized = normalizer.normalize(Lines(failed, [raws[index] for index in failed]))
         again = self._validate(Lines([block.numbers[index] for index in normalized.numbers], normalized.texts))

@@ -1,6 +1,6 @@
-"""How far in time a stream of messages has come, when any one of them may be stamped ahead by mistake.
+"""Tracks how far in time a stream has come, when any one message may be stamped ahead by mistake.
 
-Time cannot be set back, so a jump counts only once the messages after it have borne it out.
+Time cannot be set back, so a jump counts only once the messages after it have confirmed it.
 """
 
 from collections import deque
@@ -16,11 +16,15 @@ _WEEK = 7 * DAY
 
 
 class _Jump(NamedTuple):
+    """A message's time that does not count yet."""
+
     ts: int
     is_reference: bool
 
 
 class StreamTime:
+    """The confirmed time of a stream, in `reached`. The caller reports each message, clock and silence to it."""
+
     def __init__(self, catalog: Catalog) -> None:
         self.reached = 0
         # The greatest time of any message, whether it counts or not.
@@ -34,11 +38,12 @@ class StreamTime:
         self._out_of_order = 0
 
     def see_clock(self, ts: int) -> None:
-        """A clock is taken at its word."""
+        """Moves time to a clock message's, which needs no confirmation."""
         self._clock, self.reached = max(self._clock, ts), max(self.reached, ts)
         self._take_those_in_step()
 
     def see(self, ts: int, *, is_reference: bool = False) -> None:
+        """Notes a message's time. It counts at once if it is close to `reached`, and otherwise when confirmed."""
         self._messages += 1
         self.furthest = max(self.furthest, ts)
         if ts < self.reached - self._max_delay:
@@ -54,6 +59,7 @@ class StreamTime:
         self._take_those_in_step()
 
     def see_silence(self) -> None:
+        """Notes a pause in the stream, which confirms a jump that stays in the trade date or has a few messages."""
         trade_date, unconfirmed = self._calendar.trade_date, self._unconfirmed
         enough = _A_FEW if self.reached else 2
         while len(unconfirmed) >= enough or (
@@ -62,6 +68,7 @@ class StreamTime:
             self._take_oldest()
 
     def trust_every_stamp(self) -> None:
+        """Counts every time that is still unconfirmed."""
         while self._unconfirmed:
             self._take_oldest()
 

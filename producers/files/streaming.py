@@ -25,9 +25,10 @@ def follow(
     *,
     at_once: bool,
 ) -> Iterator[OrderedBlock[T]]:
-    """The stream sets the time, and the files' items join it as their times come.
+    """Merges a live stream with files, in blocks. The stream sets the time, and the files' items join as it passes.
 
-    Time is `max_delay` behind the stream, and catches up in a silence. Unless `at_once`, items wait for it.
+    Time is `max_delay` behind the stream, and catches up in a silence. Unless `at_once`, items wait for it. `take`
+    turns a block of the stream into items.
     """
     from_files = EventQueue[T]()
     for ordered in merge(files, hold_all=True):

@@ -1,4 +1,4 @@
-"""Keep a checked copy of every pinned jar on disk."""
+"""Keeps a checked copy of every pinned jar on disk."""
 
 import multiprocessing
 import os
@@ -26,11 +26,13 @@ _filling = threading.Lock()
 
 
 def cache_folder(pins: list[Pin]) -> Path:
+    """The folder for this version of Kafka, under VOLSETTLE_CACHE_DIR or the user's cache."""
     root = os.environ.get("VOLSETTLE_CACHE_DIR") or platformdirs.user_cache_dir("volsettle", appauthor=False)
     return Path(root).expanduser().absolute() / f"kafka-{kafka_version(pins)}"
 
 
 def fill_cache(folder: Path, pins: list[Pin], cancelled: threading.Event) -> list[Path]:
+    """The jars' paths. Any that is missing or damaged is copied from Maven's local repository, or downloaded."""
     with _filling:
         if missing := [pin for pin in pins if pin.read_from(folder / pin.name) is None]:
             with _writing_to(folder):

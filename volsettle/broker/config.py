@@ -57,6 +57,7 @@ def new_cluster_id() -> str:
 
 
 def require_unmanaged(settings: Mapping[str, str]) -> None:
+    """Refuses settings that the embedded broker must choose itself."""
     if clashes := sorted(MANAGED.intersection(settings)):
         raise VolsettleError(
             f"The embedded broker sets {', '.join(clashes)} itself. "
@@ -65,6 +66,7 @@ def require_unmanaged(settings: Mapping[str, str]) -> None:
 
 
 def server_properties(node_id: int, port: int, quorum: Quorum, overrides: Mapping[str, str]) -> str:
+    """The text of one node's properties file."""
     nodes = len(quorum.controller_ports)
     replicas = min(nodes, 3)
     in_sync = replicas // 2 + 1
@@ -92,7 +94,7 @@ def server_properties(node_id: int, port: int, quorum: Quorum, overrides: Mappin
 
 
 def _escape(text: str) -> str:
-    """Java reads a properties file as Latin-1, in which a backslash starts a UTF-16 escape."""
+    """The text with UTF-16 escapes for all but printable ASCII, since Java reads a properties file as Latin-1."""
     encoded = text.encode("utf-16-be")
     units = (int.from_bytes(encoded[at : at + 2]) for at in range(0, len(encoded), 2))
     return "".join(chr(unit) if 32 <= unit < 127 and unit != 92 else f"\\u{unit:04x}" for unit in units)

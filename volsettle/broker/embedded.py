@@ -1,4 +1,4 @@
-"""The life of one embedded Kafka node."""
+"""Starts, stops and kills one embedded Kafka node."""
 
 from __future__ import annotations
 

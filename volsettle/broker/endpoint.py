@@ -14,11 +14,14 @@ DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 def basic_authorization(user: str, password: str) -> str:
+    """The value of an HTTP Basic authorization header."""
     return "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()
 
 
 @dataclass(frozen=True)
 class Endpoint:
+    """A parsed http or https URL. `target` is its path and query, and `authorization` its login as a header."""
+
     scheme: str
     host: str
     port: int
@@ -28,6 +31,7 @@ class Endpoint:
 
     @classmethod
     def parse(cls, url: str, named_by: str, relative_to: str = "") -> Self:
+        """Parses the URL. An error names `named_by`, where it came from, and never quotes the URL itself."""
         refusal = VolsettleError(
             f"The address in {named_by} is not a valid http or https URL. "
             "Correct it, and percent-encode any punctuation in a password."
@@ -52,6 +56,7 @@ class Endpoint:
 
     @property
     def origin(self) -> str:
+        """The scheme, host and port, which are safe to show."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         port = "" if self.port == DEFAULT_PORTS[self.scheme] else f":{self.port}"
         return f"{self.scheme}://{host}{port}"

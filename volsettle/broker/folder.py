@@ -13,6 +13,8 @@ LOG_TAIL_BYTES = 64 * 2**10
 
 
 class DataFolder:
+    """A broker's folder: its properties, log and topics, and the lock on them."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.properties = path / "kafka.properties"

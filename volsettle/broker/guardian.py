@@ -30,6 +30,7 @@ Orders = queue.SimpleQueue[list[Any]]
 
 
 def read_orders(orders: Orders) -> None:
+    """Queues each order from standard input, and `quit` when that ends."""
     try:
         # Unbuffered, since a thread that holds a buffer's lock aborts the interpreter at exit.
         for line in os.fdopen(0, "rb", buffering=0):
@@ -39,12 +40,13 @@ def read_orders(orders: Orders) -> None:
 
 
 def report(*words: object) -> None:
+    """Writes one report to the parent, if it is still there."""
     with suppress(OSError):
         os.write(1, json.dumps(words).encode() + b"\n")
 
 
 def tie_to_guardian() -> Callable[[], object] | None:
-    """Linux can end the JVM even when the guardian itself gets SIGKILL."""
+    """A `preexec_fn` that has Linux end the JVM even when the guardian gets SIGKILL. None on other systems."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl
@@ -52,6 +54,7 @@ def tie_to_guardian() -> Callable[[], object] | None:
 
 
 def run(command: list[str], folder: str, log: str) -> subprocess.Popen[bytes] | None:
+    """Starts the command in `folder`, with its output in `log`, and reports whether it started."""
     try:
         with Path(log).open("ab") as output:
             child = subprocess.Popen(
@@ -70,11 +73,12 @@ def run(command: list[str], folder: str, log: str) -> subprocess.Popen[bytes] | 
 
 
 def orphaned(parent_pid: int) -> bool:
-    """A fork of the parent keeps the pipe open, so end of input is not the only sign to watch."""
+    """Whether the parent has gone. End of input may not show it, since a fork of the parent keeps the pipe open."""
     return os.name == "posix" and os.getppid() != parent_pid
 
 
 def guard(parent_pid: int) -> None:
+    """Carries out orders until told to quit or orphaned, and then kills the child."""
     orders = Orders()
     threading.Thread(target=read_orders, args=(orders,), daemon=True).start()
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -1,4 +1,4 @@
-"""Decide which jars Kafka runs from: a folder that the user gives, or the cache."""
+"""Decides which jars Kafka runs from: a folder that the user gives, or the cache."""
 
 import os
 import threading
@@ -10,6 +10,7 @@ from volsettle.broker.pins import Pin, kafka_version, load_pins
 
 
 def kafka_jars(folder: Path | None, cancelled: threading.Event) -> list[Path]:
+    """The jars in `folder`, or else in VOLSETTLE_KAFKA_JARS, or else in the cache, which is filled first."""
     pins = load_pins()
     if given := folder or os.environ.get("VOLSETTLE_KAFKA_JARS"):
         return jars_in_folder(Path(given).expanduser().absolute(), pins)
@@ -17,7 +18,10 @@ def kafka_jars(folder: Path | None, cancelled: threading.Event) -> list[Path]:
 
 
 def jars_in_folder(given: Path, pins: list[Pin]) -> list[Path]:
-    """A copy of the cache is checked against the pins; a distribution is the user's own choice of Kafka."""
+    """The Kafka 4 jars in a user's folder.
+
+    A copy of the cache is checked against the pins. A distribution is not, being the user's own choice of Kafka.
+    """
     places = (given, given / "libs", given / f"kafka-{kafka_version(pins)}")
     folder = next((place for place in places if any(place.glob("kafka_2.*-4.*.jar"))), None)
     if folder is None:

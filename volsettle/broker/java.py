@@ -1,4 +1,4 @@
-"""Find a Java runtime that Kafka can use, and say how to run Kafka on it."""
+"""Finds a Java runtime that Kafka can use, and builds the command that runs it."""
 
 import os
 import re
@@ -50,7 +50,7 @@ def find_java() -> Path:
 
 
 def java_command(java: Path, jars: Sequence[Path], scratch: Path) -> list[str]:
-    """Everything before the main class. The codecs unpack their native code into `scratch`."""
+    """The command line up to the main class. The codecs unpack their native code into `scratch`."""
     flags = [*FLAGS, f"-Djava.io.tmpdir={scratch}"]
     if not any(jar.name.startswith("log4j-core") for jar in jars):
         flags.append(WITHOUT_LOG4J_CORE)
@@ -71,7 +71,7 @@ def _candidates() -> Iterator[Path]:
 
 
 def _major_version(java: Path) -> int | None:
-    """None for a program that fails, as the stub that macOS puts in place of Java does."""
+    """Java's major version, or None for a program that fails, as the stub that macOS puts in its place does."""
     try:
         answer = subprocess.run(
             [java, "-version"], stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=30

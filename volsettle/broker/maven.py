@@ -17,6 +17,8 @@ CENTRAL = "https://repo.maven.apache.org/maven2"
 
 
 class MavenSettings:
+    """The parts of ~/.m2/settings.xml that bear on a download: local repository, mirrors, logins and proxies."""
+
     def __init__(self, path: Path, root: Element) -> None:
         self._path = path
         self._root = root
@@ -36,6 +38,7 @@ class MavenSettings:
         return Path(given) if given else self._path.with_name("repository")
 
     def repository(self) -> Endpoint:
+        """Where to download from: VOLSETTLE_MAVEN_URL, or else a mirror of Maven Central, or else Central."""
         if url := os.environ.get("VOLSETTLE_MAVEN_URL"):
             return Endpoint.parse(url, "VOLSETTLE_MAVEN_URL")
         mirror = self._mirror_of_central()
@@ -53,7 +56,7 @@ class MavenSettings:
         return repository
 
     def proxy_for(self, destination: Endpoint) -> Endpoint | None:
-        """Maven's proxy for the scheme decides, exceptions included; without one, the environment does."""
+        """The proxy to use, if any. Maven's for the scheme decides, exceptions included; else the environment's."""
         proxies = self._root.iterfind("{*}proxies/{*}proxy")
         active = [proxy for proxy in proxies if self._text(proxy, "active").lower() != "false"]
         # Maven sends https through a proxy declared for http when there is no better one.
@@ -69,7 +72,7 @@ class MavenSettings:
         return _proxy_from_environment(destination)
 
     def _mirror_of_central(self) -> Element | None:
-        """As in Maven, a mirror of central alone comes before any pattern that covers it."""
+        """The mirror to use, if any. As in Maven, one of central alone comes before any pattern that covers it."""
         covering = []
         for mirror in self._root.iterfind("{*}mirrors/{*}mirror"):
             names = {name.strip() for name in self._text(mirror, "mirrorOf").split(",")}

@@ -9,6 +9,8 @@ PINS_FILE = Path(__file__).with_name("pins.txt")
 
 @dataclass(frozen=True)
 class Pin:
+    """One jar's checksum, size and path in a Maven repository."""
+
     sha256: str
     size_bytes: int
     maven_path: str

@@ -1,4 +1,4 @@
-"""The parent's end of the conversation with the guardian."""
+"""Starts the guardian (see guardian.py), and runs commands through it."""
 
 import json
 import os
@@ -38,6 +38,7 @@ class GuardedProcess:
         self._reader.start()
 
     def run(self, command: list[str], folder: Path, log: Path) -> None:
+        """Starts the command in `folder`, with its output in `log`, and returns once it runs."""
         self._answered.clear()
         self._ended.clear()
         self._failure = None
@@ -55,6 +56,7 @@ class GuardedProcess:
         return self._ended.wait(seconds)
 
     def stop(self, patience_seconds: float) -> None:
+        """Asks the command to end, and kills it if it has not within that time."""
         self._send("terminate")
         if not self.wait(patience_seconds):
             self.kill()
@@ -64,6 +66,7 @@ class GuardedProcess:
         self.wait()
 
     def close(self) -> None:
+        """Ends the guardian, which kills any command and removes the temporary folder."""
         self._send("quit")
         self._guardian.wait()
         self._reader.join()

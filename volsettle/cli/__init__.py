@@ -42,6 +42,7 @@ def volsettle() -> None:
 
 
 def main() -> NoReturn:
+    """Runs the command line, and turns each expected failure into a message and an exit status."""
     streams = GuardedStreams()
     try:
         status = _run(streams)

@@ -17,10 +17,12 @@ on_date = click.option("--on", type=options.DATE, metavar="DATE", help="The trad
 
 
 def trade_date_of(on: datetime | None, catalog: "Catalog") -> date:
+    """The date given with --on, or else the current trade date."""
     return on.date() if on else catalog.calendar.trade_date(time.time_ns())
 
 
 def print_answers(answers: Sequence[Mapping[str, object]], *, as_json: bool) -> None:
+    """Prints the answers as lines of JSON, or as a table with a column for each key."""
     if as_json:
         print_json(answers)
     elif answers:

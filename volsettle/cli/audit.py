@@ -105,6 +105,7 @@ def explain(
 
 
 def topics_on(kafka: options.KafkaFlags, config: Path | None) -> "TopicInput":
+    """Kafka's topics as the input of a command that was given no files."""
     from volsettle.audit.inputs import TopicInput
 
     catalog = options.load_catalog(config)
@@ -144,6 +145,7 @@ def _source(
     config: Path | None,
     reading: "ReadOptions",
 ) -> Iterator["FileInput | TopicInput"]:
+    """The command's input: its files, or else Kafka's topics."""
     from producers.files.opening import open_inputs
     from volsettle.audit.inputs import FileInput
 

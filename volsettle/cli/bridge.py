@@ -83,7 +83,7 @@ def _with_flags(
     name: str | None,
     **mqtt: str | None,
 ) -> "Bridge":
-    """Flags are laid over the config's table, and checked as it is."""
+    """The bridge's settings with the flags laid over them, checked as the config is."""
     import msgspec
 
     table = msgspec.to_builtins(settings) | _given(direction=direction, name=name)

@@ -11,12 +11,16 @@ Json = Mapping[str, Any]
 
 
 class Column(NamedTuple):
+    """One column of a table. `cell` is a record's key or a function of the record. Numbers are right-aligned."""
+
     heading: str
     cell: str | Callable[[Json], object]
     numeric: bool = False
 
 
 class TableLayout(NamedTuple):
+    """The title and columns of the table for one kind of record."""
+
     title: str
     columns: Sequence[Column]
 

@@ -27,7 +27,7 @@ jars = click.option(
 
 
 class Finite(click.FloatRange):
-    """A range that NaN and infinity do not slip through."""
+    """A range of floats that also refuses NaN and infinity."""
 
     name = "number"
 
@@ -39,6 +39,8 @@ class Finite(click.FloatRange):
 
 
 class _SupportedDate(click.DateTime):
+    """A date or month within the years that timestamps support."""
+
     def __init__(self, noun: str, pattern: str) -> None:
         super().__init__([pattern])
         self._noun = noun
@@ -58,6 +60,7 @@ MONTH = _SupportedDate("month", "%Y-%m")
 
 
 def parse_until(text: str | None) -> int | None:
+    """The time of --until in nanoseconds since 1970, or None if it was not given."""
     from schemas.errors import Refusal
     from schemas.timestamps import parse_ts
 
@@ -128,16 +131,19 @@ _KAFKA = (
 
 @dataclass(frozen=True)
 class KafkaFlags:
+    """The Kafka flags that were given on the command line."""
+
     # By their keys in the config.
     given: dict[str, str]
 
     def connect(self, config: "Config") -> "Connection":
-        """The flags, laid over the environment and the config's `[kafka]` table."""
+        """The `Connection` from the flags, laid over the environment and the config's `[kafka]` table."""
         from transport.kafka.settings import connect
 
         return connect(config.kafka, flags=self.given)
 
     def has_address(self, config: "Config") -> bool:
+        """Whether the flags, the environment or the config name a broker."""
         from transport.credentials import OUR_KAFKA
         from transport.kafka.settings import layered
 
@@ -145,6 +151,8 @@ class KafkaFlags:
 
 
 class _KafkaCommand(click.Command):
+    """A command with the Kafka flags, which its help lists in a section of their own."""
+
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.params += _KAFKA
@@ -171,7 +179,7 @@ def kafka_command(command: Callable[..., Any]) -> click.Command:
 
 
 def load_catalog(config: Path | None, paths: Sequence[Path] = ()) -> "Catalog":
-    """With the ticks and expiries of any DBN definition files among `paths`."""
+    """`config.loading.load_catalog`, imported only when it is called, so that `--help` stays quick."""
     from volsettle.config.loading import load_catalog
 
     return load_catalog(config, paths)

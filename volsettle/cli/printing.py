@@ -13,6 +13,7 @@ def print_json(results: Iterable[object]) -> None:
 
 
 def printer(*, as_json: bool) -> Callable[[list[bytes]], None]:
+    """A function that prints batches of encoded records, as lines of JSON or as tables."""
     require_output()
     if as_json:
         return lambda values: _write_lines(map(_one_line, values))
@@ -27,7 +28,7 @@ def _write_lines(lines: Iterable[bytes]) -> None:
 
 
 def _one_line(value: bytes) -> bytes:
-    """A record passes unchanged. Anything else on a topic is made one line of JSON."""
+    """The value as one line of JSON. A record passes unchanged, and what is not JSON becomes a string."""
     import orjson
 
     try:

@@ -14,11 +14,13 @@ _TRANSIENT = frozenset({"midpoint", "indicative", "order_status", "top_of_book"}
 
 
 class Spool:
-    def __init__(self, file: IO[bytes], *, everything: bool) -> None:
-        """Without `everything`, records that the next one outdates are counted but not kept.
+    """A `ReplayOutput` that writes records to a file as JSON lines, and counts them by kind.
 
-        For a live stream, which never starts again, `file` is standard output itself.
-        """
+    Without `everything`, records that the next one outdates, such as midpoints, are counted but not kept. For a live
+    stream, which never starts again, `file` is standard output itself.
+    """
+
+    def __init__(self, file: IO[bytes], *, everything: bool) -> None:
         self._file = file
         self._everything = everything
         self.counts: Counter[str] = Counter()
@@ -35,6 +37,7 @@ class Spool:
 
     @property
     def omits_records(self) -> bool:
+        """Whether some records were counted but not kept."""
         return not self._everything and any(self.counts[kind] for kind in _TRANSIENT)
 
     def clear(self) -> None:
@@ -48,6 +51,7 @@ class Spool:
         shutil.copyfileobj(self._file, sys.stdout.buffer)
 
     def pages(self, record_types: list[str]) -> Iterator[list[bytes]]:
+        """The kept records of those types, a few hundred at a time."""
         if self._types.isdisjoint(record_types):
             return
         self._file.seek(0)

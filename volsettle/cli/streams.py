@@ -22,7 +22,7 @@ _OUTPUT_CLOSED = "Standard output is closed. Send the results to a file or a pip
 
 
 class NoReader(Exception):
-    """The program that read standard output has seen enough, as `head` does. That is not worth a message."""
+    """Raised when the reader of standard output has gone, as `head` does. The command then ends with no message."""
 
 
 class _RawOutput(io.RawIOBase):
@@ -63,6 +63,7 @@ class GuardedStreams:
 
     @property
     def lost_notes(self) -> bool:
+        """Whether something could not be written to standard error."""
         return self._error.fault is not None
 
     def end_output(self) -> None:
@@ -92,7 +93,7 @@ def require_input(paths: Iterable[Path]) -> None:
 
 
 def _reserve_closed_descriptors() -> None:
-    """Otherwise the next file or socket to be opened would get the number, and be taken for the stream."""
+    """Opens the null device on any closed standard stream, so that no later file or socket gets its number."""
     # Each is opened the wrong way round, so that using it still fails. The lowest free number is the one given.
     for number, mode in ((_INPUT, os.O_WRONLY), (_OUTPUT, os.O_RDONLY), (_ERROR, os.O_RDONLY)):
         try:

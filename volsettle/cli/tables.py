@@ -1,4 +1,4 @@
-"""Records as tables for people."""
+"""Prints records as tables for people."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -28,10 +28,12 @@ class Tables:
         self._widths: list[int] = []
 
     def show(self, lines: Iterable[bytes]) -> None:
+        """Prints encoded records, each in the layout of its type."""
         runs = groupby(map(_row, lines), key=lambda row: row[0])
         _write(line for layout, rows in runs for line in self._lines(layout, [cells for _, cells in rows]))
 
     def show_rows(self, layout: TableLayout, records: Iterable[Json]) -> None:
+        """Prints decoded records in the given layout."""
         _write(self._lines(layout, [_cells(layout, record) for record in records]))
 
     def _lines(self, layout: TableLayout, rows: list[list[str]]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Words for people go to stderr, so that stdout holds nothing but results."""
+"""Notes, logs and progress bars. They go to stderr, so that stdout holds nothing but results."""
 
 import json
 import logging
@@ -23,17 +23,22 @@ log_format = click.option(
 
 
 def say(text: str) -> None:
+    """Prints a note for the user on stderr."""
     # Results go first, so that no summary is given of results that could not be written.
     sys.stdout.flush()
     print(printable(text), file=sys.stderr, flush=True)
 
 
 class _PrintableFormatter(logging.Formatter):
+    """Formats a log record as text, with control characters escaped."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(super().formatMessage(record))
 
 
 class _JsonFormatter(logging.Formatter):
+    """Formats a log record as one JSON object."""
+
     def __init__(self, constants: Mapping[str, str]) -> None:
         super().__init__()
         self._constants = constants
@@ -56,7 +61,7 @@ class _JsonFormatter(logging.Formatter):
 def start_logging(
     level: int = logging.INFO, *, verbose: bool = False, log_format: str = "text", **constants: str
 ) -> None:
-    """`constants` are fields of every JSON line."""
+    """Sends the log to stderr, as text or JSON. `constants` are fields of every JSON line."""
     handler = logging.StreamHandler()
     if log_format == "json":
         handler.setFormatter(_JsonFormatter(constants))
@@ -73,7 +78,7 @@ def start_logging(
 
 @contextmanager
 def failure_logged(log_format: str) -> Iterator[None]:
-    """A collector of JSON lines must get the last words too."""
+    """With JSON logs, logs a fatal error as JSON too and exits, so that a log collector gets it."""
     try:
         yield
     except Exception as error:

@@ -41,6 +41,7 @@ def load_config(path: Path | None = None, paths: Sequence[Path] = ()) -> Config:
 
 
 def load_catalog(path: Path | None = None, paths: Sequence[Path] = ()) -> Catalog:
+    """The `Catalog` of the config that `load_config` gives."""
     return Catalog(load_config(path, paths))
 
 
@@ -62,7 +63,10 @@ def _defined_products(paths: Sequence[Path]) -> Toml:
 
 
 def _completed(user: Toml, defined: Toml) -> Toml:
-    """A shipped product keeps its own facts, which are dated, and what the user wrote always wins."""
+    """The user's TOML, with facts from definition files filled in for the products that it adds.
+
+    A shipped product keeps its own facts, which are dated, and what the user wrote always wins.
+    """
     added = _table(user.get("products", {}), "products").keys() & defined.keys()
     added -= _shipped()["products"].keys() if added else set()
     return _merged({"products": {root: defined[root] for root in sorted(added)}}, user) if added else user
@@ -70,6 +74,7 @@ def _completed(user: Toml, defined: Toml) -> Toml:
 
 @contextmanager
 def _errors_naming(path: Path) -> Iterator[None]:
+    """Turns a failure to read or check the config into an error that names its file."""
     try:
         yield
     except OSError as error:
@@ -89,6 +94,7 @@ def _shipped() -> Toml:
 
 
 def build_config(user: Toml) -> Config:
+    """The checked config that results from laying a user's parsed TOML over the shipped data."""
     shipped = _shipped()
     families, shipped_products = shipped.pop("families"), shipped.pop("products")
     user_products = _table(user.get("products", {}), "products")
@@ -121,7 +127,10 @@ def _with_families(tables: list[Toml], families: Toml, root: str) -> list[Toml]:
 
 
 def _history(root: str, tables: list[Toml], profile: str | None) -> tuple[tuple[date, Product], ...]:
-    """Each table is laid over the last, so a user's undated fact holds on every date."""
+    """A product's facts from each date on which they change.
+
+    Each table is laid over the last, so a user's undated fact holds on every date.
+    """
     where = f"products.{root}"
     if _ROOT.fullmatch(root) is None:
         raise VolsettleError(f"{quoted(root)} is not a product root. Use capitals and digits, like 6E or GC.")

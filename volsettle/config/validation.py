@@ -18,6 +18,7 @@ NOT_FACTS: Final = ("family", "changes", "later_rules")
 
 
 def convert(value: object, kind: type[T], where: str) -> T:
+    """The value as a `kind`. `where` is its place in the config, for an error."""
     _require_known_words(value, inspect.type_info(kind), where)
     try:
         return msgspec.convert(value, kind)
@@ -31,7 +32,7 @@ def convert(value: object, kind: type[T], where: str) -> T:
 
 
 def _require_known_words(value: object, kind: inspect.Type, where: str) -> None:
-    """Of keys and of choices, msgspec would say only that they are wrong."""
+    """Refuses an unknown key or choice and suggests the known ones. msgspec would say only that it is wrong."""
     match kind:
         case inspect.Metadata(type=plain):
             _require_known_words(value, plain, where)
@@ -69,6 +70,7 @@ def _require_choice(value: object, choices: Sequence[object], where: str) -> Non
 
 
 def require_among(names: Iterable[str], known: list[str], where: str, what: str = "key") -> None:
+    """Refuses the first name that is not in `known`, and suggests the nearest."""
     for name in names:
         if name not in known:
             (nearest,) = difflib.get_close_matches(name, known, n=1, cutoff=0)

@@ -16,6 +16,7 @@ _ABOUT = (
 
 
 def asyncapi(config: Config) -> Json:
+    """The AsyncAPI 3 document, with the config's topic names and partition counts."""
     every = payloads()
     topics = (*INPUTS, *OUTPUTS)
     return {

@@ -13,22 +13,25 @@ _DIALECT = "http://json-schema.org/draft-07/schema#"
 
 
 class Payload(NamedTuple):
+    """One type of message or record, the topics that carry it, and its JSON Schema."""
+
     type: str
     topics: tuple[Topic, ...]
     schema: Json
 
     @property
     def title(self) -> str:
-        """Unique, which `type` is not: an `alternate_mark` goes in and comes out."""
+        """The schema's name. It is unique, which `type` is not: an `alternate_mark` goes in and comes out."""
         return str(self.schema["title"])
 
 
 def payloads(topic: Topic | None = None) -> list[Payload]:
+    """The payloads of one topic, or of all."""
     return [payload for payload in (*_messages(), *_records()) if topic is None or topic in payload.topics]
 
 
 def json_schema(chosen: Sequence[Payload]) -> Json:
-    """A document that accepts any of them."""
+    """A JSON Schema document that accepts any of the chosen payloads."""
     if len(chosen) == 1:
         return {"$schema": _DIALECT} | chosen[0].schema
     return {
@@ -52,6 +55,7 @@ def _records() -> Iterator[Payload]:
 
 
 def _tagged(shape: Json, name: str, noun: str) -> Json:
+    """The schema with a title, and with `type` required and fixed to `name`."""
     tag = {"type": "string", "const": name, "description": f"Which {noun} this is."}
     others = {field: inner for field, inner in shape["properties"].items() if field != "type"}
     return shape | {

@@ -21,11 +21,12 @@ _BOOLEAN_AS_TEXT = "^([Tt]rue|TRUE|[Ff]alse|FALSE|[01])$"
 
 
 def shape_of(annotation: object, *, incoming: bool) -> Json:
-    """Self-contained, with no references."""
+    """The type's JSON Schema, with no references. `incoming` allows the looser forms that input may take."""
     return _shape(inspect.type_info(annotation), incoming)
 
 
 def types_of(shape: Json) -> list[str]:
+    """The JSON types that a schema allows, always as a list."""
     return [shape["type"]] if isinstance(shape["type"], str) else shape["type"]
 
 
@@ -89,7 +90,10 @@ def _object(kind: inspect.StructType | inspect.DataclassType, incoming: bool) ->
 
 
 def _any_of(choices: list[Json]) -> Json:
-    """Each keyword binds only its own type, so the choices can share one object. `enum` binds them all."""
+    """One schema that accepts any of the choices.
+
+    Each keyword binds only its own type, so the choices can share one object. `enum` binds them all.
+    """
     merged = {keyword: value for choice in choices for keyword, value in choice.items()}
     merged["type"] = list(dict.fromkeys(name for choice in choices for name in types_of(choice)))
     if "enum" in merged and "null" in merged["type"]:

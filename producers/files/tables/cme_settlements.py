@@ -1,4 +1,4 @@
-"""CME's daily settlement file."""
+"""Reads CME's daily settlement file."""
 
 import re
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ def is_settlement_file(header: Sequence[str]) -> bool:
 
 
 class SettlementRowReader:
+    """Turns each future's row into an `official_settlement`. It stands in for `RowReader`."""
+
     def __init__(self, header: Sequence[str], conventions: ValueConventions) -> None:
         names = list(map(plain, header))
         self._indexes = [names.index(column) for column in _COLUMNS]
@@ -25,11 +27,13 @@ class SettlementRowReader:
         self._conventions = conventions
 
     def learn(self, rows: Sequence[Row]) -> None:
+        """Looks through the rows for values that show the date order and the decimal mark."""
         for field, index in (("date", self._indexes[0]), ("date", self._last_day), ("price", self._indexes[-1])):
             if index is not None:
                 self._conventions.learn(field, (row[index] for row in rows))
 
     def message(self, row: Row) -> Fields | str:
+        """The row's message, or the name under which to count a row that has none."""
         day, root, security_type, month, price = (row[index] for index in self._indexes)
         if security_type != "FUT":
             return "options in CME's settlement file"

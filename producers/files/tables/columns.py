@@ -1,4 +1,4 @@
-"""Which column holds which field."""
+"""Works out which column of a table holds which field."""
 
 import re
 import unicodedata
@@ -37,7 +37,7 @@ _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 
 
 def plain(name: str) -> str:
-    """Without case, spaces or marks."""
+    """The name in lower case, without spaces or punctuation."""
     return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKC", name).lower())
 
 
@@ -45,10 +45,12 @@ TYPE_NAMES: Final = {plain(name): name for name in FIELDS_OF} | {"t": "trade", "
 
 
 def says_utc(name: str) -> bool:
+    """Whether a column's name ends with UTC or GMT, like `Time (UTC)`."""
     return _IN_UTC.search(name) is not None
 
 
 def require_known_fields(maps: Mapping[str, str]) -> None:
+    """Refuses a --map for a field that no message has."""
     for field in maps:
         if field not in _FIELDS:
             (nearest,) = get_close_matches(field, _FIELDS, n=1, cutoff=0)
@@ -56,7 +58,7 @@ def require_known_fields(maps: Mapping[str, str]) -> None:
 
 
 def names_a_type(field: str, column: str) -> bool:
-    """`--map type=trade` needs no column."""
+    """Whether a --map gives every row's type, like `--map type=trade`, and so needs no column."""
     return field == "type" and column in FIELDS_OF
 
 
@@ -79,11 +81,12 @@ def maps_for(header: Sequence[str], maps: Mapping[str, str]) -> dict[str, str]:
 
 
 def no_column(name: str, column: str) -> VolsettleError:
+    """The error for a --map whose column is not in the input."""
     return VolsettleError(f"There is no column {quoted(column)}, which --map names, in {name}. Check the spelling.")
 
 
 def candidates(header: Sequence[str], maps: Mapping[str, str]) -> dict[str, list[int]]:
-    """By field, the columns with the best claim to it."""
+    """By field, the indexes of the columns that match it best. More than one means that it is ambiguous."""
     mapped = {field: find_column(column, header) for field, column in maps.items()}
     taken = {index for indexes in mapped.values() for index in indexes}
     names = ["" if index in taken else plain(_REMARK.sub("", name.lower())) for index, name in enumerate(header)]
@@ -102,6 +105,7 @@ def candidates(header: Sequence[str], maps: Mapping[str, str]) -> dict[str, list
 
 
 def one_each(name: str, header: Sequence[str], found: dict[str, list[int]]) -> dict[str, int]:
+    """By field, the index of its one column. Refuses a field that has several candidates."""
     for field, (first, *others) in found.items():
         if others and header[first] == header[others[0]]:
             raise VolsettleError(f"{name} has two columns named {quoted(header[first])}. Keep one.")
@@ -114,6 +118,7 @@ def one_each(name: str, header: Sequence[str], found: dict[str, list[int]]) -> d
 
 
 def find_column(column: str, header: Sequence[str]) -> list[int]:
+    """The indexes of the columns that a --map names: exactly, or else loosely, or else by number."""
     exact = [index for index, name in enumerate(header) if name == column]
     loosely = [index for index, name in enumerate(header) if plain(name) == plain(column) != ""]
     by_number = [int(column) - 1] if column.isdecimal() and 1 <= int(column) <= len(header) else []

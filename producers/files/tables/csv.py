@@ -1,4 +1,4 @@
-"""Text with commas, semicolons, tabs or bars between its cells."""
+"""Reads text with commas, semicolons, tabs or bars between its cells."""
 
 import csv
 import re
@@ -30,6 +30,7 @@ _Numbered = tuple[int, bytes]
 
 
 def read_separated(name: str, blocks: Iterator[Lines], options: ReadOptions, roots: Collection[str]) -> Iterator[Lines]:
+    """The messages of the rows under the header. Titles above it, totals and remarks are skipped and counted."""
     above: list[bytes] = []
     for block in blocks:
         for index, line in enumerate(block.texts):
@@ -62,11 +63,14 @@ def _as_header(line: bytes, options: ReadOptions) -> tuple[Row, str, bool] | Non
 
 
 def _likeliest(lines: list[bytes]) -> str:
+    """The line that looks most like a header, to quote in an error."""
     widest = max(lines[:10], key=lambda line: max(line.count(separator.encode()) for separator in _SEPARATORS))
     return widest.decode(errors="replace").strip()
 
 
 class _Body:
+    """Turns the lines under a header into messages."""
+
     def __init__(self, name: str, header: Row, separator: str, options: ReadOptions, roots: Collection[str]) -> None:
         self._header = header
         self.width = max(index + 1 for index, column in enumerate(header) if column)
@@ -99,7 +103,7 @@ class _Body:
         return read._replace(refused_rows=[*refused_rows, *read.refused_rows], skipped=[*skipped, *read.skipped])
 
     def _require_fit(self, row: Row) -> None:
-        """A row cut short or shifted by a stray separator could otherwise pass for a different price."""
+        """Refuses a row that is cut short or shifted by a stray separator, which could pass for a different price."""
         if len(row) < self.width or any(row[len(self._header) :]):
             raise Refusal(
                 Reason.MALFORMED,
@@ -122,7 +126,10 @@ def _split_cells(line: bytes, separator: str) -> Row:
 
 
 def _join_split_rows(blocks: Iterable[Lines], separator: str, width: int) -> Iterator[Lines]:
-    """A line that could be a row by itself is never joined, so an unclosed quote cannot swallow the rows after it."""
+    """Joins the lines of a row that has line breaks in a quoted cell.
+
+    A line that could be a row by itself is never joined, so an unclosed quote cannot swallow the rows after it.
+    """
     unclosed: list[_Numbered] = []
     for block in blocks:
         if not unclosed and not any(map(_has_odd_quotes, block.texts)):
@@ -153,7 +160,7 @@ def _has_odd_quotes(line: bytes) -> bool:
 
 
 def _count_cells(line: bytes, separator: str) -> int:
-    """0 if it cannot be read."""
+    """The number of cells in the line, or 0 if it cannot be read."""
     try:
         return len(_split_cells(line, separator))
     except Refusal:

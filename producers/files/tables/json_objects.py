@@ -1,4 +1,4 @@
-"""JSON objects that the gate cannot take as they stand, put as the contract has them."""
+"""Rewrites JSON objects that have their own field names or value formats as standard messages."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -20,6 +20,8 @@ _SHAPES_KEPT = 64
 
 
 class ObjectNormalizer:
+    """Normalizes one file's JSON objects. Unless an object is a message already, its keys are read as a header."""
+
     def __init__(self, name: str, options: ReadOptions, roots: Collection[str]) -> None:
         self._maps = options.maps
         self._symbol = options.symbol
@@ -29,7 +31,7 @@ class ObjectNormalizer:
         self._rows = lru_cache(_SHAPES_KEPT)(lambda keys: RowReader(name, keys, self._conventions))
 
     def normalize(self, block: Lines) -> Lines:
-        """What is past mending is left as it is, for the gate to refuse."""
+        """The block with each object rewritten. A line that is no object is left for the validator to refuse."""
         parsed = [(number, line, _parse(line)) for number, line in zip(block.numbers, block.texts, strict=True)]
         for _, _, fields in parsed:
             with suppress(RecursionError):

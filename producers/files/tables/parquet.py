@@ -1,4 +1,4 @@
-"""Parquet files. Importing this needs the extra `parquet`."""
+"""Reads Parquet files. Importing this needs the extra `parquet`."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -20,6 +20,7 @@ _ROWS_AT_A_TIME = 5000
 
 
 def read_parquet(name: str, file: IO[bytes], options: ReadOptions, roots: Collection[str]) -> Iterator[Lines]:
+    """The messages of the file's rows. Values are turned into text, and then read as any table's."""
     try:
         stored = ParquetFile(file)
         header = stored.schema_arrow.names
@@ -40,7 +41,7 @@ def _as_written(rows: list[Row], index: int) -> bytes:
 
 
 def _as_text(column: Any) -> list[str]:
-    """Arrow prints a float with the fewest digits that give it back, which is what its writer meant."""
+    """The values as text. Arrow prints a float with the fewest digits that give it back, as its writer meant."""
     if pa.types.is_timestamp(column.type) and column.type.tz:
         column = column.cast(pa.int64())
     if pa.types.is_nested(column.type):

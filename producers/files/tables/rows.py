@@ -1,4 +1,4 @@
-"""A table's rows as the messages that they stand for."""
+"""Turns a table's rows into messages."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -39,7 +39,7 @@ _OTHER_REMEDIES = {
 
 
 class RowReader:
-    """Reads the rows under one header."""
+    """Turns each row under one header into a message, working out its type if no column gives it."""
 
     def __init__(self, name: str, header: Sequence[str], conventions: ValueConventions) -> None:
         self._conventions = conventions
@@ -64,7 +64,7 @@ class RowReader:
         self._names_sides: str | None = None
 
     def require_whole_table(self, name: str, header: Sequence[str]) -> None:
-        """One message for a column that every row would miss."""
+        """Refuses a table of bars, or one that lacks a column that every row needs: one error, not one for each row."""
         has_no_type = not (self._fixed_type or self._columns.keys() & {"type", "settle"})
         if has_no_type and "price" in self._columns and set(map(plain, header)) >= _BAR:
             raise VolsettleError(
@@ -92,6 +92,7 @@ class RowReader:
             yield "symbol"
 
     def learn(self, rows: Sequence[Row]) -> None:
+        """Looks through the rows for the date order, the decimal mark, and any column that names bids or offers."""
         for field, index in self._columns.items():
             self._conventions.learn(field, (row[index] for row in rows))
         for index, title in self._unused.items():
@@ -128,6 +129,7 @@ class RowReader:
         return message
 
     def _plan(self, fields: Sequence[str]) -> tuple[list[tuple[str, int, CellParser]], int | None]:
+        """For one type of message: each field with its column and parser, and the column of the time."""
         columns = dict(self._columns)
         if "trade_date" not in fields and "date" in columns:
             columns.setdefault("ts", columns["date"])
@@ -141,7 +143,10 @@ class RowReader:
         return f"{self._conventions.date(self._cell(row, 'date'))} {clock}"
 
     def _require_on_day(self, row: Row, text: str, ts: str) -> None:
-        """A count since midnight, or a clock like 135931000, would otherwise pass for a time since 1970."""
+        """Refuses a numeric time that is far from the row's date.
+
+        A count since midnight, or a clock like 135931000, would otherwise pass for a time since 1970.
+        """
         try:
             day = date.fromisoformat(self._conventions.date(self._cell(row, "date") or self._cell(row, "trade_date")))
         except (Refusal, ValueError):

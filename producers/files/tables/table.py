@@ -1,4 +1,4 @@
-"""One table, whatever its storage, turned into messages a block at a time."""
+"""Turns a table, however it is stored, into messages a block at a time."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,11 +17,13 @@ _CONTENTS = frozenset({"type", "price", "bid", "ask", "settle", "spot", "rate"})
 
 
 def is_header(cells: Sequence[str], maps: dict[str, str]) -> bool:
+    """Whether the cells name a time and some content, such as a price, or are those of CME's settlement file."""
     fields = candidates(cells, maps_for(cells, maps)).keys() | ({"type"} & maps.keys())
     return bool(fields & _TIMES and fields & _CONTENTS) or is_settlement_file(cells)
 
 
 def no_header(name: str, likeliest: str) -> VolsettleError:
+    """The error for a table with no header. `likeliest` is the line that came nearest."""
     return VolsettleError(
         f"{name} is not JSON, and has no header that names a time and a price; the nearest is {quoted(likeliest)}. "
         "Name the columns, like --map ts=When --map price=Level, or number them, like --map ts=1 --map price=2."
@@ -29,6 +31,8 @@ def no_header(name: str, likeliest: str) -> VolsettleError:
 
 
 class Table:
+    """Reads the blocks of rows under one header. It stops the run if most of the first rows need a flag."""
+
     def __init__(self, name: str, header: Sequence[str], conventions: ValueConventions) -> None:
         self._name = name
         self._rows: RowReader | SettlementRowReader
@@ -42,7 +46,7 @@ class Table:
         self._has_begun = False
 
     def messages(self, numbers: Sequence[int], rows: list[Row], as_written: Callable[[int], bytes]) -> Lines:
-        """`as_written` gives the row at an index, for a dead letter."""
+        """The rows' messages as JSON. `as_written` gives the row at an index, for a dead letter."""
         self._rows.learn(rows)
         kept, texts, refused_rows, skipped = [], [], [], []
         for index, row in enumerate(rows):

@@ -1,1 +1,1 @@
-"""Numbers, dates, times and symbols as people write them, put as the contract does. Nothing is guessed."""
+"""Parses numbers, dates, times and symbols as people write them. An ambiguous value is refused, never guessed."""

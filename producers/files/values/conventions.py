@@ -1,4 +1,4 @@
-"""How one file spells its values, field by field."""
+"""How one file writes its values, field by field."""
 
 from collections.abc import Callable, Collection, Iterable
 from datetime import UTC
@@ -28,6 +28,8 @@ CellParser = Callable[[str], object]
 
 
 class ValueConventions:
+    """One file's parsers, which share what its values and the flags say of date order, decimal mark and zone."""
+
     def __init__(self, options: ReadOptions, roots: Collection[str], usual_mark: str | None = None) -> None:
         self.options = options
         self._roots = roots
@@ -45,10 +47,11 @@ class ValueConventions:
             self._dates.learn({text[:20] for text in texts if text[4:5] != "-"})
 
     def date(self, text: str) -> str:
+        """The date as YYYY-MM-DD."""
         return self._dates.read(text).isoformat()
 
     def reader(self, field: str, *, in_utc: bool = False) -> CellParser:
-        """What turns a cell into that field's value."""
+        """The function that turns a cell into that field's value."""
         if field == "ts":
             return (TimeParser(self._dates, UTC) if in_utc else self._times).read
         if field in NUMBERS:
@@ -64,6 +67,7 @@ class ValueConventions:
         return str.lower if field in _KEYWORDS else str
 
     def learn_json(self, value: object) -> None:
+        """Calls `learn` on every string field of a JSON object, at any depth."""
         for key, inner in value.items() if isinstance(value, dict) else ():
             if isinstance(inner, str):
                 self.learn(key, [inner])
@@ -71,7 +75,7 @@ class ValueConventions:
                 self.learn_json(part)
 
     def normalize(self, value: Any, key: str = "") -> Any:
-        """JSON with its times, dates and product names respelled. All else is as strict as on Kafka."""
+        """The JSON value with its times, dates and symbols in standard form. All else is as strict as on Kafka."""
         if isinstance(value, dict):
             return {name: self.normalize(inner, name) for name, inner in value.items()}
         if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""DateParser in any usual order."""
+"""Parses dates in any usual order."""
 
 import re
 from collections.abc import Iterable
@@ -26,19 +26,20 @@ _WHOLE_DATE = re.compile(rf"({DATE})(?:[T ]0?0:00(?::00(?:\.0+)?)?(?:Z|\+00:?00)
 
 
 class DateParser:
-    """One file's dates. 01/02/2024 is read by the flag, or else as the file's other dates show."""
+    """Parses one file's dates. 01/02/2024 is read by the flag, or else as the file's other dates show."""
 
     def __init__(self, order: str | None) -> None:
         self._order = order
         self._shown: set[str] = set()
 
     def learn(self, texts: Iterable[str]) -> None:
-        """From dates, or times that start with one."""
+        """Notes the order of each date that has only one reading. A text may be a time that starts with a date."""
         for day in {match[0] for match in map(_LEADING_DATE.match, texts) if match}:
             if len(readings := _readings(day)) == 1 and "" not in readings:
                 self._shown.update(readings)
 
     def read(self, text: str) -> date:
+        """The date. Raises NeedsFlag if it could be more than one."""
         match = _WHOLE_DATE.fullmatch(text)
         readings = _readings(match[1]) if match else {}
         if self._order and "" not in readings:
@@ -60,7 +61,7 @@ class DateParser:
 
 @lru_cache(maxsize=1024)
 def _readings(text: str) -> dict[str, date]:
-    """By order, what the text would mean. The order is "" where the spelling itself settles it."""
+    """By order, what the text would mean. The order is "" where a leading year or a month's name settles it."""
     parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else _PARTS.findall(text)
     if len(parts[0]) == 4 and parts[0].isdigit():
         orders = {"": "ymd"}

@@ -1,4 +1,4 @@
-"""Decimal commas, marks between thousands, and dollar signs."""
+"""Parses numbers with decimal commas, thousands separators and dollar signs."""
 
 import re
 import unicodedata
@@ -18,7 +18,7 @@ _NOT_DIGITS = re.compile("[^0-9]")
 
 
 class NumberParser:
-    """One file's numbers. 1,234 is read by the flag, or else as the file's other numbers show."""
+    """Parses one file's numbers. 1,234 is read by the flag, or else as the file's other numbers show."""
 
     def __init__(self, mark: str | None, usual_mark: str | None = None) -> None:
         self._mark = mark
@@ -26,12 +26,13 @@ class NumberParser:
         self._shown: set[str] = set()
 
     def learn(self, texts: Iterable[str]) -> None:
+        """Notes the decimal mark of each number that has only one reading."""
         for text in texts:
             if not text.isdigit() and len(readings := _readings(text)) == 1:
                 self._shown.update(readings)
 
     def read(self, text: str) -> str:
-        """What is no number in any spelling is left for the gate to refuse."""
+        """The number with a decimal point and no separators. Other text is left for the validator to refuse."""
         readings = _readings(text)
         if self._mark and readings and self._mark not in readings:
             raise Refusal(

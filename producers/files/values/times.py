@@ -1,4 +1,4 @@
-"""TimeParser with and without a zone."""
+"""Parses times, with and without a zone."""
 
 import re
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
@@ -19,6 +19,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
 
 
 def parse_zone(name: str) -> tzinfo:
+    """The zone that --timezone names: Area/City, UTC or an offset."""
     if zone := _fixed_zone(name):
         return zone
     # Only Area/City: a name like EST is a fixed offset to the library, though people mean New York by it.
@@ -29,12 +30,14 @@ def parse_zone(name: str) -> tzinfo:
 
 
 class TimeParser:
+    """Parses one file's times. `zone` is for those that have no offset."""
+
     def __init__(self, dates: DateParser, zone: tzinfo | None) -> None:
         self._dates = dates
         self._zone = zone
 
     def read(self, text: str) -> str:
-        """What is no time in any spelling is left for the gate to refuse."""
+        """The time as RFC 3339 or nanoseconds since 1970. Other text is left as it is, for the validator."""
         if _RFC_3339.fullmatch(text):
             return text
         if match := _COMPACT.fullmatch(text):
