@@ -20,6 +20,7 @@ from aiokafka.protocol.transaction import AddOffsetsToTxnRequest
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka.aiokafka_internals.clients import random_node, send_request
 from transport.kafka.protocol import OPERATIONS_UNTOLD, TopicsRequest
 
 Operation = Literal["Read", "Write", "Describe", "DescribeConfigs"]
@@ -106,7 +107,7 @@ def of_feeds_on(cluster: str | None, bridge: Bridge) -> list[Acl]:
 
 async def lacking(admin: AIOKafkaAdminClient, rights: Sequence[Acl]) -> list[Acl]:
     # One broker answers it all, so that another's outage is not met once for every question.
-    ask = partial(admin._send_request, node_id=admin._client.get_random_node())
+    ask = partial(send_request, admin, node=random_node(admin))
     denied = await _denied_on_topics(ask, sorted({right.name for right in rights if right.kind == "Topic"}))
     return [right for right in dict.fromkeys(rights) if right in denied or await _is_turned_away(ask, right)]
 

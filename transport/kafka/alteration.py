@@ -11,6 +11,7 @@ from aiokafka.errors import IncompatibleBrokerVersion, UnsupportedVersionError, 
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import Array, Boolean, Int8, Int16, Int32, Schema, String
 
+from transport.kafka.aiokafka_internals.clients import send_request
 from transport.kafka.connection import KAFKA_FAULTS
 from transport.kafka.creation import SETTING_REFUSED
 from transport.kafka.topic_rules import Flaw
@@ -79,7 +80,7 @@ async def remaining_flaws(
 async def _alter(admin: AIOKafkaAdminClient, name: str, setting: str, *, only_ask: bool) -> tuple[int, str]:
     """Kafka's error code, and its words."""
     try:
-        ((code, message, _, _),) = (await admin._send_request(_AlterRequest(name, setting, only_ask))).results
+        ((code, message, _, _),) = (await send_request(admin, _AlterRequest(name, setting, only_ask))).results
     except (IncompatibleBrokerVersion, NotImplementedError):
         code, message = UnsupportedVersionError.errno, None
     return code, (message or for_code(code).__name__).rstrip(".")

@@ -9,15 +9,15 @@ from typing import Any, Final
 
 from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError, ProducerFenced, RequestTimedOutError
 
 from schemas.access import Mechanism
 from schemas.errors import VolsettleError, quoted
 from transport.credentials import OUR_KAFKA, Login, Service
 from transport.kafka.acls import Acl, denied_resource, in_words, lacking
+from transport.kafka.aiokafka_internals.clients import client_of, close_fetcher, refuse_requests
+from transport.kafka.aiokafka_internals.fetching import bound_polls
 from transport.kafka.diagnosis import diagnose
-from transport.kafka.fetching import bound_polls
 
 # aiokafka retries many calls for ever, so each one gets this deadline. It is below the request
 # timeout, so that we give up on a commit before the client would silently send it again.
@@ -118,10 +118,11 @@ class Connection:
         finally:
             await close_quietly(consumer.stop())
             # A stop that ran out of time leaves fetches and heartbeats going, and its sockets open.
-            silence(consumer._client)
-            if consumer._fetcher is not None:
-                await close_quietly(consumer._fetcher.close())
-            await close_quietly(consumer._client.close())
+            client = client_of(consumer)
+            refuse_requests(client)
+            if closing := close_fetcher(consumer):
+                await close_quietly(closing)
+            await close_quietly(client.close())
 
     async def require(self, admin: AIOKafkaAdminClient, rights: Sequence[Acl]) -> None:
         if missing := await lacking(admin, rights):
@@ -160,16 +161,6 @@ class Connection:
 
 def deadline() -> asyncio.Timeout:
     return asyncio.timeout(DEADLINE_SECONDS)
-
-
-def silence(client: AIOKafkaClient) -> None:
-    """A closed client still connects again for any task that is retrying. This ends those tasks."""
-
-    async def refuse(*_: object, **__: object) -> None:
-        # Not a KafkaError, which the retry loops would swallow.
-        raise RuntimeError("The client was abandoned.")
-
-    client.send = refuse
 
 
 async def close_quietly(closing: Awaitable[object]) -> None:

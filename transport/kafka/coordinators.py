@@ -16,8 +16,9 @@ from aiokafka.protocol.coordination import FindCoordinatorRequest
 
 from schemas.topics import OUTPUTS, Topic
 from transport.kafka.acls import Acl, Kind
+from transport.kafka.aiokafka_internals.clients import random_node, send_request
 from transport.kafka.connection import deadline
-from transport.kafka.protocol import TopicsRequest
+from transport.kafka.protocol import topic_metadata
 from transport.kafka.topic_rules import Flaw
 from transport.log import Occasionally
 
@@ -114,7 +115,7 @@ async def absent_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> dict[
 
 
 async def survey(admin: AIOKafkaAdminClient) -> Survey:
-    metadata = (await admin._send_request(TopicsRequest([GROUP.topic, TRANSACTION.topic]))).to_object()
+    metadata = await topic_metadata(admin, [GROUP.topic, TRANSACTION.topic])
     partitions = {
         found["topic"]: found["partitions"]
         for found in metadata["topics"]
@@ -133,9 +134,9 @@ async def survey(admin: AIOKafkaAdminClient) -> Survey:
 
 async def _is_found(admin: AIOKafkaAdminClient, coordinator: Coordinator, keys: Sequence[str]) -> bool:
     # One broker answers it all, so that another's outage is not met once for every key.
-    node = admin._client.get_random_node()
+    node = random_node(admin)
     for key in keys:
-        answer = await admin._send_request(FindCoordinatorRequest(key, coordinator.key_type), node)
+        answer = await send_request(admin, FindCoordinatorRequest(key, coordinator.key_type), node)
         # Any other error, such as a missing ACL, is named where it is met.
         if answer.error_code != CoordinatorNotAvailableError.errno:
             return True

@@ -1,8 +1,10 @@
 """Requests that aiokafka lacks. The fields are those of Kafka's protocol guide."""
 
 from io import BytesIO
-from typing import Final
+from typing import Any, Final
 
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import IncompatibleBrokerVersion
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.metadata import MetadataRequest_v5
 from aiokafka.protocol.types import (
@@ -17,6 +19,8 @@ from aiokafka.protocol.types import (
     Schema,
     String,
 )
+
+from transport.kafka.aiokafka_internals.clients import send_request
 
 # In place of a set of operations, from a broker that does not tell them.
 OPERATIONS_UNTOLD: Final = -(2**31)
@@ -176,10 +180,29 @@ class _QuorumRequest1(RequestStruct):  # type: ignore[misc]
     SCHEMA = Schema(("topics", _TOPICS), tagged_fields=())
 
 
-class QuorumRequest(Request[_QuorumRequest1]):  # type: ignore[misc]
+class _QuorumRequest(Request[_QuorumRequest1]):  # type: ignore[misc]
     """The controllers' state. Their leader is always caught up, so its `last_caught_up_ms` is its clock."""
 
     API_KEY = 55
 
     def build(self, version: type[RequestStruct]) -> RequestStruct:
         return version([("__cluster_metadata", [(0,)])])
+
+
+async def topic_metadata(admin: AIOKafkaAdminClient, names: list[str]) -> Any:
+    """Kafka's Metadata response for the named topics, as dicts and lists. It never creates a topic."""
+    return (await send_request(admin, TopicsRequest(names))).to_object()
+
+
+async def controller_time_ms(admin: AIOKafkaAdminClient) -> int | None:
+    """The time by the active controller's clock, or None if the cluster does not tell it."""
+    try:
+        answer = await send_request(admin, _QuorumRequest())
+    except (IncompatibleBrokerVersion, NotImplementedError):
+        return None
+    for topic in answer.to_object()["topics"]:
+        for quorum in topic["partitions"]:
+            for voter in quorum["voters"]:
+                if voter["replica_id"] == quorum["leader_id"] and voter["last_caught_up_ms"] > 0:
+                    return int(voter["last_caught_up_ms"])
+    return None

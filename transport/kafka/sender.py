@@ -13,7 +13,8 @@ from aiokafka.protocol.transaction import InitProducerIdRequest
 
 from schemas.records import Record, encode
 from schemas.topics import KEYED_INPUTS, Topic
-from transport.kafka.connection import Connection, all_of, close_quietly, deadline, silence
+from transport.kafka.aiokafka_internals.clients import on_connection_closed, refuse_requests
+from transport.kafka.connection import Connection, all_of, close_quietly, deadline
 from transport.kafka.start_faults import start_fault
 from transport.kafka.topics import TopicLayout, partition_of
 
@@ -57,7 +58,7 @@ class Sender:
         self.start_codes: dict[type, int] = {}
         self._layout = layout
         self._send_request, producer.client.send = producer.client.send, self._watched_request
-        self._on_close, producer.client._on_connection_closed = producer.client._on_connection_closed, self._note_close
+        on_connection_closed(producer.client, self._note_close)
 
     async def send(self, outgoing: Outgoing) -> None:
         """A commit succeeds even when a send has failed, so every batch's own answer is awaited here."""
@@ -65,7 +66,7 @@ class Sender:
 
     async def abandon(self) -> None:
         """Nothing is left to flush, and `stop` alone would wait for ever on a broker that is away."""
-        silence(self.producer.client)
+        refuse_requests(self.producer.client)
         await close_quietly(self.producer.stop())
         await close_quietly(self.producer.client.close())
 
@@ -89,9 +90,8 @@ class Sender:
             raise KafkaError(f"{name} rejected a record as too large; raise its max.message.bytes") from None
         self.last_batch_offsets[topic, partition] = written.offset
 
-    def _note_close(self, connection: object, reason: CloseReason) -> None:
+    def _note_close(self, reason: CloseReason) -> None:
         self.lost_a_connection |= reason == CloseReason.CONNECTION_BROKEN
-        self._on_close(connection, reason)
 
     async def _watched_request(self, node: int, request: Any, *args: Any, **options: Any) -> Any:
         try:

@@ -6,6 +6,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from schemas.topics import INPUTS, Topic
+from transport.kafka.aiokafka_internals.clients import client_of
 from transport.kafka.connection import deadline
 from transport.kafka.protocol import NO_TOPIC_ID, TopicIdsRequest
 from transport.kafka.topics import TopicLayout
@@ -17,7 +18,7 @@ async def topic_ids(consumer: AIOKafkaConsumer, layout: TopicLayout) -> TopicIds
     """Of the inputs and the state. Raises KafkaError if one is gone, or has other partitions than `layout` says."""
     topics = {layout.names[topic]: topic for topic in (*INPUTS, Topic.STATE)}
     # The leader of `reference` is one broker that a worker cannot do without anyway.
-    client, reference = consumer._client, TopicPartition(layout.names[Topic.REFERENCE], 0)
+    client, reference = client_of(consumer), TopicPartition(layout.names[Topic.REFERENCE], 0)
     async with deadline():
         while (leader := client.cluster.leader_for_partition(reference)) in (None, -1):
             await consumer.end_offsets([reference])

@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaError
 
 from schemas.records import Record
 from schemas.topics import OUTPUTS, Topic
+from transport.kafka.aiokafka_internals.clients import add_to_transaction
 from transport.kafka.connection import Connection, all_of, deadline
 from transport.kafka.sender import Outgoing, Sender, open_sender
 from transport.kafka.topics import TopicLayout
@@ -47,7 +48,7 @@ class Committer:
         outgoing.queues[state] = [(_TAKEOVER_KEY, None)]
         async with self._transaction() as producer:
             for place in self._outputs():
-                producer._txn_manager.maybe_add_partition_to_txn(place)
+                add_to_transaction(producer, place)
             await self._sender.send(outgoing)
             async with deadline():
                 await producer.abort_transaction()

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import IncompatibleBrokerVersion
 
 from schemas.timestamps import MILLISECOND
 from transport.kafka.connection import Connection, deadline
-from transport.kafka.protocol import QuorumRequest
+from transport.kafka.protocol import controller_time_ms
 from volsettle.doctor.findings import Finding
 
 _WATCH_SECONDS = 2
@@ -70,17 +69,9 @@ async def _by_next_message(connection: Connection, places: Sequence[TopicPartiti
 
 async def _by_controller(admin: AIOKafkaAdminClient) -> Skew | None:
     before = _now_ms()
-    try:
-        async with deadline():
-            answer = await admin._send_request(QuorumRequest())
-    except (IncompatibleBrokerVersion, NotImplementedError):
-        return None
-    for topic in answer.to_object()["topics"]:
-        for quorum in topic["partitions"]:
-            for voter in quorum["voters"]:
-                if voter["replica_id"] == quorum["leader_id"] and (theirs := voter["last_caught_up_ms"]) > 0:
-                    return Skew(before - theirs, _now_ms() - theirs)
-    return None
+    async with deadline():
+        theirs = await controller_time_ms(admin)
+    return None if theirs is None else Skew(before - theirs, _now_ms() - theirs)
 
 
 def _now_ms() -> int:

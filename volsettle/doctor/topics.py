@@ -11,7 +11,7 @@ from transport.kafka import creation, topics
 from transport.kafka.acls import lacking, on_topics
 from transport.kafka.alteration import remaining_flaws
 from transport.kafka.connection import Connection
-from transport.kafka.protocol import TopicsRequest
+from transport.kafka.protocol import topic_metadata
 from transport.kafka.topic_rules import Flaw, partition_flaws, setting_flaws
 from volsettle.doctor.findings import Finding, admin_command
 
@@ -25,7 +25,7 @@ async def check_topics(
     hidden = {right.name for right in await lacking(admin, on_topics("Describe", config, wanted))}
     closed = {right.name for right in await lacking(admin, on_topics("DescribeConfigs", config, wanted))}
     names = {topic: name for topic in wanted if (name := config.topic_name(topic)) not in hidden}
-    metadata = (await admin._send_request(TopicsRequest(list(names.values())))).to_object()
+    metadata = await topic_metadata(admin, list(names.values()))
     shards = {found["topic"]: found["partitions"] for found in metadata["topics"]}
     counts = {topic: len(shards[name]) for topic, name in names.items() if shards[name]}
     settings = await topics.topic_settings(admin, {each: names[each] for each in counts if names[each] not in closed})

@@ -18,7 +18,7 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from schemas import limits
 from schemas.errors import Refusal
-from transport.kafka.batches import Aborted, Batches
+from transport.kafka.aiokafka_internals.batches import Aborted, Batches
 from transport.kafka.records import KafkaRecord
 from transport.log import Occasionally
 
