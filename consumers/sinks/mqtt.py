@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Sequence
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -12,7 +13,9 @@ from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.decoding import Unread
 from schemas.topics import Topic
-from transport.kafka.connection import DEADLINE_SECONDS, Connection, deadline
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.reading import read_to_end, retained_offsets
+from transport.kafka.records import KafkaRecord
 from transport.kafka.topics import ensure_topics
 from transport.log import tell
 from transport.mqtt.settings import Access
@@ -49,14 +52,14 @@ class ToMqtt:
             async with self._connection.consumer(group_id=self._group) as consumer:
                 consumer.assign(places)
                 async with deadline():
-                    firsts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
+                    kept = await retained_offsets(consumer, places)
                     committed = await asyncio.gather(*map(consumer.committed, places))
                 offsets = {
-                    place: _resume_at(place, offset, range(firsts[place], ends[place]))
+                    place: _resume_at(place, offset, kept[place])
                     for place, offset in zip(places, committed, strict=True)
                 }
                 settlements = [place for place in places if place.topic == layout.names.get(Topic.SETTLEMENTS)]
-                topics = await self._survey({place: range(firsts[place], ends[place]) for place in settlements})
+                topics = await self._survey({place: kept[place] for place in settlements})
                 # The broker may have come back without its retained messages, or with older ones.
                 if self._outbox.retains:
                     await self._outbox.send(topics.already_sent(offsets))
@@ -65,18 +68,14 @@ class ToMqtt:
     async def _survey(self, settlements: dict[TopicPartition, range]) -> ResultTopics:
         """Finds each newest settlement first, so that one which is sent again cannot displace it."""
         topics = ResultTopics(self._results.prefix)
-        if not any(settlements.values()):
-            return topics
-        async with self._connection.consumer() as reader:
-            reader.assign(list(settlements))
-            for place, kept in settlements.items():
-                reader.seek(place, kept.start)
-            async with deadline() as patience:
-                while any([await reader.position(place) < kept.stop for place, kept in settlements.items()]):
-                    for place, records in (await reader.getmany(timeout_ms=20)).items():
-                        patience.reschedule(asyncio.get_running_loop().time() + DEADLINE_SECONDS)
-                        for record in records:
-                            topics.publication(place, record.offset, record.value or b"")
+
+        def note(place: TopicPartition, records: Sequence[KafkaRecord]) -> None:
+            for record in records:
+                topics.publication(place, record.offset, record.value or b"")
+
+        if any(settlements.values()):
+            async with self._connection.consumer() as reader:
+                await read_to_end(reader, settlements, note)
         return topics
 
     async def _carry(self, consumer: AIOKafkaConsumer, offsets: Offsets, topics: ResultTopics) -> None:

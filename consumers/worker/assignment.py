@@ -14,7 +14,7 @@ from consumers.worker.commit_scheduler import CommitScheduler, publish
 from consumers.worker.fetcher import Fetcher
 from consumers.worker.going_live import go_live_in_time
 from consumers.worker.partition import ClockFlag
-from consumers.worker.recovery import input_of, recover
+from consumers.worker.recovery import recover
 from consumers.worker.tasks import in_background
 from pipeline.contracts.catalog import Catalog
 from schemas.topics import Topic
@@ -60,7 +60,7 @@ async def serve_assignment(
         state_ends[number] = await committers[number].take_over()
 
     def end_of(topic: Topic, number: int) -> int | None:
-        end: int | None = consumer.highwater(input_of(layout, topic, number))
+        end: int | None = consumer.highwater(layout.input_partition(topic, number))
         return end
 
     publishers: list[CommitScheduler] = []

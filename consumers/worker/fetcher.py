@@ -9,7 +9,6 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from consumers.worker.input_cursor import Fetched
 from consumers.worker.partition import Partition
-from consumers.worker.recovery import input_of
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.connection import deadline
@@ -45,9 +44,9 @@ class Fetcher:
         self._layout = layout
         self._topic_ids = topic_ids
         self._partitions = partitions
-        self._reference = input_of(layout, Topic.REFERENCE, 0)
+        self._reference = layout.input_partition(Topic.REFERENCE, 0)
         self._keyed = {
-            input_of(layout, topic, partition.number): (partition, topic)
+            layout.input_partition(topic, partition.number): (partition, topic)
             for partition in partitions
             for topic in KEYED_INPUTS
         }

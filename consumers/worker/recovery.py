@@ -5,23 +5,19 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from logging import WARNING
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from consumers.worker.checkpoint import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
 from consumers.worker.partition import ClockFlag, Partition
 from pipeline.contracts.catalog import Catalog
 from pipeline.state.registry import UnreadableState
-from schemas.decoding import Unread
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
 from transport.kafka.connection import Connection, deadline
+from transport.kafka.reading import read_compacted, retained_offsets
 from transport.kafka.topic_ids import TopicIds
 from transport.kafka.topics import TopicLayout
 from transport.log import tell
-
-
-def input_of(layout: TopicLayout, topic: Topic, number: int) -> TopicPartition:
-    return TopicPartition(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
 
 
 async def recover(
@@ -36,7 +32,7 @@ async def recover(
 ) -> list[Partition]:
     """`state_ends` has, by partition, where the saved state ended once the previous owner was fenced."""
     states = [TopicPartition(layout.names[Topic.STATE], number) for number in state_ends]
-    inputs = list({input_of(layout, topic, number) for topic in INPUTS for number in state_ends})
+    inputs = list({layout.input_partition(topic, number) for topic in INPUTS for number in state_ends})
     async with connection.consumer() as reader:
         async with deadline():
             earliest, ends = await reader.beginning_offsets(states + inputs), await reader.end_offsets(inputs)
@@ -50,7 +46,7 @@ async def recover(
     await _require_state_where_offsets(connection, catalog, layout, stateless)
     partitions = []
     for state in states:
-        places = {topic: input_of(layout, topic, state.partition) for topic in INPUTS}
+        places = {topic: layout.input_partition(topic, state.partition) for topic in INPUTS}
         starts = {topic: earliest[place] for topic, place in places.items()}
         # A large state takes seconds to open, which the group's heartbeats cannot wait for.
         partition = await asyncio.to_thread(Partition, state.partition, catalog, layout, saved[state], starts, clock)
@@ -63,32 +59,6 @@ async def recover(
     return partitions
 
 
-async def read_compacted(
-    reader: AIOKafkaConsumer, offsets: Mapping[TopicPartition, range]
-) -> dict[TopicPartition, dict[str, bytes]]:
-    saved: dict[TopicPartition, dict[str, bytes]] = {place: {} for place in offsets}
-    reader.assign(list(offsets))
-    for place, span in offsets.items():
-        reader.seek(place, span.start)
-    while behind := {place: at for place in offsets if (at := await reader.position(place)) < offsets[place].stop}:
-        async with deadline():
-            while all([await reader.position(place) == at for place, at in behind.items()]):
-                for place, records in (await reader.getmany(timeout_ms=20)).items():
-                    _fold(saved[place], records)
-    return saved
-
-
-def _fold(parts: dict[str, bytes], records: Sequence[ConsumerRecord]) -> None:
-    for record in records:
-        if isinstance(record.value, Unread):
-            raise VolsettleError(f"The saved state cannot be read. Restore its topic. {record.value.refusal.detail}")
-        key = (record.key or b"").decode(errors="replace")
-        if record.value is None:
-            parts.pop(key, None)
-        else:
-            parts[key] = record.value
-
-
 async def _require_state_where_offsets(
     connection: Connection, catalog: Catalog, layout: TopicLayout, stateless: Sequence[int]
 ) -> None:
@@ -97,7 +67,7 @@ async def _require_state_where_offsets(
     group = catalog.config.group
     async with connection.consumer(group_id=group) as consumer, deadline():
         for number in stateless:
-            if await consumer.committed(input_of(layout, Topic.QUOTES, number)) is not None:
+            if await consumer.committed(layout.input_partition(Topic.QUOTES, number)) is not None:
                 raise VolsettleError(
                     f"The group {group} has worked on partition {number}, but {layout.names[Topic.STATE]} holds no "
                     "state for it, so starting would publish every record again. Restore that topic; or, to "
@@ -108,10 +78,9 @@ async def _require_state_where_offsets(
 async def _require_partitions_not_added(reader: AIOKafkaConsumer, layout: TopicLayout) -> None:
     """A partition that was added later has no state of its own to show that, so partition 0's is asked."""
     first = TopicPartition(layout.names[Topic.STATE], 0)
-    async with deadline():
-        span = range((await reader.beginning_offsets([first]))[first], (await reader.end_offsets([first]))[first])
+    kept = await retained_offsets(reader, [first])
     with suppress(UnreadableState):
-        checkpoint = joined((await read_compacted(reader, {first: span}))[first]).get(CHECKPOINT, b"")
+        checkpoint = joined((await read_compacted(reader, kept))[first]).get(CHECKPOINT, b"")
         require_same_layout(SAVED_CHECKPOINT.unpack(checkpoint), layout)
 
 

@@ -18,6 +18,7 @@ from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, VolsettleError
 from transport.kafka.acls import Acl
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline, describe
+from transport.kafka.reading import retained_offsets
 from transport.kafka.topics import all_partition_counts
 from transport.retry import Outage
 
@@ -58,14 +59,13 @@ class Cluster:
                     "Check that feed's `kafka` and `cluster` in the config."
                 )
             self._consumer.assign(places)
-            async with deadline():
-                firsts, ends = await self._consumer.beginning_offsets(places), await self._consumer.end_offsets(places)
+            retained = await retained_offsets(self._consumer, places)
         starts = []
-        for place in places:
+        for place, kept in retained.items():
             # A partition that was added to a known topic holds only new messages, so none of it is passed over.
             passes_over = self._starts[place.topic] == "latest" and place.topic not in known
-            offset = int(bookmarks.get(offset_key(place), ends[place] if passes_over else firsts[place]))
-            starts.append(self._start(place, offset, range(firsts[place], ends[place])))
+            offset = int(bookmarks.get(offset_key(place), kept.stop if passes_over else kept.start))
+            starts.append(self._start(place, offset, kept))
             self._consumer.seek(place, starts[-1].next_offset)
             self.backlogs[place] = Backlog()
         return starts

@@ -8,7 +8,6 @@ from itertools import chain
 
 from aiokafka import TopicPartition
 
-from consumers.worker.recovery import read_compacted
 from pipeline.contracts.catalog import Catalog
 from producers.kafka.backlog import Read, in_time_order, transactions
 from producers.kafka.cluster import open_cluster
@@ -23,6 +22,7 @@ from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
 from transport.kafka.connection import Connection, deadline
+from transport.kafka.reading import read_compacted
 from transport.kafka.settings import connect_to_other
 from transport.kafka.topics import TopicLayout
 from transport.retry import Retrying

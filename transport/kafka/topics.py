@@ -51,6 +51,10 @@ class TopicLayout:
     def places(self, topics: Iterable[Topic]) -> list[TopicPartition]:
         return [TopicPartition(self.names[topic], n) for topic in topics for n in range(self.partitions[topic])]
 
+    def input_partition(self, topic: Topic, number: int) -> TopicPartition:
+        """Where a worker's partition `number` reads this input. All share the one partition of `reference`."""
+        return TopicPartition(self.names[topic], 0 if topic is Topic.REFERENCE else number)
+
 
 async def ensure_topics(connection: Connection, config: Config, topics: Iterable[Topic]) -> TopicLayout:
     """Long-running commands call it after every fault, so it is also where a missing ACL or coordinator is named."""

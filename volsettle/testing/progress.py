@@ -6,9 +6,9 @@ from collections.abc import Callable
 from aiokafka import TopicPartition
 
 from consumers.worker.checkpoint import joined, take_checkpoint
-from consumers.worker.recovery import input_of, read_compacted
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 from transport.kafka.connection import Connection
+from transport.kafka.reading import read_compacted
 from transport.kafka.topics import TopicLayout
 
 _POLL_SECONDS = 0.05
@@ -50,4 +50,4 @@ def _has_read(parts: dict[str, bytes], number: int, layout: TopicLayout, sent: d
     bookmarks = checkpoint.bookmarks
     if checkpoint.unfinished or checkpoint.watermark < min(bookmarks[topic].reached for topic in KEYED_INPUTS):
         return False
-    return all(bookmarks[topic].read_to >= sent[input_of(layout, topic, number)] for topic in INPUTS)
+    return all(bookmarks[topic].read_to >= sent[layout.input_partition(topic, number)] for topic in INPUTS)

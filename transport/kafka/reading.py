@@ -1,0 +1,59 @@
+"""Reads partitions up to offsets that are known beforehand."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from schemas.decoding import Unread
+from schemas.errors import VolsettleError
+from transport.kafka.connection import deadline
+from transport.kafka.records import KafkaRecord
+
+_POLL_MS = 20
+
+
+async def retained_offsets(consumer: AIOKafkaConsumer, places: Sequence[TopicPartition]) -> dict[TopicPartition, range]:
+    """The offsets that Kafka holds of each partition, from the oldest to the end that this consumer may read."""
+    async with deadline():
+        starts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
+    return {place: range(starts[place], ends[place]) for place in places}
+
+
+async def read_to_end(
+    consumer: AIOKafkaConsumer,
+    offsets: Mapping[TopicPartition, range],
+    on_records: Callable[[TopicPartition, Sequence[KafkaRecord]], object],
+) -> None:
+    """Assigns the partitions, and passes on their records until each has been read to the end of its range.
+
+    Records past a range's end may come too. It raises TimeoutError if no unfinished partition advances within the
+    deadline. It goes by the consumer's position, since transaction markers take up offsets and give no record.
+    """
+    consumer.assign(list(offsets))
+    for place, span in offsets.items():
+        consumer.seek(place, span.start)
+    while behind := {place: at for place in offsets if (at := await consumer.position(place)) < offsets[place].stop}:
+        async with deadline():
+            while all([await consumer.position(place) == at for place, at in behind.items()]):
+                for place, records in (await consumer.getmany(timeout_ms=_POLL_MS)).items():
+                    on_records(place, records)
+
+
+async def read_compacted(
+    consumer: AIOKafkaConsumer, offsets: Mapping[TopicPartition, range]
+) -> dict[TopicPartition, dict[str, bytes]]:
+    """For each partition of a state topic, the latest value of every key that no tombstone has deleted."""
+    saved: dict[TopicPartition, dict[str, bytes]] = {place: {} for place in offsets}
+    await read_to_end(consumer, offsets, lambda place, records: _keep_latest(saved[place], records))
+    return saved
+
+
+def _keep_latest(values: dict[str, bytes], records: Sequence[KafkaRecord]) -> None:
+    for record in records:
+        if isinstance(record.value, Unread):
+            raise VolsettleError(f"The saved state cannot be read. Restore its topic. {record.value.refusal.detail}")
+        key = (record.key or b"").decode(errors="replace")
+        if record.value is None:
+            values.pop(key, None)
+        else:
+            values[key] = record.value
