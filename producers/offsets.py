@@ -3,7 +3,6 @@
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-from aiokafka import TopicPartition
 from msgspec.structs import replace
 
 from producers.routing import RoutedMessage, addressed
@@ -11,6 +10,7 @@ from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka import TopicPartition
 from transport.kafka.acls import bridge_offsets
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.sender import open_sender

@@ -4,12 +4,11 @@ import asyncio
 import logging
 from collections.abc import AsyncGenerator, Sequence
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-
 from schemas.config import Config
 from schemas.decoding import Unread
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import Topic
+from transport.kafka import AIOKafkaConsumer, TopicPartition
 from transport.kafka.acls import Acl
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.topics import all_partition_counts

@@ -3,14 +3,12 @@
 from collections.abc import AsyncGenerator, Sequence
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import OffsetOutOfRangeError
-
 from consumers.worker.input_cursor import raw_batch_of
 from pipeline.events.origin import Origin, RawBatch
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
+from transport.kafka import AIOKafkaConsumer, OffsetOutOfRangeError, TopicPartition
 from transport.kafka.acls import on_topics
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.records import KafkaRecord

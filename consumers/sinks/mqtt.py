@@ -5,14 +5,13 @@ import logging
 import time
 from collections.abc import Sequence
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-
 from consumers.sinks.mqtt_outbox import Outbox
 from consumers.sinks.mqtt_topics import Result, ResultTopics
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.decoding import Unread
 from schemas.topics import Topic
+from transport.kafka import AIOKafkaConsumer, TopicPartition
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.reading import read_to_end, retained_offsets
 from transport.kafka.records import KafkaRecord

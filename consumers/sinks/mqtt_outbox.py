@@ -7,9 +7,8 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import islice, takewhile
 
-from aiokafka import TopicPartition
-
 from consumers.sinks.mqtt_topics import Result
+from transport.kafka import TopicPartition
 from transport.log import tell
 from transport.mqtt.client import Dialer, Link
 from transport.mqtt.reason_codes import Answer, Code

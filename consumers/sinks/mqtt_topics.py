@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import orjson
-from aiokafka import TopicPartition
 
 from schemas import limits
+from transport.kafka import TopicPartition
 from transport.mqtt.client import Publication
 
 _RETAINED_TYPES = ("settlement", "fixing")

@@ -5,13 +5,13 @@ import time
 from collections.abc import Sequence
 from time import monotonic
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-
 from consumers.worker.input_cursor import Fetched
 from consumers.worker.partition import Partition
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka import AIOKafkaConsumer, TopicPartition
 from transport.kafka.connection import deadline
+from transport.kafka.records import KafkaRecord
 from transport.kafka.topic_ids import TopicIds, require_unchanged
 from transport.kafka.topics import TopicLayout
 
@@ -140,7 +140,7 @@ class Fetcher:
             await require_unchanged(self._probe, self._layout, self._topic_ids)
             self._topics_checked_at = now
 
-    async def _take_reference(self, fetched: dict[TopicPartition, list[ConsumerRecord]]) -> None:
+    async def _take_reference(self, fetched: dict[TopicPartition, list[KafkaRecord]]) -> None:
         position = await self._consumer.position(self._reference)
         for partition in self._partitions:
             await self._take(partition, Topic.REFERENCE, fetched.get(self._reference, ()), position)

@@ -9,7 +9,6 @@ from contextlib import suppress
 from logging import ERROR, WARNING
 
 import msgspec
-from aiokafka.admin import AIOKafkaAdminClient
 
 from consumers.monitoring.operator_log import OperatorLog
 from consumers.worker.assignment import WorkerSettings
@@ -17,6 +16,7 @@ from schemas.config import Config, Kafka
 from schemas.digests import digest_of
 from schemas.errors import VolsettleError, quoted
 from schemas.topics import OUTPUTS, Topic
+from transport.kafka import AIOKafkaAdminClient
 from transport.kafka.connection import KAFKA_FAULTS, deadline
 from transport.kafka.groups import Member, describe_group
 from transport.kafka.membership import Membership

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from logging import WARNING
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-
 from consumers.worker.checkpoint import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
 from consumers.worker.partition import ClockFlag, Partition
 from pipeline.contracts.catalog import Catalog
 from pipeline.state.registry import UnreadableState
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, Topic
+from transport.kafka import AIOKafkaConsumer, TopicPartition
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.reading import read_compacted, retained_offsets
 from transport.kafka.topic_ids import TopicIds

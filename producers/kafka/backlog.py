@@ -5,10 +5,9 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from aiokafka import TopicPartition
-
 from producers.routing import RoutedMessage
 from schemas.topics import Topic
+from transport.kafka import TopicPartition
 
 _PAUSE_BYTES = 512 * 1024
 _OVERHEAD_BYTES = 128

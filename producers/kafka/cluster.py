@@ -4,10 +4,6 @@ import time
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
-
 from pipeline.events.origin import Origin, ReceivedMessage
 from producers.codecs.mapped_json import Mapping
 from producers.kafka.backlog import Backlog, Read
@@ -16,6 +12,7 @@ from producers.routing import RoutedMessage, Router
 from schemas.bridge import Feed
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, VolsettleError
+from transport.kafka import AIOKafkaAdminClient, AIOKafkaConsumer, KafkaError, TopicPartition
 from transport.kafka.acls import Acl
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline, describe
 from transport.kafka.reading import retained_offsets

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from itertools import chain
 
-from aiokafka import TopicPartition
-
 from pipeline.contracts.catalog import Catalog
 from producers.kafka.backlog import Read, in_time_order, transactions
 from producers.kafka.cluster import open_cluster
@@ -21,6 +19,7 @@ from producers.routing import Router
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
+from transport.kafka import TopicPartition
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.reading import read_compacted
 from transport.kafka.settings import connect_to_other

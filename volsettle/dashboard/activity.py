@@ -5,20 +5,19 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from aiokafka import ConsumerRecord
-
 from consumers.history.sampler import NewRecords, Records, validated
 from pipeline.admission import Refused, Validator
 from pipeline.events import OtcQuote, Quote, Trade
 from schemas.records import Midpoint
 from schemas.timestamps import AGE_OF_HISTORY, SECOND, parse_ts
+from transport.kafka.records import KafkaRecord
 from volsettle.dashboard.decoding import arrival
 
 _RATE_SECONDS = 5
 _CLOCK = re.compile(rb'"type"\s*:\s*"clock"')
 
 
-def is_clock(record: ConsumerRecord) -> bool:
+def is_clock(record: KafkaRecord) -> bool:
     return _CLOCK.search(record.value or b"") is not None
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 import msgspec
-from aiokafka import ConsumerRecord
 
 from consumers.history.sampler import Records
 from schemas.errors import Refusal
 from schemas.records import DeadLetter, HedgeAllocation, Midpoint, PremiumLeg, Settlement
 from schemas.timestamps import MILLISECOND, parse_ts
+from transport.kafka.records import KafkaRecord
 
 Output = TypeVar("Output", DeadLetter, HedgeAllocation, Midpoint, PremiumLeg, Settlement)
 
@@ -26,5 +26,5 @@ def decoded(records: Records, kind: type[Output]) -> Iterator[Output]:
         yield output
 
 
-def arrival(record: ConsumerRecord) -> int:
+def arrival(record: KafkaRecord) -> int:
     return int(record.timestamp * MILLISECOND)

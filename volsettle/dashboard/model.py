@@ -3,15 +3,13 @@
 import time
 from collections import deque
 
-from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-
 from consumers.history.sampler import NewRecords, TopicSampler, in_turns
 from pipeline.admission import Validator
 from pipeline.contracts.catalog import Catalog
 from schemas.records import Midpoint, Settlement
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
+from transport.kafka import AIOKafkaAdminClient, TopicPartition
 from transport.kafka.groups import Group, describe_group
 from volsettle.dashboard.activity import MarketActivity, TopicActivity, holds_a_message
 from volsettle.dashboard.dead_letters import DeadLetterCounts

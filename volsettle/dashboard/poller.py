@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import orjson
-from aiokafka.admin import AIOKafkaAdminClient
 
 from consumers.history.sampler import open_sampler
 from pipeline.contracts.catalog import Catalog
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, OUTPUTS, Topic
+from transport.kafka import AIOKafkaAdminClient
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.topics import all_partition_counts
 from volsettle.dashboard.model import DashboardModel

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from aiokafka.admin import AIOKafkaAdminClient
-
+from transport.kafka import AIOKafkaAdminClient
 from transport.kafka.connection import deadline
 from transport.kafka.coordinators import TRANSACTION, Coordinator, Needs, Survey, absent_coordinators, survey
 from transport.kafka.start_faults import MAX_TIMEOUT_KEY, timeout_flaw

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from time import time_ns
 from typing import NamedTuple
 
-from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-
 from schemas.timestamps import MILLISECOND
+from transport.kafka import AIOKafkaAdminClient, TopicPartition
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.protocol import controller_time_ms
 from volsettle.doctor.findings import Finding

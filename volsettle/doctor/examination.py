@@ -3,15 +3,12 @@
 from collections.abc import AsyncIterator
 from datetime import date
 
-from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-
 from pipeline.contracts.catalog import Catalog
 from producers import offsets
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.topics import INPUTS, KEYED_INPUTS, OUTPUTS, Topic
-from transport.kafka import acls, transactions
+from transport.kafka import AIOKafkaAdminClient, TopicPartition, acls, transactions
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.coordinators import needs_of
 from transport.kafka.diagnosis import diagnose

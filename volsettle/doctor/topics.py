@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-
 from schemas.config import Config
 from schemas.topics import Topic
-from transport.kafka import creation, topics
+from transport.kafka import AIOKafkaAdminClient, NewTopic, creation, topics
 from transport.kafka.acls import lacking, on_topics
 from transport.kafka.alteration import remaining_flaws
 from transport.kafka.connection import Connection

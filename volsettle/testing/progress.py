@@ -3,10 +3,9 @@
 import asyncio
 from collections.abc import Callable
 
-from aiokafka import TopicPartition
-
 from consumers.worker.checkpoint import joined, take_checkpoint
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
+from transport.kafka import TopicPartition
 from transport.kafka.connection import Connection
 from transport.kafka.reading import read_compacted
 from transport.kafka.topics import TopicLayout
