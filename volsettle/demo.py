@@ -17,7 +17,8 @@ from producers.simulator import TRADE_DATE, simulated_close
 from schemas.errors import VolsettleError
 from schemas.records import Record, encode
 from schemas.topics import OUTPUTS
-from transport.kafka.connection import Connection, all_of
+from transport.kafka.connection import Connection
+from transport.tasks import all_of
 from volsettle.broker import EmbeddedBroker
 from volsettle.cli.terminal import say
 from volsettle.config.loading import load_config

@@ -5,14 +5,13 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from consumers.worker.input_cursor import raw_batch_of
 from pipeline.admission import ValidationResult, Validator
 from pipeline.events.origin import Origin
 from schemas.config import Config
 from schemas.topics import Topic
 from transport.kafka import AIOKafkaConsumer, KafkaError, TopicPartition
 from transport.kafka.connection import Connection, deadline
-from transport.kafka.records import KafkaRecord
+from transport.kafka.records import KafkaRecord, raw_batch_of
 from transport.kafka.topics import partition_of
 
 _POLL_MS = 5

@@ -3,7 +3,6 @@
 from collections.abc import AsyncGenerator, Sequence
 from typing import NamedTuple
 
-from consumers.worker.input_cursor import raw_batch_of
 from pipeline.events.origin import Origin, RawBatch
 from schemas.config import Config
 from schemas.errors import VolsettleError
@@ -11,7 +10,7 @@ from schemas.topics import INPUTS, Topic
 from transport.kafka import AIOKafkaConsumer, OffsetOutOfRangeError, TopicPartition
 from transport.kafka.acls import on_topics
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
-from transport.kafka.records import KafkaRecord
+from transport.kafka.records import KafkaRecord, raw_batch_of
 from transport.kafka.topics import all_partition_counts, partition_of
 
 # A partition that holds only transaction markers is waited on for this long, and most partitions are such.

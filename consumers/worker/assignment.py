@@ -15,13 +15,13 @@ from consumers.worker.fetcher import Fetcher
 from consumers.worker.going_live import go_live_in_time
 from consumers.worker.partition import ClockFlag
 from consumers.worker.recovery import recover
-from consumers.worker.tasks import in_background
 from pipeline.contracts.catalog import Catalog
 from schemas.topics import Topic
-from transport.kafka.connection import Connection, all_of
+from transport.kafka.connection import Connection
 from transport.kafka.topic_ids import topic_ids
 from transport.kafka.topics import TopicLayout
 from transport.kafka.transactions import Committer, open_committer
+from transport.tasks import all_of, in_background
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,12 @@ import time
 from collections.abc import Sequence
 from time import monotonic
 
-from consumers.worker.input_cursor import Fetched
 from consumers.worker.partition import Partition
 from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka import AIOKafkaConsumer, TopicPartition
 from transport.kafka.connection import deadline
-from transport.kafka.records import KafkaRecord
+from transport.kafka.records import Fetched, KafkaRecord
 from transport.kafka.topic_ids import TopicIds, require_unchanged
 from transport.kafka.topics import TopicLayout
 

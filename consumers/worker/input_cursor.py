@@ -3,38 +3,18 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from consumers.worker.checkpoint import InputPosition, SavedMessage
 from consumers.worker.input_time import FAR_AHEAD, InputTime
 from consumers.worker.waiting import Waiting
 from pipeline.events.origin import Origin, RawBatch
 from schemas import limits
-from schemas.timestamps import MILLISECOND, SECOND
+from schemas.timestamps import SECOND
 
 # An input that is ahead of the others is not read on while this much of it waits.
 _PAUSE_BYTES = 1024 * 1024
 _PAUSE_IN_A_FEED = 2 * SECOND
-
-
-class Fetched(Protocol):
-    """What is read of a Kafka record."""
-
-    @property
-    def offset(self) -> int: ...
-    @property
-    def value(self) -> bytes | None: ...
-    @property
-    def timestamp(self) -> int: ...
-
-
-def raw_batch_of(source: Origin, records: Sequence[Fetched]) -> RawBatch:
-    return RawBatch(
-        source,
-        [record.offset for record in records],
-        [record.value or b"" for record in records],
-        [record.timestamp * MILLISECOND for record in records],
-    )
 
 
 def is_ahead_of_arrival(ts: int, arrived: int) -> bool:

@@ -8,11 +8,11 @@ from consumers.monitoring.operator_log import OperatorLog
 from consumers.monitoring.status import Status
 from consumers.worker.assignment import WorkerSettings, serve_assignment
 from consumers.worker.peers import Peers
-from consumers.worker.tasks import in_background
 from schemas.topics import Topic
 from transport.kafka.connection import KAFKA_FAULTS
 from transport.kafka.membership import Membership, join_group
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
+from transport.tasks import in_background
 
 _LAST_COMMIT_SECONDS = 3
 _FIRST_BACKOFF_SECONDS = 0.1

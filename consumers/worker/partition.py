@@ -13,7 +13,7 @@ from typing import Final, Literal
 
 from consumers.worker.checkpoint import AHEAD, SAVED_CHECKPOINT, Checkpoint, InputPosition, open_state, size_of
 from consumers.worker.findings import Finding
-from consumers.worker.input_cursor import Fetched, InputCursor, raw_batch_of
+from consumers.worker.input_cursor import InputCursor
 from consumers.worker.intake import Intake
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.state import WEEK
@@ -26,6 +26,7 @@ from schemas.errors import Reason, Refusal
 from schemas.records import Record
 from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND, end_of_second
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
+from transport.kafka.records import Fetched, raw_batch_of
 from transport.kafka.topics import TopicLayout
 from transport.kafka.transactions import Commit
 

@@ -2,8 +2,8 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Awaitable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Any, Final
 
@@ -18,12 +18,12 @@ from transport.kafka.acls import Acl, denied_resource, in_words, lacking
 from transport.kafka.aiokafka_internals.clients import client_of, close_fetcher, refuse_requests
 from transport.kafka.aiokafka_internals.fetching import bound_polls
 from transport.kafka.diagnosis import diagnose
+from transport.tasks import close_quietly
 
 # aiokafka retries many calls for ever, so each one gets this deadline. It is below the request
 # timeout, so that we give up on a commit before the client would silently send it again.
 DEADLINE_SECONDS: Final = 15
 _REQUEST_TIMEOUT_MS = 20_000
-_CLOSE_SECONDS = 1
 _HOST = re.compile(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|\[[\w:.%]+\]", re.ASCII)
 
 # What a call raises when the broker is away or says no.
@@ -161,27 +161,6 @@ class Connection:
 
 def deadline() -> asyncio.Timeout:
     return asyncio.timeout(DEADLINE_SECONDS)
-
-
-async def close_quietly(closing: Awaitable[object]) -> None:
-    """Closing must not hang on, or hide, the fault that led to it."""
-    task = asyncio.ensure_future(closing)
-    try:
-        await asyncio.wait([task], timeout=_CLOSE_SECONDS)
-    finally:
-        task.cancel()
-    with suppress(Exception, asyncio.CancelledError):
-        task.result()
-
-
-async def all_of(*calls: Awaitable[object]) -> None:
-    """Like `gather`, but the first fault stops the others."""
-    tasks = [asyncio.ensure_future(call) for call in calls]
-    try:
-        await asyncio.gather(*tasks)
-    finally:
-        for task in tasks:
-            task.cancel()
 
 
 def describe(fault: BaseException) -> str:

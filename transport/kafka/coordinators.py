@@ -11,9 +11,16 @@ from typing import Any, Final, NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import CoordinatorNotAvailableError, KafkaError, UnknownTopicOrPartitionError
+from aiokafka.errors import (
+    CoordinatorNotAvailableError,
+    InvalidTransactionTimeout,
+    KafkaError,
+    UnknownTopicOrPartitionError,
+)
 from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.transaction import InitProducerIdRequest
 
+from schemas.errors import VolsettleError
 from schemas.topics import OUTPUTS, Topic
 from transport.kafka.acls import Acl, Kind
 from transport.kafka.aiokafka_internals.clients import random_node, send_request
@@ -21,6 +28,8 @@ from transport.kafka.connection import deadline
 from transport.kafka.protocol import topic_metadata
 from transport.kafka.topic_rules import Flaw
 from transport.log import Occasionally
+
+MAX_TIMEOUT_KEY: Final = "transaction.max.timeout.ms"
 
 # Long enough for a new cluster to create the internal topics, or for a dead broker's partitions to get new leaders.
 _PATIENCE_SECONDS = 10
@@ -130,6 +139,30 @@ async def survey(admin: AIOKafkaAdminClient) -> Survey:
         for entry in entries
     }
     return Survey(len(metadata["brokers"]), settings, partitions)
+
+
+def timeout_flaw(timeout_ms: int) -> Flaw:
+    return Flaw(
+        f"Kafka's {MAX_TIMEOUT_KEY} is below the {timeout_ms} ms that volsettle's transactions ask for.",
+        f"Raise it to at least {timeout_ms} in each broker's settings, and restart the broker.",
+    )
+
+
+def start_fault(codes: Mapping[type, int], timeout_ms: int) -> Exception | None:
+    """The fault that Kafka's last error codes prove, if any. Replicas may come back, so their lack is an outage."""
+    if codes.get(InitProducerIdRequest) == InvalidTransactionTimeout.errno:
+        return VolsettleError(str(timeout_flaw(timeout_ms)))
+    if codes.get(FindCoordinatorRequest) == CoordinatorNotAvailableError.errno:
+        cause = f"a partition of {TRANSACTION.topic} has no leader; bring back the brokers that hold it"
+    elif codes.get(InitProducerIdRequest) == CoordinatorNotAvailableError.errno:
+        cause = (
+            f"the transaction coordinator cannot write to {TRANSACTION.topic}, as when fewer replicas are in sync than "
+            f"{TRANSACTION.in_sync_key}; start any brokers that are down, or lower that topic's min.insync.replicas"
+        )
+    else:
+        return None
+    fault: Exception = KafkaError(cause)
+    return fault
 
 
 async def _is_found(admin: AIOKafkaAdminClient, coordinator: Coordinator, keys: Sequence[str]) -> bool:

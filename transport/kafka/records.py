@@ -1,13 +1,16 @@
 """Kafka's records, and a reader of their format that passes over headers and holds one record at a time."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 from msgspec import Struct
 
+from pipeline.events.origin import Origin, RawBatch
 from schemas import limits
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal
+from schemas.timestamps import MILLISECOND
 
 
 class KafkaRecord(Struct, gc=False):
@@ -18,6 +21,26 @@ class KafkaRecord(Struct, gc=False):
     timestamp_type: int
     key: bytes | None
     value: bytes | None
+
+
+class Fetched(Protocol):
+    """What is read of a Kafka record."""
+
+    @property
+    def offset(self) -> int: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def timestamp(self) -> int: ...
+
+
+def raw_batch_of(source: Origin, records: Sequence[Fetched]) -> RawBatch:
+    return RawBatch(
+        source,
+        [record.offset for record in records],
+        [record.value or b"" for record in records],
+        [record.timestamp * MILLISECOND for record in records],
+    )
 
 
 def read_records(stream: io.BufferedIOBase, count: int, base_offset: int, base_timestamp: int) -> Iterator[KafkaRecord]:

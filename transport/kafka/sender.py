@@ -14,9 +14,10 @@ from aiokafka.protocol.transaction import InitProducerIdRequest
 from schemas.records import Record, encode
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.aiokafka_internals.clients import on_connection_closed, refuse_requests
-from transport.kafka.connection import Connection, all_of, close_quietly, deadline
-from transport.kafka.start_faults import start_fault
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.coordinators import start_fault
 from transport.kafka.topics import TopicLayout, partition_of
+from transport.tasks import all_of, close_quietly
 
 # A record is encoded only as its batch is filled, so that a large commit is not held twice.
 KeyAndValue = tuple[bytes | None, Record | bytes | None]

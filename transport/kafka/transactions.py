@@ -10,9 +10,10 @@ from aiokafka.errors import KafkaError
 from schemas.records import Record
 from schemas.topics import OUTPUTS, Topic
 from transport.kafka.aiokafka_internals.clients import add_to_transaction
-from transport.kafka.connection import Connection, all_of, deadline
+from transport.kafka.connection import Connection, deadline
 from transport.kafka.sender import Outgoing, Sender, open_sender
 from transport.kafka.topics import TopicLayout
+from transport.tasks import all_of
 
 TRANSACTION_TIMEOUT_MS = 30_000
 # aiokafka's sequence numbers wrap wrongly at 2**31.

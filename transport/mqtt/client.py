@@ -17,11 +17,12 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from schemas.errors import VolsettleError, quoted
-from transport.kafka.connection import DEADLINE_SECONDS, close_quietly, deadline
+from transport.kafka.connection import DEADLINE_SECONDS, deadline
 from transport.mqtt.broker_limits import NEVER_EXPIRES, BrokerLimits
 from transport.mqtt.reason_codes import Answer, Code
 from transport.mqtt.settings import Access
 from transport.retry import Outage
+from transport.tasks import close_quietly
 
 _KEEPALIVE_SECONDS = 15
 # Mosquitto's own window is 20. That would make each batch tiny, and a burst would overflow its queue.

@@ -4,8 +4,16 @@ from collections.abc import Iterator
 
 from transport.kafka import AIOKafkaAdminClient
 from transport.kafka.connection import deadline
-from transport.kafka.coordinators import TRANSACTION, Coordinator, Needs, Survey, absent_coordinators, survey
-from transport.kafka.start_faults import MAX_TIMEOUT_KEY, timeout_flaw
+from transport.kafka.coordinators import (
+    MAX_TIMEOUT_KEY,
+    TRANSACTION,
+    Coordinator,
+    Needs,
+    Survey,
+    absent_coordinators,
+    survey,
+    timeout_flaw,
+)
 from transport.kafka.topic_rules import Flaw
 from volsettle.doctor.findings import Finding
 from volsettle.doctor.topics import replica_flaws

@@ -1,0 +1,47 @@
+"""Ways to run coroutines so that none outlives its caller."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Coroutine, Iterator
+from contextlib import contextmanager, suppress
+
+log = logging.getLogger("volsettle")
+
+_CLOSE_SECONDS = 1
+
+
+async def close_quietly(closing: Awaitable[object]) -> None:
+    """Closing must not hang on, or hide, the fault that led to it."""
+    task = asyncio.ensure_future(closing)
+    try:
+        await asyncio.wait([task], timeout=_CLOSE_SECONDS)
+    finally:
+        task.cancel()
+    with suppress(Exception, asyncio.CancelledError):
+        task.result()
+
+
+async def all_of(*calls: Awaitable[object]) -> None:
+    """Like `gather`, but the first fault stops the others."""
+    tasks = [asyncio.ensure_future(call) for call in calls]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+
+
+@contextmanager
+def in_background(work: Coroutine[object, object, None]) -> Iterator[None]:
+    """The block goes on without it if it fails, which is logged."""
+    task = asyncio.create_task(work)
+    task.add_done_callback(_log_failure)
+    try:
+        yield
+    finally:
+        task.cancel()
+
+
+def _log_failure(task: "asyncio.Task[None]") -> None:
+    if not task.cancelled() and task.exception():
+        log.error("A background check has stopped. Please report this.", exc_info=task.exception())
