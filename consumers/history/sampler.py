@@ -31,9 +31,9 @@ class NewRecords(NamedTuple):
     passed_over: int
 
 
-async def in_turns(news: Sequence[NewRecords]) -> AsyncIterator[Records]:
+async def in_slices(found: Sequence[NewRecords]) -> AsyncIterator[Records]:
     """The records a few at a time, with the event loop's other work in between."""
-    for records, _ in news:
+    for records, _ in found:
         for start in range(0, len(records), _RECORDS_AT_A_TIME):
             yield records[start : start + _RECORDS_AT_A_TIME]
             await asyncio.sleep(0)
@@ -67,7 +67,9 @@ class TopicSampler:
             raise KafkaError("a topic has become shorter")
         self.ends = ends
 
-    async def news(self, topic: Topic, most: int, enough: Callable[[Records], bool] | None = None) -> list[NewRecords]:
+    async def new_records(
+        self, topic: Topic, most: int, enough: Callable[[Records], bool] | None = None
+    ) -> list[NewRecords]:
         """What is new in each partition: back from its end for `most` offsets, or until there is `enough`."""
         seen = {place: self._seen_to.get(place, self.starts[place]) for place in self.places[topic]}
         floors = {place: max(offset, self.ends[place] - most) for place, offset in seen.items()}

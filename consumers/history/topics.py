@@ -29,7 +29,7 @@ class PartitionRange(NamedTuple):
 
 class Batch(NamedTuple):
     partition_range: PartitionRange
-    arrivals: RawBatch
+    raw_batch: RawBatch
 
 
 async def read_history(
@@ -44,7 +44,7 @@ async def read_history(
             await connection.require(admin, on_topics("Read", config, topics))
             counts = await all_partition_counts(admin)
         async with connection.consumer(fetch_max_wait_ms=10) as consumer:
-            for partition_range in await _shelves(consumer, config, topics, counts, root):
+            for partition_range in await _partition_ranges(consumer, config, topics, counts, root):
                 yield _batch(partition_range, [])
                 async for batch in _read(consumer, partition_range):
                     yield batch
@@ -54,7 +54,7 @@ async def read_history(
         raise connection.unreachable(fault) from None
 
 
-async def _shelves(
+async def _partition_ranges(
     consumer: AIOKafkaConsumer, config: Config, topics: Sequence[Topic], counts: dict[str, int], root: str | None
 ) -> list[PartitionRange]:
     names = {topic: name for topic in topics if (name := config.topic_name(topic)) in counts}

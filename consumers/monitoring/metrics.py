@@ -28,7 +28,7 @@ class WorkerMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         products = {
-            root: each for holding in self._status.holdings for root, each in holding.product_statuses().items()
+            root: each for owned in self._status.owned_partitions for root, each in owned.product_statuses().items()
         }
         yield from self._of_the_worker()
         yield from self._of_its_work()
@@ -44,14 +44,14 @@ class WorkerMetrics(Collector):
         yield _gauge("ready", "1 while it serves or stands by, with Kafka answering.", {(): status.ready})
         known = {} if status.partition_count is None else {(): status.partition_count}
         yield _gauge("partitions", "How many partitions the keyed inputs have.", known)
-        yield _gauge("partitions_served", "How many of them this worker serves.", {(): len(status.holdings)})
+        yield _gauge("partitions_served", "How many of them this worker serves.", {(): len(status.owned_partitions)})
         yield CounterMetricFamily("volsettle_kafka_faults", "Times that Kafka was away or said no.", status.faults)
 
     def _of_its_work(self) -> Iterator[Metric]:
         status = self._status
         unread = {
-            (topic.value, str(holding.partition.number)): holding.unread(topic)
-            for holding in status.holdings
+            (topic.value, str(owned.partition.number)): owned.unread(topic)
+            for owned in status.owned_partitions
             for topic in KEYED_INPUTS
         }
         yield _gauge("lag_messages", "Offsets that are still to be read.", unread, "topic", "partition")
@@ -61,7 +61,7 @@ class WorkerMetrics(Collector):
         yield _counter(
             "unresolved_records", "Records committed without a price.", status.unresolved, "type", _MAY_BE_UNRESOLVED
         )
-        yield _counter("notices", "Log lines that need a person.", status.operator_log, "event", NEEDING_ATTENTION)
+        yield _counter("notices", "Log lines that need a person.", status.notices, "event", NEEDING_ATTENTION)
         yield SummaryMetricFamily(
             "volsettle_commit_seconds", "How long transactions took.", status.commits, status.commit_seconds
         )
@@ -76,9 +76,9 @@ class WorkerMetrics(Collector):
         config = self._settings.catalog.config
         on_time = time.time_ns() - config.max_delay_ms * MILLISECOND
         behind = {
-            (str(holding.partition.number),): max(0, on_time - watermark) / SECOND
-            for holding in self._status.holdings
-            if (watermark := holding.partition.watermark)
+            (str(owned.partition.number),): max(0, on_time - watermark) / SECOND
+            for owned in self._status.owned_partitions
+            if (watermark := owned.partition.watermark)
         }
         yield _gauge("lag_seconds", "How far results are behind the wall clock, past max_delay.", behind, "partition")
         is_open = {(root,): each.market_open for root, each in products.items()}

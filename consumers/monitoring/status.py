@@ -31,7 +31,7 @@ class OwnedPartition:
         if not self.partition.in_step:
             engines = self.partition.engines.by_root.items()
             found = {root: status_of(engine, self.committed_watermark) for root, engine in engines}
-            self._product_statuses = {root: outlook for root, outlook in found.items() if outlook}
+            self._product_statuses = {root: status for root, status in found.items() if status}
         return self._product_statuses
 
     def unread(self, topic: Topic) -> int:
@@ -42,7 +42,7 @@ class OwnedPartition:
 class Status:
     def __init__(self) -> None:
         self.partition_count: int | None = None
-        self.holdings: Sequence[OwnedPartition] = ()
+        self.owned_partitions: Sequence[OwnedPartition] = ()
         self.faults = 0
         self.commits = 0
         self.commit_seconds = 0.0
@@ -50,7 +50,7 @@ class Status:
         self.records: Counter[str] = Counter()
         self.dead_letters: Counter[str] = Counter()
         self.unresolved: Counter[str] = Counter()
-        self.operator_log: Counter[str] = Counter()
+        self.notices: Counter[str] = Counter()
         self._in_touch_at: float | None = None
 
     @property
@@ -60,7 +60,7 @@ class Status:
 
     @property
     def has_partition_0(self) -> bool:
-        return any(holding.partition.number == 0 for holding in self.holdings)
+        return any(owned.partition.number == 0 for owned in self.owned_partitions)
 
     def in_touch(self) -> None:
         self._in_touch_at = time.monotonic()
@@ -70,20 +70,20 @@ class Status:
         self._in_touch_at = None
 
     @contextmanager
-    def serving(self, holdings: Sequence[OwnedPartition]) -> Iterator[None]:
-        self.holdings = holdings
+    def serving(self, owned_partitions: Sequence[OwnedPartition]) -> Iterator[None]:
+        self.owned_partitions = owned_partitions
         self.in_touch()
         try:
             yield
         finally:
-            self.holdings, self._in_touch_at = (), None
+            self.owned_partitions, self._in_touch_at = (), None
 
-    def committed(self, holding: OwnedPartition, commit: Commit, watermark: int, seconds: float) -> None:
+    def committed(self, owned: OwnedPartition, commit: Commit, watermark: int, seconds: float) -> None:
         self.commits += 1
         self.commit_seconds += seconds
         for topic, offset in commit.offsets.items():
-            self.messages[topic] += max(0, offset - holding.committed_offsets[topic])
-        holding.committed_offsets, holding.committed_watermark = dict(commit.offsets), watermark
+            self.messages[topic] += max(0, offset - owned.committed_offsets[topic])
+        owned.committed_offsets, owned.committed_watermark = dict(commit.offsets), watermark
         for record in commit.records:
             self.records[record.topic] += 1
             if isinstance(record, DeadLetter):

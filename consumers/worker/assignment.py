@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from consumers.monitoring.operator_log import OperatorLog
 from consumers.monitoring.status import OwnedPartition, Status
-from consumers.worker.commit_scheduler import CommitScheduler, publish
+from consumers.worker.commit_scheduler import CommitScheduler, schedule_commits
 from consumers.worker.fetcher import Fetcher
 from consumers.worker.going_live import go_live_in_time
 from consumers.worker.partition import ClockFlag
@@ -63,7 +63,7 @@ async def serve_assignment(
         end: int | None = consumer.highwater(layout.input_partition(topic, number))
         return end
 
-    publishers: list[CommitScheduler] = []
+    schedulers: list[CommitScheduler] = []
     try:
         await all_of(*map(fence, numbers, exits))
         consumer, probe = [await stack.enter_async_context(connection.consumer()) for stack in exits[-2:]]
@@ -77,26 +77,29 @@ async def serve_assignment(
             settings.clock,
             accept_lost_input=settings.accept_lost_input,
         )
-        reader = Fetcher(consumer, probe, layout, ids, partitions)
+        fetcher = Fetcher(consumer, probe, layout, ids, partitions)
         # Until a new partition's time has begun, a message of any year would be on time for it.
         while keep_going() and any(each.wall_clock and not (each.watermark or each.has_work) for each in partitions):
-            await reader.read()
-        holdings = [OwnedPartition(partition, end_of) for partition in partitions]
-        publishers = [
-            CommitScheduler(each, committers[each.partition.number], operator_log, status) for each in holdings
+            await fetcher.read()
+        owned_partitions = [OwnedPartition(partition, end_of) for partition in partitions]
+        schedulers = [
+            CommitScheduler(each, committers[each.partition.number], operator_log, status) for each in owned_partitions
         ]
         operator_log.serving(partitions)
-        with status.serving(holdings), in_background(go_live_in_time(connection, settings.catalog, layout, partitions)):
+        with (
+            status.serving(owned_partitions),
+            in_background(go_live_in_time(connection, settings.catalog, layout, partitions)),
+        ):
             while keep_going():
-                await reader.read()
+                await fetcher.read()
                 status.in_touch()
                 operator_log.watch(partitions)
-                await publish(publishers, reader.seconds_to_spare())
+                await schedule_commits(schedulers, fetcher.seconds_to_spare())
         for partition in partitions:
             partition.revise()
-        await all_of(*(publisher.flush() for publisher in publishers))
+        await all_of(*(scheduler.flush() for scheduler in schedulers))
     finally:
-        for publisher in publishers:
-            publisher.abandon()
+        for scheduler in schedulers:
+            scheduler.abandon()
         # Side by side, since each may wait out its own deadline when the broker is away.
         await asyncio.gather(*(stack.aclose() for stack in exits))

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Final, Literal, NamedTuple
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.group import EngineGroup
@@ -41,8 +41,8 @@ class Checkpoint(Struct, forbid_unknown_fields=True):
     partitions: int
     config_digest: str
     watermark: int
-    bookmarks: dict[Topic, InputPosition]
-    # The size of all the other pieces, by which to notice that the topic has lost some.
+    positions: dict[Topic, InputPosition] = field(name="bookmarks")
+    # The size of all the other state entries, by which to notice that the topic has lost some.
     state_bytes: int
     clock: Literal["wall", "events"] | None = None
     # The id of the topic that this was written to.
@@ -68,84 +68,87 @@ AHEAD: Final = Saved("ahead", dict[Topic, list[SavedMessage]])
 class StateStore:
     """Knows what the topic holds, so that a commit writes only what changed."""
 
-    def __init__(self, parts: Mapping[str, bytes], part_bytes: int) -> None:
-        self._part_bytes = part_bytes
-        self._pieces: SavedState = joined(parts)
-        # How each piece that has several parts was cut, which may have been under another message size.
-        self._cut_at = {name: len(parts[name]) for name in self._pieces if f"{name}#1" in parts}
+    def __init__(self, chunks: Mapping[str, bytes], chunk_bytes: int) -> None:
+        self._chunk_bytes = chunk_bytes
+        self._entries: SavedState = join_chunks(chunks)
+        # How each entry that has several chunks was cut, which may have been under another message size.
+        self._chunk_sizes = {name: len(chunks[name]) for name in self._entries if f"{name}#1" in chunks}
 
-    def pieces(self) -> dict[str, bytes]:
-        return dict(self._pieces)
+    def entries(self) -> dict[str, bytes]:
+        return dict(self._entries)
 
-    def changes_to(self, pieces: SavedState) -> dict[str, bytes | None]:
-        before, self._pieces = self._pieces, pieces
-        changed = [name for name, piece in pieces.items() if before.get(name) != piece]
+    def changes_to(self, entries: SavedState) -> dict[str, bytes | None]:
+        before, self._entries = self._entries, entries
+        changed = [name for name, entry in entries.items() if before.get(name) != entry]
         changes: dict[str, bytes | None] = {}
-        for name in (*changed, *sorted(before.keys() - pieces.keys())):
-            was, now = before.get(name, b""), pieces.get(name, b"")
-            old, new = _cut(name, was, self._cut_at.pop(name, len(was) + 1)), _cut(name, now, self._part_bytes)
+        for name in (*changed, *sorted(before.keys() - entries.keys())):
+            was, now = before.get(name, b""), entries.get(name, b"")
+            old, new = (
+                _chunks_of(name, was, self._chunk_sizes.pop(name, len(was) + 1)),
+                _chunks_of(name, now, self._chunk_bytes),
+            )
             if len(new) > 1:
-                self._cut_at[name] = self._part_bytes
+                self._chunk_sizes[name] = self._chunk_bytes
             changes |= {key: new.get(key) for key in old | new if old.get(key) != new.get(key)}
         return changes
 
 
-def joined(parts: Mapping[str, bytes]) -> dict[str, bytes]:
+def join_chunks(chunks: Mapping[str, bytes]) -> dict[str, bytes]:
     numbered: defaultdict[str, list[tuple[int, bytes]]] = defaultdict(list)
-    for key, part in parts.items():
+    for key, chunk in chunks.items():
         name, _, number = key.partition("#")
         if number and not number.isdecimal():
             raise UnreadableState(f"the key {key[:100]!r} is not one of ours")
-        numbered[name].append((int(number or 0), part))
-    return {name: b"".join(part for _, part in sorted(parts)) for name, parts in numbered.items()}
+        numbered[name].append((int(number or 0), chunk))
+    return {name: b"".join(chunk for _, chunk in sorted(chunks)) for name, chunks in numbered.items()}
 
 
-def _cut(name: str, piece: bytes, size: int) -> dict[str, bytes]:
-    starts = range(0, len(piece), size)
-    return {f"{name}#{start // size}" if start else name: piece[start : start + size] for start in starts}
+def _chunks_of(name: str, entry: bytes, size: int) -> dict[str, bytes]:
+    starts = range(0, len(entry), size)
+    return {f"{name}#{start // size}" if start else name: entry[start : start + size] for start in starts}
 
 
-def size_of(pieces: SavedState) -> int:
-    return sum(map(len, pieces.values()))
+def size_of(entries: SavedState) -> int:
+    return sum(map(len, entries.values()))
 
 
-def take_checkpoint(pieces: dict[str, bytes]) -> Checkpoint:
+def take_checkpoint(entries: dict[str, bytes]) -> Checkpoint:
     """Removes the checkpoint, and raises UnreadableState unless what is left is the state that it was saved with."""
-    piece = pieces.pop(CHECKPOINT, None)
-    if piece is None:
+    entry = entries.pop(CHECKPOINT, None)
+    if entry is None:
         raise UnreadableState("there is no checkpoint")
     with suppress(msgspec.DecodeError):
-        if (found := msgspec.json.decode(piece, type=_Versioned).format) > FORMAT:
+        if (found := msgspec.json.decode(entry, type=_Versioned).format) > FORMAT:
             raise VolsettleError(
                 f"The saved state has format {found}, and this volsettle reads up to format {FORMAT}. "
                 "A newer release wrote it: upgrade this worker."
             )
-    checkpoint = SAVED_CHECKPOINT.unpack(piece)
-    if checkpoint.state_bytes != size_of(pieces):
-        raise UnreadableState(f"{size_of(pieces)} bytes are there of {checkpoint.state_bytes} saved")
+    checkpoint = SAVED_CHECKPOINT.unpack(entry)
+    if checkpoint.state_bytes != size_of(entries):
+        raise UnreadableState(f"{size_of(entries)} bytes are there of {checkpoint.state_bytes} saved")
     return checkpoint
 
 
 def open_state(
-    number: int, catalog: Catalog, layout: TopicLayout, parts: Mapping[str, bytes]
+    number: int, catalog: Catalog, layout: TopicLayout, chunks: Mapping[str, bytes]
 ) -> tuple[StateStore, Checkpoint, dict[Topic, list[SavedMessage]], EngineGroup]:
     """A partition's store, its checkpoint, the messages that were saved whole, and its engines."""
     count = layout.keyed_partitions
     try:
-        store = StateStore(parts, max(256, layout.max_message_bytes[Topic.STATE] // 16))
-        pieces = store.pieces()
-        checkpoint = take_checkpoint(pieces) if pieces else Checkpoint(FORMAT, count, catalog.digest, 0, {}, 0)
+        store = StateStore(chunks, max(256, layout.max_message_bytes[Topic.STATE] // 16))
+        entries = store.entries()
+        checkpoint = take_checkpoint(entries) if entries else Checkpoint(FORMAT, count, catalog.digest, 0, {}, 0)
         require_same_layout(checkpoint, layout)
-        require_readable(pieces)
-        ahead = AHEAD.restore(pieces)
-        pieces.pop(AHEAD.key, None)
+        require_readable(entries)
+        ahead = AHEAD.restore(entries)
+        entries.pop(AHEAD.key, None)
 
         def settings_of(root: str, day: date, symbol: str) -> str:
             is_known = checkpoint.config_digest == catalog.digest and root in catalog.config.products
             return catalog.settings_of(root, day, symbol) if is_known else ""
 
         roots = [root for root in catalog.engine_roots if partition_of(root, count) == number]
-        return store, checkpoint, ahead, EngineGroup(catalog, roots, upgrade(pieces, checkpoint.format, settings_of))
+        return store, checkpoint, ahead, EngineGroup(catalog, roots, upgrade(entries, checkpoint.format, settings_of))
     except UnreadableState as error:
         raise VolsettleError(
             f"Partition {number} of {layout.names[Topic.STATE]} does not hold volsettle's saved state, or not all "
@@ -162,9 +165,9 @@ def require_same_layout(checkpoint: Checkpoint, layout: TopicLayout) -> None:
             f"{layout.keyed_partitions}, which parts products from their state. Go back to the old topics or, "
             f"since Kafka cannot take partitions away, {afresh}"
         )
-    for topic, bookmark in checkpoint.bookmarks.items():
-        if bookmark.topic_name != layout.names[topic]:
+    for topic, position in checkpoint.positions.items():
+        if position.topic_name != layout.names[topic]:
             raise VolsettleError(
-                f"The saved offsets are those of {bookmark.topic_name}, not of {layout.names[topic]}. "
+                f"The saved offsets are those of {position.topic_name}, not of {layout.names[topic]}. "
                 f"Put the old name back in the config, or {afresh}"
             )

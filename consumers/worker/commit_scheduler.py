@@ -18,11 +18,9 @@ _LONGEST_QUEUEING_SECONDS = 0.25
 class CommitScheduler:
     """Commits one partition's work in the background, one transaction at a time."""
 
-    def __init__(
-        self, holding: OwnedPartition, committer: Committer, operator_log: OperatorLog, status: Status
-    ) -> None:
-        self._holding = holding
-        self._partition = holding.partition
+    def __init__(self, owned: OwnedPartition, committer: Committer, operator_log: OperatorLog, status: Status) -> None:
+        self._owned = owned
+        self._partition = owned.partition
         self._committer = committer
         self._operator_log = operator_log
         self._status = status
@@ -30,7 +28,7 @@ class CommitScheduler:
         self.queued_at: float | None = None
         self.under_way: asyncio.Task[None] | None = None
 
-    async def attend(self) -> None:
+    async def poll(self) -> None:
         """Raises the last commit's fault, and starts the next if it is pressing. A routine one is only queued."""
         partition, now = self._partition, time.monotonic()
         self._committer.check()
@@ -40,7 +38,7 @@ class CommitScheduler:
         await self._finish()
         if partition.outbox or (partition.unsaved and now - self._saved_at > _SAVE_EVERY_SECONDS):
             self.queued_at = self.queued_at or now
-            if is_full or now - self.queued_at > _LONGEST_QUEUEING_SECONDS or any(map(_is_pressing, partition.outbox)):
+            if is_full or now - self.queued_at > _LONGEST_QUEUEING_SECONDS or any(map(_is_urgent, partition.outbox)):
                 self.start()
 
     def start(self) -> None:
@@ -64,11 +62,11 @@ class CommitScheduler:
     async def _commit(self, commit: Commit, watermark: int) -> None:
         began = time.monotonic()
         await self._committer.commit(commit)
-        self._status.committed(self._holding, commit, watermark, time.monotonic() - began)
+        self._status.committed(self._owned, commit, watermark, time.monotonic() - began)
         self._operator_log.published(commit.records, self._partition.number)
 
 
-async def publish(publishers: Sequence[CommitScheduler], seconds: float) -> None:
+async def schedule_commits(schedulers: Sequence[CommitScheduler], seconds: float) -> None:
     """Starts the commits that are due, and for that long goes on starting those that had to wait.
 
     Every partition has midpoints at the end of each second. Committed all at once, they would hold up a
@@ -76,18 +74,18 @@ async def publish(publishers: Sequence[CommitScheduler], seconds: float) -> None
     """
     until = time.monotonic() + seconds
     while True:
-        for publisher in publishers:
-            await publisher.attend()
-        queued = [publisher for publisher in publishers if publisher.queued_at]
-        if queued and not any(publisher.under_way for publisher in publishers):
-            min(queued, key=lambda publisher: publisher.queued_at or 0).start()
+        for scheduler in schedulers:
+            await scheduler.poll()
+        queued = [scheduler for scheduler in schedulers if scheduler.queued_at]
+        if queued and not any(scheduler.under_way for scheduler in schedulers):
+            min(queued, key=lambda scheduler: scheduler.queued_at or 0).start()
         if (left := until - time.monotonic()) <= 0:
             return
-        if under_way := [publisher.under_way for publisher in publishers if publisher.under_way]:
+        if under_way := [scheduler.under_way for scheduler in schedulers if scheduler.under_way]:
             await asyncio.wait(under_way, timeout=left, return_when=asyncio.FIRST_COMPLETED)
         else:
             await asyncio.sleep(left)
 
 
-def _is_pressing(record: Record) -> bool:
+def _is_urgent(record: Record) -> bool:
     return not (isinstance(record, Midpoint) or (isinstance(record, Settlement) and record.status == "indicative"))

@@ -100,7 +100,7 @@ class Fetcher:
             partition.take(
                 topic, some, records[stop].offset if (stop := start + len(some)) < len(records) else position
             )
-            await self._give_way()
+            await self._yield_to_loop()
         partition.take(topic, (), position)
 
     async def _step(self, partition: Partition, now: int) -> None:
@@ -112,9 +112,9 @@ class Fetcher:
             partition.in_step = False
         else:
             partition.step(now, lambda: monotonic() > until)
-        await self._give_way()
+        await self._yield_to_loop()
 
-    async def _give_way(self) -> None:
+    async def _yield_to_loop(self) -> None:
         if monotonic() > self._turn_ends_at:
             # A heartbeat takes several turns of the event loop, which a sleep of no length would not give it.
             await asyncio.sleep(0.001)

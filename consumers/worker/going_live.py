@@ -41,8 +41,8 @@ async def go_live_in_time(
 async def _has_live_message(sampler: TopicSampler, validator: Validator) -> bool:
     await sampler.find_ends()
     for topic in KEYED_INPUTS:
-        for records, _ in await sampler.news(topic, _LAST_OFFSETS):
-            for record, verdict in zip(records, validated(records, validator), strict=True):
-                if not isinstance(verdict, Refused) and record.timestamp * MILLISECOND - verdict.ts < AGE_OF_HISTORY:
+        for records, _ in await sampler.new_records(topic, _LAST_OFFSETS):
+            for record, result in zip(records, validated(records, validator), strict=True):
+                if not isinstance(result, Refused) and record.timestamp * MILLISECOND - result.ts < AGE_OF_HISTORY:
                     return True
     return False

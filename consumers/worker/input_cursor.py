@@ -30,19 +30,19 @@ class _End(NamedTuple):
 
 
 class InputCursor:
-    def __init__(self, bookmark: InputPosition, source: Origin, max_delay: int) -> None:
-        self.source = source
-        self.topic_id = bookmark.topic_id
-        self.position = self.resumed_at = bookmark.resume
+    def __init__(self, saved: InputPosition, origin: Origin, max_delay: int) -> None:
+        self.origin = origin
+        self.topic_id = saved.topic_id
+        self.position = self.resumed_at = saved.resume
         # Below this offset the partition's last owner has already dealt with refusals and late messages.
-        self.read_before = bookmark.read_to
+        self.read_before = saved.read_to
         self.waiting = Waiting()
-        self.time = InputTime(bookmark.reached, bookmark.clock, max_delay)
+        self.time = InputTime(saved.reached, saved.clock, max_delay)
         # When Kafka received the last record that was read; and a time by which all that it had received was read.
         self.arrived = self.read_until = 0
         self._max_delay = max_delay
-        self._unapplied = bookmark.unapplied
-        self._refused = bookmark.refused
+        self._unapplied = saved.unapplied
+        self._refused = saved.refused
         self._end: _End | None = None
         self._earlier_end: _End | None = None
         self._end_moved_at = self._forced_to = 0
@@ -97,8 +97,8 @@ class InputCursor:
 
     def make_room(self, *, wall_clock: bool) -> None:
         """Lets time pass the oldest of a full input, which would otherwise grow for as long as its time stood still."""
-        lane = self.waiting.lane
-        oldest_quarter = min(lane.time_of_item(len(lane) // 4), self.time.usual())
+        queue = self.waiting.queue
+        oldest_quarter = min(queue.time_of_item(len(queue) // 4), self.time.usual())
         self._forced_to = max(
             self._forced_to, (min(oldest_quarter, self.arrived) if wall_clock else oldest_quarter) + 1
         )
@@ -107,8 +107,8 @@ class InputCursor:
         """The time past which a full input has no room for a message."""
         return max(self.time.latest, self.time.usual() + FAR_AHEAD)
 
-    def note_refused(self, arrivals: RawBatch, after: int) -> None:
-        self._refused.append((arrivals.positions[0], arrivals.positions[-1], after))
+    def note_refused(self, raw_batch: RawBatch, after: int) -> None:
+        self._refused.append((raw_batch.positions[0], raw_batch.positions[-1], after))
 
     def still_waited(self, offset: int, ts: int, arrived: int, watermark: int) -> bool:
         """Whether the last owner left this message to be applied."""
@@ -123,16 +123,16 @@ class InputCursor:
         self._unapplied, self._refused = [], []
 
     def to_save(self, watermark: int) -> list[SavedMessage]:
-        """The waiting messages that are saved whole. Call it before `bookmark`."""
+        """The waiting messages that are saved whole. Call it before `input_position`."""
         return self.waiting.to_save(max(self.time.latest, watermark) + FAR_AHEAD, watermark)
 
-    def bookmark(self, watermark: int) -> InputPosition:
+    def input_position(self, watermark: int) -> InputPosition:
         first = self.waiting.first_offset
         resume = self.position if first is None else first
         self._refused = [span for span in self._refused if span[1] >= resume]
         unread = [(max(start, self.position), last) for start, last in self._unapplied if last >= self.position]
         return InputPosition(
-            topic_name=self.source.name,
+            topic_name=self.origin.name,
             resume=resume,
             read_to=max(self.position, self.read_before),
             reached=self.time.at_end(),
@@ -145,7 +145,7 @@ class InputCursor:
     def _by_events(self, watermark: int) -> int:
         if self._end and not self.unread:
             has_paused = self._end.wall_clock - self._end_moved_at > _PAUSE_IN_A_FEED
-            return self.time.at_end() if has_paused else self.time.borne_out()
+            return self.time.at_end() if has_paused else self.time.confirmed()
         return min(self.time.at_end(), self.time.in_backlog(watermark))
 
     def _by_wall(self, watermark: int, wall_clock: int) -> int:

@@ -59,7 +59,7 @@ class InputTime:
             return self._by_last_few()
         return max(self.clock, self.latest - self._max_delay)
 
-    def borne_out(self) -> int:
+    def confirmed(self) -> int:
         """Its time when nothing is left to read, but more may be on its way.
 
         A feed that sends clocks will soon send the next, so its last few messages need not be taken at their word.

@@ -35,7 +35,7 @@ class Intake:
         publish: Callable[[DeadLetter], object],
     ) -> None:
         # Set if the state was saved under another config, by which a message that was waiting may now be refused.
-        self.judges_again = False
+        self.config_changed = False
         # By kind, the latest of what the operator should hear of.
         self.findings: dict[str, Finding] = {}
         self._number = number
@@ -47,96 +47,96 @@ class Intake:
         self._addresses = frozenset([*engines.by_root, EVERY_ROOT])
 
     def take_new(
-        self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int, *, wall_clock: bool
+        self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int, *, wall_clock: bool
     ) -> None:
-        accepted, clocks = self._accept(topic, stream, arrivals, watermark, again=False)
+        accepted, clocks = self._accept(topic, cursor, raw_batch, watermark, again=False)
         if topic is Topic.REFERENCE:
-            stream.waiting.add(arrivals, accepted)
+            cursor.waiting.add(raw_batch, accepted)
             return
-        overtaken = stream.time.see(accepted, clocks, watermark)
-        stream.arrived = arrivals.times[-1]
-        if stream.is_full and not self._refuse_those_ahead(stream, arrivals, accepted):
-            stream.make_room(wall_clock=wall_clock)
-            self._find("input_full", stream, stream.time.usual(), watermark)
-        if batch := stream.waiting.add(arrivals, accepted):
-            if is_ahead_of_arrival(batch.newest_ts, stream.arrived):
-                self._find("stamped_ahead", stream, batch.newest_ts, stream.arrived)
+        overtaken = cursor.time.see(accepted, clocks, watermark)
+        cursor.arrived = raw_batch.times[-1]
+        if cursor.is_full and not self._refuse_those_ahead(cursor, raw_batch, accepted):
+            cursor.make_room(wall_clock=wall_clock)
+            self._find("input_full", cursor, cursor.time.usual(), watermark)
+        if batch := cursor.waiting.add(raw_batch, accepted):
+            if is_ahead_of_arrival(batch.newest_ts, cursor.arrived):
+                self._find("stamped_ahead", cursor, batch.newest_ts, cursor.arrived)
             elif overtaken:
-                self._find("stamped_ahead", stream, overtaken, stream.time.latest)
-            if not wall_clock and self._has_time_jumped(topic, stream, batch.newest_ts, watermark):
-                self._find("time_jumped", stream, batch.newest_ts, watermark)
-            elif wall_clock and stream.arrived - batch.newest_ts > AGE_OF_HISTORY:
-                self._find("history", stream, batch.newest_ts, watermark)
+                self._find("stamped_ahead", cursor, overtaken, cursor.time.latest)
+            if not wall_clock and self._has_time_jumped(topic, cursor, batch.newest_ts, watermark):
+                self._find("time_jumped", cursor, batch.newest_ts, watermark)
+            elif wall_clock and cursor.arrived - batch.newest_ts > AGE_OF_HISTORY:
+                self._find("history", cursor, batch.newest_ts, watermark)
 
-    def take_again(self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int) -> None:
+    def take_again(self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int) -> None:
         """Messages that the last owner had read, of which only those that it had not applied are kept."""
-        found, _ = self._accept(topic, stream, arrivals, watermark, again=True)
+        found, _ = self._accept(topic, cursor, raw_batch, watermark, again=True)
         kept = [
-            event if event and stream.still_waited(offset, event.ts, arrived, watermark) else None
-            for event, offset, arrived in zip(found, arrivals.positions, arrivals.times, strict=True)
+            event if event and cursor.still_waited(offset, event.ts, arrived, watermark) else None
+            for event, offset, arrived in zip(found, raw_batch.positions, raw_batch.times, strict=True)
         ]
-        stream.waiting.add(arrivals, kept)
+        cursor.waiting.add(raw_batch, kept)
 
-    def take_saved(self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int) -> None:
+    def take_saved(self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int) -> None:
         """Waiting messages that the last owner saved whole."""
-        accepted, _ = self._accept(topic, stream, arrivals, watermark, again=True)
-        stream.waiting.add(arrivals, accepted, from_state=True)
+        accepted, _ = self._accept(topic, cursor, raw_batch, watermark, again=True)
+        cursor.waiting.add(raw_batch, accepted, from_state=True)
 
     def _accept(
-        self, topic: Topic, stream: InputCursor, arrivals: RawBatch, watermark: int, *, again: bool
+        self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int, *, again: bool
     ) -> tuple[_Accepted, dict[int, Clock]]:
         """The batch's events, and its clocks by their place in it. All else is dealt with here."""
-        verdicts = self._validator.validate(arrivals, watermark)
-        accepted = cast(_Accepted, verdicts)
+        results = self._validator.validate(raw_batch, watermark)
+        accepted = cast(_Accepted, results)
         clocks = {}
         expected, addresses = _EVENTS_OF[topic], self._addresses
-        for index, verdict in enumerate(verdicts):
-            if type(verdict) in expected and verdict.root in addresses:  # type: ignore[union-attr]
+        for index, result in enumerate(results):
+            if type(result) in expected and result.root in addresses:  # type: ignore[union-attr]
                 continue
             accepted[index] = None
-            if isinstance(verdict, Clock) and topic is not Topic.REFERENCE:
-                clocks[index] = verdict
-                stream.time.clock = max(stream.time.clock, verdict.ts)
-            elif self.judges_again or not again:
-                self._set_aside(topic, verdict, arrivals.received(index))
+            if isinstance(result, Clock) and topic is not Topic.REFERENCE:
+                clocks[index] = result
+                cursor.time.clock = max(cursor.time.clock, result.ts)
+            elif self.config_changed or not again:
+                self._skip_or_refuse(topic, result, raw_batch.received(index))
         if topic is Topic.REFERENCE:
             accepted = [
                 each if isinstance(each, events.Reference) and self._engines.needs(each) else None for each in accepted
             ]
         return accepted, clocks
 
-    def _refuse_those_ahead(self, stream: InputCursor, arrivals: RawBatch, accepted: _Accepted) -> bool:
+    def _refuse_those_ahead(self, cursor: InputCursor, raw_batch: RawBatch, accepted: _Accepted) -> bool:
         """Makes dead letters of a full input's messages that are stamped ahead, and says whether there were any."""
-        after, found = stream.too_far_ahead(), False
+        after, found = cursor.too_far_ahead(), False
         for index, event in enumerate(accepted):
-            if event and (event.ts > after or is_ahead_of_arrival(event.ts, arrivals.times[index])):
-                self._publish(arrivals.received(index).dead_letter(_no_room(event), event.ts, event.root))
+            if event and (event.ts > after or is_ahead_of_arrival(event.ts, raw_batch.times[index])):
+                self._publish(raw_batch.received(index).dead_letter(_no_room(event), event.ts, event.root))
                 accepted[index], found = None, True
         if found:
-            stream.note_refused(arrivals, after)
+            cursor.note_refused(raw_batch, after)
         return found
 
-    def _has_time_jumped(self, topic: Topic, stream: InputCursor, newest_ts: int, watermark: int) -> bool:
+    def _has_time_jumped(self, topic: Topic, cursor: InputCursor, newest_ts: int, watermark: int) -> bool:
         """Whether the input is far behind, or keeps to a trade date that is over. A position is of use for a week."""
         if watermark - newest_ts > LOOKBACK_DAYS * DAY:
             return True
         if topic is Topic.POSITIONS or watermark - newest_ts <= AGE_OF_HISTORY:
             return False
-        return stream.time.stays_before(self._calendar.span(self._calendar.trade_date(watermark))[0])
+        return cursor.time.stays_before(self._calendar.span(self._calendar.trade_date(watermark))[0])
 
-    def _find(self, kind: str, stream: InputCursor, ts: int, against: int) -> None:
-        self.findings[kind] = Finding(kind, stream.source.name, ts, against)
+    def _find(self, kind: str, cursor: InputCursor, ts: int, against: int) -> None:
+        self.findings[kind] = Finding(kind, cursor.origin.name, ts, against)
 
-    def _set_aside(self, topic: Topic, verdict: ValidationResult, received: ReceivedMessage) -> None:
-        if isinstance(verdict, Skipped):
-            if topic is not Topic.REFERENCE or self._owns(verdict.root):
-                self._engines.count_skipped(verdict.name)
+    def _skip_or_refuse(self, topic: Topic, result: ValidationResult, received: ReceivedMessage) -> None:
+        if isinstance(result, Skipped):
+            if topic is not Topic.REFERENCE or self._owns(result.root):
+                self._engines.count_skipped(result.name)
             return
-        if isinstance(verdict, Refused):
-            letter = verdict.letter
+        if isinstance(result, Refused):
+            letter = result.letter
         else:
-            root = None if isinstance(verdict, Clock | events.Reference) else verdict.root
-            letter = received.dead_letter(self._misplaced(topic, verdict), verdict.ts, root)
+            root = None if isinstance(result, Clock | events.Reference) else result.root
+            letter = received.dead_letter(self._misplaced(topic, result), result.ts, root)
         if topic is not Topic.REFERENCE or self._owns(letter.root):
             self._publish(letter)
 

@@ -24,7 +24,7 @@ class Worker:
         self.status = Status()
         self._settings = settings
         self._on_progress = on_progress
-        self._operator_log = OperatorLog(settings.connection.bootstrap, self.status.operator_log)
+        self._operator_log = OperatorLog(settings.connection.bootstrap, self.status.notices)
         self._peers = Peers(settings, self._operator_log)
         self._stopping = asyncio.Event()
         self._backoff = _FIRST_BACKOFF_SECONDS

@@ -50,38 +50,38 @@ class Partition:
         number: int,
         catalog: Catalog,
         layout: TopicLayout,
-        parts: Mapping[str, bytes],
+        chunks: Mapping[str, bytes],
         earliest: Mapping[Topic, int],
         clock: ClockFlag = "events",
     ) -> None:
         """`parts` is the saved state. An input of which it says nothing is read from `earliest`."""
         self.number = number
-        self._store, self._restored, ahead, self.engines = open_state(number, catalog, layout, parts)
+        self._store, self._restored, ahead, self.engines = open_state(number, catalog, layout, chunks)
         self.state_id = self._restored.state_id
         self.watermark = self._restored.watermark
         self.outbox: list[Record] = []
         # A new partition saves at once where it starts, so that input lost from then on is noticed.
-        self.unsaved = not parts
+        self.unsaved = not chunks
         self.wall_clock = clock != "events"
         self.waits_for_live_input = False
         self._clock = clock
         self._catalog = catalog
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
         self._intake = Intake(number, catalog, layout, self.engines, lambda letter: self.outbox.append(letter))
-        self._intake.judges_again = self._restored.config_digest != catalog.digest
+        self._intake.config_changed = self._restored.config_digest != catalog.digest
         self.findings = self._intake.findings
 
         self.inputs: dict[Topic, InputCursor] = {}
         for topic in INPUTS:
-            source = Origin(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
-            bookmark = self._restored.bookmarks.get(topic) or InputPosition(
-                source.name, earliest[topic], earliest[topic], 0
+            origin = Origin(layout.names[topic], 0 if topic is Topic.REFERENCE else number)
+            position = self._restored.positions.get(topic) or InputPosition(
+                origin.name, earliest[topic], earliest[topic], 0
             )
-            self.inputs[topic] = InputCursor(bookmark, source, self._max_delay)
+            self.inputs[topic] = InputCursor(position, origin, self._max_delay)
         for topic, messages in ahead.items():
-            arrivals = RawBatch(self.inputs[topic].source, *zip(*messages, strict=True))
-            self._intake.take_saved(topic, self.inputs[topic], arrivals, self.watermark)
-        self._lanes = [stream.waiting.lane for stream in self.inputs.values()]
+            raw_batch = RawBatch(self.inputs[topic].origin, *zip(*messages, strict=True))
+            self._intake.take_saved(topic, self.inputs[topic], raw_batch, self.watermark)
+        self._queues = [cursor.waiting.queue for cursor in self.inputs.values()]
 
         # The keyed inputs that are not to be read for now, since they are ahead and much of them waits.
         self.paused: set[Topic] = set()
@@ -114,19 +114,19 @@ class Partition:
 
     def take(self, topic: Topic, records: Sequence[Fetched], position: int) -> None:
         """Take in what was fetched below `position`. Offsets have gaps, so that is not the last one plus 1."""
-        stream = self.inputs[topic]
-        if position <= stream.position:
+        cursor = self.inputs[topic]
+        if position <= cursor.position:
             return
         first, first_new = (
             bisect_left(records, offset, key=attrgetter("offset"))
-            for offset in (stream.position, max(stream.position, stream.read_before))
+            for offset in (cursor.position, max(cursor.position, cursor.read_before))
         )
         if again := records[first:first_new]:
-            self._intake.take_again(topic, stream, raw_batch_of(stream.source, again), self.watermark)
+            self._intake.take_again(topic, cursor, raw_batch_of(cursor.origin, again), self.watermark)
         if new := records[first_new:]:
-            arrivals = raw_batch_of(stream.source, new)
-            self._intake.take_new(topic, stream, arrivals, self.watermark, wall_clock=self.wall_clock)
-        stream.position = position
+            raw_batch = raw_batch_of(cursor.origin, new)
+            self._intake.take_new(topic, cursor, raw_batch, self.watermark, wall_clock=self.wall_clock)
+        cursor.position = position
         self.unsaved = True
 
     @property
@@ -144,7 +144,7 @@ class Partition:
         if self._stopped_early:
             return 0
         second_end = end_of_second(self.watermark)
-        waiting = (self.inputs[topic].waiting.lane.time_of_item(0) + 1 for topic in _ANSWERED_AT_ONCE)
+        waiting = (self.inputs[topic].waiting.queue.time_of_item(0) + 1 for topic in _ANSWERED_AT_ONCE)
         longest = min(max(self._max_delay // 4, _SHORTEST_REST), _LONGEST_REST)
         return min(min(second_end, *waiting) + self._max_delay - wall_clock, longest)
 
@@ -159,7 +159,7 @@ class Partition:
         reached = {
             topic: self.inputs[topic].reached(self.watermark, wall_clock, self._late_since) for topic in KEYED_INPUTS
         }
-        self._doubt_gaps(reached)
+        self._hold_at_gaps(reached)
         ceiling = max(self.watermark, now - self._max_delay) if self.wall_clock else END_OF_TIME
         allowed = 0 if self.inputs[Topic.REFERENCE].rereading else min(ceiling, *reached.values())
 
@@ -174,8 +174,8 @@ class Partition:
             self._late_since = None
             self._revise_if_due(now)
             self.outbox += self.engines.advance(self.watermark)
-        for stream in self.inputs.values():
-            stream.waiting.forget_applied(self.watermark)
+        for cursor in self.inputs.values():
+            cursor.waiting.forget_applied(self.watermark)
         self.paused = {
             topic for topic, ts in reached.items() if self.inputs[topic].may_pause and ts > min(allowed, next_ts)
         }
@@ -191,58 +191,58 @@ class Partition:
 
     def note_lost(self, topic: Topic, what: str) -> None:
         """Leaves a dead letter in the place of input that is gone."""
-        stream = self.inputs[topic]
+        cursor = self.inputs[topic]
         remedy = "Figures from that time may be wrong: check them with `volsettle replay` on the feed's own files."
-        received = ReceivedMessage(stream.source, stream.position, b"")
+        received = ReceivedMessage(cursor.origin, cursor.position, b"")
         self.outbox.append(received.dead_letter(Refusal(Reason.INPUT_LOST, f"{what} {remedy}"), self.watermark, None))
 
     def commit(self) -> Commit:
         """All that changed since the last commit. Call it after a `step`."""
         ahead = {topic: saved for topic in KEYED_INPUTS if (saved := self.inputs[topic].to_save(self.watermark))}
-        bookmarks = {topic: stream.bookmark(self.watermark) for topic, stream in self.inputs.items()}
-        rereading = any(stream.rereading for stream in self.inputs.values())
-        pieces = self.engines.save() | (AHEAD.pack(ahead) if ahead else {})
+        positions = {topic: cursor.input_position(self.watermark) for topic, cursor in self.inputs.items()}
+        rereading = any(cursor.rereading for cursor in self.inputs.values())
+        entries = self.engines.save() | (AHEAD.pack(ahead) if ahead else {})
         checkpoint = Checkpoint(
             format=FORMAT,
             partitions=self._restored.partitions,
             config_digest=self._restored.config_digest if rereading else self._catalog.digest,
             watermark=self.watermark,
-            bookmarks=bookmarks,
-            state_bytes=size_of(pieces),
+            positions=positions,
+            state_bytes=size_of(entries),
             clock="wall" if self.wall_clock else "events",
             state_id=self.state_id,
             unfinished=self._stopped_early or self.has_late_input,
         )
-        changes = self._store.changes_to(pieces | SAVED_CHECKPOINT.pack(checkpoint))
+        changes = self._store.changes_to(entries | SAVED_CHECKPOINT.pack(checkpoint))
         records, self.outbox, self.unsaved = self.outbox, [], False
-        return Commit(records, changes, {topic: bookmarks[topic].resume for topic in KEYED_INPUTS})
+        return Commit(records, changes, {topic: positions[topic].resume for topic in KEYED_INPUTS})
 
     def _next_ts(self) -> int:
-        return min(lane.time_of_item(0) for lane in self._lanes)
+        return min(queue.time_of_item(0) for queue in self._queues)
 
-    def _doubt_gaps(self, reached: dict[Topic, int]) -> None:
+    def _hold_at_gaps(self, reached: dict[Topic, int]) -> None:
         """Holds time for an input that skips a day on which the others go on, since its dates may be wrong."""
         least = min(reached.values())
         for topic, ts in reached.items():
-            stream = self.inputs[topic]
-            if least <= self.watermark or not stream.unread or ts <= least + DAY:
+            cursor = self.inputs[topic]
+            if least <= self.watermark or not cursor.unread or ts <= least + DAY:
                 continue
-            if (resumes_at := stream.waiting.lane.first_time_from(least)) <= least + DAY:
+            if (resumes_at := cursor.waiting.queue.first_time_from(least)) <= least + DAY:
                 continue
-            if stream.waiting.size <= limits.BYTES_READ_PAST_A_GAP:
+            if cursor.waiting.size <= limits.BYTES_READ_PAST_A_GAP:
                 reached[topic] = self.watermark
             else:
-                self.findings["input_paused"] = Finding("input_paused", stream.source.name, resumes_at, least)
+                self.findings["input_paused"] = Finding("input_paused", cursor.origin.name, resumes_at, least)
 
     def _apply_before(self, allowed: int, out_of_time: Callable[[], bool]) -> None:
         while self._next_ts() < allowed:
-            until = min(allowed, *(lane.time_of_item(_EVENTS_AT_A_TIME) + 1 for lane in self._lanes))
-            due = iter(release(self._lanes, until))
+            until = min(allowed, *(queue.time_of_item(_EVENTS_AT_A_TIME) + 1 for queue in self._queues))
+            due = iter(release(self._queues, until))
             self.engines.apply_into(self.outbox, self._until_enough(due, out_of_time))
             self.unsaved = True
             left = list(due)
-            for topic, stream in self.inputs.items():
-                stream.waiting.lane.put_back([event for event in left if event.topic is topic])
+            for topic, cursor in self.inputs.items():
+                cursor.waiting.queue.put_back([event for event in left if event.topic is topic])
             if left or self._has_done_enough(out_of_time):
                 return
 
@@ -280,6 +280,6 @@ class Partition:
             self._moved_at = now
         self._moved_at = self._moved_at or now
         silent = [self.inputs[topic] for topic, ts in reached.items() if ts <= self.watermark]
-        if now - self._moved_at > _LONGEST_UNTOLD_WAIT and silent and not any(stream.unread for stream in silent):
-            names = ", ".join(stream.source.name for stream in silent)
+        if now - self._moved_at > _LONGEST_UNTOLD_WAIT and silent and not any(cursor.unread for cursor in silent):
+            names = ", ".join(cursor.origin.name for cursor in silent)
             self.findings["waiting_for_input"] = Finding("waiting_for_input", names, furthest, self.watermark)

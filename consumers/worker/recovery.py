@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from logging import WARNING
 
-from consumers.worker.checkpoint import CHECKPOINT, SAVED_CHECKPOINT, joined, require_same_layout
+from consumers.worker.checkpoint import CHECKPOINT, SAVED_CHECKPOINT, join_chunks, require_same_layout
 from consumers.worker.partition import ClockFlag, Partition
 from pipeline.contracts.catalog import Catalog
 from pipeline.state.registry import UnreadableState
@@ -32,15 +32,15 @@ async def recover(
     """`state_ends` has, by partition, where the saved state ended once the previous owner was fenced."""
     states = [TopicPartition(layout.names[Topic.STATE], number) for number in state_ends]
     inputs = list({layout.input_partition(topic, number) for topic in INPUTS for number in state_ends})
-    async with connection.consumer() as reader:
+    async with connection.consumer() as consumer:
         async with deadline():
-            earliest, ends = await reader.beginning_offsets(states + inputs), await reader.end_offsets(inputs)
+            earliest, ends = await consumer.beginning_offsets(states + inputs), await consumer.end_offsets(inputs)
         saved = await read_compacted(
-            reader, {state: range(earliest[state], state_ends[state.partition]) for state in states}
+            consumer, {state: range(earliest[state], state_ends[state.partition]) for state in states}
         )
         stateless = [state.partition for state in states if not saved[state]]
         if stateless and 0 not in state_ends:
-            await _require_partitions_not_added(reader, layout)
+            await _require_partitions_not_added(consumer, layout)
 
     await _require_state_where_offsets(connection, catalog, layout, stateless)
     partitions = []
@@ -74,12 +74,12 @@ async def _require_state_where_offsets(
                 )
 
 
-async def _require_partitions_not_added(reader: AIOKafkaConsumer, layout: TopicLayout) -> None:
+async def _require_partitions_not_added(consumer: AIOKafkaConsumer, layout: TopicLayout) -> None:
     """A partition that was added later has no state of its own to show that, so partition 0's is asked."""
     first = TopicPartition(layout.names[Topic.STATE], 0)
-    kept = await retained_offsets(reader, [first])
+    kept = await retained_offsets(consumer, [first])
     with suppress(UnreadableState):
-        checkpoint = joined((await read_compacted(reader, kept))[first]).get(CHECKPOINT, b"")
+        checkpoint = join_chunks((await read_compacted(consumer, kept))[first]).get(CHECKPOINT, b"")
         require_same_layout(SAVED_CHECKPOINT.unpack(checkpoint), layout)
 
 
@@ -93,48 +93,48 @@ def _adopt_ids(partition: Partition, topic_ids: TopicIds) -> None:
             "taken to hold for the inputs here too, which is so only if the copy kept them."
         )
         tell(WARNING, "state_copied", text, partition=partition.number)
-    for topic, stream in partition.inputs.items():
-        if was_copied or stream.topic_id is None:
-            partition.unsaved |= stream.topic_id != topic_ids[topic]
-            stream.topic_id = topic_ids[topic]
+    for topic, cursor in partition.inputs.items():
+        if was_copied or cursor.topic_id is None:
+            partition.unsaved |= cursor.topic_id != topic_ids[topic]
+            cursor.topic_id = topic_ids[topic]
 
 
 def _require_same_topic(
     partition: Partition, topic: Topic, topic_id: str | None, kept: range, accept_loss: bool
 ) -> None:
-    stream = partition.inputs[topic]
-    if topic_id in (None, stream.topic_id):
+    cursor = partition.inputs[topic]
+    if topic_id in (None, cursor.topic_id):
         return
     what = (
-        f"{stream.source.name} was deleted and created again, and with it went whatever partition "
-        f"{stream.source.partition} held from offset {stream.position} on."
+        f"{cursor.origin.name} was deleted and created again, and with it went whatever partition "
+        f"{cursor.origin.partition} held from offset {cursor.position} on."
     )
     if not accept_loss:
         raise VolsettleError(
             f"Input is lost: {what} To go on from the new topic's first message, run once with --accept-lost-input."
         )
     partition.note_lost(topic, what)
-    stream.topic_id = topic_id
-    stream.start_again(kept.start)
+    cursor.topic_id = topic_id
+    cursor.start_again(kept.start)
 
 
 def _require_input_kept(partition: Partition, topic: Topic, kept: range, accept_loss: bool) -> None:
-    stream = partition.inputs[topic]
-    where = f"{stream.source.name} partition {stream.source.partition}"
-    if stream.read_before > kept.stop:
+    cursor = partition.inputs[topic]
+    where = f"{cursor.origin.name} partition {cursor.origin.partition}"
+    if cursor.read_before > kept.stop:
         raise VolsettleError(
-            f"{where} ends at offset {kept.stop}, but was already read to {stream.read_before}: it was truncated "
+            f"{where} ends at offset {kept.stop}, but was already read to {cursor.read_before}: it was truncated "
             "or created again. Restore it, or start afresh under another `topics.prefix`."
         )
-    if stream.position >= kept.start:
+    if cursor.position >= kept.start:
         return
     if not accept_loss:
         raise VolsettleError(
-            f"Input is lost: Kafka's retention deleted offsets {stream.position} to {kept.start - 1} of {where} "
+            f"Input is lost: Kafka's retention deleted offsets {cursor.position} to {kept.start - 1} of {where} "
             "before they were processed. To go on without them, run once with --accept-lost-input. "
             "Raise the topic's retention so that it outlasts any outage."
         )
     partition.note_lost(
-        topic, f"Kafka deleted offsets {stream.position} to {kept.start - 1} before they were processed."
+        topic, f"Kafka deleted offsets {cursor.position} to {kept.start - 1} before they were processed."
     )
-    stream.position = kept.start
+    cursor.position = kept.start

@@ -16,7 +16,7 @@ _RECOUNT_EVERY_BYTES: Final = 512 * 1024
 class Batch(NamedTuple):
     """Fetched messages, and for each its event, or None if it has none to apply."""
 
-    arrivals: RawBatch
+    raw_batch: RawBatch
     events: list[Event | None]
     oldest_ts: int
     newest_ts: int
@@ -25,13 +25,13 @@ class Batch(NamedTuple):
     accepted: int
 
     @classmethod
-    def of(cls, arrivals: RawBatch, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
+    def of(cls, raw_batch: RawBatch, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
         return cls(
-            arrivals,
+            raw_batch,
             events,
             in_time_order[0].ts,
             in_time_order[-1].ts,
-            sum(map(len, arrivals.raws)),
+            sum(map(len, raw_batch.raws)),
             len(in_time_order),
         )
 
@@ -39,9 +39,9 @@ class Batch(NamedTuple):
         kept = {index: event for index, event in enumerate(self.events) if event and is_wanted(event)}
         if not kept:
             return None
-        source, positions, raws, times = self.arrivals
-        arrivals = RawBatch(source, [positions[i] for i in kept], [raws[i] for i in kept], [times[i] for i in kept])
-        return Batch.of(arrivals, list(kept.values()), sorted(kept.values(), key=time_of))
+        origin, positions, raws, times = self.raw_batch
+        raw_batch = RawBatch(origin, [positions[i] for i in kept], [raws[i] for i in kept], [times[i] for i in kept])
+        return Batch.of(raw_batch, list(kept.values()), sorted(kept.values(), key=time_of))
 
 
 class Waiting:
@@ -52,7 +52,7 @@ class Waiting:
     """
 
     def __init__(self) -> None:
-        self.lane: EventQueue[Event] = EventQueue()
+        self.queue: EventQueue[Event] = EventQueue()
         self.size = 0
         self._batches: deque[Batch] = deque()
         self._saved: list[Batch] = []
@@ -60,14 +60,14 @@ class Waiting:
 
     @property
     def first_offset(self) -> int | None:
-        return self._batches[0].arrivals.positions[0] if self._batches else None
+        return self._batches[0].raw_batch.positions[0] if self._batches else None
 
-    def add(self, arrivals: RawBatch, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
+    def add(self, raw_batch: RawBatch, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
         accepted = list(filter(None, events))
         if not accepted:
             return None
-        self.lane.add(accepted)
-        batch = Batch.of(arrivals, events, accepted)
+        self.queue.add(accepted)
+        batch = Batch.of(raw_batch, events, accepted)
         if from_state:
             self._saved.append(batch)
         else:
@@ -77,7 +77,7 @@ class Waiting:
 
     def forget_applied(self, watermark: int) -> None:
         """Drops whole batches as they are done with, and now and then what is done with of the others."""
-        applied_before = min(watermark, self.lane.time_of_item(0))
+        applied_before = min(watermark, self.queue.time_of_item(0))
         while self._batches and self._batches[0].newest_ts < applied_before:
             self.size -= self._batches.popleft().size
         if self.size > self._recount_at:
@@ -88,12 +88,12 @@ class Waiting:
 
     def offsets_before(self, watermark: int) -> list[int]:
         """Of the messages that still wait although the watermark has passed them, in rising order."""
-        overdue = set(map(id, self.lane.before(watermark)))
+        overdue = set(map(id, self.queue.before(watermark)))
         return [
             offset
             for batch in (self._batches if overdue else ())
             if batch.oldest_ts < watermark
-            for offset, event in zip(batch.arrivals.positions, batch.events, strict=True)
+            for offset, event in zip(batch.raw_batch.positions, batch.events, strict=True)
             if id(event) in overdue
         ]
 
@@ -102,7 +102,7 @@ class Waiting:
         self._saved = self._still_waiting(self._saved, watermark)
         room = limits.SAVED_MESSAGE_BYTES - sum(batch.size for batch in self._saved)
         while self._batches and (
-            self._batches[0].newest_ts > far_ahead or self._batches[0].newest_ts < self.lane.time_of_item(0)
+            self._batches[0].newest_ts > far_ahead or self._batches[0].newest_ts < self.queue.time_of_item(0)
         ):
             left = self._still_waiting([self._batches[0]], watermark)
             if any(batch.oldest_ts <= far_ahead or batch.size > room for batch in left):
@@ -111,10 +111,10 @@ class Waiting:
             # Without its clocks and refusals, which a new owner must not meet again.
             self._saved += filter(None, (batch.only(bool) for batch in left))
             room -= sum(batch.size for batch in left)
-        return [SavedMessage(*row) for batch in self._saved for row in zip(*batch.arrivals[1:], strict=True)]
+        return [SavedMessage(*row) for batch in self._saved for row in zip(*batch.raw_batch[1:], strict=True)]
 
     def _still_waiting(self, batches: Iterable[Batch], watermark: int) -> list[Batch]:
-        overdue = set(map(id, self.lane.before(watermark)))
+        overdue = set(map(id, self.queue.before(watermark)))
 
         def waits(event: Event) -> bool:
             return event.ts >= watermark or id(event) in overdue

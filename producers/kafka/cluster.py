@@ -74,9 +74,9 @@ class Cluster:
             consumer.resume(*(place for place in consumer.paused() if not self.backlogs[place].full))
             fetched = await consumer.getmany(timeout_ms=_POLL_MS)
             for place, backlog in self.backlogs.items():
-                source, mapping = Origin(*place), self._mappings[place.topic]
+                origin, mapping = Origin(*place), self._mappings[place.topic]
                 for record in fetched.get(place, ()):
-                    posting = self._route(ReceivedMessage(source, record.offset, record.value or b""), mapping)
+                    posting = self._route(ReceivedMessage(origin, record.offset, record.value or b""), mapping)
                     backlog.add(Read(place, record.offset + 1, posting))
                 end = consumer.last_stable_offset(place)
                 backlog.behind = end is None or await consumer.position(place) < end

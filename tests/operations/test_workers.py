@@ -140,5 +140,5 @@ async def test_nothing_is_counted_of_a_commit_that_fails():
     partition.take(Topic.QUOTES, [SimpleNamespace(offset=0, value=b"bad", timestamp=0)], 1)
     assert (len(partition.outbox), holding.unread(Topic.QUOTES)) == (1, 6)
     with pytest.raises(KafkaError):
-        await CommitScheduler(holding, Refusing(), OperatorLog("", status.operator_log), status).flush()
+        await CommitScheduler(holding, Refusing(), OperatorLog("", status.notices), status).flush()
     assert (status.commits, status.dead_letters, status.records, status.messages) == (0, {}, {}, {})

@@ -10,7 +10,7 @@ from aiokafka.errors import KafkaError
 from consumers.monitoring.operator_log import OperatorLog
 from consumers.monitoring.status import OwnedPartition, Status
 from consumers.worker import commit_scheduler
-from consumers.worker.commit_scheduler import CommitScheduler, publish
+from consumers.worker.commit_scheduler import CommitScheduler, schedule_commits
 from consumers.worker.partition import Partition
 from schemas.topics import INPUTS, Topic
 from tests.support.running import EXAMPLES, catalog
@@ -38,14 +38,14 @@ class Worker:
     def __init__(self):
         self.begun, self.ends = [], {}
         self.partitions = [Partition(number, catalog(), LAYOUT, {}, dict.fromkeys(INPUTS, 0)) for number in range(3)]
-        self._publishers = list(map(self._publisher, self.partitions))
+        self._schedulers = list(map(self._scheduler, self.partitions))
 
     async def publish(self):
         for _ in range(3):
-            await publish(self._publishers, 0)
+            await schedule_commits(self._schedulers, 0)
             await asyncio.sleep(0)
 
-    def _publisher(self, partition):
+    def _scheduler(self, partition):
         async def commit(commit):
             self.begun.append((partition.number, commit.records))
             self.ends[partition.number] = asyncio.Future()

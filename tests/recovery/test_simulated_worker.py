@@ -108,9 +108,9 @@ def test_the_scenarios_hold_every_kind_of_record():
 
 
 def test_the_comparison_fails_if_waiting_messages_are_not_read_again(monkeypatch):
-    bookmark = InputCursor.bookmark
+    saved = InputCursor.input_position
     monkeypatch.setattr(
-        InputCursor, "bookmark", lambda self, ts: msgspec.structs.replace(bookmark(self, ts), resume=self.position)
+        InputCursor, "input_position", lambda self, ts: msgspec.structs.replace(saved(self, ts), resume=self.position)
     )
     assert len(list(differing_seeds(range(50), wall_clock=False))) > 5
 

@@ -71,7 +71,7 @@ def test_past_the_limit_what_is_stamped_ahead_is_refused_once_and_the_rest_goes_
     refused = driver.records.of("dead_letter")
     assert set(refused.reasons) == {"from_the_future"} and len(set(refused.show("id"))) == len(refused)
     driver.run()
-    assert len(driver.partition.inputs[Topic.TRADES].waiting.lane) == 20 * 500 - len(refused) < 8000
+    assert len(driver.partition.inputs[Topic.TRADES].waiting.queue) == 20 * 500 - len(refused) < 8000
 
 
 def test_an_input_whose_time_stands_still_does_not_wait_without_bound(monkeypatch):

@@ -34,9 +34,9 @@ class Fetched(Protocol):
     def timestamp(self) -> int: ...
 
 
-def raw_batch_of(source: Origin, records: Sequence[Fetched]) -> RawBatch:
+def raw_batch_of(origin: Origin, records: Sequence[Fetched]) -> RawBatch:
     return RawBatch(
-        source,
+        origin,
         [record.offset for record in records],
         [record.value or b"" for record in records],
         [record.timestamp * MILLISECOND for record in records],

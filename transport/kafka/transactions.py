@@ -63,7 +63,7 @@ class Committer:
     async def commit(self, commit: Commit) -> None:
         outgoing = Outgoing(self._layout)
         outgoing.add_records(commit.records)
-        outgoing.queues[Topic.STATE, self._partition] = [(key.encode(), part) for key, part in commit.state.items()]
+        outgoing.queues[Topic.STATE, self._partition] = [(key.encode(), chunk) for key, chunk in commit.state.items()]
         # Recovery takes its offsets from the state. The group's copy is for tools that show lag.
         offsets = {
             TopicPartition(self._layout.names[topic], self._partition): offset

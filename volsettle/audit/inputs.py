@@ -73,7 +73,7 @@ class TopicInput:
             if batch.partition_range.topic in INPUTS:
                 observer.see_events([event for _, event in accepted(batch, validator) if not isinstance(event, Clock)])
                 return
-            for value in batch.arrivals.raws:
+            for value in batch.raw_batch.raws:
                 if record := as_record(value):
                     observer.see_record(record)
 
@@ -104,10 +104,10 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Cl
         )
         return is_ours and verdict.topic is partition_range.topic
 
-    verdicts: list[ValidationResult] = validator.validate(batch.arrivals)
+    verdicts: list[ValidationResult] = validator.validate(batch.raw_batch)
     return [
         (arrived, verdict)
-        for arrived, verdict in zip(batch.arrivals.times, verdicts, strict=True)
+        for arrived, verdict in zip(batch.raw_batch.times, verdicts, strict=True)
         if not isinstance(verdict, Refused | Skipped) and is_in_place(verdict, batch.partition_range)
     ]
 

@@ -124,7 +124,7 @@ class Recomputation:
 
     def _take_published(self, batch: Batch) -> None:
         kept = []
-        for value in batch.arrivals.raws:
+        for value in batch.raw_batch.raws:
             record = as_record(value)
             if record is None or (ts := _time_of(record)) is None:
                 continue

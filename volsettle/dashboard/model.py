@@ -3,7 +3,7 @@
 import time
 from collections import deque
 
-from consumers.history.sampler import NewRecords, TopicSampler, in_turns
+from consumers.history.sampler import NewRecords, TopicSampler, in_slices
 from pipeline.admission import Validator
 from pipeline.contracts.catalog import Catalog
 from schemas.records import Midpoint, Settlement
@@ -58,7 +58,9 @@ class DashboardModel:
         self._past_ends.append((self.taken_at, sampler.ends))
         while len(self._past_ends) > 1 and self._past_ends[1][0] < self.taken_at - _BEHIND_AFTER:
             self._past_ends.popleft()
-        await self.take({topic: await sampler.news(topic, *_DEPTHS.get(topic, _LAST_MESSAGE)) for topic in self.topics})
+        await self.take(
+            {topic: await sampler.new_records(topic, *_DEPTHS.get(topic, _LAST_MESSAGE)) for topic in self.topics}
+        )
         for root in self.market.products:
             await self._follow_window(root)
 
@@ -66,15 +68,15 @@ class DashboardModel:
         for topic, activity in self.topics.items():
             activity.take(news[topic])
         for topic in (Topic.QUOTES, Topic.TRADES, Topic.VOL_TRADES):
-            async for records in in_turns(news[topic]):
+            async for records in in_slices(news[topic]):
                 self.market.take_inputs(records)
-        async for records in in_turns(news[Topic.MIDPOINTS]):
+        async for records in in_slices(news[Topic.MIDPOINTS]):
             for midpoint in decoded(records, Midpoint):
                 self.market.take_midpoint(midpoint)
-        async for records in in_turns(news[Topic.SETTLEMENTS]):
+        async for records in in_slices(news[Topic.SETTLEMENTS]):
             for settlement in decoded(records, Settlement):
                 self.closes.add(settlement)
-        async for records in in_turns(news[Topic.REFERENCE]):
+        async for records in in_slices(news[Topic.REFERENCE]):
             self._reference.take(records)
         self.matches.take(news[Topic.PREMIUM_LEGS], news[Topic.HEDGE_ALLOCATIONS])
         self.letters.take(news[Topic.DEAD_LETTERS])

@@ -31,19 +31,19 @@ async def check_reference(
     reference: list[events.Reference] = []
     async with aclosing(read_history(connection, catalog.config, [Topic.REFERENCE])) as batches:
         async for batch in batches:
-            verdicts = validator.validate(batch.arrivals)
+            results = validator.validate(batch.raw_batch)
             reference += [
-                each for each in verdicts if isinstance(each, events.Reference) and week_ago <= each.trade_date <= day
+                each for each in results if isinstance(each, events.Reference) and week_ago <= each.trade_date <= day
             ]
     # A rate future's settlements may be sent only for the rate's sake.
     in_use = {*catalog.config.settle, *({each.product for each in reference} - {*catalog.config.rate_futures})}
     since, _ = catalog.calendar.span(week_ago)
-    for verdict in validated(await _newest(connection, catalog.config, market), validator):
-        if not isinstance(verdict, Refused) and verdict.ts >= since:
-            in_use.add(getattr(verdict, "root", None))
+    for result in validated(await _newest(connection, catalog.config, market), validator):
+        if not isinstance(result, Refused) and result.ts >= since:
+            in_use.add(getattr(result, "root", None))
     products = {root: state for root, state in readiness(reference, day, catalog).items() if root in in_use}
     if products:
-        return [finding for root, state in products.items() for finding in _judge(root, state, day, catalog)]
+        return [finding for root, state in products.items() for finding in _findings_for(root, state, day, catalog)]
     detail = f"No product that trades on {day} has had reference or market data in the week before."
     remedy = "Send the prior settlements and the rate. List products under `settle` to have them always checked."
     return [Finding("reference", "warning", detail, remedy)]
@@ -54,11 +54,11 @@ async def _newest(connection: Connection, config: Config, market: Mapping[Topic,
         return []
     async with open_sampler(connection, config, market) as sampler:
         await sampler.find_ends()
-        news = [each for topic in market for each in await sampler.news(topic, _NEWEST_MESSAGES)]
-    return [record for records, _ in news for record in records]
+        newest = [each for topic in market for each in await sampler.new_records(topic, _NEWEST_MESSAGES)]
+    return [record for records, _ in newest for record in records]
 
 
-def _judge(root: str, state: Readiness, day: date, catalog: Catalog) -> Iterator[Finding]:
+def _findings_for(root: str, state: Readiness, day: date, catalog: Catalog) -> Iterator[Finding]:
     send = f"Send an `official_settlement` of {catalog.calendar.previous_business_day(day)} for"
     if state.missing_priors:
         symbols = " and ".join(state.missing_priors)

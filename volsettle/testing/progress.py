@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
-from consumers.worker.checkpoint import joined, take_checkpoint
+from consumers.worker.checkpoint import join_chunks, take_checkpoint
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 from transport.kafka import TopicPartition
 from transport.kafka.connection import Connection
@@ -42,11 +42,11 @@ async def committed(connection: Connection, layout: TopicLayout, topic: Topic) -
     return values
 
 
-def _has_read(parts: dict[str, bytes], number: int, layout: TopicLayout, sent: dict[TopicPartition, int]) -> bool:
-    if not parts:
+def _has_read(chunks: dict[str, bytes], number: int, layout: TopicLayout, sent: dict[TopicPartition, int]) -> bool:
+    if not chunks:
         return False
-    checkpoint = take_checkpoint(joined(parts))
-    bookmarks = checkpoint.bookmarks
-    if checkpoint.unfinished or checkpoint.watermark < min(bookmarks[topic].reached for topic in KEYED_INPUTS):
+    checkpoint = take_checkpoint(join_chunks(chunks))
+    positions = checkpoint.positions
+    if checkpoint.unfinished or checkpoint.watermark < min(positions[topic].reached for topic in KEYED_INPUTS):
         return False
-    return all(bookmarks[topic].read_to >= sent[layout.input_partition(topic, number)] for topic in INPUTS)
+    return all(positions[topic].read_to >= sent[layout.input_partition(topic, number)] for topic in INPUTS)

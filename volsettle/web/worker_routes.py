@@ -46,6 +46,6 @@ def routes(settings: WorkerSettings, status: Status) -> list[web.RouteDef]:
     async def ready(_: web.Request) -> web.Response:
         if not status.ready:
             return web.Response(status=503, text="not ready: waiting for Kafka, or taking over partitions\n")
-        return web.Response(text="ready: serving\n" if status.holdings else "ready: standing by\n")
+        return web.Response(text="ready: serving\n" if status.owned_partitions else "ready: standing by\n")
 
     return [web.get("/metrics", metrics), web.get("/healthz", alive), web.get("/readyz", ready)]
