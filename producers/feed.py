@@ -34,7 +34,7 @@ from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.connection import KAFKA_FAULTS, Connection, describe
 from transport.kafka.sender import Outgoing, Sender, open_sender
 from transport.kafka.topics import TopicLayout, ensure_topics
-from transport.log import tell
+from transport.log import log_event
 
 _MESSAGES_AT_A_TIME = 5000
 _PACING_SECONDS = 0.1
@@ -76,20 +76,20 @@ async def feed(paths: Sequence[Path], connection: Connection, catalog: Catalog, 
 
 async def feed_inputs(inputs: InputFiles, connection: Connection, catalog: Catalog, options: FeedOptions) -> Fed:
     reader = FileReader(catalog, options.reading, inputs.files)
-    postings = _Router(catalog)
-    fed = Fed(skipped=postings.skipped)
-    files = postings.of_files(reader, inputs, options.on_read)
+    router = _Router(catalog)
+    fed = Fed(skipped=router.skipped)
+    files = router.route_files(reader, inputs, options.on_read)
     if inputs.live:
         # Sent at once: a worker waits out `max_delay` itself, and would find late what had waited here too.
         max_delay = catalog.config.max_delay_ms * MILLISECOND
-        stretches = follow(files, reader.read(inputs.live), postings.of, postings.time, max_delay, at_once=True)
+        blocks = follow(files, reader.read(inputs.live), router.route, router.time, max_delay, at_once=True)
     else:
         # What is sent cannot be taken back, so the files' order is found out first.
-        stretches = merge(files, hold_all=not await asyncio.to_thread(_in_order, reader, inputs, catalog))
+        blocks = merge(files, hold_all=not await asyncio.to_thread(_in_order, reader, inputs, catalog))
     try:
         layout = await ensure_topics(connection, catalog.config, (*INPUTS, *OUTPUTS))
         async with open_sender(connection, layout) as sender:
-            await _Feed(sender, layout, options, fed).run(postings, stretches, live=inputs.live is not None)
+            await _Feed(sender, layout, options, fed).run(router, blocks, live=inputs.live is not None)
     except KAFKA_FAULTS as fault:
         if not fed.sent:
             raise connection.unreachable(fault) from None
@@ -103,10 +103,10 @@ async def feed_inputs(inputs: InputFiles, connection: Connection, catalog: Catal
 
 
 def _in_order(reader: FileReader, inputs: InputFiles, catalog: Catalog) -> bool:
-    postings = _Router(catalog)
+    router = _Router(catalog)
     try:
-        for _ in merge(postings.of_files(reader, inputs, int), hold_all=False):
-            postings.refused.clear()
+        for _ in merge(router.route_files(reader, inputs, int), hold_all=False):
+            router.refused.clear()
     except OutOfOrder:
         return False
     return True
@@ -131,35 +131,39 @@ class _Router:
         return end_of_input(self._catalog, self.shown_end(), self._unstamped)
 
     def show_time(self, in_order: list[_RoutedMessage]) -> None:
-        for posting in in_order:
-            if posting.root == EVERY_ROOT and posting.topic is not Topic.REFERENCE:
-                self.time.see_clock(posting.ts)
-            elif posting.stamped:
-                self.time.see(posting.ts, is_reference=posting.topic is Topic.REFERENCE)
+        for routed in in_order:
+            if routed.root == EVERY_ROOT and routed.topic is not Topic.REFERENCE:
+                self.time.see_clock(routed.ts)
+            elif routed.stamped:
+                self.time.see(routed.ts, is_reference=routed.topic is Topic.REFERENCE)
 
-    def of_files(self, reader: FileReader, inputs: InputFiles, on_read: OnRead) -> list[Iterator[list[_RoutedMessage]]]:
-        def of_file(number: int, block: Validated) -> list[_RoutedMessage]:
-            postings = self.of(block)
-            if not inputs.live and (last := next((each for each in reversed(postings) if each.stamped), None)):
+    def route_files(
+        self, reader: FileReader, inputs: InputFiles, on_read: OnRead
+    ) -> list[Iterator[list[_RoutedMessage]]]:
+        def route_block(number: int, block: Validated) -> list[_RoutedMessage]:
+            messages = self.route(block)
+            if not inputs.live and (last := next((each for each in reversed(messages) if each.stamped), None)):
                 self._last_line_ts[number] = last.ts
-            return postings
+            return messages
 
-        return [map(partial(of_file, number), reader.read(file, on_read)) for number, file in enumerate(inputs.files)]
+        return [
+            map(partial(route_block, number), reader.read(file, on_read)) for number, file in enumerate(inputs.files)
+        ]
 
-    def of(self, block: Validated) -> list[_RoutedMessage]:
-        postings = []
-        for verdict, raw in zip(block.verdicts, block.raws, strict=True):
-            if isinstance(verdict, Refused):
-                self.refused.append((verdict, raw))
-            elif isinstance(verdict, Clock):
-                postings.append(_RoutedMessage(verdict.ts, Topic.QUOTES, EVERY_ROOT, raw))
+    def route(self, block: Validated) -> list[_RoutedMessage]:
+        messages = []
+        for result, raw in zip(block.verdicts, block.raws, strict=True):
+            if isinstance(result, Refused):
+                self.refused.append((result, raw))
+            elif isinstance(result, Clock):
+                messages.append(_RoutedMessage(result.ts, Topic.QUOTES, EVERY_ROOT, raw))
             else:
-                stamped = not isinstance(verdict, _MAY_LACK_A_TIME) or verdict.stamped
-                postings.append(_RoutedMessage(verdict.ts, verdict.topic, verdict.root, raw, stamped))
-                if not stamped and isinstance(verdict, events.Reference):
-                    self._unstamped.add((verdict.trade_date, verdict.ts))
+                stamped = not isinstance(result, _MAY_LACK_A_TIME) or result.stamped
+                messages.append(_RoutedMessage(result.ts, result.topic, result.root, raw, stamped))
+                if not stamped and isinstance(result, events.Reference):
+                    self._unstamped.add((result.trade_date, result.ts))
         self.skipped.update(block.skipped)
-        return postings
+        return messages
 
 
 _MAY_LACK_A_TIME = Skipped | events.Reference
@@ -175,27 +179,27 @@ class _Feed:
         # The event time and the wall time at which pacing began.
         self._began: tuple[int, float] | None = None
 
-    async def run(self, postings: _Router, stretches: Iterator[OrderedBlock[_RoutedMessage]], *, live: bool) -> None:
+    async def run(self, router: _Router, blocks: Iterator[OrderedBlock[_RoutedMessage]], *, live: bool) -> None:
         # In a thread, so that the connection is kept up while a live stream is silent.
-        while stretch := await asyncio.to_thread(next, stretches, None):
-            due, watermark = stretch
-            await self._send_refused(postings.refused)
+        while block := await asyncio.to_thread(next, blocks, None):
+            due, watermark = block
+            await self._send_refused(router.refused)
             # Reference data is acknowledged first, so that no worker can get to its time without it.
-            await self._send([posting for posting in due if posting.topic is Topic.REFERENCE], 0)
-            market = [posting for posting in due if posting.topic is not Topic.REFERENCE]
+            await self._send([routed for routed in due if routed.topic is Topic.REFERENCE], 0)
+            market = [routed for routed in due if routed.topic is not Topic.REFERENCE]
             # A live stream has shown its own time as it came. What is left when it ends is from the files beside it.
             if not live or watermark is None:
-                postings.show_time(due)
+                router.show_time(due)
             if self._options.trusts_stamps:
-                postings.time.trust_every_stamp()
-            end = postings.shown_end()
-            await self._send_market(market, postings.end() if watermark is None else min(watermark, end), end)
-        if self._options.history and postings.time.furthest >= postings.shown_end() > 0:
+                router.time.trust_every_stamp()
+            end = router.shown_end()
+            await self._send_market(market, router.end() if watermark is None else min(watermark, end), end)
+        if self._options.history and router.time.furthest >= router.shown_end() > 0:
             text = (
-                f"A message is stamped {format_ts(postings.time.furthest)}, far from those around it. It was sent, but "
+                f"A message is stamped {format_ts(router.time.furthest)}, far from those around it. It was sent, but "
                 f"time stays at {format_ts(self._last_clock)}. If its stamp is right, feed a `clock` that is past it."
             )
-            tell(WARNING, "stamped_ahead", text)
+            log_event(WARNING, "stamped_ahead", text)
 
     async def _send_market(self, market: list[_RoutedMessage], end: int, paced_until: int) -> None:
         """No clock goes past `end`. A message past `paced_until` is stamped ahead, and is not waited for."""
@@ -215,17 +219,17 @@ class _Feed:
         await asyncio.sleep(_PACING_SECONDS)
         return self._began[0] + int((time.monotonic() - self._began[1]) * self._options.speed * SECOND)
 
-    async def _send(self, postings: list[_RoutedMessage], clock: int) -> None:
+    async def _send(self, messages: list[_RoutedMessage], clock: int) -> None:
         outgoing = Outgoing(self._layout)
-        for posting in postings:
-            if posting.root != EVERY_ROOT:
-                outgoing.add(posting.topic, posting.root, posting.raw)
-            elif posting.topic is Topic.REFERENCE:
-                outgoing.add(posting.topic, None, posting.raw)
+        for routed in messages:
+            if routed.root != EVERY_ROOT:
+                outgoing.add(routed.topic, routed.root, routed.raw)
+            elif routed.topic is Topic.REFERENCE:
+                outgoing.add(routed.topic, None, routed.raw)
             else:
-                outgoing.add_clock(posting.raw)
+                outgoing.add_clock(routed.raw)
         await self._sender.send(outgoing)
-        self._fed.sent += len(postings)
+        self._fed.sent += len(messages)
         # Only now, so that no input's clock can get to a worker before another input's messages.
         if self._options.history and clock > self._last_clock:
             self._last_clock, outgoing = clock, Outgoing(self._layout)
@@ -236,11 +240,11 @@ class _Feed:
         """A line that has a topic and a key goes there, and the worker writes its dead letter."""
         outgoing = Outgoing(self._layout)
         while refused:
-            verdict, raw = refused.popleft()
-            if verdict.topic is None:
-                outgoing.add_records([verdict.letter])
+            result, raw = refused.popleft()
+            if result.topic is None:
+                outgoing.add_records([result.letter])
             else:
-                outgoing.add(verdict.topic, verdict.letter.root, raw)
+                outgoing.add(result.topic, result.letter.root, raw)
             self._fed.refused += 1
-            self._options.on_refusal(verdict.letter)
+            self._options.on_refusal(result.letter)
         await self._sender.send(outgoing)

@@ -22,12 +22,12 @@ TRANSACTION_TIMEOUT_MS = 15_000
 _FORMAT_KEY, _FORMAT = "format", b"1"
 
 
-def offset_key(place: TopicPartition) -> str:
-    return f"{place.topic}/{place.partition}"
+def offset_key(tp: TopicPartition) -> str:
+    return f"{tp.topic}/{tp.partition}"
 
 
-def require_known_format(bookmarks: Mapping[str, bytes]) -> None:
-    found = bookmarks.get(_FORMAT_KEY, _FORMAT)
+def require_known_format(saved_offsets: Mapping[str, bytes]) -> None:
+    found = saved_offsets.get(_FORMAT_KEY, _FORMAT)
     if found != _FORMAT:
         raise VolsettleError(
             f"The bridge's saved offsets have format {quoted(found.decode(errors='replace'))}, and this volsettle "
@@ -55,11 +55,11 @@ async def ensure_bridge_topics(connection: Connection, config: Config, bridge: B
 
 
 class SourceCommitter(Committer):
-    async def carry(self, postings: Sequence[RoutedMessage], next_offsets: Mapping[TopicPartition, int]) -> None:
-        outgoing = addressed(postings, self._layout)
+    async def carry(self, messages: Sequence[RoutedMessage], next_offsets: Mapping[TopicPartition, int]) -> None:
+        outgoing = addressed(messages, self._layout)
         outgoing.queues[Topic.STATE, 0] = [
             (_FORMAT_KEY.encode(), _FORMAT),
-            *((offset_key(place).encode(), str(offset).encode()) for place, offset in next_offsets.items()),
+            *((offset_key(tp).encode(), str(offset).encode()) for tp, offset in next_offsets.items()),
         ]
         async with self._transaction() as producer:
             await self._sender.send(outgoing)
@@ -67,7 +67,7 @@ class SourceCommitter(Committer):
                 await producer.commit_transaction()
 
     def _outputs(self) -> Iterator[TopicPartition]:
-        yield from self._layout.places((*INPUTS, Topic.DEAD_LETTERS))
+        yield from self._layout.topic_partitions((*INPUTS, Topic.DEAD_LETTERS))
 
 
 @asynccontextmanager

@@ -15,7 +15,7 @@ from schemas.records import encode
 from schemas.topics import Topic
 from transport.kafka.sender import Outgoing
 from transport.kafka.topics import TopicLayout
-from transport.log import Occasionally
+from transport.log import ThrottledLog
 
 
 class RoutedMessage(NamedTuple):
@@ -30,7 +30,7 @@ class RoutedMessage(NamedTuple):
 class Router:
     def __init__(self, catalog: Catalog) -> None:
         self._validator = Validator(catalog)
-        self._notices = Occasionally()
+        self._throttled = ThrottledLog()
         self._last_ts = 0
 
     def route(self, received: ReceivedMessage, mapping: Mapping) -> RoutedMessage | None:
@@ -41,32 +41,32 @@ class Router:
             return self.dead_letter(received, refusal)
         if raw is None:
             return None
-        (verdict,) = self._validator.validate(RawBatch(received.origin, [received.position], [raw], [time.time_ns()]))
-        if isinstance(verdict, Refused):
-            letter = verdict.letter
-            if verdict.topic is None:
+        (result,) = self._validator.validate(RawBatch(received.origin, [received.position], [raw], [time.time_ns()]))
+        if isinstance(result, Refused):
+            letter = result.letter
+            if result.topic is None:
                 return self.dead_letter(received, Refusal(letter.reason, letter.detail))
-            return RoutedMessage(verdict.topic, letter.root, raw)
-        if isinstance(verdict, Clock):
-            return RoutedMessage(None, None, raw, verdict.ts)
-        root = None if verdict.root == EVERY_ROOT else verdict.root
-        if verdict.topic is Topic.REFERENCE:
-            return RoutedMessage(verdict.topic, root, raw)
-        self._last_ts = verdict.ts
-        return RoutedMessage(verdict.topic, root, raw, verdict.ts)
+            return RoutedMessage(result.topic, letter.root, raw)
+        if isinstance(result, Clock):
+            return RoutedMessage(None, None, raw, result.ts)
+        root = None if result.root == EVERY_ROOT else result.root
+        if result.topic is Topic.REFERENCE:
+            return RoutedMessage(result.topic, root, raw)
+        self._last_ts = result.ts
+        return RoutedMessage(result.topic, root, raw, result.ts)
 
     def dead_letter(self, received: ReceivedMessage, refusal: Refusal) -> RoutedMessage:
         letter = received.dead_letter(refusal, self._last_ts or time.time_ns(), None)
         text = f"{letter.id}: {letter.detail}"
-        self._notices.tell(logging.WARNING, letter.type, letter.reason, text, id=letter.id, source=letter.source)
+        self._throttled.log_event(logging.WARNING, letter.type, letter.reason, text, id=letter.id, source=letter.source)
         return RoutedMessage(Topic.DEAD_LETTERS, None, encode(letter))
 
 
-def addressed(postings: Iterable[RoutedMessage], layout: TopicLayout) -> Outgoing:
+def addressed(messages: Iterable[RoutedMessage], layout: TopicLayout) -> Outgoing:
     outgoing = Outgoing(layout)
-    for posting in postings:
-        if posting.topic is None:
-            outgoing.add_clock(posting.value)
+    for routed in messages:
+        if routed.topic is None:
+            outgoing.add_clock(routed.value)
         else:
-            outgoing.add(posting.topic, posting.root, posting.value)
+            outgoing.add(routed.topic, routed.root, routed.value)
     return outgoing

@@ -9,20 +9,22 @@ _log = logging.getLogger("volsettle")
 _QUIET_SECONDS = 60
 
 
-def tell(level: int, event: str, text: str, **fields: object) -> None:
+def log_event(level: int, event: str, text: str, **fields: object) -> None:
     """The text is for people. `--log-format json` adds the event and the fields."""
     _log.log(level, text, extra={"event": event, "fields": fields})
 
 
-class Occasionally:
+class ThrottledLog:
     """Tells each event at most once a minute for each reason."""
 
     def __init__(self) -> None:
         self._last_told: dict[tuple[str, str], float] = {}
 
-    def tell(self, level: int, event: str, reason: str, text: str, **fields: object) -> None:
+    def log_event(self, level: int, event: str, reason: str, text: str, **fields: object) -> None:
         if self.is_due(event, reason):
-            tell(level, event, f"{text} (More of this kind in the next minute go unlogged.)", reason=reason, **fields)
+            log_event(
+                level, event, f"{text} (More of this kind in the next minute go unlogged.)", reason=reason, **fields
+            )
 
     def is_due(self, event: str, reason: str) -> bool:
         """If it is, the caller is taken to tell it now."""

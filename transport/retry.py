@@ -9,7 +9,7 @@ from contextlib import suppress
 from math import inf
 
 from transport.kafka.connection import KAFKA_FAULTS, Connection, describe
-from transport.log import tell
+from transport.log import log_event
 
 _FIRST_BACKOFF_SECONDS = 0.1
 _LONGEST_BACKOFF_SECONDS = 3
@@ -54,7 +54,7 @@ class Retrying:
         if now - self._ready_since > _STEADY_SECONDS:
             self._backoff, self._relapses = _FIRST_BACKOFF_SECONDS, 0
         if not self._announced and self._relapses <= _RELAPSES_TOLD:
-            tell(logging.INFO, "carrying", f"Ready. Carrying {self._work}.", work=self._work)
+            log_event(logging.INFO, "carrying", f"Ready. Carrying {self._work}.", work=self._work)
             self._announced = True
             self._waiting_for.clear()
             self._refusals_told.clear()
@@ -73,7 +73,7 @@ class Retrying:
         now = time.monotonic()
         if self._is_due(outage, now):
             text = f"Waiting for {outage}, to carry {self._work}."
-            tell(logging.WARNING, "waiting", text, work=self._work, broker=outage.what, cause=outage.cause)
+            log_event(logging.WARNING, "waiting", text, work=self._work, broker=outage.what, cause=outage.cause)
             self._waiting_for[outage.what] = outage.cause, now
             if outage.refusal is not None:
                 self._refusals_told[outage.refusal] = now

@@ -15,7 +15,7 @@ from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from transport.kafka.acls import of_bridge
 from transport.kafka.connection import Connection
-from transport.log import tell
+from transport.log import log_event
 from transport.mqtt.settings import load_access
 
 _DEFAULT_FEED = Feed(mqtt="volsettle/in/#")
@@ -42,7 +42,7 @@ async def run_bridge(settings: Bridge, connection: Connection, catalog: Catalog,
     for outcome in outcomes:
         if isinstance(outcome, Exception):
             raise outcome
-    tell(logging.INFO, "stopped", "Stopped.")
+    log_event(logging.INFO, "stopped", "Stopped.")
 
 
 def _directions(
@@ -52,7 +52,7 @@ def _directions(
         settings = replace(settings, feeds=())
     elif not settings.feeds:
         settings = replace(settings, feeds=(_DEFAULT_FEED,))
-    connection = dataclasses.replace(connection, rights=tuple(of_bridge(catalog.config, settings)))
+    connection = dataclasses.replace(connection, acls=tuple(of_bridge(catalog.config, settings)))
     directions: list[Direction] = []
     if any(feed.kafka for feed in settings.feeds):
         directions.append(FromKafka(settings, connection, catalog, stopping))

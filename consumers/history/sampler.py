@@ -45,25 +45,25 @@ def validated(records: Records, validator: Validator) -> list[ValidationResult]:
 
 
 class TopicSampler:
-    def __init__(self, consumer: AIOKafkaConsumer, places: Mapping[Topic, Sequence[TopicPartition]]) -> None:
-        self.places = places
+    def __init__(self, consumer: AIOKafkaConsumer, topic_partitions: Mapping[Topic, Sequence[TopicPartition]]) -> None:
+        self.topic_partitions = topic_partitions
         self.starts: dict[TopicPartition, int] = {}
         self.ends: dict[TopicPartition, int] = {}
         self.records_read = 0
         self._consumer = consumer
         self._seen_to: dict[TopicPartition, int] = {}
-        self._all = [place for of_topic in places.values() for place in of_topic]
+        self._all = [tp for of_topic in topic_partitions.values() for tp in of_topic]
         consumer.assign(self._all)
         consumer.pause(*self._all)
 
-    def place_of(self, topic: Topic, root: str) -> TopicPartition:
-        return self.places[topic][partition_of(root, len(self.places[topic]))]
+    def partition_for(self, topic: Topic, root: str) -> TopicPartition:
+        return self.topic_partitions[topic][partition_of(root, len(self.topic_partitions[topic]))]
 
     async def find_ends(self) -> None:
         async with deadline():
             self.starts = self.starts or await self._consumer.beginning_offsets(self._all)
             ends = await self._consumer.end_offsets(self._all)
-        if any(ends[place] < end for place, end in self.ends.items()):
+        if any(ends[tp] < end for tp, end in self.ends.items()):
             raise KafkaError("a topic has become shorter")
         self.ends = ends
 
@@ -71,48 +71,48 @@ class TopicSampler:
         self, topic: Topic, most: int, enough: Callable[[Records], bool] | None = None
     ) -> list[NewRecords]:
         """What is new in each partition: back from its end for `most` offsets, or until there is `enough`."""
-        seen = {place: self._seen_to.get(place, self.starts[place]) for place in self.places[topic]}
-        floors = {place: max(offset, self.ends[place] - most) for place, offset in seen.items()}
-        reached = {place: self.ends[place] for place in seen}
+        seen = {tp: self._seen_to.get(tp, self.starts[tp]) for tp in self.topic_partitions[topic]}
+        floors = {tp: max(offset, self.ends[tp] - most) for tp, offset in seen.items()}
+        reached = {tp: self.ends[tp] for tp in seen}
         found: dict[TopicPartition, Records] = dict.fromkeys(seen, ())
         step = _FIRST_STEP_BACK if enough else most
         while spans := {
-            place: range(max(floor, reached[place] - step), reached[place])
-            for place, floor in floors.items()
-            if reached[place] > floor and not (enough and enough(found[place]))
+            tp: range(max(floor, reached[tp] - step), reached[tp])
+            for tp, floor in floors.items()
+            if reached[tp] > floor and not (enough and enough(found[tp]))
         }:
-            for place, records in (await self.read(spans)).items():
-                found[place], reached[place] = [*records, *found[place]], spans[place].start
+            for tp, records in (await self.read(spans)).items():
+                found[tp], reached[tp] = [*records, *found[tp]], spans[tp].start
             step *= 2
-        self._seen_to |= {place: self.ends[place] for place in seen}
-        return [NewRecords(found[place], reached[place] - offset) for place, offset in seen.items()]
+        self._seen_to |= {tp: self.ends[tp] for tp in seen}
+        return [NewRecords(found[tp], reached[tp] - offset) for tp, offset in seen.items()]
 
-    async def offset_before(self, place: TopicPartition, ts: int, time_of: Callable[[Records], int | None]) -> int:
+    async def offset_before(self, tp: TopicPartition, ts: int, time_of: Callable[[Records], int | None]) -> int:
         """Where event time is about to reach `ts`, by bisection: Kafka's own index knows only times of arrival."""
-        low, high = self.starts[place], self.ends[place]
+        low, high = self.starts[tp], self.ends[tp]
         while high - low > 2 * _FIRST_STEP_BACK:
             middle = (low + high) // 2
-            found = time_of((await self.read({place: range(middle, middle + _PROBE)}))[place])
+            found = time_of((await self.read({tp: range(middle, middle + _PROBE)}))[tp])
             low, high = (middle, high) if found is not None and found < ts else (low, middle)
         return low
 
     async def read(self, spans: Mapping[TopicPartition, range]) -> dict[TopicPartition, list[KafkaRecord]]:
         consumer = self._consumer
-        found: dict[TopicPartition, list[KafkaRecord]] = {place: [] for place in spans}
-        unread = [place for place, span in spans.items() if span]
-        for place in unread:
-            consumer.seek(place, spans[place].start)
+        found: dict[TopicPartition, list[KafkaRecord]] = {tp: [] for tp in spans}
+        unread = [tp for tp, span in spans.items() if span]
+        for tp in unread:
+            consumer.seek(tp, spans[tp].start)
         consumer.resume(*unread)
         async with deadline():
             while unread:
                 fetched = await consumer.getmany(*unread, timeout_ms=_POLL_MS, max_records=_RECORDS_AT_A_TIME)
-                for place in unread[:]:
-                    found[place] += [record for record in fetched.get(place, ()) if record.offset in spans[place]]
-                    if await consumer.position(place) >= spans[place].stop:
-                        unread.remove(place)
-                        consumer.pause(place)
+                for tp in unread[:]:
+                    found[tp] += [record for record in fetched.get(tp, ()) if record.offset in spans[tp]]
+                    if await consumer.position(tp) >= spans[tp].stop:
+                        unread.remove(tp)
+                        consumer.pause(tp)
                         # This drops what was fetched ahead, for which the client would hold back other fetches.
-                        consumer.seek(place, 0)
+                        consumer.seek(tp, 0)
                 await asyncio.sleep(0)
         self.records_read += sum(map(len, found.values()))
         return found
@@ -122,11 +122,11 @@ class TopicSampler:
 async def open_sampler(
     connection: Connection, config: Config, counts: Mapping[Topic, int]
 ) -> AsyncIterator[TopicSampler]:
-    places = {
+    topic_partitions = {
         topic: [TopicPartition(config.topic_name(topic), number) for number in range(count)]
         for topic, count in counts.items()
     }
     async with connection.consumer(
         auto_offset_reset="earliest", fetch_max_wait_ms=_POLL_MS, max_partition_fetch_bytes=_FETCH_BYTES
     ) as consumer:
-        yield TopicSampler(consumer, places)
+        yield TopicSampler(consumer, topic_partitions)

@@ -37,24 +37,26 @@ async def tail(
             await asyncio.sleep(0.25)
             counts = await _partition_counts(connection, names)
 
-        places = [TopicPartition(name, number) for name, count in sorted(counts.items()) for number in range(count)]
+        topic_partitions = [
+            TopicPartition(name, number) for name, count in sorted(counts.items()) for number in range(count)
+        ]
         async with connection.consumer(auto_offset_reset="earliest") as consumer:
-            consumer.assign(places)
+            consumer.assign(topic_partitions)
             async with deadline():
-                ends = await consumer.end_offsets(places)
-            for place in places:
-                if not from_start and place.topic not in missing:
-                    consumer.seek(place, ends[place])
+                ends = await consumer.end_offsets(topic_partitions)
+            for tp in topic_partitions:
+                if not from_start and tp.topic not in missing:
+                    consumer.seek(tp, ends[tp])
             while follow or await _is_behind(consumer, ends):
                 fetched = await consumer.getmany(timeout_ms=100)
-                values = [record.value for place in places for record in fetched.get(place, ())]
+                values = [record.value for tp in topic_partitions for record in fetched.get(tp, ())]
                 # The consumer has logged what it could not read.
                 if values := [value for value in values if value and not isinstance(value, Unread)]:
                     yield values
                 elif not follow:
                     # Without a broker there would be no end to wait for.
                     async with deadline():
-                        await consumer.end_offsets(places[:1])
+                        await consumer.end_offsets(topic_partitions[:1])
     except KAFKA_FAULTS as fault:
         raise connection.unreachable(fault) from None
 
@@ -67,4 +69,4 @@ async def _partition_counts(connection: Connection, names: set[str]) -> dict[str
 
 async def _is_behind(consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]) -> bool:
     async with deadline():
-        return any([await consumer.position(place) < end for place, end in ends.items()])
+        return any([await consumer.position(tp) < end for tp, end in ends.items()])

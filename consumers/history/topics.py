@@ -63,44 +63,44 @@ async def _partition_ranges(
             f"Kafka has no topic {config.topic_name(topics[0])}. "
             "Check the address, and give the --config that the workers run with."
         )
-    places = {
+    topic_partitions = {
         TopicPartition(name, number): topic
         for topic, name in names.items()
         for number in range(counts[name])
         if root is None or number == partition_of(root, counts[name])
     }
-    consumer.assign(list(places))
-    consumer.pause(*places)
+    consumer.assign(list(topic_partitions))
+    consumer.pause(*topic_partitions)
     async with deadline():
-        starts = await consumer.beginning_offsets(list(places))
+        starts = await consumer.beginning_offsets(list(topic_partitions))
         # The outputs' ends come first, so that no record is read without the input that caused it.
-        ends = await consumer.end_offsets([place for place, topic in places.items() if topic not in INPUTS])
-        ends |= await consumer.end_offsets([place for place, topic in places.items() if topic in INPUTS])
+        ends = await consumer.end_offsets([tp for tp, topic in topic_partitions.items() if topic not in INPUTS])
+        ends |= await consumer.end_offsets([tp for tp, topic in topic_partitions.items() if topic in INPUTS])
     return [
-        PartitionRange(topic, place.topic, place.partition, counts[place.topic], range(starts[place], ends[place]))
-        for place, topic in places.items()
+        PartitionRange(topic, tp.topic, tp.partition, counts[tp.topic], range(starts[tp], ends[tp]))
+        for tp, topic in topic_partitions.items()
     ]
 
 
 async def _read(consumer: AIOKafkaConsumer, partition_range: PartitionRange) -> AsyncGenerator[Batch, None]:
     if not partition_range.offsets:
         return
-    place, position, end = (
+    tp, position, end = (
         TopicPartition(partition_range.name, partition_range.partition),
         partition_range.offsets.start,
         partition_range.offsets.stop,
     )
-    consumer.seek(place, position)
-    consumer.resume(place)
+    consumer.seek(tp, position)
+    consumer.resume(tp)
     while position < end:
         records: list[KafkaRecord] = []
         # A fetch can hold only transaction markers, which move the position and give no record.
         async with deadline():
-            while not records and await consumer.position(place) == position:
-                records = (await consumer.getmany(place, timeout_ms=_POLL_MS)).get(place, [])
-            position = await consumer.position(place)
+            while not records and await consumer.position(tp) == position:
+                records = (await consumer.getmany(tp, timeout_ms=_POLL_MS)).get(tp, [])
+            position = await consumer.position(tp)
         yield _batch(partition_range, [record for record in records if record.offset < end])
-    consumer.pause(place)
+    consumer.pause(tp)
 
 
 def _batch(partition_range: PartitionRange, records: Sequence[KafkaRecord]) -> Batch:

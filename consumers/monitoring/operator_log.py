@@ -10,7 +10,7 @@ from consumers.worker.partition import Partition
 from schemas.errors import Reason
 from schemas.records import DeadLetter, ExerciseSummary, PremiumLeg, Record, Settlement
 from transport.kafka.connection import describe
-from transport.log import Occasionally, tell
+from transport.log import ThrottledLog, log_event
 
 _NAMES_TOLD = 100
 _SAME_ON_MANY_PARTITIONS = ("not_live_yet", "stamped_ahead", "time_jumped")
@@ -37,26 +37,26 @@ class OperatorLog:
         self._waiting_for_kafka = False
         self._retrying_unlogged = False
         self._told_of_history = False
-        self._occasionally = Occasionally()
+        self._throttled = ThrottledLog()
         self._dropped: Counter[str] = Counter()
 
     def waiting_for_kafka(self, fault: BaseException) -> None:
         if not self._waiting_for_kafka:
             text = f"Waiting for Kafka at {self._bootstrap} ({describe(fault)}). Nothing is lost meanwhile."
-            tell(WARNING, "waiting_for_kafka", text, bootstrap=self._bootstrap, cause=describe(fault))
+            log_event(WARNING, "waiting_for_kafka", text, bootstrap=self._bootstrap, cause=describe(fault))
         self._waiting_for_kafka = True
 
     def recovering(self, fault: BaseException) -> None:
         cause = describe(fault)
-        self._retrying_unlogged = not self._occasionally.is_due("recovering", cause)
+        self._retrying_unlogged = not self._throttled.is_due("recovering", cause)
         if not self._retrying_unlogged:
-            tell(WARNING, "recovering", f"Starting again from the last commit, because of: {cause}.", cause=cause)
+            log_event(WARNING, "recovering", f"Starting again from the last commit, because of: {cause}.", cause=cause)
 
     def assigned(self, numbers: Sequence[int]) -> None:
         self._retrying_unlogged = False
         if not numbers:
             self._waiting_for_kafka = False
-            tell(INFO, "standing_by", "Ready. Standing by, since other workers serve every partition.")
+            log_event(INFO, "standing_by", "Ready. Standing by, since other workers serve every partition.")
 
     def serving(self, partitions: Sequence[Partition]) -> None:
         if self._retrying_unlogged and not self._waiting_for_kafka:
@@ -65,13 +65,13 @@ class OperatorLog:
         numbers = [partition.number for partition in partitions]
         roots = sorted(root for partition in partitions for root in partition.engines.by_root)
         text = f"Ready. Serving partitions {', '.join(map(str, numbers))} with {', '.join(roots) or 'no product'}."
-        tell(INFO, "serving", text, partitions=numbers, roots=roots)
+        log_event(INFO, "serving", text, partitions=numbers, roots=roots)
 
     def needs_attention(self, level: int, event: str, about: str, text: str, **fields: object) -> None:
         """Logs it once a minute for as long as it is so."""
-        if self._occasionally.is_due(event, about):
+        if self._throttled.is_due(event, about):
             self._counts[event] += 1
-            tell(level, event, text, **fields)
+            log_event(level, event, text, **fields)
 
     def watch(self, partitions: Sequence[Partition]) -> None:
         for partition in partitions:
@@ -79,7 +79,7 @@ class OperatorLog:
                 self._found(partition.findings.popitem()[1], partition.number)
             for name, count in partition.engines.dropped.items():
                 if name not in self._dropped and len(self._dropped) < _NAMES_TOLD:
-                    tell(INFO, "skipping", f"Skipping {name}.", partition=partition.number, skipped=name)
+                    log_event(INFO, "skipping", f"Skipping {name}.", partition=partition.number, skipped=name)
                     self._dropped[name] = 0
                 self._dropped[name if name in self._dropped else "others"] += count
             partition.engines.dropped.clear()
@@ -90,21 +90,23 @@ class OperatorLog:
             if isinstance(record, Settlement) and record.status != "indicative":
                 level = WARNING if record.warnings or record.price is None else INFO
                 text = f"{record.id}: {_outcome(record)}{_causes(record)}{_warnings(record)}"
-                _tell_of(record, partition, level, text, *_SETTLEMENT_FIELDS)
+                _log_record(record, partition, level, text, *_SETTLEMENT_FIELDS)
             elif isinstance(record, PremiumLeg) and record.warnings and record.trade_id not in trades_told:
                 trades_told.add(record.trade_id)
                 text = f"{record.root} vol trade {record.trade_id!r}: converted{_warnings(record)}"
-                _tell_of(record, partition, WARNING, text, "trade_id", "warnings")
+                _log_record(record, partition, WARNING, text, "trade_id", "warnings")
             elif isinstance(record, ExerciseSummary) and record.status == "unresolved":
                 of = "fixing" if record.option.style == "european" else "settlement"
                 text = f'{record.id}: no price decides it. Send the official {of}, or an override "of":"{of}".'
-                _tell_of(record, partition, WARNING, text, "trade_date", "status")
+                _log_record(record, partition, WARNING, text, "trade_date", "status")
             elif isinstance(record, DeadLetter):
                 self._dead_letter(record, partition)
 
     def stopped(self) -> None:
         skipped = "; ".join(f"{name}: {count:,}" for name, count in self._dropped.most_common())
-        tell(INFO, "stopped", f"Stopped. Skipped {skipped}." if skipped else "Stopped.", counts=dict(self._dropped))
+        log_event(
+            INFO, "stopped", f"Stopped. Skipped {skipped}." if skipped else "Stopped.", counts=dict(self._dropped)
+        )
 
     def _found(self, finding: Finding, partition: int) -> None:
         if finding.kind == "history":
@@ -117,15 +119,15 @@ class OperatorLog:
 
     def _dead_letter(self, letter: DeadLetter, partition: int) -> None:
         if letter.reason is Reason.INPUT_LOST:
-            _tell_of(letter, partition, ERROR, f"{letter.id}: {letter.detail}", "reason", "source")
+            _log_record(letter, partition, ERROR, f"{letter.id}: {letter.detail}", "reason", "source")
         elif not (letter.reason is Reason.TOO_LATE and self._told_of_history):
             fields = {"partition": partition, "id": letter.id, "root": letter.root, "source": letter.source}
-            self._occasionally.tell(WARNING, letter.type, letter.reason, f"{letter.id}: {letter.detail}", **fields)
+            self._throttled.log_event(WARNING, letter.type, letter.reason, f"{letter.id}: {letter.detail}", **fields)
 
 
-def _tell_of(record: Record, partition: int, level: int, text: str, *names: str) -> None:
+def _log_record(record: Record, partition: int, level: int, text: str, *names: str) -> None:
     fields = {name: getattr(record, name) for name in ("id", "root", *names)}
-    tell(level, record.type, text, partition=partition, **fields)
+    log_event(level, record.type, text, partition=partition, **fields)
 
 
 def _outcome(record: Settlement) -> str:

@@ -16,7 +16,7 @@ from transport.kafka.connection import Connection, deadline
 from transport.kafka.reading import read_to_end, retained_offsets
 from transport.kafka.records import KafkaRecord
 from transport.kafka.topics import ensure_topics
-from transport.log import tell
+from transport.log import log_event
 from transport.mqtt.settings import Access
 from transport.retry import Retrying
 
@@ -47,18 +47,17 @@ class ToMqtt:
     async def _from_the_last_commit(self) -> None:
         async with self._outbox.connected():
             layout = await ensure_topics(self._connection, self._config, self._results.topics)
-            places = layout.places(layout.names)
+            topic_partitions = layout.topic_partitions(layout.names)
             async with self._connection.consumer(group_id=self._group) as consumer:
-                consumer.assign(places)
+                consumer.assign(topic_partitions)
                 async with deadline():
-                    kept = await retained_offsets(consumer, places)
-                    committed = await asyncio.gather(*map(consumer.committed, places))
+                    kept = await retained_offsets(consumer, topic_partitions)
+                    committed = await asyncio.gather(*map(consumer.committed, topic_partitions))
                 offsets = {
-                    place: _resume_at(place, offset, kept[place])
-                    for place, offset in zip(places, committed, strict=True)
+                    tp: _resume_at(tp, offset, kept[tp]) for tp, offset in zip(topic_partitions, committed, strict=True)
                 }
-                settlements = [place for place in places if place.topic == layout.names.get(Topic.SETTLEMENTS)]
-                topics = await self._survey({place: kept[place] for place in settlements})
+                settlements = [tp for tp in topic_partitions if tp.topic == layout.names.get(Topic.SETTLEMENTS)]
+                topics = await self._survey({tp: kept[tp] for tp in settlements})
                 # The broker may have come back without its retained messages, or with older ones.
                 if self._outbox.retains:
                     await self._outbox.send(topics.already_sent(offsets))
@@ -68,9 +67,9 @@ class ToMqtt:
         """Finds each newest settlement first, so that one which is sent again cannot displace it."""
         topics = ResultTopics(self._results.prefix)
 
-        def note(place: TopicPartition, records: Sequence[KafkaRecord]) -> None:
+        def note(tp: TopicPartition, records: Sequence[KafkaRecord]) -> None:
             for record in records:
-                topics.publication(place, record.offset, record.value or b"")
+                topics.publication(tp, record.offset, record.value or b"")
 
         if any(settlements.values()):
             async with self._connection.consumer() as reader:
@@ -78,30 +77,30 @@ class ToMqtt:
         return topics
 
     async def _carry(self, consumer: AIOKafkaConsumer, offsets: Offsets, topics: ResultTopics) -> None:
-        for place, offset in offsets.items():
-            consumer.seek(place, offset)
+        for tp, offset in offsets.items():
+            consumer.seek(tp, offset)
         committed_at = None
         while not self._stopping.is_set():
             fetched = await consumer.getmany(timeout_ms=_POLL_MS, max_records=_RECORDS_AT_A_TIME)
             self._outbox.check()
-            for place, records in fetched.items():
+            for tp, records in fetched.items():
                 await self._outbox.send(
-                    Result(place, it.offset, topics.publication(place, it.offset, it.value))
+                    Result(tp, it.offset, topics.publication(tp, it.offset, it.value))
                     for it in records
                     if it.value and not isinstance(it.value, Unread)
                 )
             if fetched or committed_at is None or time.monotonic() - committed_at > _IDLE_COMMIT_SECONDS:
                 async with deadline():
-                    await consumer.commit({place: await consumer.position(place) for place in offsets})
+                    await consumer.commit({tp: await consumer.position(tp) for tp in offsets})
                 committed_at = time.monotonic()
                 self._retrying.ready()
 
 
-def _resume_at(place: TopicPartition, committed: int | None, kept: range) -> int:
+def _resume_at(tp: TopicPartition, committed: int | None, kept: range) -> int:
     if committed is None or committed > kept.stop:
         return kept.start
     if committed < kept.start:
-        lost = f"offsets {committed} to {kept.start - 1} of {place.topic} partition {place.partition}"
+        lost = f"offsets {committed} to {kept.start - 1} of {tp.topic} partition {tp.partition}"
         text = f"Kafka deleted {lost} before they reached MQTT. Raise its retention."
-        tell(logging.ERROR, "lost", text, reason="results_deleted")
+        log_event(logging.ERROR, "lost", text, reason="results_deleted")
     return max(committed, kept.start)

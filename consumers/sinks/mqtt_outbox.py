@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 
 from consumers.sinks.mqtt_topics import Result
 from transport.kafka import TopicPartition
-from transport.log import tell
+from transport.log import log_event
 from transport.mqtt.client import Dialer, Link
 from transport.mqtt.reason_codes import Answer, Code
 from transport.mqtt.settings import Access
@@ -57,12 +57,12 @@ class Outbox:
         try:
             while waiting:
                 if outage := await self._send_first(waiting):
-                    self._tell_of_left_out()
+                    self._log_left_out()
                     await self._retrying.wait_out(outage)
                     if self._stopping.is_set():
                         raise outage
         finally:
-            self._tell_of_left_out()
+            self._log_left_out()
 
     async def _connect(self) -> None:
         await self._closing.aclose()
@@ -77,7 +77,9 @@ class Outbox:
         sent = list(takewhile(lambda each: each not in self._suspects, islice(waiting, _AT_A_TIME)))
         sent, failed_before = sent or [waiting[0]], not sent
         answers = await link.publish([each.publication if self.retains else each.unretained for each in sent])
-        objection = link.farewell if link.farewell and link.farewell.code in _OBJECTIONS else None
+        objection = (
+            link.disconnect_reason if link.disconnect_reason and link.disconnect_reason.code in _OBJECTIONS else None
+        )
         if len(sent) == 1:
             answers = [answers[0] or objection]
         done = self._remove_answered(waiting, answers)
@@ -111,7 +113,7 @@ class Outbox:
             if retain:
                 outdated.pop(topic, None)
             if answer.is_refusal and payload:
-                self._left_out[result.place, answer.code].append((result, answer))
+                self._left_out[result.tp, answer.code].append((result, answer))
                 if retain and self.retains:
                     # Otherwise the price that this one replaces would still pass for the latest.
                     outdated[topic] = result.erasure
@@ -130,11 +132,11 @@ class Outbox:
                 f"{self._access} keeps no retained messages, so settlements go out without that flag, and a subscriber "
                 "that comes later gets no latest price. Turn them on (Mosquitto: retain_available true)."
             )
-            tell(logging.WARNING, "at_risk", text, reason="no_retain")
+            log_event(logging.WARNING, "at_risk", text, reason="no_retain")
 
-    def _tell_of_left_out(self) -> None:
+    def _log_left_out(self) -> None:
         """Logs one line for each partition and cause. None is held back, since only these lines say what is missing."""
-        for (place, _), refused in self._left_out.items():
+        for (tp, _), refused in self._left_out.items():
             (first, answer), offsets = refused[0], [result.offset for result, _ in refused]
             others = ""
             if len(offsets) > 1:
@@ -143,6 +145,6 @@ class Outbox:
                 f"{self._access} will not take {first}{others}: {answer}. Later results go on. To send what is "
                 "missing from Kafka, mend that and run another bridge with --direction out and a new --name."
             )
-            fields = {"topic": place.topic, "partition": place.partition, "offsets": offsets, "cause": answer.words}
-            tell(logging.ERROR, "lost", text, reason="result_refused", **fields)
+            fields = {"topic": tp.topic, "partition": tp.partition, "offsets": offsets, "cause": answer.words}
+            log_event(logging.ERROR, "lost", text, reason="result_refused", **fields)
         self._left_out.clear()

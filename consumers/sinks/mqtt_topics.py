@@ -15,7 +15,7 @@ _RETAINED_TYPES = ("settlement", "fixing")
 class Result(NamedTuple):
     """A publication, and where Kafka has its record."""
 
-    place: TopicPartition
+    tp: TopicPartition
     offset: int
     publication: Publication
 
@@ -29,14 +29,14 @@ class Result(NamedTuple):
         return self._replace(publication=Publication(self.publication.topic, b"", retain=True))
 
     def __str__(self) -> str:
-        where = f"offset {self.offset} of {self.place.topic} partition {self.place.partition}"
+        where = f"offset {self.offset} of {self.tp.topic} partition {self.tp.partition}"
         return f"the result for {self.publication.topic} ({len(self.publication.payload)} bytes, {where})"
 
 
 class _Newest(NamedTuple):
     trade_date: str
     offset: int
-    place: TopicPartition
+    tp: TopicPartition
     value: bytes
 
 
@@ -45,23 +45,23 @@ class ResultTopics:
         self._prefix = prefix
         self._newest: dict[str, _Newest] = {}
 
-    def publication(self, place: TopicPartition, offset: int, value: bytes) -> Publication:
+    def publication(self, tp: TopicPartition, offset: int, value: bytes) -> Publication:
         """A settlement is retained unless one of a later day, or a later one of the same day, has been seen."""
         record = _fields(value)
         levels = [record.get("type"), record.get("root"), record.get("account", record.get("symbol"))]
         topic = "/".join([self._prefix, *map(_level, levels)])
         if levels[0] not in _RETAINED_TYPES or not record.get("symbol") or record.get("status") == "indicative":
             return Publication(topic, value, retain=False)
-        this = _Newest(str(record.get("trade_date")), offset, place, value)
+        this = _Newest(str(record.get("trade_date")), offset, tp, value)
         newest = self._newest[topic] = max(self._newest.get(topic, this), this)
         return Publication(topic, value, retain=newest == this)
 
     def already_sent(self, next_offsets: dict[TopicPartition, int]) -> list[Result]:
         """The retained settlements that reading on from those offsets would not publish again."""
         return [
-            Result(newest.place, newest.offset, Publication(topic, newest.value, retain=True))
+            Result(newest.tp, newest.offset, Publication(topic, newest.value, retain=True))
             for topic, newest in self._newest.items()
-            if newest.offset < next_offsets[newest.place]
+            if newest.offset < next_offsets[newest.tp]
         ]
 
 

@@ -53,8 +53,8 @@ class Fetcher:
         self._probed_at = self._topics_checked_at = self._turn_ends_at = 0.0
         consumer.assign([self._reference, *self._keyed])
         consumer.seek(self._reference, min(partition.inputs[Topic.REFERENCE].position for partition in partitions))
-        for place, (partition, topic) in self._keyed.items():
-            consumer.seek(place, partition.inputs[topic].position)
+        for tp, (partition, topic) in self._keyed.items():
+            consumer.seek(tp, partition.inputs[topic].position)
         for partition in partitions:
             partition.begin(time.time_ns())
 
@@ -62,8 +62,8 @@ class Fetcher:
         """Fetch one batch, and take each partition as far as it can go."""
         fetched = await self._consumer.getmany(timeout_ms=self._poll_ms())
         self._turn_ends_at = monotonic() + _TURN_SECONDS
-        for place, (partition, topic) in self._keyed.items():
-            await self._take(partition, topic, fetched.get(place, ()), await self._consumer.position(place))
+        for tp, (partition, topic) in self._keyed.items():
+            await self._take(partition, topic, fetched.get(tp, ()), await self._consumer.position(tp))
         await self._take_reference(fetched)
 
         now = time.time_ns()
@@ -86,7 +86,7 @@ class Fetcher:
         return all(partition.wall_clock for partition in self._partitions)
 
     def _most_unread(self) -> int:
-        reading = (each for place, each in self._keyed.items() if place not in self._paused)
+        reading = (each for tp, each in self._keyed.items() if tp not in self._paused)
         return max((partition.inputs[topic].unread for partition, topic in reading), default=0)
 
     def _poll_ms(self) -> int:
@@ -130,8 +130,8 @@ class Fetcher:
             async with deadline():
                 while await self._consumer.position(self._reference) == position:
                     await self._take_reference(await self._consumer.getmany(self._reference, timeout_ms=_POLL_MS))
-        for place, (partition, topic) in self._keyed.items():
-            partition.inputs[topic].note_end(ends[place], now)
+        for tp, (partition, topic) in self._keyed.items():
+            partition.inputs[topic].note_end(ends[tp], now)
 
     async def _check_topics(self, every_seconds: float) -> None:
         """Raises before anything is applied that came from a topic which has been created again."""
@@ -145,7 +145,7 @@ class Fetcher:
             await self._take(partition, Topic.REFERENCE, fetched.get(self._reference, ()), position)
 
     def _pause_those_ahead(self) -> None:
-        ahead = {place for place, (partition, topic) in self._keyed.items() if topic in partition.paused}
+        ahead = {tp for tp, (partition, topic) in self._keyed.items() if topic in partition.paused}
         self._consumer.pause(*ahead - self._paused)
         self._consumer.resume(*self._paused - ahead)
         self._paused = ahead

@@ -14,7 +14,7 @@ from schemas.timestamps import AGE_OF_HISTORY, MILLISECOND
 from schemas.topics import KEYED_INPUTS
 from transport.kafka.connection import KAFKA_FAULTS, Connection
 from transport.kafka.topics import TopicLayout
-from transport.log import tell
+from transport.log import log_event
 
 _EVERY_SECONDS = 0.25
 _LAST_OFFSETS = 64
@@ -34,7 +34,7 @@ async def go_live_in_time(
                 for partition in waiting:
                     partition.go_live()
                 text = "A live message has come, so time goes from the end of the history to the wall clock."
-                tell(INFO, "going_live", text, partitions=[partition.number for partition in waiting])
+                log_event(INFO, "going_live", text, partitions=[partition.number for partition in waiting])
         await asyncio.sleep(_EVERY_SECONDS)
 
 

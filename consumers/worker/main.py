@@ -51,7 +51,7 @@ class Worker:
             try:
                 layout = await self._look_at_topics()
                 async with join_group(
-                    settings.connection, settings.catalog.config, layout, self._peers.about
+                    settings.connection, settings.catalog.config, layout, self._peers.user_data
                 ) as membership:
                     with in_background(self._peers.watch(membership)):
                         await self._serve_as(membership, layout)

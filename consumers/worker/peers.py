@@ -21,7 +21,7 @@ from transport.kafka.connection import KAFKA_FAULTS, deadline
 from transport.kafka.groups import Member, describe_group
 from transport.kafka.membership import Membership
 from transport.kafka.topics import all_partition_counts
-from transport.log import tell
+from transport.log import log_event
 
 _EVERY_SECONDS = 10
 _POLL_SECONDS = 0.25
@@ -29,7 +29,7 @@ _NAMES_SHOWN = 8
 _GENERAL_KEYS = ("rate_futures", "max_delay_ms", "assignment_seed", "sessions", "staleness")
 
 
-class _About(msgspec.Struct):
+class _UserData(msgspec.Struct):
     """What a worker says of itself in its subscription."""
 
     # A digest of each setting that can change a record, under its name.
@@ -47,8 +47,8 @@ class Peers:
         compared = {"--clock": settings.wall_clock, "topics": outputs, "settle": sorted(config.settle)}
         compared |= {key: getattr(config, key) for key in _GENERAL_KEYS}
         compared |= {f"products.{root}": history for root, history in config.products.items()}
-        self._ours = _About({name: digest_of(value) for name, value in compared.items()}, outputs)
-        self.about = msgspec.json.encode(self._ours)
+        self._ours = _UserData({name: digest_of(value) for name, value in compared.items()}, outputs)
+        self.user_data = msgspec.json.encode(self._ours)
 
     async def watch(self, membership: Membership) -> None:
         """Looks after each rebalance, and every so often."""
@@ -67,7 +67,7 @@ class Peers:
     async def _look_at_own_group(self, admin: AIOKafkaAdminClient) -> None:
         group, ours = await describe_group(admin, self._config.group), self._ours.settings
         for member in group.members if group else ():
-            theirs = (_about(member) or self._ours).settings
+            theirs = (_user_data(member) or self._ours).settings
             if names := sorted(name for name in ours | theirs if ours.get(name) != theirs.get(name)):
                 text = (
                     f"The worker {quoted(member.name)} of this group differs from this one in "
@@ -89,7 +89,7 @@ class Peers:
                     f"The group {name} has state under this prefix, and this login may not describe it. If it is "
                     "running, every record is published twice. If it is done with, delete its state topic."
                 )
-                tell(WARNING, "second_group", text, group=name)
+                log_event(WARNING, "second_group", text, group=name)
             elif group and any(map(self._shares_outputs, group.members)):
                 text = (
                     f"The group {name} is working under the same `topics.prefix` as {self._config.group}, so every "
@@ -98,13 +98,13 @@ class Peers:
                 self._operator_log.needs_attention(ERROR, "second_group", name, text, group=name)
 
     def _shares_outputs(self, member: Member) -> bool:
-        return not set((_about(member) or self._ours).outputs).isdisjoint(self._ours.outputs)
+        return not set((_user_data(member) or self._ours).outputs).isdisjoint(self._ours.outputs)
 
 
-def _about(member: Member) -> _About | None:
+def _user_data(member: Member) -> _UserData | None:
     """None for a worker of the first release, which says nothing."""
     with suppress(msgspec.DecodeError):
-        return msgspec.json.decode(member.about, type=_About)
+        return msgspec.json.decode(member.user_data, type=_UserData)
     return None
 
 

@@ -16,7 +16,7 @@ from transport.kafka.connection import Connection, deadline
 from transport.kafka.reading import read_compacted, retained_offsets
 from transport.kafka.topic_ids import TopicIds
 from transport.kafka.topics import TopicLayout
-from transport.log import tell
+from transport.log import log_event
 
 
 async def recover(
@@ -45,13 +45,13 @@ async def recover(
     await _require_state_where_offsets(connection, catalog, layout, stateless)
     partitions = []
     for state in states:
-        places = {topic: layout.input_partition(topic, state.partition) for topic in INPUTS}
-        starts = {topic: earliest[place] for topic, place in places.items()}
+        topic_partitions = {topic: layout.input_partition(topic, state.partition) for topic in INPUTS}
+        starts = {topic: earliest[tp] for topic, tp in topic_partitions.items()}
         # A large state takes seconds to open, which the group's heartbeats cannot wait for.
         partition = await asyncio.to_thread(Partition, state.partition, catalog, layout, saved[state], starts, clock)
         _adopt_ids(partition, topic_ids)
-        for topic, place in places.items():
-            kept = range(earliest[place], ends[place])
+        for topic, tp in topic_partitions.items():
+            kept = range(earliest[tp], ends[tp])
             _require_same_topic(partition, topic, topic_ids[topic], kept, accept_lost_input)
             _require_input_kept(partition, topic, kept, accept_lost_input)
         partitions.append(partition)
@@ -92,7 +92,7 @@ def _adopt_ids(partition: Partition, topic_ids: TopicIds) -> None:
             f"The state of partition {partition.number} was copied from another topic or cluster. Its offsets are "
             "taken to hold for the inputs here too, which is so only if the copy kept them."
         )
-        tell(WARNING, "state_copied", text, partition=partition.number)
+        log_event(WARNING, "state_copied", text, partition=partition.number)
     for topic, cursor in partition.inputs.items():
         if was_copied or cursor.topic_id is None:
             partition.unsaved |= cursor.topic_id != topic_ids[topic]

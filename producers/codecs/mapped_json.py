@@ -67,52 +67,52 @@ class _Rules:
             remove(ours, our_path)
             for indices, value in find(theirs, their_path):
                 put(ours, our_path, indices, _copy(value))
-        for part in _parts(ours):
-            self._translate(part)
-            self._scale(part)
+        for fields in _objects_in(ours):
+            self._translate(fields)
+            self._scale(fields)
         for path, value in self._constants:
             put_everywhere(ours, path, value)
         return ours
 
-    def _translate(self, part: dict[str, Any]) -> None:
+    def _translate(self, fields: dict[str, Any]) -> None:
         for name, meanings in self._feed.values.items():
-            if name in part:
-                part[name] = meanings.get(_as_text(part[name]), part[name])
+            if name in fields:
+                fields[name] = meanings.get(_as_text(fields[name]), fields[name])
         for name in _SYMBOLS:
-            if name in part:
-                part[name] = self._feed.symbols.get(_as_text(part[name]), part[name])
+            if name in fields:
+                fields[name] = self._feed.symbols.get(_as_text(fields[name]), fields[name])
 
-    def _scale(self, part: dict[str, Any]) -> None:
+    def _scale(self, fields: dict[str, Any]) -> None:
         feed = self._feed
         scales = dict(feed.scales)
-        if price_scale := self._price_scale(part):
+        if price_scale := self._price_scale(fields):
             scales = dict.fromkeys(_PRICES, price_scale) | scales
         for name, scale in scales.items():
-            if part.get(name) is not None:
-                part[name] = _scaled(name, part[name], scale)
+            if fields.get(name) is not None:
+                fields[name] = _scaled(name, fields[name], scale)
 
-    def _price_scale(self, part: dict[str, Any]) -> Decimal | None:
+    def _price_scale(self, fields: dict[str, Any]) -> Decimal | None:
         feed = self._feed
-        if feed.product_price_scales and (root := self._root_of(part)) in feed.product_price_scales:
+        if feed.product_price_scales and (root := self._root_of(fields)) in feed.product_price_scales:
             return feed.product_price_scales[root]
         return feed.price_scale
 
-    def _root_of(self, part: dict[str, Any]) -> str:
-        named = part.get("symbol") or part.get("underlying") or self._feed.constants.get("symbol")
-        if isinstance(option := part.get("option"), dict):
+    def _root_of(self, fields: dict[str, Any]) -> str:
+        named = fields.get("symbol") or fields.get("underlying") or self._feed.constants.get("symbol")
+        if isinstance(option := fields.get("option"), dict):
             named = option.get("underlying")
         if not isinstance(named, str):
-            return str(part.get("root"))
+            return str(fields.get("root"))
         symbol = self._feed.symbols.get(named, named)
         return root_of_composite(symbol) or parse_symbol(symbol).root
 
 
-def _parts(message: dict[str, Any]) -> list[dict[str, Any]]:
-    parts = [message]
+def _objects_in(message: dict[str, Any]) -> list[dict[str, Any]]:
+    objects = [message]
     for name in _NESTED:
         inner = message.get(name)
-        parts += [item for item in (inner if isinstance(inner, list) else [inner]) if isinstance(item, dict)]
-    return parts
+        objects += [item for item in (inner if isinstance(inner, list) else [inner]) if isinstance(item, dict)]
+    return objects
 
 
 def _copy(value: Any) -> Any:

@@ -16,13 +16,13 @@ _OVERHEAD_BYTES = 128
 class Read(NamedTuple):
     """One source message. It has no posting if no feed wanted it."""
 
-    place: TopicPartition
+    tp: TopicPartition
     next_offset: int
-    posting: RoutedMessage | None
+    message: RoutedMessage | None
 
     @property
     def ts(self) -> int:
-        return self.posting.ts if self.posting else 0
+        return self.message.ts if self.message else 0
 
 
 class Backlog:
@@ -69,8 +69,8 @@ def transactions(reads: Iterator[Read]) -> Iterator[list[Read]]:
     group: list[Read] = []
     holds_reference = False
     for read in reads:
-        if read.posting is not None:
-            is_reference = read.posting.topic is Topic.REFERENCE
+        if read.message is not None:
+            is_reference = read.message.topic is Topic.REFERENCE
             if holds_reference and not is_reference:
                 yield group
                 group = []
@@ -81,4 +81,4 @@ def transactions(reads: Iterator[Read]) -> Iterator[list[Read]]:
 
 
 def _size(read: Read) -> int:
-    return _OVERHEAD_BYTES + (len(read.posting.value) if read.posting else 0)
+    return _OVERHEAD_BYTES + (len(read.message.value) if read.message else 0)

@@ -41,45 +41,45 @@ class Cluster:
         self._looked_at = time.monotonic()
         self.backlogs: dict[TopicPartition, Backlog] = {}
 
-    async def resume(self, bookmarks: dict[str, bytes]) -> list[Read]:
+    async def resume(self, saved_offsets: dict[str, bytes]) -> list[Read]:
         """Where each partition starts, to be committed before anything is read."""
-        known = {topic for topic in self._starts if offset_key(TopicPartition(topic, 0)) in bookmarks}
-        with _blaming(self._connection):
+        known = {topic for topic in self._starts if offset_key(TopicPartition(topic, 0)) in saved_offsets}
+        with _as_outage(self._connection):
             async with deadline():
                 await self._connection.require(self._admin, [Acl("Read", "Topic", topic) for topic in self._starts])
-            places = await self._places()
-            if missing := self._starts.keys() - {place.topic for place in places}:
+            topic_partitions = await self._topic_partitions()
+            if missing := self._starts.keys() - {tp.topic for tp in topic_partitions}:
                 if missing <= known:
                     raise KafkaError(f"the topic {min(missing)} is gone")
                 raise VolsettleError(
                     f"Kafka at {self._connection.bootstrap} has no topic {min(missing - known)}. "
                     "Check that feed's `kafka` and `cluster` in the config."
                 )
-            self._consumer.assign(places)
-            retained = await retained_offsets(self._consumer, places)
+            self._consumer.assign(topic_partitions)
+            retained = await retained_offsets(self._consumer, topic_partitions)
         starts = []
-        for place, kept in retained.items():
+        for tp, kept in retained.items():
             # A partition that was added to a known topic holds only new messages, so none of it is passed over.
-            passes_over = self._starts[place.topic] == "latest" and place.topic not in known
-            offset = int(bookmarks.get(offset_key(place), kept.stop if passes_over else kept.start))
-            starts.append(self._start(place, offset, kept))
-            self._consumer.seek(place, starts[-1].next_offset)
-            self.backlogs[place] = Backlog()
+            passes_over = self._starts[tp.topic] == "latest" and tp.topic not in known
+            offset = int(saved_offsets.get(offset_key(tp), kept.stop if passes_over else kept.start))
+            starts.append(self._start(tp, offset, kept))
+            self._consumer.seek(tp, starts[-1].next_offset)
+            self.backlogs[tp] = Backlog()
         return starts
 
     async def read(self) -> None:
         consumer = self._consumer
-        with _blaming(self._connection):
-            consumer.pause(*(place for place, backlog in self.backlogs.items() if backlog.full))
-            consumer.resume(*(place for place in consumer.paused() if not self.backlogs[place].full))
+        with _as_outage(self._connection):
+            consumer.pause(*(tp for tp, backlog in self.backlogs.items() if backlog.full))
+            consumer.resume(*(tp for tp in consumer.paused() if not self.backlogs[tp].full))
             fetched = await consumer.getmany(timeout_ms=_POLL_MS)
-            for place, backlog in self.backlogs.items():
-                origin, mapping = Origin(*place), self._mappings[place.topic]
-                for record in fetched.get(place, ()):
-                    posting = self._route(ReceivedMessage(origin, record.offset, record.value or b""), mapping)
-                    backlog.add(Read(place, record.offset + 1, posting))
-                end = consumer.last_stable_offset(place)
-                backlog.behind = end is None or await consumer.position(place) < end
+            for tp, backlog in self.backlogs.items():
+                origin, mapping = Origin(*tp), self._mappings[tp.topic]
+                for record in fetched.get(tp, ()):
+                    routed = self._route(ReceivedMessage(origin, record.offset, record.value or b""), mapping)
+                    backlog.add(Read(tp, record.offset + 1, routed))
+                end = consumer.last_stable_offset(tp)
+                backlog.behind = end is None or await consumer.position(tp) < end
             await self._look_for_changes()
 
     def _route(self, received: ReceivedMessage, mapping: Mapping) -> RoutedMessage | None:
@@ -90,43 +90,43 @@ class Cluster:
     async def _look_for_changes(self) -> None:
         """A fetch from a broker that is away just brings nothing, so this is also how its absence is noticed."""
         if time.monotonic() - self._looked_at > _LOOK_SECONDS:
-            if await self._places() != list(self.backlogs):
+            if await self._topic_partitions() != list(self.backlogs):
                 raise KafkaError("its partitions have changed")
             self._looked_at = time.monotonic()
 
-    async def _places(self) -> list[TopicPartition]:
+    async def _topic_partitions(self) -> list[TopicPartition]:
         async with deadline():
             counts = await all_partition_counts(self._admin)
         return [TopicPartition(topic, number) for topic in self._starts for number in range(counts.get(topic, 0))]
 
-    def _start(self, place: TopicPartition, offset: int, kept: range) -> Read:
-        where = f"{place.topic} partition {place.partition}"
+    def _start(self, tp: TopicPartition, offset: int, kept: range) -> Read:
+        where = f"{tp.topic} partition {tp.partition}"
         if offset > kept.stop:
             raise VolsettleError(
                 f"{where} ends at offset {kept.stop}, but the bridge has read it to {offset}: it was truncated or "
                 "created again. Restore it, or give the bridge another --name to start afresh."
             )
         if offset >= kept.start:
-            return Read(place, offset, None)
+            return Read(tp, offset, None)
         refusal = Refusal(
             Reason.INPUT_LOST,
             f"Kafka deleted offsets {offset} to {kept.start - 1} of {where} before the bridge had read them. "
             "Figures from that time may be wrong. Raise the topic's retention so that it outlasts any outage.",
         )
-        return Read(place, kept.start, self._router.dead_letter(ReceivedMessage(Origin(*place), offset, b""), refusal))
+        return Read(tp, kept.start, self._router.dead_letter(ReceivedMessage(Origin(*tp), offset, b""), refusal))
 
 
 @asynccontextmanager
 async def open_cluster(connection: Connection, feeds: Sequence[Feed], router: Router) -> AsyncIterator[Cluster]:
     async with AsyncExitStack() as stack:
-        with _blaming(connection):
+        with _as_outage(connection):
             admin = await stack.enter_async_context(connection.admin())
             consumer = await stack.enter_async_context(connection.consumer())
         yield Cluster(connection, consumer, admin, feeds, router)
 
 
 @contextmanager
-def _blaming(connection: Connection) -> Iterator[None]:
+def _as_outage(connection: Connection) -> Iterator[None]:
     try:
         yield
     except KAFKA_FAULTS as fault:

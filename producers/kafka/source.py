@@ -64,9 +64,9 @@ class FromKafka:
                 for connection, feeds in self._feeds.items()
             ]
             committer = await stack.enter_async_context(open_source_committer(self._connection, layout, identity))
-            bookmarks = await self._read_bookmarks(layout, await committer.take_over())
-            require_known_format(bookmarks)
-            await _carry([start for cluster in clusters for start in await cluster.resume(bookmarks)], committer)
+            saved_offsets = await self._read_offsets(layout, await committer.take_over())
+            require_known_format(saved_offsets)
+            await _carry([start for cluster in clusters for start in await cluster.resume(saved_offsets)], committer)
             backlogs = [backlog for cluster in clusters for backlog in cluster.backlogs.values()]
             while not self._stopping.is_set():
                 for cluster in clusters:
@@ -76,14 +76,14 @@ class FromKafka:
                 committer.check()
                 self._retrying.ready()
 
-    async def _read_bookmarks(self, layout: TopicLayout, end: int) -> dict[str, bytes]:
-        place = TopicPartition(layout.names[Topic.STATE], 0)
+    async def _read_offsets(self, layout: TopicLayout, end: int) -> dict[str, bytes]:
+        tp = TopicPartition(layout.names[Topic.STATE], 0)
         async with self._connection.consumer() as reader:
             async with deadline():
-                firsts = await reader.beginning_offsets([place])
-            return (await read_compacted(reader, {place: range(firsts[place], end)}))[place]
+                firsts = await reader.beginning_offsets([tp])
+            return (await read_compacted(reader, {tp: range(firsts[tp], end)}))[tp]
 
 
 async def _carry(reads: Sequence[Read], committer: SourceCommitter) -> None:
-    postings = [read.posting for read in reads if read.posting]
-    await committer.carry(postings, {read.place: read.next_offset for read in reads})
+    messages = [read.message for read in reads if read.message]
+    await committer.carry(messages, {read.tp: read.next_offset for read in reads})

@@ -9,7 +9,7 @@ from itertools import islice
 from paho.mqtt.client import MQTTMessage
 
 from schemas import limits
-from transport.log import Occasionally
+from transport.log import ThrottledLog
 
 _MOST_BYTES = 64 * 1024 * 1024
 # What Python spends on a message beside its payload.
@@ -21,9 +21,9 @@ _POLL_SECONDS = 0.1
 class Inbox:
     """Once it has turned a QoS 1 message away it takes no more, so that the broker sends the rest again in order."""
 
-    def __init__(self, notices: Occasionally) -> None:
+    def __init__(self, throttled: ThrottledLog) -> None:
         self.overflowed = False
-        self._notices = notices
+        self._throttled = throttled
         self._messages: deque[MQTTMessage] = deque()
         self._bytes = 0
         self._arrived = asyncio.Event()
@@ -39,7 +39,7 @@ class Inbox:
             self.overflowed = True
         else:
             text = "Kafka is behind, so messages of QoS 0 are being lost. Publish them at QoS 1."
-            self._notices.tell(logging.ERROR, "lost", "inbox_full", text)
+            self._throttled.log_event(logging.ERROR, "lost", "inbox_full", text)
 
     async def oldest(self) -> list[MQTTMessage]:
         """They stay until they are removed. It waits only briefly for the first."""

@@ -19,7 +19,7 @@ from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.connection import Connection
 from transport.kafka.sender import Sender, open_sender
 from transport.kafka.topics import TopicLayout, ensure_topics
-from transport.log import Occasionally, tell
+from transport.log import ThrottledLog, log_event
 from transport.mqtt.client import Dialer, Link
 from transport.mqtt.settings import Access
 from transport.retry import Outage, Retrying
@@ -55,7 +55,7 @@ class FromMqtt:
         }
         self._results_prefix = f"{settings.results.prefix}/"
         self._router = Router(catalog)
-        self._notices = Occasionally()
+        self._throttled = ThrottledLog()
         self._session_seconds_told: int | None = None
         self._dialer = Dialer(access, f"{self._config.group}-{settings.name}-in")
         self._retrying = Retrying(f"{', '.join(self._mappings)} from MQTT to Kafka", connection, stopping)
@@ -64,10 +64,10 @@ class FromMqtt:
         await self._retrying.until_stopped(self._with_mqtt)
 
     async def _with_mqtt(self) -> None:
-        inbox = Inbox(self._notices)
+        inbox = Inbox(self._throttled)
         async with self._dialer.connect(inbox.put) as link:
-            self._tell_of_expiry(link.limits.session_seconds)
-            self._tell_of_session(link)
+            self._log_expiry(link.limits.session_seconds)
+            self._log_session(link)
             for topic_filter in self._mappings:
                 await link.subscribe(topic_filter)
             # The connection is kept while Kafka is away, since the broker holds more for a client that is there.
@@ -91,10 +91,10 @@ class FromMqtt:
                     self._retrying.ready()
 
     async def _carry(self, messages: Sequence[MQTTMessage], link: Link, sender: Sender, layout: TopicLayout) -> None:
-        postings = [posting for message in messages if (posting := self._route(message))]
+        to_send = [routed for message in messages if (routed := self._route(message))]
         # Reference data is acknowledged first, so that no worker can get to its time without it.
-        await sender.send(addressed((each for each in postings if each.topic is Topic.REFERENCE), layout))
-        await sender.send(addressed((each for each in postings if each.topic is not Topic.REFERENCE), layout))
+        await sender.send(addressed((each for each in to_send if each.topic is Topic.REFERENCE), layout))
+        await sender.send(addressed((each for each in to_send if each.topic is not Topic.REFERENCE), layout))
         link.acknowledge(messages)
 
     def _route(self, message: MQTTMessage) -> RoutedMessage | None:
@@ -108,42 +108,42 @@ class FromMqtt:
             return None
         if not message.qos:
             text = f"{quoted(topic)} is published at QoS 0, so an outage loses it. Use QoS 1."
-            self._notices.tell(logging.WARNING, "at_risk", "qos_0", text)
+            self._throttled.log_event(logging.WARNING, "at_risk", "qos_0", text)
         raw = bytes(message.payload)
         received = ReceivedMessage(_MqttTopic(topic[:_TOPIC_CHARACTERS_KEPT]), zlib.crc32(raw), raw)
-        posting = self._router.route(received, mapping)
-        if message.retain and posting and posting.topic not in _SAFE_TO_REPEAT:
+        routed = self._router.route(received, mapping)
+        if message.retain and routed and routed.topic not in _SAFE_TO_REPEAT:
             self._skipping("retained", topic, "which was retained from before the subscription and could count twice")
             return None
-        return posting
+        return routed
 
     def _skipping(self, reason: str, topic: str, why: str) -> None:
-        self._notices.tell(logging.WARNING, "skipping", reason, f"Skipping a message on {quoted(topic)}, {why}.")
+        self._throttled.log_event(logging.WARNING, "skipping", reason, f"Skipping a message on {quoted(topic)}, {why}.")
 
-    def _tell_of_expiry(self, seconds: int | None) -> None:
+    def _log_expiry(self, seconds: int | None) -> None:
         if seconds not in (None, self._session_seconds_told):
             text = (
                 f"{self._access} keeps this bridge's session for only {seconds} seconds once it is away. An outage "
                 "longer than that loses every message sent during it. Raise the broker's limit on session expiry "
                 "(RabbitMQ: mqtt.max_session_expiry_interval_seconds)."
             )
-            tell(logging.WARNING, "at_risk", text, reason="session_expiry", seconds=seconds)
+            log_event(logging.WARNING, "at_risk", text, reason="session_expiry", seconds=seconds)
         self._session_seconds_told = seconds
 
-    def _tell_of_session(self, link: Link) -> None:
+    def _log_session(self, link: Link) -> None:
         if link.resumed_session:
             return
         expires = link.limits.session_seconds is not None
         if self._dialer.connections > 1:
             remedy = "Turn its persistence on" + (", and raise its limit on session expiry" if expires else "")
             text = f"has forgotten this bridge's session, and any messages queued in it. {remedy}."
-            tell(logging.ERROR, "lost", f"{self._access} {text}", reason="session_forgotten")
+            log_event(logging.ERROR, "lost", f"{self._access} {text}", reason="session_forgotten")
         elif expires:
             text = (
                 "has no session for this bridge. If the bridge has run before, its session may have expired: "
                 "have the feeds send again what they published since it stopped."
             )
-            tell(logging.WARNING, "new_session", f"{self._access} {text}")
+            log_event(logging.WARNING, "new_session", f"{self._access} {text}")
         else:
             text = "has no session for this bridge, so it has kept nothing for it until now."
-            tell(logging.INFO, "new_session", f"{self._access} {text}")
+            log_event(logging.INFO, "new_session", f"{self._access} {text}")

@@ -98,7 +98,7 @@ def test_from_too_few_brokers_to_enough_and_back(nodes, config, start, doctor, m
 
     # A bridge's results wait for a group coordinator, while its MQTT feeds need none.
     settings = catalog("[topics]\npartitions = 1").config
-    both_ways = Connection(first.address, rights=tuple(of_bridge(settings, settings.bridge)))
+    both_ways = Connection(first.address, acls=tuple(of_bridge(settings, settings.bridge)))
     asyncio.run(ensure_topics(both_ways, settings, (*INPUTS, *OUTPUTS)))
     with pytest.raises(KafkaError, match="no group coordinator"):
         asyncio.run(ensure_topics(both_ways, settings, settings.bridge.results.topics))

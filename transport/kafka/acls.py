@@ -82,19 +82,19 @@ def of_reader(config: Config) -> list[Acl]:
 def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
     """On our own cluster."""
     identity = f"{config.group}-{bridge.name}"
-    rights = of_feed(config) if bridge.direction != "out" else []
+    acls = of_feed(config) if bridge.direction != "out" else []
     if bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
         offsets = bridge_offsets(config, bridge)
         operations: tuple[Operation, ...] = ("Read", "Write", "DescribeConfigs")
-        rights += [Acl(operation, "Topic", offsets) for operation in operations]
-        rights += [Acl("Write", "TransactionalId", identity), *of_feeds_on(None, bridge)]
+        acls += [Acl(operation, "Topic", offsets) for operation in operations]
+        acls += [Acl("Write", "TransactionalId", identity), *of_feeds_on(None, bridge)]
     # The doctor is not given the `--mqtt` flag, but a bridge that has more than Kafka feeds needs it.
     only_kafka = bridge.direction != "out" and bridge.feeds and all(feed.kafka for feed in bridge.feeds)
     if bridge.direction != "in" and (bridge.mqtt.url or not only_kafka) and bridge.results.topics:
-        rights += on_topics("Read", config, bridge.results.topics)
-        rights += on_topics("DescribeConfigs", config, bridge.results.topics)
-        rights.append(Acl("Read", "Group", f"{identity}-out"))
-    return rights
+        acls += on_topics("Read", config, bridge.results.topics)
+        acls += on_topics("DescribeConfigs", config, bridge.results.topics)
+        acls.append(Acl("Read", "Group", f"{identity}-out"))
+    return acls
 
 
 def bridge_offsets(config: Config, bridge: Bridge) -> str:
@@ -105,11 +105,11 @@ def of_feeds_on(cluster: str | None, bridge: Bridge) -> list[Acl]:
     return [Acl("Read", "Topic", feed.kafka) for feed in bridge.feeds if feed.kafka and feed.cluster == cluster]
 
 
-async def lacking(admin: AIOKafkaAdminClient, rights: Sequence[Acl]) -> list[Acl]:
+async def lacking(admin: AIOKafkaAdminClient, acls: Sequence[Acl]) -> list[Acl]:
     # One broker answers it all, so that another's outage is not met once for every question.
     ask = partial(send_request, admin, node=random_node(admin))
-    denied = await _denied_on_topics(ask, sorted({right.name for right in rights if right.kind == "Topic"}))
-    return [right for right in dict.fromkeys(rights) if right in denied or await _is_turned_away(ask, right)]
+    denied = await _denied_on_topics(ask, sorted({acl.name for acl in acls if acl.kind == "Topic"}))
+    return [acl for acl in dict.fromkeys(acls) if acl in denied or await _is_denied(ask, acl)]
 
 
 async def _denied_on_topics(ask: _Ask, names: list[str]) -> set[Acl]:
@@ -127,32 +127,32 @@ async def _denied_on_topics(ask: _Ask, names: list[str]) -> set[Acl]:
     }
 
 
-async def _is_turned_away(ask: _Ask, right: Acl) -> bool:
+async def _is_denied(ask: _Ask, acl: Acl) -> bool:
     """Kafka checks the ACL before it finds that no producer or member has such an id."""
-    match right:
+    match acl:
         case Acl(kind="TransactionalId"):
-            request, denial = AddOffsetsToTxnRequest(right.name, -1, -1, ""), TransactionalIdAuthorizationFailed
+            request, denial = AddOffsetsToTxnRequest(acl.name, -1, -1, ""), TransactionalIdAuthorizationFailed
         case Acl(kind="Group", operation="Read"):
-            request, denial = HeartbeatRequest(right.name, -1, "nobody"), GroupAuthorizationFailedError
+            request, denial = HeartbeatRequest(acl.name, -1, "nobody"), GroupAuthorizationFailedError
         case Acl(kind="Group"):
-            request, denial = FindCoordinatorRequest(right.name, 0), GroupAuthorizationFailedError
+            request, denial = FindCoordinatorRequest(acl.name, 0), GroupAuthorizationFailedError
         case _:
             return False
     return bool((await ask(request)).error_code == denial.errno)
 
 
-def grouped(rights: Iterable[Acl]) -> dict[tuple[Operation, Kind], list[str]]:
+def grouped(acls: Iterable[Acl]) -> dict[tuple[Operation, Kind], list[str]]:
     names: dict[tuple[Operation, Kind], list[str]] = {}
-    for right in rights:
-        names.setdefault((right.operation, right.kind), []).append(right.name)
+    for acl in acls:
+        names.setdefault((acl.operation, acl.kind), []).append(acl.name)
     return names
 
 
-def in_words(rights: Iterable[Acl]) -> str:
+def in_words(acls: Iterable[Acl]) -> str:
     return "; ".join(
         f"{operation} on {kind} {', '.join(names[:_NAMES_SHOWN])}"
         + (f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else "")
-        for (operation, kind), names in grouped(rights).items()
+        for (operation, kind), names in grouped(acls).items()
     )
 
 

@@ -42,45 +42,45 @@ class _AlterRequest(Request[_AlterRequest0]):  # type: ignore[misc]
 
     API_KEY = 44
 
-    def __init__(self, name: str, setting: str, only_ask: bool) -> None:
+    def __init__(self, name: str, setting: str, validate_only: bool) -> None:
         key, _, value = setting.partition("=")
-        self._fields = [(ConfigResourceType.TOPIC, name, [(key, _SET, value)])], only_ask
+        self._fields = [(ConfigResourceType.TOPIC, name, [(key, _SET, value)])], validate_only
 
     def build(self, version: type[RequestStruct]) -> RequestStruct:
         return version(*self._fields)
 
 
 async def remaining_flaws(
-    admin: AIOKafkaAdminClient, flaws: Sequence[Flaw], refused: Mapping[tuple[str, str], str], *, mend: bool
+    admin: AIOKafkaAdminClient, flaws: Sequence[Flaw], refused: Mapping[tuple[str, str], str], *, repair: bool
 ) -> list[Flaw]:
     """The flaws, none with a remedy that Kafka refuses. `refused` has its reasons for those that it already has.
 
     With `mend`, a value that volsettle itself once set is corrected if the ACLs allow, and that flaw is left out.
     """
-    reasons, mended = dict(refused), []
+    reasons, repaired = dict(refused), []
     with suppress(*KAFKA_FAULTS):
         async with asyncio.timeout(_PATIENCE_SECONDS):
             for flaw in flaws:
                 if flaw.setting is None or flaw.setting in reasons:
                     continue
-                only_ask = not (mend and flaw.set_by_us)
-                code, why = await _alter(admin, *flaw.setting, only_ask=only_ask)
+                validate_only = not (repair and flaw.set_by_us)
+                code, why = await _alter(admin, *flaw.setting, validate_only=validate_only)
                 if code in SETTING_REFUSED:
                     reasons[flaw.setting] = why
-                elif not code and not only_ask:
+                elif not code and not validate_only:
                     log.info("%s now has %s, in place of an earlier release's unsafe value.", *flaw.setting)
-                    mended.append(flaw)
+                    repaired.append(flaw)
     return [
         flaw.refused(reasons[flaw.setting]) if flaw.setting and flaw.setting in reasons else flaw
         for flaw in flaws
-        if flaw not in mended
+        if flaw not in repaired
     ]
 
 
-async def _alter(admin: AIOKafkaAdminClient, name: str, setting: str, *, only_ask: bool) -> tuple[int, str]:
+async def _alter(admin: AIOKafkaAdminClient, name: str, setting: str, *, validate_only: bool) -> tuple[int, str]:
     """Kafka's error code, and its words."""
     try:
-        ((code, message, _, _),) = (await send_request(admin, _AlterRequest(name, setting, only_ask))).results
+        ((code, message, _, _),) = (await send_request(admin, _AlterRequest(name, setting, validate_only))).results
     except (IncompatibleBrokerVersion, NotImplementedError):
         code, message = UnsupportedVersionError.errno, None
     return code, (message or for_code(code).__name__).rstrip(".")

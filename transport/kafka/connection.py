@@ -31,7 +31,7 @@ KAFKA_FAULTS: Final = (KafkaError, TimeoutError, OSError)
 _NO_CONTACT = (KafkaConnectionError, NodeNotReadyError, RequestTimedOutError, OSError)
 
 
-class _Away(KafkaError):  # type: ignore[misc]
+class _ExplainedOutage(KafkaError):  # type: ignore[misc]
     """An outage of which the cause is known."""
 
 
@@ -44,7 +44,7 @@ class Connection:
     mechanism: Mechanism | None = None
     service: Service = OUR_KAFKA
     # ACLs for `ensure_topics` to check, beyond those that the topics imply.
-    rights: tuple[Acl, ...] = ()
+    acls: tuple[Acl, ...] = ()
 
     def __post_init__(self) -> None:
         if "@" in self.bootstrap:
@@ -124,8 +124,8 @@ class Connection:
                 await close_quietly(closing)
             await close_quietly(client.close())
 
-    async def require(self, admin: AIOKafkaAdminClient, rights: Sequence[Acl]) -> None:
-        if missing := await lacking(admin, rights):
+    async def require(self, admin: AIOKafkaAdminClient, acls: Sequence[Acl]) -> None:
+        if missing := await lacking(admin, acls):
             raise self._denial(in_words(missing))
 
     def unreachable(self, fault: BaseException) -> VolsettleError:
@@ -149,7 +149,7 @@ class Connection:
                 if refusal:
                     raise VolsettleError(refusal) from None
                 if outage:
-                    raise _Away(outage) from fault
+                    raise _ExplainedOutage(outage) from fault
             raise
 
     def _denial(self, what: str) -> VolsettleError:
@@ -164,7 +164,7 @@ def deadline() -> asyncio.Timeout:
 
 
 def describe(fault: BaseException) -> str:
-    if isinstance(fault, _Away):
+    if isinstance(fault, _ExplainedOutage):
         return str(fault.args[0])
     if resource := denied_resource(fault):
         return f"an ACL for {resource} is missing, which `volsettle doctor` names"

@@ -27,7 +27,7 @@ from transport.kafka.aiokafka_internals.clients import random_node, send_request
 from transport.kafka.connection import deadline
 from transport.kafka.protocol import topic_metadata
 from transport.kafka.topic_rules import Flaw
-from transport.log import Occasionally
+from transport.log import ThrottledLog
 
 MAX_TIMEOUT_KEY: Final = "transaction.max.timeout.ms"
 
@@ -35,7 +35,7 @@ MAX_TIMEOUT_KEY: Final = "transaction.max.timeout.ms"
 _PATIENCE_SECONDS = 10
 _RETRY_SECONDS = 0.1
 
-_occasionally = Occasionally()
+_throttled = ThrottledLog()
 
 
 class Coordinator(NamedTuple):
@@ -82,20 +82,20 @@ class Survey(NamedTuple):
         return (self.number(coordinator.replication_key) or 0) > self.brokers
 
 
-def needs_of(rights: Iterable[Acl]) -> Needs:
+def needs_of(acls: Iterable[Acl]) -> Needs:
     """Those of a client with these rights. One that only describes a group does without its coordinator."""
-    used = [right for right in dict.fromkeys(rights) if right.operation != "Describe"]
-    keys = {each: [right.name for right in used if right.kind == each.resource] for each in (GROUP, TRANSACTION)}
+    used = [acl for acl in dict.fromkeys(acls) if acl.operation != "Describe"]
+    keys = {each: [acl.name for acl in used if acl.kind == each.resource] for each in (GROUP, TRANSACTION)}
     return {coordinator: names for coordinator, names in keys.items() if names}
 
 
-def needs_for(topics: Collection[Topic], rights: Iterable[Acl]) -> Needs:
+def needs_for(topics: Collection[Topic], acls: Iterable[Acl]) -> Needs:
     """Those of the part of a client that sets up these topics, so that a bridge's other directions go on.
 
     State is written in transactions. A group is used by whatever sets up all the topics, or only outputs.
     """
     uses = {TRANSACTION: Topic.STATE in topics, GROUP: len(topics) == len(Topic) or {*topics} <= {*OUTPUTS}}
-    return {coordinator: keys for coordinator, keys in needs_of(rights).items() if uses[coordinator]}
+    return {coordinator: keys for coordinator, keys in needs_of(acls).items() if uses[coordinator]}
 
 
 async def require_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> None:
@@ -103,7 +103,7 @@ async def require_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> None
     absent = await absent_coordinators(admin, needs)
     for coordinator, flaw in absent.items():
         # A worker logs only the first cause of an outage, which may have been a broker that was not yet up.
-        _occasionally.tell(logging.ERROR, "no_coordinator", coordinator.name, str(flaw))
+        _throttled.log_event(logging.ERROR, "no_coordinator", coordinator.name, str(flaw))
     if absent:
         raise KafkaError(f"it has no {' or '.join(coordinator.name for coordinator in absent)} coordinator")
 

@@ -78,10 +78,10 @@ async def planned(
     ]
 
 
-async def create(admin: AIOKafkaAdminClient, topics: Sequence[NewTopic], *, only_ask: bool = False) -> Outcome:
+async def create(admin: AIOKafkaAdminClient, topics: Sequence[NewTopic], *, validate_only: bool = False) -> Outcome:
     """Creates the topics, up to the first that Kafka refuses whatever its optional settings."""
     outcome = Outcome()
-    refusals = await _request(admin, topics, only_ask=only_ask)
+    refusals = await _request(admin, topics, validate_only=validate_only)
     while refusals:
         waiting = [topic for topic in topics if topic.name in refusals]
         first = waiting[0]
@@ -92,7 +92,7 @@ async def create(admin: AIOKafkaAdminClient, topics: Sequence[NewTopic], *, only
             break
         settings, reasons = found
         alike = [_with(topic, settings) for topic in waiting if topic.topic_configs == first.topic_configs]
-        again = await _request(admin, alike, only_ask=only_ask)
+        again = await _request(admin, alike, validate_only=validate_only)
         for topic in alike:
             if topic.name not in again:
                 del refusals[topic.name]
@@ -109,7 +109,7 @@ async def _accepted_settings(
     """The settings that Kafka accepts for the topic, and its reason for each wanted `key=value` that it does not."""
 
     async def refusal_of(settings: dict[str, str]) -> Refused | None:
-        return (await _request(admin, [_with(topic, settings)], only_ask=True)).get(topic.name)
+        return (await _request(admin, [_with(topic, settings)], validate_only=True)).get(topic.name)
 
     wanted: dict[str, str] = topic.topic_configs
     settings = {REQUIRED_KEY: wanted[REQUIRED_KEY]}
@@ -136,10 +136,12 @@ def _with(topic: NewTopic, settings: Mapping[str, str]) -> NewTopic:
     return NewTopic(topic.name, topic.num_partitions, topic.replication_factor, None, dict(settings))
 
 
-async def _request(admin: AIOKafkaAdminClient, topics: Sequence[NewTopic], *, only_ask: bool) -> dict[str, Refused]:
+async def _request(
+    admin: AIOKafkaAdminClient, topics: Sequence[NewTopic], *, validate_only: bool
+) -> dict[str, Refused]:
     """Those that Kafka refuses, by name. Raises a fault that may pass."""
     refusals = {}
-    for name, code, message in (await admin.create_topics(topics, validate_only=only_ask)).topic_errors:
+    for name, code, message in (await admin.create_topics(topics, validate_only=validate_only)).topic_errors:
         error = for_code(code)
         if not code or error is TopicAlreadyExistsError:
             continue

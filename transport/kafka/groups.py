@@ -14,7 +14,7 @@ class Member(NamedTuple):
     name: str
     partitions: frozenset[int]
     # What it says of itself in its subscription.
-    about: bytes = b""
+    user_data: bytes = b""
 
 
 class Group(NamedTuple):
@@ -36,17 +36,18 @@ async def describe_group(admin: AIOKafkaAdminClient, name: str) -> Group | None:
         return None
     return Group(
         sorted(
-            Member(client_id, _partitions(assignment), _about(said)) for _, client_id, _, said, assignment in members
+            Member(client_id, _partitions(assignment), _user_data(subscription))
+            for _, client_id, _, subscription, assignment in members
         ),
-        {place: committed.offset for place, committed in offsets.items() if committed.offset >= 0},
+        {tp: committed.offset for tp, committed in offsets.items() if committed.offset >= 0},
     )
 
 
 def _partitions(assignment: bytes) -> frozenset[int]:
     # During a rebalance a member has no assignment at all.
-    places = ConsumerProtocolMemberAssignment.decode(assignment).partitions() if assignment else ()
-    return frozenset(place.partition for place in places)
+    topic_partitions = ConsumerProtocolMemberAssignment.decode(assignment).partitions() if assignment else ()
+    return frozenset(tp.partition for tp in topic_partitions)
 
 
-def _about(subscription: bytes) -> bytes:
+def _user_data(subscription: bytes) -> bytes:
     return (subscription and ConsumerProtocolMemberMetadata.decode(subscription).user_data) or b""

@@ -48,7 +48,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
-        self.partitions = tuple(sorted({place.partition for place in assigned}))
+        self.partitions = tuple(sorted({tp.partition for tp in assigned}))
 
     def check(self) -> None:
         """Raises the fault, if any, that has put us out of the group."""
@@ -84,14 +84,14 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
 @asynccontextmanager
 async def join_group(
-    connection: Connection, config: Config, layout: TopicLayout, about: bytes
+    connection: Connection, config: Config, layout: TopicLayout, user_data: bytes
 ) -> AsyncIterator[Membership]:
     """`about` goes into this member's subscription, where anyone who may describe the group can read it."""
 
     class Assignor(RangePartitionAssignor):  # type: ignore[misc]
         @classmethod
         def metadata(cls, topics: Iterable[str]) -> ConsumerProtocolMemberMetadata:
-            return ConsumerProtocolMemberMetadata(cls.version, list(topics), about)
+            return ConsumerProtocolMemberMetadata(cls.version, list(topics), user_data)
 
     async with connection.consumer(
         group_id=config.group,

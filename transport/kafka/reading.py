@@ -12,11 +12,13 @@ from transport.kafka.records import KafkaRecord
 _POLL_MS = 20
 
 
-async def retained_offsets(consumer: AIOKafkaConsumer, places: Sequence[TopicPartition]) -> dict[TopicPartition, range]:
+async def retained_offsets(
+    consumer: AIOKafkaConsumer, topic_partitions: Sequence[TopicPartition]
+) -> dict[TopicPartition, range]:
     """The offsets that Kafka holds of each partition, from the oldest to the end that this consumer may read."""
     async with deadline():
-        starts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
-    return {place: range(starts[place], ends[place]) for place in places}
+        starts, ends = await consumer.beginning_offsets(topic_partitions), await consumer.end_offsets(topic_partitions)
+    return {tp: range(starts[tp], ends[tp]) for tp in topic_partitions}
 
 
 async def read_to_end(
@@ -30,21 +32,21 @@ async def read_to_end(
     deadline. It goes by the consumer's position, since transaction markers take up offsets and give no record.
     """
     consumer.assign(list(offsets))
-    for place, span in offsets.items():
-        consumer.seek(place, span.start)
-    while behind := {place: at for place in offsets if (at := await consumer.position(place)) < offsets[place].stop}:
+    for tp, span in offsets.items():
+        consumer.seek(tp, span.start)
+    while behind := {tp: at for tp in offsets if (at := await consumer.position(tp)) < offsets[tp].stop}:
         async with deadline():
-            while all([await consumer.position(place) == at for place, at in behind.items()]):
-                for place, records in (await consumer.getmany(timeout_ms=_POLL_MS)).items():
-                    on_records(place, records)
+            while all([await consumer.position(tp) == at for tp, at in behind.items()]):
+                for tp, records in (await consumer.getmany(timeout_ms=_POLL_MS)).items():
+                    on_records(tp, records)
 
 
 async def read_compacted(
     consumer: AIOKafkaConsumer, offsets: Mapping[TopicPartition, range]
 ) -> dict[TopicPartition, dict[str, bytes]]:
     """For each partition of a state topic, the latest value of every key that no tombstone has deleted."""
-    saved: dict[TopicPartition, dict[str, bytes]] = {place: {} for place in offsets}
-    await read_to_end(consumer, offsets, lambda place, records: _keep_latest(saved[place], records))
+    saved: dict[TopicPartition, dict[str, bytes]] = {tp: {} for tp in offsets}
+    await read_to_end(consumer, offsets, lambda tp, records: _keep_latest(saved[tp], records))
     return saved
 
 

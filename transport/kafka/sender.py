@@ -63,7 +63,7 @@ class Sender:
 
     async def send(self, outgoing: Outgoing) -> None:
         """A commit succeeds even when a send has failed, so every batch's own answer is awaited here."""
-        await all_of(*(self._send_queue(*place, queue) for place, queue in outgoing.queues.items() if queue))
+        await all_of(*(self._send_queue(*tp, queue) for tp, queue in outgoing.queues.items() if queue))
 
     async def abandon(self) -> None:
         """Nothing is left to flush, and `stop` alone would wait for ever on a broker that is away."""

@@ -93,17 +93,17 @@ def setting_flaws(topic: Topic, name: str, settings: Mapping[str, str]) -> Itera
     for key, harm in harms.items():
         # A hosted service may keep a setting to itself.
         if key in wanted and settings.get(key, wanted[key]) != wanted[key]:
-            mended = f"{key}={wanted[key]}"
+            setting = f"{key}={wanted[key]}"
             detail = f"{name} has {key}={settings[key]}, so {harm}."
-            yield Flaw(detail, f"Set {mended} on it.", key not in _RISKS, (name, mended))
+            yield Flaw(detail, f"Set {setting} on it.", key not in _RISKS, (name, setting))
     kept_ms = settings.get("delete.retention.ms") or ""
     if topic is Topic.STATE and kept_ms.isdecimal() and int(kept_ms) < _TOMBSTONE_RETENTION_MS:
-        mended = f"delete.retention.ms={_TOMBSTONE_RETENTION_MS}"
+        setting = f"delete.retention.ms={_TOMBSTONE_RETENTION_MS}"
         yield Flaw(
             f"{name} has delete.retention.ms={kept_ms}, so a replica that is away for longer can miss tombstones "
             "and transaction markers, and bring back state that was deleted or never committed.",
-            f"Set {mended} on it.",
+            f"Set {setting} on it.",
             fatal=False,
-            setting=(name, mended),
+            setting=(name, setting),
             set_by_us=int(kept_ms) == _FIRST_RELEASE_TOMBSTONE_RETENTION_MS,
         )

@@ -48,7 +48,7 @@ class TopicLayout:
     def batch_bytes(self) -> int:
         return min(_BATCH_BYTES, *self.max_message_bytes.values())
 
-    def places(self, topics: Iterable[Topic]) -> list[TopicPartition]:
+    def topic_partitions(self, topics: Iterable[Topic]) -> list[TopicPartition]:
         return [TopicPartition(self.names[topic], n) for topic in topics for n in range(self.partitions[topic])]
 
     def input_partition(self, topic: Topic, number: int) -> TopicPartition:
@@ -63,9 +63,9 @@ async def ensure_topics(connection: Connection, config: Config, topics: Iterable
         async with deadline():
             partitions = await partition_counts(admin, names)
             keyed = keyed_partitions(partitions, config)
-            needed = [*connection.rights, *acls.implied_by(names, config, keyed)]
+            needed = [*connection.acls, *acls.implied_by(names, config, keyed)]
             await connection.require(admin, needed)
-            _heed(partition_flaws(names, partitions))
+            _raise_or_warn(partition_flaws(names, partitions))
             refused = {}
             if missing := {topic: name for topic, name in names.items() if topic not in partitions}:
                 # Without Describe, a topic that is there looks missing.
@@ -75,17 +75,17 @@ async def ensure_topics(connection: Connection, config: Config, topics: Iterable
             while len(partitions) < len(names) or len(settings := await topic_settings(admin, names)) < len(names):
                 await asyncio.sleep(0.05)
                 partitions = await partition_counts(admin, names)
-        _heed(partition_flaws(names, partitions))
+        _raise_or_warn(partition_flaws(names, partitions))
         await require_coordinators(admin, needs_for(names, needed))
         flaws = [flaw for topic, name in names.items() for flaw in setting_flaws(topic, name, settings[topic])]
-        _heed(await remaining_flaws(admin, flaws, refused, mend=True))
+        _raise_or_warn(await remaining_flaws(admin, flaws, refused, repair=True))
     return TopicLayout(names, partitions, {topic: int(settings[topic]["max.message.bytes"]) for topic in names})
 
 
 async def wait_until_served(connection: Connection, layout: TopicLayout) -> None:
     """Kafka lists a new partition before it has made it. Ending a transaction on one then stalls for 30 seconds."""
     async with connection.consumer() as consumer, deadline():
-        await consumer.end_offsets(layout.places(layout.names))
+        await consumer.end_offsets(layout.topic_partitions(layout.names))
 
 
 async def all_partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
@@ -128,7 +128,7 @@ async def _create(
     return outcome.refused_settings
 
 
-def _heed(flaws: Iterable[Flaw]) -> None:
+def _raise_or_warn(flaws: Iterable[Flaw]) -> None:
     for flaw in flaws:
         if flaw.fatal:
             raise VolsettleError(str(flaw))

@@ -48,8 +48,8 @@ class Committer:
         outgoing = Outgoing(self._layout)
         outgoing.queues[state] = [(_TAKEOVER_KEY, None)]
         async with self._transaction() as producer:
-            for place in self._outputs():
-                add_to_transaction(producer, place)
+            for tp in self._outputs():
+                add_to_transaction(producer, tp)
             await self._sender.send(outgoing)
             async with deadline():
                 await producer.abort_transaction()

@@ -55,10 +55,10 @@ class Link:
         self.resumed_session = False
         self.limits = BrokerLimits()
         # The reason that the broker gave for refusing or ending the connection.
-        self.farewell: Answer | None = None
+        self.disconnect_reason: Answer | None = None
         self._why_lost: str | None = None
         self._answers: dict[int, Answer] = {}
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         if on_message is not None:
             properties.SessionExpiryInterval = NEVER_EXPIRES
@@ -115,9 +115,13 @@ class Link:
 
     def fault(self) -> Outage | VolsettleError:
         """What to raise for a connection that is lost."""
-        if self.farewell and self.farewell.code in _UNUSABLE:
-            return VolsettleError(f"{self._access} cannot be used: {self.farewell}.")
-        return Outage(str(self._access), self._why_lost or _LOST, refusal=self.farewell.code if self.farewell else None)
+        if self.disconnect_reason and self.disconnect_reason.code in _UNUSABLE:
+            return VolsettleError(f"{self._access} cannot be used: {self.disconnect_reason}.")
+        return Outage(
+            str(self._access),
+            self._why_lost or _LOST,
+            refusal=self.disconnect_reason.code if self.disconnect_reason else None,
+        )
 
     def check(self) -> None:
         if self.lost:
@@ -167,16 +171,16 @@ class Link:
         try:
             async with deadline():
                 while not self.lost and packet_id not in self._answers:
-                    self._news.clear()
-                    await self._news.wait()
+                    self._changed.clear()
+                    await self._changed.wait()
         except TimeoutError:
             self._lose(f"no answer in {DEADLINE_SECONDS} seconds")
         return self._answers.pop(packet_id, None)
 
-    def _lose(self, why: str, farewell: Answer | None = None) -> None:
+    def _lose(self, why: str, disconnect_reason: Answer | None = None) -> None:
         if not self.lost:
-            self._why_lost, self.farewell = why, farewell
-            self._news.set()
+            self._why_lost, self.disconnect_reason = why, disconnect_reason
+            self._changed.set()
 
     def _note_session(self, client: Any, userdata: Any, flags: Any, reason: Any, properties: Any) -> None:
         self.resumed_session = flags.session_present
@@ -204,7 +208,7 @@ class Link:
 
     def _note_answer(self, _client: Any, _userdata: Any, packet_id: int, reason: Any, properties: Any) -> None:
         self._answers[packet_id] = Answer.read(reason, properties)
-        self._news.set()
+        self._changed.set()
 
 
 class Dialer:
@@ -223,7 +227,7 @@ class Dialer:
             self.connections += 1
             yield link
         except aiomqtt.MqttError as fault:
-            if not self.connections and (mistake := _mistake(fault, link.farewell)):
+            if not self.connections and (mistake := _mistake(fault, link.disconnect_reason)):
                 raise VolsettleError(f"{self._access} {mistake}") from None
             raise (link.fault() if link.lost else Outage(str(self._access), str(fault))) from None
         finally:

@@ -42,7 +42,7 @@ class DashboardModel:
         self._past_ends: deque[tuple[int, dict[TopicPartition, int]]] = deque()
         self.taken_at = 0
         self.group: Group | None = None
-        self.topics = {topic: TopicActivity() for topic in sampler.places}
+        self.topics = {topic: TopicActivity() for topic in sampler.topic_partitions}
         self.market = MarketActivity(self._validator, catalog.engine_roots)
         self.closes = PublishedSettlements(catalog)
         self.windows: dict[str, WindowChart] = {}
@@ -109,7 +109,7 @@ class DashboardModel:
         return min((hours[root].start for root in roots if self.now in hours.get(root, ())), default=None)
 
     def owner(self, root: str) -> str | None:
-        number = self.sampler.place_of(Topic.QUOTES, root).partition
+        number = self.sampler.partition_for(Topic.QUOTES, root).partition
         members = self.group.members if self.group else []
         return next((member.name for member in members if number in member.partitions), None)
 
@@ -123,7 +123,9 @@ class DashboardModel:
 
     def _short_of(self, ends: dict[TopicPartition, int], topic: Topic) -> int:
         committed, starts = self.group.committed if self.group else ends, self.sampler.starts
-        return sum(max(0, ends[place] - committed.get(place, starts[place])) for place in self.sampler.places[topic])
+        return sum(
+            max(0, ends[place] - committed.get(place, starts[place])) for place in self.sampler.topic_partitions[topic]
+        )
 
     async def _follow_window(self, root: str) -> None:
         close = self.closes.latest(root)

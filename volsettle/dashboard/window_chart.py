@@ -50,7 +50,7 @@ class WindowChart:
             self._take_trades(await self._next(sampler, Topic.TRADES))
 
     async def _next(self, sampler: TopicSampler, topic: Topic) -> Records:
-        place = sampler.place_of(topic, self._product_day.root)
+        place = sampler.partition_for(topic, self._product_day.root)
         time_of = self._time_of_trades if topic is Topic.TRADES else _time_of_midpoints
         if topic not in self._positions:
             self._positions[topic] = await sampler.offset_before(place, self.span.start - _MARGIN, time_of)

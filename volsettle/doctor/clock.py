@@ -46,18 +46,18 @@ async def check_clock(
     return Finding("clock", "problem", f"This machine's clock is at least {how}.", remedy)
 
 
-async def _by_next_message(connection: Connection, places: Sequence[TopicPartition]) -> Skew | None:
-    if not places:
+async def _by_next_message(connection: Connection, topic_partitions: Sequence[TopicPartition]) -> Skew | None:
+    if not topic_partitions:
         return None
     # An open transaction would hide a record for a while, which would look like skew.
     async with connection.consumer(isolation_level="read_uncommitted", fetch_max_wait_ms=10) as consumer, deadline():
-        consumer.assign(places)
+        consumer.assign(topic_partitions)
         # Once beforehand, so that the time taken to connect does not widen the bounds.
-        await consumer.end_offsets(places)
+        await consumer.end_offsets(topic_partitions)
         give_up = asyncio.get_running_loop().time() + _WATCH_SECONDS
         before = _now_ms()
-        for place, end in (await consumer.end_offsets(places)).items():
-            consumer.seek(place, end)
+        for tp, end in (await consumer.end_offsets(topic_partitions)).items():
+            consumer.seek(tp, end)
         while asyncio.get_running_loop().time() < give_up:
             for records in (await consumer.getmany(timeout_ms=50)).values():
                 if records[-1].timestamp_type == _LOG_APPEND_TIME:

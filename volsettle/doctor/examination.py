@@ -17,7 +17,7 @@ from transport.kafka.topics import all_partition_counts, keyed_partitions, parti
 from volsettle.doctor.brokers import check_brokers
 from volsettle.doctor.clock import check_clock
 from volsettle.doctor.findings import Finding
-from volsettle.doctor.permissions import judge_permissions
+from volsettle.doctor.permissions import check_permissions
 from volsettle.doctor.reference import check_reference
 from volsettle.doctor.topics import check_topics
 
@@ -30,24 +30,26 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
             async with deadline():
                 connected = await _connected(connection, admin)
                 counts = await partition_counts(admin, {topic: config.topic_name(topic) for topic in INPUTS})
-                needed = _rights_of(role, config, keyed_partitions(counts, config))
+                needed = _acls_of(role, config, keyed_partitions(counts, config))
                 missing = await acls.lacking(admin, needed)
                 unreadable = await acls.lacking(admin, acls.on_topics("Read", config, INPUTS))
             yield connected
-            yield judge_permissions(connection, missing, role)
+            yield check_permissions(connection, missing, role)
             async with deadline():
                 findings = await _topics_of(role, connection, admin, config)
             for finding in findings:
                 yield finding
-            if needs := needs_of(right for right in needed if right not in missing):
+            if needs := needs_of(acl for acl in needed if acl not in missing):
                 timeout_ms = offsets.TRANSACTION_TIMEOUT_MS if role == "bridge" else transactions.TRANSACTION_TIMEOUT_MS
                 for finding in await check_brokers(admin, needs, timeout_ms):
                     yield finding
 
             readable = {topic for topic in counts if config.topic_name(topic) not in {each.name for each in unreadable}}
             market: dict[Topic, int] = {topic: counts[topic] for topic in KEYED_INPUTS if topic in readable}
-            places = [TopicPartition(config.topic_name(topic), n) for topic in market for n in range(market[topic])]
-            yield await check_clock(connection, admin, places, config.max_delay_ms)
+            topic_partitions = [
+                TopicPartition(config.topic_name(topic), n) for topic in market for n in range(market[topic])
+            ]
+            yield await check_clock(connection, admin, topic_partitions, config.max_delay_ms)
         if Topic.REFERENCE in readable:
             for finding in await check_reference(connection, catalog, day, market):
                 yield finding
@@ -72,7 +74,7 @@ async def _connected(connection: Connection, admin: AIOKafkaAdminClient) -> Find
     return Finding("connection", "ok", detail)
 
 
-def _rights_of(role: str, config: Config, partitions: int) -> list[acls.Acl]:
+def _acls_of(role: str, config: Config, partitions: int) -> list[acls.Acl]:
     return {
         "worker": acls.of_worker(config, partitions),
         "feed": acls.of_feed(config),
@@ -100,8 +102,8 @@ async def _firms_topics(cluster: str | None, ours: Connection, config: Config) -
             counts = await all_partition_counts(admin)
     except KAFKA_FAULTS as fault:
         raise connection.unreachable(fault) from None
-    findings = [connected, judge_permissions(connection, denied, "bridge")] if cluster else []
-    for name in sorted({right.name for right in needed if right not in denied} - counts.keys()):
+    findings = [connected, check_permissions(connection, denied, "bridge")] if cluster else []
+    for name in sorted({acl.name for acl in needed if acl not in denied} - counts.keys()):
         detail = f"Kafka at {connection.bootstrap} has no topic {name}."
         findings.append(Finding("topics", "problem", detail, "Check that feed's `kafka` and `cluster` in the config."))
     return findings

@@ -9,7 +9,7 @@ from volsettle.doctor.findings import Finding, admin_command
 _FLAGS = {"Topic": "--topic", "Group": "--group", "TransactionalId": "--transactional-id"}
 
 
-def judge_permissions(connection: Connection, missing: Sequence[Acl], role: str) -> Finding:
+def check_permissions(connection: Connection, missing: Sequence[Acl], role: str) -> Finding:
     who = connection.login.username or "This client"
     if not missing:
         return Finding("permissions", "ok", f"{who} may do all that a {role} does at {connection.bootstrap}.")

@@ -20,20 +20,20 @@ async def check_topics(
     connection: Connection, admin: AIOKafkaAdminClient, config: Config, wanted: Sequence[Topic], *, creates: bool
 ) -> list[Finding]:
     """`creates` says whether this client would create a missing topic itself."""
-    hidden = {right.name for right in await lacking(admin, on_topics("Describe", config, wanted))}
-    closed = {right.name for right in await lacking(admin, on_topics("DescribeConfigs", config, wanted))}
+    hidden = {acl.name for acl in await lacking(admin, on_topics("Describe", config, wanted))}
+    closed = {acl.name for acl in await lacking(admin, on_topics("DescribeConfigs", config, wanted))}
     names = {topic: name for topic in wanted if (name := config.topic_name(topic)) not in hidden}
     metadata = await topic_metadata(admin, list(names.values()))
-    shards = {found["topic"]: found["partitions"] for found in metadata["topics"]}
-    counts = {topic: len(shards[name]) for topic, name in names.items() if shards[name]}
+    partitions = {found["topic"]: found["partitions"] for found in metadata["topics"]}
+    counts = {topic: len(partitions[name]) for topic, name in names.items() if partitions[name]}
     settings = await topics.topic_settings(admin, {each: names[each] for each in counts if names[each] not in closed})
 
     flaws = list(partition_flaws(names, counts))
     for topic in counts:
         name, known = names[topic], settings.get(topic, {})
         flaws += setting_flaws(topic, name, known)
-        flaws += replica_flaws(name, shards[name], known, len(metadata["brokers"]))
-    findings = [_of_flaw(flaw, connection) for flaw in await remaining_flaws(admin, flaws, {}, mend=False)]
+        flaws += replica_flaws(name, partitions[name], known, len(metadata["brokers"]))
+    findings = [_of_flaw(flaw, connection) for flaw in await remaining_flaws(admin, flaws, {}, repair=False)]
     if missing := {topic: name for topic, name in names.items() if topic not in counts}:
         planned = await creation.planned(admin, missing, topics.keyed_partitions(counts, config), config)
         findings.append(await _of_missing(planned, connection, admin, creates))
@@ -81,7 +81,7 @@ async def _of_missing(
     detail = f"Kafka has no {', '.join(topic.name for topic in planned)}."
     if not creates:
         return Finding("topics", "problem", detail, "Give the --config that the workers run with, or start a worker.")
-    outcome = await creation.create(admin, planned, only_ask=True)
+    outcome = await creation.create(admin, planned, validate_only=True)
     if outcome.refused is None:
         without = f", without what Kafka refuses: {outcome.settings_in_words()}" if outcome.refused_settings else ""
         return Finding("topics", "warning", detail, f"The first run will create what is missing{without}.")

@@ -16,9 +16,9 @@ _FETCH_MS = 10
 
 async def wait_for_worker(connection: Connection, layout: TopicLayout, check_alive: Callable[[], None]) -> None:
     """Returns once every partition has committed its work on all that the inputs hold now."""
-    states = layout.places([Topic.STATE])
+    states = layout.topic_partitions([Topic.STATE])
     async with connection.consumer(fetch_max_wait_ms=_FETCH_MS) as reader:
-        sent = await reader.end_offsets(layout.places(INPUTS))
+        sent = await reader.end_offsets(layout.topic_partitions(INPUTS))
         while states:
             check_alive()
             await asyncio.sleep(_POLL_SECONDS)
@@ -31,14 +31,14 @@ async def committed(connection: Connection, layout: TopicLayout, topic: Topic) -
     """A partition at a time, so that the order is the same on every run."""
     # A commit reaches its partitions one by one, so a committed reader's end can lag behind the saved state.
     async with connection.consumer(isolation_level="read_uncommitted") as probe:
-        ends = await probe.end_offsets(places := layout.places([topic]))
+        ends = await probe.end_offsets(topic_partitions := layout.topic_partitions([topic]))
     values: list[bytes] = []
     async with connection.consumer(auto_offset_reset="earliest", fetch_max_wait_ms=_FETCH_MS) as reader:
-        reader.assign(places)
-        for place in places:
-            while await reader.position(place) < ends[place]:
-                fetched = await reader.getmany(place, timeout_ms=_FETCH_MS)
-                values += [record.value for record in fetched.get(place, ())]
+        reader.assign(topic_partitions)
+        for tp in topic_partitions:
+            while await reader.position(tp) < ends[tp]:
+                fetched = await reader.getmany(tp, timeout_ms=_FETCH_MS)
+                values += [record.value for record in fetched.get(tp, ())]
     return values
 
 

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from transport.log import tell
+from transport.log import log_event
 from volsettle.web.access import loopback_only, token_holders_only
 from volsettle.web.site import Site
 
@@ -46,7 +46,7 @@ async def serving(site: Site, routes: Iterable[web.AbstractRouteDef]) -> AsyncIt
         try:
             await web.SockSite(runner, listener).start()
             address = _address(listener)
-            tell(logging.INFO, "listening", f"Serving HTTP at {address}", address=address)
+            log_event(logging.INFO, "listening", f"Serving HTTP at {address}", address=address)
             yield address
         finally:
             await runner.cleanup()

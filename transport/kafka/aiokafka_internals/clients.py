@@ -50,6 +50,6 @@ def on_connection_closed(client: AIOKafkaClient, listener: Callable[[CloseReason
     client._on_connection_closed = notify
 
 
-def add_to_transaction(producer: AIOKafkaProducer, place: TopicPartition) -> None:
+def add_to_transaction(producer: AIOKafkaProducer, tp: TopicPartition) -> None:
     """Adds a partition to the open transaction without writing to it, so that it too gets the end marker."""
-    producer._txn_manager.maybe_add_partition_to_txn(place)
+    producer._txn_manager.maybe_add_partition_to_txn(tp)

@@ -20,7 +20,7 @@ from schemas import limits
 from schemas.errors import Refusal
 from transport.kafka.aiokafka_internals.batches import Aborted, Batches
 from transport.kafka.records import KafkaRecord
-from transport.log import Occasionally
+from transport.log import ThrottledLog
 
 Polled = dict[TopicPartition, list[KafkaRecord]]
 
@@ -51,19 +51,21 @@ class _Polls:
         self._fetcher = fetcher
         self._idle_wait_ms = fetcher._fetch_max_wait_ms
         self._bad_checksums: dict[TopicPartition, int] = {}
-        self._occasionally = Occasionally()
+        self._throttled = ThrottledLog()
 
-    async def poll(self, places: Collection[TopicPartition], seconds: float, max_records: int | None) -> Polled:
+    async def poll(
+        self, topic_partitions: Collection[TopicPartition], seconds: float, max_records: int | None
+    ) -> Polled:
         fetcher, until = self._fetcher, time.monotonic() + seconds
         # One fetch can last many polls, and other partitions' fetches must get their turn meanwhile.
         await asyncio.sleep(0)
         while True:
             if fetcher._subscriptions.reassignment_in_progress:
                 await fetcher._subscriptions.wait_for_assignment()
-            ready = self._ready(places)
+            ready = self._ready(topic_partitions)
             polled = self._share(ready, min(max_records or limits.POLL_RECORDS, limits.POLL_RECORDS))
             # A broker gets one fetch at a time, so a long wait on idle partitions would hold up a backlog's next.
-            is_busy = any(place in fetcher._records for place in ready)
+            is_busy = any(tp in fetcher._records for tp in ready)
             fetcher._fetch_max_wait_ms = min(self._idle_wait_ms, _BUSY_WAIT_MS) if is_busy else self._idle_wait_ms
             if polled or fetcher._closed or (left := until - time.monotonic()) <= 0:
                 return polled
@@ -76,19 +78,19 @@ class _Polls:
             # The group's coordinator passes its faults this way.
             arrival.result()
 
-    def _ready(self, places: Collection[TopicPartition]) -> list[TopicPartition]:
+    def _ready(self, topic_partitions: Collection[TopicPartition]) -> list[TopicPartition]:
         """The partitions that can hand over now, the longest waiting first. It raises a fetch's error."""
         ready = []
-        for place, fetch in list(self._fetcher._records.items()):
-            is_wanted = not places or place in places
+        for tp, fetch in list(self._fetcher._records.items()):
+            is_wanted = not topic_partitions or tp in topic_partitions
             if isinstance(fetch, FetchError):
                 if is_wanted:
-                    self._drop(place)
+                    self._drop(tp)
                     fetch.check_raise()
             elif not fetch._assignment.active:
-                self._drop(place)
-            elif is_wanted and not fetch._assignment.state_value(place).paused:
-                ready.append(place)
+                self._drop(tp)
+            elif is_wanted and not fetch._assignment.state_value(tp).paused:
+                ready.append(tp)
             elif fetch._backoff:
                 # It is kept, so as not to unpack it again, but other fetches need no longer wait for it to be read.
                 fetch._backoff = 0
@@ -98,32 +100,32 @@ class _Polls:
     def _share(self, ready: list[TopicPartition], records_left: int) -> Polled:
         """Each partition gets an equal part of what those before it have left."""
         polled, bytes_left = {}, limits.POLL_BYTES
-        for sharers, place in zip(range(len(ready), 0, -1), ready, strict=True):
+        for sharers, tp in zip(range(len(ready), 0, -1), ready, strict=True):
             if records_left <= 0 or bytes_left <= 0:
                 break
             most_records = min(ceil(records_left / sharers), limits.POLL_RECORDS_A_PARTITION)
-            records, size = self._take(place, most_records, ceil(bytes_left / sharers))
+            records, size = self._take(tp, most_records, ceil(bytes_left / sharers))
             records_left, bytes_left = records_left - len(records), bytes_left - size
             if records:
-                polled[place] = records
+                polled[tp] = records
         return polled
 
-    def _take(self, place: TopicPartition, most_records: int, most_bytes: int) -> tuple[list[KafkaRecord], int]:
-        fetch = self._fetcher._records[place]
-        state, batches = fetch._assignment.state_value(place), self._batches_of(place, fetch)
+    def _take(self, tp: TopicPartition, most_records: int, most_bytes: int) -> tuple[list[KafkaRecord], int]:
+        fetch = self._fetcher._records[tp]
+        state, batches = fetch._assignment.state_value(tp), self._batches_of(tp, fetch)
         records, size = batches.take(most_records, most_bytes)
         state.consumed_to(batches.position)
         while batches.unread:
-            self._tell_of(place, batches.unread.pop(0))
+            self._log_unreadable(tp, batches.unread.pop(0))
         if batches.failed_checksum:
-            self._bad_checksums[place] = batches.position
+            self._bad_checksums[tp] = batches.position
         if batches.exhausted:
-            self._drop(place)
+            self._drop(tp)
         else:
-            self._fetcher._records.move_to_end(place)
+            self._fetcher._records.move_to_end(tp)
         return records, size
 
-    def _batches_of(self, place: TopicPartition, fetch: FetchResult) -> Batches:
+    def _batches_of(self, tp: TopicPartition, fetch: FetchResult) -> Batches:
         theirs = fetch._partition_records
         if isinstance(theirs, Batches):
             return theirs
@@ -131,21 +133,21 @@ class _Polls:
         fetch._partition_records = batches = Batches(
             theirs._records.data,
             theirs.next_fetch_offset,
-            fetch._assignment.state_value(place).highwater,
+            fetch._assignment.state_value(tp).highwater,
             map(Aborted._make, aborted),
-            refetched=self._bad_checksums.pop(place, None) == theirs.next_fetch_offset,
+            refetched=self._bad_checksums.pop(tp, None) == theirs.next_fetch_offset,
         )
         # It refers to itself through this generator, and so would hold the bytes until the collector came.
         theirs._records_iterator = None
         return batches
 
-    def _drop(self, place: TopicPartition) -> None:
+    def _drop(self, tp: TopicPartition) -> None:
         """The partition is then fetched again, from its position."""
-        del self._fetcher._records[place]
+        del self._fetcher._records[tp]
         self._fetcher._notify(self._fetcher._wait_consume_future)
 
-    def _tell_of(self, place: TopicPartition, refusal: Refusal) -> None:
+    def _log_unreadable(self, tp: TopicPartition, refusal: Refusal) -> None:
         """Not every reader writes dead letters."""
-        text = f"{place.topic} partition {place.partition}: {refusal.detail}"
-        fields = {"topic": place.topic, "partition": place.partition}
-        self._occasionally.tell(logging.ERROR, "unreadable_records", refusal.reason, text, **fields)
+        text = f"{tp.topic} partition {tp.partition}: {refusal.detail}"
+        fields = {"topic": tp.topic, "partition": tp.partition}
+        self._throttled.log_event(logging.ERROR, "unreadable_records", refusal.reason, text, **fields)

@@ -63,7 +63,7 @@ def _topic(model: DashboardModel, topic: Topic) -> Json:
 
 
 def _workers(model: DashboardModel) -> list[Json]:
-    partitions = {root: model.sampler.place_of(Topic.QUOTES, root).partition for root in model.market.products}
+    partitions = {root: model.sampler.partition_for(Topic.QUOTES, root).partition for root in model.market.products}
     return [
         {
             "name": member.name,
