@@ -23,9 +23,11 @@ class Service(NamedTuple):
     env_prefix: str
 
     def variable(self, key: str) -> str:
+        """The name of the environment variable for the setting `key`."""
         return f"{self.env_prefix}_{key.upper()}"
 
     def how_to_give(self, key: str, what: str = "it") -> str:
+        """A sentence for an error message, which says by what flag, variable or config key to give a setting."""
         flag = "--bootstrap, " if key == "bootstrap" else f"--kafka-{key.removesuffix('_file')}, "
         return f"Give {what} by {flag * (self == OUR_KAFKA)}{self.variable(key)} or `{key}` in the config."
 
@@ -35,12 +37,15 @@ OUR_KAFKA: Final = Service("Kafka", "VOLSETTLE_KAFKA")
 
 @dataclass(frozen=True)
 class Login:
+    """The TLS context, user name and password with which a client connects. Each is optional."""
+
     tls: ssl.SSLContext | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
 
 
 def load_password(settings: Credentials, service: Service) -> str | None:
+    """The password from the file that the settings name, or else from the environment, or None."""
     if settings.password_file is None:
         return password_in_environment(settings, service)
     try:
@@ -65,7 +70,7 @@ def password_in_environment(settings: Credentials, service: Service) -> str | No
 
 
 def load_tls(settings: Credentials, service: Service) -> ssl.SSLContext:
-    """It always checks the broker's certificate and name."""
+    """A TLS context with the settings' certificates. It always checks the broker's certificate and name."""
     if settings.key_file and not settings.cert_file:
         raise VolsettleError(f"{service.name} has a client key but no certificate. Give the `cert_file` too.")
     if any("-----BEGIN" in (path or "") for path in (settings.ca_file, settings.cert_file, settings.key_file)):
@@ -91,6 +96,7 @@ def load_tls(settings: Credentials, service: Service) -> ssl.SSLContext:
 
 
 def warn_of_open_password(hosts: Iterable[str], service: Service, remedy: str) -> None:
+    """Logs a warning that the password is sent unencrypted, unless every host is this machine."""
     if not all(host in _LOOPBACK for host in hosts):
         log.warning("The password for %s will cross the network unencrypted. %s", service.name, remedy)
 

@@ -1,4 +1,4 @@
-"""Keeps one direction of the bridge going through outages."""
+"""Retries one direction of the bridge through outages, with backoff and few log lines."""
 
 import asyncio
 import logging
@@ -15,14 +15,14 @@ _FIRST_BACKOFF_SECONDS = 0.1
 _LONGEST_BACKOFF_SECONDS = 3
 # A fault that comes back sooner than this after each recovery is one outage, not many.
 _STEADY_SECONDS = 10
-_RELAPSES_TOLD = 3
+_RELAPSES_LOGGED = 3
 # A broker that comes back only to refuse us must not pass for one that is still down.
 _NEW_CAUSE_SECONDS = 300
 _REMINDER_SECONDS = 300
 
 
 class Outage(Exception):
-    """Something other than our own Kafka is away, or says no for now. If it says no, `refusal` is its reason code."""
+    """A service is unavailable, or refuses for now. In that case `refusal` is its MQTT reason code."""
 
     def __init__(self, what: str, cause: str, *, refusal: int | None = None) -> None:
         super().__init__(f"{what} ({cause})")
@@ -32,7 +32,10 @@ class Outage(Exception):
 
 
 class Retrying:
-    """Logs one line when an outage begins, and one when it ends. A refusal is told again while it lasts."""
+    """Runs a task again after each outage, with a growing pause.
+
+    It logs one line when an outage begins, and one when it ends. A refusal is logged again while it lasts.
+    """
 
     def __init__(self, work: str, connection: Connection, stopping: asyncio.Event) -> None:
         self._work = work
@@ -40,26 +43,27 @@ class Retrying:
         self._stopping = stopping
         self._backoff = _FIRST_BACKOFF_SECONDS
         self._ready_since: float | None = None
-        # For each thing that is away, the cause that was last told, and when.
+        # For each thing that is away, the cause that was last logged, and when.
         self._waiting_for: dict[str, tuple[str, float]] = {}
-        self._refusals_told: dict[int, float] = {}
+        self._refusals_logged: dict[int, float] = {}
         self._relapses = 0
         self._announced = False
 
     def ready(self) -> None:
-        """Call it on each round of work."""
+        """Notes that a round of work has succeeded, which ends any outage. Call it after each round."""
         now = time.monotonic()
         if self._ready_since is None:
             self._ready_since = now
         if now - self._ready_since > _STEADY_SECONDS:
             self._backoff, self._relapses = _FIRST_BACKOFF_SECONDS, 0
-        if not self._announced and self._relapses <= _RELAPSES_TOLD:
+        if not self._announced and self._relapses <= _RELAPSES_LOGGED:
             log_event(logging.INFO, "carrying", f"Ready. Carrying {self._work}.", work=self._work)
             self._announced = True
             self._waiting_for.clear()
-            self._refusals_told.clear()
+            self._refusals_logged.clear()
 
     async def until_stopped(self, attempt: Callable[[], Awaitable[None]]) -> None:
+        """Calls `attempt` until told to stop, and waits out each `Outage` or Kafka fault that it raises."""
         while not self._stopping.is_set():
             try:
                 await attempt()
@@ -76,7 +80,7 @@ class Retrying:
             log_event(logging.WARNING, "waiting", text, work=self._work, broker=outage.what, cause=outage.cause)
             self._waiting_for[outage.what] = outage.cause, now
             if outage.refusal is not None:
-                self._refusals_told[outage.refusal] = now
+                self._refusals_logged[outage.refusal] = now
         self._relapses += self._ready_since is not None
         self._ready_since, self._announced = None, False
         with suppress(TimeoutError):
@@ -86,6 +90,6 @@ class Retrying:
     def _is_due(self, outage: Outage, now: float) -> bool:
         # It goes by the code, since a broker's own text may differ each time.
         if outage.refusal is not None:
-            return now - self._refusals_told.get(outage.refusal, -inf) >= _REMINDER_SECONDS
-        told = self._waiting_for.get(outage.what)
-        return told is None or (told[0] != outage.cause and now - told[1] > _NEW_CAUSE_SECONDS)
+            return now - self._refusals_logged.get(outage.refusal, -inf) >= _REMINDER_SECONDS
+        logged = self._waiting_for.get(outage.what)
+        return logged is None or (logged[0] != outage.cause and now - logged[1] > _NEW_CAUSE_SECONDS)

@@ -11,7 +11,7 @@ _CLOSE_SECONDS = 1
 
 
 async def close_quietly(closing: Awaitable[object]) -> None:
-    """Closing must not hang on, or hide, the fault that led to it."""
+    """Awaits a closing call for up to a second and ignores its errors, which would hide the fault that led to it."""
     task = asyncio.ensure_future(closing)
     try:
         await asyncio.wait([task], timeout=_CLOSE_SECONDS)
@@ -22,7 +22,7 @@ async def close_quietly(closing: Awaitable[object]) -> None:
 
 
 async def all_of(*calls: Awaitable[object]) -> None:
-    """Like `gather`, but the first fault stops the others."""
+    """Awaits the calls together. Unlike `gather`, it cancels the others when one fails."""
     tasks = [asyncio.ensure_future(call) for call in calls]
     try:
         await asyncio.gather(*tasks)
@@ -33,7 +33,7 @@ async def all_of(*calls: Awaitable[object]) -> None:
 
 @contextmanager
 def in_background(work: Coroutine[object, object, None]) -> Iterator[None]:
-    """The block goes on without it if it fails, which is logged."""
+    """Runs `work` as a task until the block ends. If the task fails, that is logged and the block goes on."""
     task = asyncio.create_task(work)
     task.add_done_callback(_log_failure)
     try:

@@ -40,16 +40,20 @@ _NAMES_SHOWN = 4
 
 
 class Acl(NamedTuple):
+    """Permission for one operation on one Kafka resource."""
+
     operation: Operation
     kind: Kind
     name: str
 
 
 def on_topics(operation: Operation, config: Config, topics: Iterable[Topic]) -> list[Acl]:
+    """The ACL for that operation on each of the topics."""
     return [Acl(operation, "Topic", config.topic_name(topic)) for topic in topics]
 
 
 def of_worker(config: Config, partitions: int) -> list[Acl]:
+    """The ACLs that a worker needs, with a transactional id for each of the inputs' partitions."""
     return [
         # The outputs are for its page and its metrics.
         *on_topics("Read", config, Topic),
@@ -61,6 +65,7 @@ def of_worker(config: Config, partitions: int) -> list[Acl]:
 
 
 def of_feed(config: Config) -> list[Acl]:
+    """The ACLs that `feed` needs."""
     return [
         *on_topics("Write", config, (*INPUTS, Topic.DEAD_LETTERS)),
         *on_topics("Describe", config, OUTPUTS),
@@ -69,18 +74,19 @@ def of_feed(config: Config) -> list[Acl]:
 
 
 def implied_by(topics: Collection[Topic], config: Config, partitions: int) -> list[Acl]:
-    """Of a client that sets up these topics. A worker sets up all, and a feed all but the state."""
+    """The ACLs needed by a client that sets up these topics. A worker sets up all, and a feed all but the state."""
     if len(topics) == len(Topic):
         return of_worker(config, partitions)
     return of_feed(config) if {*topics} == {*INPUTS, *OUTPUTS} else on_topics("DescribeConfigs", config, topics)
 
 
 def of_reader(config: Config) -> list[Acl]:
+    """The ACLs needed by the commands that only read, such as `tail` and the dashboard."""
     return [*on_topics("Read", config, (*INPUTS, *OUTPUTS)), Acl("Describe", "Group", config.group)]
 
 
 def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
-    """On our own cluster."""
+    """The ACLs that the bridge needs on our own cluster, for the directions that it runs."""
     identity = f"{config.group}-{bridge.name}"
     acls = of_feed(config) if bridge.direction != "out" else []
     if bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
@@ -98,14 +104,17 @@ def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
 
 
 def bridge_offsets(config: Config, bridge: Bridge) -> str:
+    """The name of the topic in which the bridge saves its offsets."""
     return f"{config.topics.prefix}{bridge.name}-offsets"
 
 
 def of_feeds_on(cluster: str | None, bridge: Bridge) -> list[Acl]:
+    """The ACLs needed to read the bridge's Kafka feeds on one cluster. None is our own."""
     return [Acl("Read", "Topic", feed.kafka) for feed in bridge.feeds if feed.kafka and feed.cluster == cluster]
 
 
 async def lacking(admin: AIOKafkaAdminClient, acls: Sequence[Acl]) -> list[Acl]:
+    """Those of the ACLs that this client does not have."""
     # One broker answers it all, so that another's outage is not met once for every question.
     ask = partial(send_request, admin, node=random_node(admin))
     denied = await _denied_on_topics(ask, sorted({acl.name for acl in acls if acl.kind == "Topic"}))
@@ -128,7 +137,10 @@ async def _denied_on_topics(ask: _Ask, names: list[str]) -> set[Acl]:
 
 
 async def _is_denied(ask: _Ask, acl: Acl) -> bool:
-    """Kafka checks the ACL before it finds that no producer or member has such an id."""
+    """Whether a group or transactional id is denied, by a request for a member or producer that does not exist.
+
+    Kafka checks the ACL before it finds that there is no such id, so the request changes nothing.
+    """
     match acl:
         case Acl(kind="TransactionalId"):
             request, denial = AddOffsetsToTxnRequest(acl.name, -1, -1, ""), TransactionalIdAuthorizationFailed
@@ -142,6 +154,7 @@ async def _is_denied(ask: _Ask, acl: Acl) -> bool:
 
 
 def grouped(acls: Iterable[Acl]) -> dict[tuple[Operation, Kind], list[str]]:
+    """The resources' names, by operation and kind of resource."""
     names: dict[tuple[Operation, Kind], list[str]] = {}
     for acl in acls:
         names.setdefault((acl.operation, acl.kind), []).append(acl.name)
@@ -149,6 +162,7 @@ def grouped(acls: Iterable[Acl]) -> dict[tuple[Operation, Kind], list[str]]:
 
 
 def in_words(acls: Iterable[Acl]) -> str:
+    """The ACLs as a phrase for a message, such as "Read on Topic quotes, trades"."""
     return "; ".join(
         f"{operation} on {kind} {', '.join(names[:_NAMES_SHOWN])}"
         + (f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else "")
@@ -157,7 +171,7 @@ def in_words(acls: Iterable[Acl]) -> str:
 
 
 def denied_resource(fault: BaseException | None) -> str | None:
-    """What a fault says that we may not use. aiokafka wraps some denials in a fault of its own."""
+    """The resource that an authorization error names, or None for any other fault. aiokafka wraps some such errors."""
     while fault is not None and type(fault) not in _DENIALS:
         fault = fault.__cause__
     if fault is None:

@@ -25,12 +25,16 @@ _TEXT = String("utf-8")
 
 
 class _AlterResponse0(Response):  # type: ignore[misc]
+    """IncrementalAlterConfigs version 0."""
+
     API_KEY, API_VERSION = 44, 0
     _RESULTS = Array(("error_code", Int16), ("error_message", _TEXT), ("resource_type", Int8), ("name", _TEXT))
     SCHEMA = Schema(("throttle_time_ms", Int32), ("results", _RESULTS))
 
 
 class _AlterRequest0(RequestStruct):  # type: ignore[misc]
+    """The request for `_AlterResponse0`."""
+
     API_KEY, API_VERSION, RESPONSE_TYPE = 44, 0, _AlterResponse0
     _CHANGES = Array(("key", _TEXT), ("operation", Int8), ("value", _TEXT))
     _RESOURCES = Array(("resource_type", Int8), ("name", _TEXT), ("changes", _CHANGES))
@@ -53,9 +57,10 @@ class _AlterRequest(Request[_AlterRequest0]):  # type: ignore[misc]
 async def remaining_flaws(
     admin: AIOKafkaAdminClient, flaws: Sequence[Flaw], refused: Mapping[tuple[str, str], str], *, repair: bool
 ) -> list[Flaw]:
-    """The flaws, none with a remedy that Kafka refuses. `refused` has its reasons for those that it already has.
+    """The flaws to report. Where Kafka would refuse the setting that fixes one, its remedy says so instead.
 
-    With `mend`, a value that volsettle itself once set is corrected if the ACLs allow, and that flaw is left out.
+    `refused` has Kafka's reasons for the settings that it has already refused. With `repair`, a value that volsettle
+    itself once set is corrected if the ACLs allow, and that flaw is left out.
     """
     reasons, repaired = dict(refused), []
     with suppress(*KAFKA_FAULTS):
@@ -78,7 +83,7 @@ async def remaining_flaws(
 
 
 async def _alter(admin: AIOKafkaAdminClient, name: str, setting: str, *, validate_only: bool) -> tuple[int, str]:
-    """Kafka's error code, and its words."""
+    """Sets one `key=value` on a topic, and returns Kafka's error code and message."""
     try:
         ((code, message, _, _),) = (await send_request(admin, _AlterRequest(name, setting, validate_only))).results
     except (IncompatibleBrokerVersion, NotImplementedError):

@@ -32,11 +32,13 @@ def unpack(codec: int, packed: memoryview) -> Iterator[Any]:
 
 
 def as_stream(blocks: Iterator[Any]) -> io.BufferedReader:
-    """It asks for no block before its bytes are read, so a fault past the last record does no harm."""
+    """The blocks as one file. It unpacks none before it is read, so a fault past the last record is harmless."""
     return io.BufferedReader(_Joined(blocks))
 
 
 class _Joined(io.RawIOBase):
+    """A raw stream over an iterator of blocks."""
+
     def __init__(self, blocks: Iterator[Any]) -> None:
         self._blocks = filter(len, blocks)
         self._rest = memoryview(b"")
@@ -64,7 +66,7 @@ def _zstd(packed: memoryview) -> Iterator[bytes]:
 
 
 def _snappy(packed: memoryview) -> Iterator[cramjam.Buffer]:
-    """librdkafka writes one raw block. Java writes xerial's framing: a header, which may recur, and sized blocks."""
+    """Unpacks librdkafka's one raw block, or Java's xerial framing: a header, which may recur, and sized blocks."""
     if packed[:8] != _XERIAL_MAGIC:
         yield cramjam.snappy.decompress_raw(packed)
         return
@@ -78,7 +80,7 @@ def _snappy(packed: memoryview) -> Iterator[cramjam.Buffer]:
 
 
 def _lz4(packed: memoryview) -> Iterator[memoryview | bytearray | cramjam.Buffer]:
-    """Block by block, because cramjam unpacks a frame only as a whole."""
+    """Unpacks LZ4 frames block by block, because cramjam unpacks a frame only as a whole."""
     while packed:
         flags = packed[4]
         # Apache Kafka refuses blocks that depend on each other, but another broker may not.

@@ -1,4 +1,4 @@
-"""How to reach Kafka. Every client is made here, so that aiokafka's unsafe defaults are overridden once."""
+"""How to reach Kafka, and the options of every client, so that aiokafka's unsafe defaults are overridden once."""
 
 import asyncio
 import re
@@ -37,7 +37,7 @@ class _ExplainedOutage(KafkaError):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class Connection:
-    """With only an address, it is plain text and anonymous."""
+    """A cluster's address and login, from which clients are opened. With only an address, it is plain and anonymous."""
 
     bootstrap: str
     login: Login = field(default_factory=Login)
@@ -59,11 +59,13 @@ class Connection:
 
     @property
     def brokers(self) -> list[tuple[str, int]]:
+        """The host and port of each bootstrap address."""
         parts = (address.strip().rpartition(":") for address in self.bootstrap.split(","))
         return [(host.strip("[]"), int(port)) for host, _, port in parts]
 
     @property
     def protocol(self) -> str:
+        """Kafka's name for the security protocol, such as SASL_SSL."""
         return ("SASL_" if self.mechanism else "") + ("SSL" if self.login.tls else "PLAINTEXT")
 
     def security_options(self) -> dict[str, Any]:
@@ -85,6 +87,7 @@ class Connection:
 
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
+        """Opens an admin client for the length of the block."""
         admin = AIOKafkaAdminClient(**self.client_options())
         try:
             async with self._explaining():
@@ -96,9 +99,10 @@ class Connection:
 
     @asynccontextmanager
     async def consumer(self, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
-        """It yields committed bytes only, commits nothing itself, and never skips deleted records unasked.
+        """Opens a consumer for the length of the block. Its `getmany` gives a bounded number of `KafkaRecord`s.
 
-        Read it with `getmany`, which gives a bounded number of `KafkaRecord`s.
+        Unless `options` say otherwise, it reads committed records only, commits no offsets by itself, and raises
+        instead of skipping deleted records.
         """
         safe = {
             "isolation_level": "read_committed",
@@ -125,10 +129,12 @@ class Connection:
             await close_quietly(client.close())
 
     async def require(self, admin: AIOKafkaAdminClient, acls: Sequence[Acl]) -> None:
+        """Raises VolsettleError, naming what is missing, unless this client has all these ACLs."""
         if missing := await lacking(admin, acls):
             raise self._denial(in_words(missing))
 
     def unreachable(self, fault: BaseException) -> VolsettleError:
+        """The error that tells a user of a Kafka fault, for a command that does not retry."""
         if resource := denied_resource(fault):
             return self._denial(f"the use of {resource}")
         return VolsettleError(
@@ -138,7 +144,7 @@ class Connection:
 
     @asynccontextmanager
     async def _explaining(self) -> AsyncIterator[None]:
-        """A fault that only a person can mend becomes a VolsettleError, so that nothing waits for it to pass."""
+        """Turns a fault that only a person can fix into a VolsettleError, so that nothing waits for it to pass."""
         try:
             yield
         except KAFKA_FAULTS as fault:
@@ -160,10 +166,12 @@ class Connection:
 
 
 def deadline() -> asyncio.Timeout:
+    """A timeout to put around one call to Kafka, since aiokafka retries many calls for ever."""
     return asyncio.timeout(DEADLINE_SECONDS)
 
 
 def describe(fault: BaseException) -> str:
+    """A Kafka fault's cause as a short phrase for a message."""
     if isinstance(fault, _ExplainedOutage):
         return str(fault.args[0])
     if resource := denied_resource(fault):

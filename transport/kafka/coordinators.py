@@ -75,22 +75,24 @@ class Survey(NamedTuple):
     partitions: Mapping[str, Sequence[Mapping[str, Any]]]
 
     def number(self, key: str) -> int | None:
+        """A broker setting as an integer, or None if this client may not see it."""
         value = self.settings.get(key) or ""
         return int(value) if value.isdecimal() else None
 
     def too_few_for(self, coordinator: Coordinator) -> bool:
+        """Whether fewer brokers are running than the coordinator's internal topic needs replicas."""
         return (self.number(coordinator.replication_key) or 0) > self.brokers
 
 
 def needs_of(acls: Iterable[Acl]) -> Needs:
-    """Those of a client with these rights. One that only describes a group does without its coordinator."""
+    """The coordinators that a client with these ACLs needs. One that only describes a group needs none."""
     used = [acl for acl in dict.fromkeys(acls) if acl.operation != "Describe"]
     keys = {each: [acl.name for acl in used if acl.kind == each.resource] for each in (GROUP, TRANSACTION)}
     return {coordinator: names for coordinator, names in keys.items() if names}
 
 
 def needs_for(topics: Collection[Topic], acls: Iterable[Acl]) -> Needs:
-    """Those of the part of a client that sets up these topics, so that a bridge's other directions go on.
+    """The coordinators needed by the task that sets up these topics, so that a bridge's other directions can go on.
 
     State is written in transactions. A group is used by whatever sets up all the topics, or only outputs.
     """
@@ -99,7 +101,7 @@ def needs_for(topics: Collection[Topic], acls: Iterable[Acl]) -> Needs:
 
 
 async def require_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> None:
-    """Logs the cause and raises a fault to be waited out, since the brokers that are lacking may yet start."""
+    """Logs why a needed coordinator is missing, and raises KafkaError to be retried, since brokers may yet start."""
     absent = await absent_coordinators(admin, needs)
     for coordinator, flaw in absent.items():
         # A worker logs only the first cause of an outage, which may have been a broker that was not yet up.
@@ -124,6 +126,7 @@ async def absent_coordinators(admin: AIOKafkaAdminClient, needs: Needs) -> dict[
 
 
 async def survey(admin: AIOKafkaAdminClient) -> Survey:
+    """Asks for the number of brokers, one broker's settings, and the partitions of the internal topics."""
     metadata = await topic_metadata(admin, [GROUP.topic, TRANSACTION.topic])
     partitions = {
         found["topic"]: found["partitions"]
@@ -142,6 +145,7 @@ async def survey(admin: AIOKafkaAdminClient) -> Survey:
 
 
 def timeout_flaw(timeout_ms: int) -> Flaw:
+    """The flaw of brokers that do not allow a transaction timeout this long."""
     return Flaw(
         f"Kafka's {MAX_TIMEOUT_KEY} is below the {timeout_ms} ms that volsettle's transactions ask for.",
         f"Raise it to at least {timeout_ms} in each broker's settings, and restart the broker.",
@@ -149,7 +153,11 @@ def timeout_flaw(timeout_ms: int) -> Flaw:
 
 
 def start_fault(codes: Mapping[type, int], timeout_ms: int) -> Exception | None:
-    """The fault that Kafka's last error codes prove, if any. Replicas may come back, so their lack is an outage."""
+    """Why a transactional producer could not start, if the error codes of its last requests show that.
+
+    aiokafka retries in silence, or raises a fault that names nothing. Replicas may come back, so their lack is a
+    KafkaError, to be retried.
+    """
     if codes.get(InitProducerIdRequest) == InvalidTransactionTimeout.errno:
         return VolsettleError(str(timeout_flaw(timeout_ms)))
     if codes.get(FindCoordinatorRequest) == CoordinatorNotAvailableError.errno:

@@ -39,11 +39,13 @@ class Refused(NamedTuple):
 
     @property
     def detail(self) -> str:
+        """What went wrong, as a sentence."""
         why = "there is no ACL to create it" if self.lacks_acl else self.why
         return f"Kafka has no topic {self.name}, and would not create it: {why}."
 
     @property
     def remedy(self) -> str:
+        """What the user can do about it, as a sentence."""
         if self.lacks_acl:
             return "Mend that, or have the topics created as in docs/kafka.md. `volsettle doctor` prints the commands."
         return (
@@ -61,13 +63,14 @@ class Outcome:
     refused_settings: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def settings_in_words(self) -> str:
+        """The refused settings as a list for a message."""
         return ", ".join(sorted({setting for _, setting in self.refused_settings}))
 
 
 async def planned(
     admin: AIOKafkaAdminClient, names: Mapping[Topic, str], partitions: int, config: Config
 ) -> list[NewTopic]:
-    """The topics as they are made on a cluster that refuses nothing."""
+    """The topics to create, with every wanted setting."""
     replication = config.topics.replication or min(3, len((await admin.describe_cluster())["brokers"]))
     durable = {"min.insync.replicas": "2"} if replication >= 3 else {}
     return [
@@ -139,7 +142,7 @@ def _with(topic: NewTopic, settings: Mapping[str, str]) -> NewTopic:
 async def _request(
     admin: AIOKafkaAdminClient, topics: Sequence[NewTopic], *, validate_only: bool
 ) -> dict[str, Refused]:
-    """Those that Kafka refuses, by name. Raises a fault that may pass."""
+    """Sends one CreateTopics request, and returns the refusals by topic name. It raises an error that is retriable."""
     refusals = {}
     for name, code, message in (await admin.create_topics(topics, validate_only=validate_only)).topic_errors:
         error = for_code(code)

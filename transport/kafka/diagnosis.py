@@ -33,7 +33,9 @@ Address = tuple[str, int]
 
 
 class Diagnosis(NamedTuple):
-    # What only a person can mend, with the remedy.
+    """What trying the brokers showed: a refusal, the cause of an outage, the brokers' addresses, or nothing."""
+
+    # What only a person can fix, with the remedy.
     refusal: str | None = None
     # A cause that may pass.
     outage: str | None = None
@@ -42,7 +44,7 @@ class Diagnosis(NamedTuple):
 
 
 async def diagnose(connection: "Connection") -> Diagnosis:
-    """Clients go from the bootstrap address to the brokers that it names, so both are tried."""
+    """Tries the bootstrap addresses and then the brokers that they name, as a client would, and says what failed."""
     first = await asyncio.gather(*(_visit(connection, address) for address in connection.brokers))
     if not (brokers := next((each.brokers for each in first if each.brokers), ())):
         return max(first, key=lambda each: (bool(each.refusal), bool(each.outage)))

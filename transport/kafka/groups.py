@@ -11,19 +11,23 @@ from transport.kafka.connection import deadline
 
 
 class Member(NamedTuple):
+    """One member of the group: its client id, and the partition numbers assigned to it."""
+
     name: str
     partitions: frozenset[int]
-    # What it says of itself in its subscription.
+    # The user data of its subscription.
     user_data: bytes = b""
 
 
 class Group(NamedTuple):
+    """A consumer group's members and committed offsets."""
+
     members: list[Member]
     committed: dict[TopicPartition, int]
 
 
 async def describe_group(admin: AIOKafkaAdminClient, name: str) -> Group | None:
-    """None if this login may not describe it."""
+    """The group's members and committed offsets, or None if this login may not describe it."""
     try:
         async with deadline():
             coordinator = await admin.find_coordinator(name)

@@ -1,4 +1,4 @@
-"""A worker's place in the consumer group. It decides who owns which partition, and reads nothing."""
+"""A worker's membership of the consumer group, which decides who owns which partition. It reads no records."""
 
 import asyncio
 import os
@@ -28,7 +28,11 @@ def worker_name() -> str:
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    """aiokafka drops a listener's exceptions and sends no heartbeats while it runs, so it only takes notes."""
+    """Tracks which partition numbers the group has assigned to this worker.
+
+    Its callbacks only record the change, since aiokafka drops a listener's exceptions and sends no heartbeats while one
+    runs. The worker clears `idle` while it serves, and a rebalance waits a few seconds for it to be set again.
+    """
 
     def __init__(self, consumer: AIOKafkaConsumer, layout: TopicLayout) -> None:
         self._consumer = consumer
@@ -64,6 +68,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     @asynccontextmanager
     async def polling(self) -> AsyncIterator[None]:
+        """Polls the consumer in the background for the length of the block, to stay in the group."""
         self._polling = asyncio.create_task(self._poll())
         try:
             yield
@@ -86,9 +91,14 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 async def join_group(
     connection: Connection, config: Config, layout: TopicLayout, user_data: bytes
 ) -> AsyncIterator[Membership]:
-    """`about` goes into this member's subscription, where anyone who may describe the group can read it."""
+    """Joins the workers' group for the length of the block.
+
+    `user_data` goes into this member's subscription, where anyone who may describe the group can read it.
+    """
 
     class Assignor(RangePartitionAssignor):  # type: ignore[misc]
+        """The range assignor, with our `user_data` in the subscription."""
+
         @classmethod
         def metadata(cls, topics: Iterable[str]) -> ConsumerProtocolMemberMetadata:
             return ConsumerProtocolMemberMetadata(cls.version, list(topics), user_data)

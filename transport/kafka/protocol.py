@@ -31,6 +31,8 @@ _TEXT, _COMPACT_TEXT, _NODES = String("utf-8"), CompactString("utf-8"), Array(In
 
 
 class _MetadataResponse8(Response):  # type: ignore[misc]
+    """Metadata version 8, the first that tells which operations are authorized."""
+
     API_KEY, API_VERSION = 3, 8
     _PARTITIONS = Array(
         ("error_code", Int16),
@@ -59,6 +61,8 @@ class _MetadataResponse8(Response):  # type: ignore[misc]
 
 
 class _MetadataRequest8(RequestStruct):  # type: ignore[misc]
+    """The request for `_MetadataResponse8`."""
+
     API_KEY, API_VERSION, RESPONSE_TYPE = 3, 8, _MetadataResponse8
     SCHEMA = Schema(
         ("topics", Array(_TEXT)),
@@ -69,7 +73,7 @@ class _MetadataRequest8(RequestStruct):  # type: ignore[misc]
 
 
 class TopicsRequest(Request[MetadataRequest_v5 | _MetadataRequest8]):  # type: ignore[misc]
-    """Named topics, and what we may do to each. It never creates one."""
+    """A Metadata request for named topics, and what we may do to each. It never creates one."""
 
     API_KEY = 3
 
@@ -81,6 +85,8 @@ class TopicsRequest(Request[MetadataRequest_v5 | _MetadataRequest8]):  # type: i
 
 
 class _Uuid(AbstractType[bytes]):  # type: ignore[misc]
+    """The protocol's UUID type, as 16 bytes."""
+
     @classmethod
     def encode(cls, value: bytes) -> bytes:
         return value
@@ -91,6 +97,8 @@ class _Uuid(AbstractType[bytes]):  # type: ignore[misc]
 
 
 class _MetadataResponse10(Response):  # type: ignore[misc]
+    """Metadata version 10, the first that has topic ids."""
+
     API_KEY, API_VERSION = 3, 10
     _BROKERS = CompactArray(
         ("node_id", Int32), ("host", _COMPACT_TEXT), ("port", Int32), ("rack", _COMPACT_TEXT), tagged_fields=()
@@ -126,6 +134,8 @@ class _MetadataResponse10(Response):  # type: ignore[misc]
 
 
 class _MetadataRequest10(RequestStruct):  # type: ignore[misc]
+    """The request for `_MetadataResponse10`."""
+
     API_KEY, API_VERSION, RESPONSE_TYPE = 3, 10, _MetadataResponse10
     SCHEMA = Schema(
         ("topics", CompactArray(("topic_id", _Uuid), ("topic", _COMPACT_TEXT), tagged_fields=())),
@@ -137,7 +147,7 @@ class _MetadataRequest10(RequestStruct):  # type: ignore[misc]
 
 
 class TopicIdsRequest(Request[MetadataRequest_v5 | _MetadataRequest10]):  # type: ignore[misc]
-    """Named topics, with their ids if the broker has any. It never creates one."""
+    """A Metadata request for named topics, with their ids if the broker has any. It never creates one."""
 
     API_KEY = 3
 
@@ -151,6 +161,8 @@ class TopicIdsRequest(Request[MetadataRequest_v5 | _MetadataRequest10]):  # type
 
 
 class _QuorumResponse1(Response):  # type: ignore[misc]
+    """DescribeQuorum version 1, the first that has timestamps."""
+
     API_KEY, API_VERSION = 55, 1
     _REPLICAS = CompactArray(
         ("replica_id", Int32),
@@ -174,6 +186,8 @@ class _QuorumResponse1(Response):  # type: ignore[misc]
 
 
 class _QuorumRequest1(RequestStruct):  # type: ignore[misc]
+    """The request for `_QuorumResponse1`."""
+
     API_KEY, API_VERSION, RESPONSE_TYPE = 55, 1, _QuorumResponse1
     _PARTITIONS = CompactArray(Schema(("partition", Int32), tagged_fields=()))
     _TOPICS = CompactArray(("topic", _COMPACT_TEXT), ("partitions", _PARTITIONS), tagged_fields=())
@@ -181,7 +195,7 @@ class _QuorumRequest1(RequestStruct):  # type: ignore[misc]
 
 
 class _QuorumRequest(Request[_QuorumRequest1]):  # type: ignore[misc]
-    """The controllers' state. Their leader is always caught up, so its `last_caught_up_ms` is its clock."""
+    """A DescribeQuorum request. The leader is always caught up, so its `last_caught_up_ms` is its clock."""
 
     API_KEY = 55
 

@@ -1,4 +1,4 @@
-"""Kafka's records, and a reader of their format that passes over headers and holds one record at a time."""
+"""Kafka's records, and a parser of their format that skips headers and holds one record at a time."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from schemas.timestamps import MILLISECOND
 
 
 class KafkaRecord(Struct, gc=False):
-    """What a consumer hands over. It has no headers, since volsettle reads none."""
+    """One record as a consumer returns it. It has no headers, since volsettle reads none."""
 
     offset: int
     timestamp: int
@@ -24,7 +24,7 @@ class KafkaRecord(Struct, gc=False):
 
 
 class Fetched(Protocol):
-    """What is read of a Kafka record."""
+    """The fields of a Kafka record that are needed to validate it."""
 
     @property
     def offset(self) -> int: ...
@@ -35,6 +35,7 @@ class Fetched(Protocol):
 
 
 def raw_batch_of(origin: Origin, records: Sequence[Fetched]) -> RawBatch:
+    """The records as a batch for the validator, with Kafka's timestamps as their times of arrival."""
     return RawBatch(
         origin,
         [record.offset for record in records],

@@ -24,30 +24,34 @@ KeyAndValue = tuple[bytes | None, Record | bytes | None]
 
 
 class Outgoing:
-    """Keys and values by topic and partition, each in the order given."""
+    """Records to be sent, as keys and values by topic and partition, each in the order given."""
 
     def __init__(self, layout: TopicLayout) -> None:
         self._layout = layout
         self.queues: defaultdict[tuple[Topic, int], list[KeyAndValue]] = defaultdict(list)
 
     def add(self, topic: Topic, root: str | None, value: Record | bytes) -> None:
-        """Keyed by root. What has none goes to partition 0."""
+        """Adds a value, keyed and partitioned by its root. One without a root goes to partition 0."""
         if root is None:
             self.queues[topic, 0].append((None, value))
         else:
             self.queues[topic, partition_of(root, self._layout.partitions[topic])].append((root.encode(), value))
 
     def add_clock(self, clock: bytes) -> None:
+        """Adds a `clock` message to every partition of every keyed input."""
         for topic in KEYED_INPUTS:
             for partition in range(self._layout.keyed_partitions):
                 self.queues[topic, partition].append((None, clock))
 
     def add_records(self, records: Iterable[Record]) -> None:
+        """Adds output records, each to its own topic."""
         for record in records:
             self.add(record.topic, record.root, record)
 
 
 class Sender:
+    """Sends records through one producer, and notes the failures that aiokafka hides, for `Committer` to act on."""
+
     def __init__(self, producer: AIOKafkaProducer, layout: TopicLayout) -> None:
         self.producer = producer
         self.records_sent = 0
@@ -62,11 +66,11 @@ class Sender:
         on_connection_closed(producer.client, self._note_close)
 
     async def send(self, outgoing: Outgoing) -> None:
-        """A commit succeeds even when a send has failed, so every batch's own answer is awaited here."""
+        """Sends the records and awaits every batch's acknowledgement, since a commit succeeds even if a send failed."""
         await all_of(*(self._send_queue(*tp, queue) for tp, queue in outgoing.queues.items() if queue))
 
     async def abandon(self) -> None:
-        """Nothing is left to flush, and `stop` alone would wait for ever on a broker that is away."""
+        """Closes the producer without waiting. Nothing is left to flush, and `stop` hangs on a broker that is away."""
         refuse_requests(self.producer.client)
         await close_quietly(self.producer.stop())
         await close_quietly(self.producer.client.close())
@@ -108,6 +112,7 @@ class Sender:
 
 @asynccontextmanager
 async def open_sender(connection: Connection, layout: TopicLayout, **options: Any) -> AsyncIterator[Sender]:
+    """Starts an idempotent producer for the length of the block. `options` go to aiokafka."""
     producer = AIOKafkaProducer(
         **connection.client_options(), enable_idempotence=True, max_batch_size=layout.batch_bytes, **options
     )

@@ -25,6 +25,7 @@ _CHOICES = {"protocol": get_args(Protocol), "mechanism": get_args(Mechanism)}
 
 
 def layered(settings: KafkaCluster, service: Service, flags: Mapping[str, str]) -> KafkaCluster:
+    """The config's settings, overridden by environment variables, and those by flags."""
     environment = {key: value for key in _KEYS if (value := os.environ.get(service.variable(key)))}
     for key, choices in _CHOICES.items():
         if key in environment:
@@ -37,7 +38,7 @@ def layered(settings: KafkaCluster, service: Service, flags: Mapping[str, str]) 
 
 
 def connect(settings: KafkaCluster, service: Service = OUR_KAFKA, flags: Mapping[str, str] = {}) -> Connection:
-    """It reads the files that the settings name, but opens no socket."""
+    """A `Connection` from the settings, once checked. It reads the files that they name, but opens no socket."""
     settings = layered(settings, service, flags)
     if settings.bootstrap is None:
         raise VolsettleError(f"No address is given for {service.name}. {service.how_to_give('bootstrap')}")
@@ -64,7 +65,7 @@ def connect(settings: KafkaCluster, service: Service = OUR_KAFKA, flags: Mapping
 
 
 def connect_to_other(name: str, bridge: Bridge) -> Connection:
-    """It has variables of its own, so that our cluster's password is never sent to it."""
+    """A `Connection` to one of a firm's clusters. It has variables of its own, so our password is never sent to it."""
     return connect(bridge.clusters[name], Service(f"the cluster {name}", f"VOLSETTLE_CLUSTER_{name.upper()}"))
 
 

@@ -15,7 +15,7 @@ TopicIds = Mapping[Topic, str | None]
 
 
 async def topic_ids(consumer: AIOKafkaConsumer, layout: TopicLayout) -> TopicIds:
-    """Of the inputs and the state. Raises KafkaError if one is gone, or has other partitions than `layout` says."""
+    """Kafka's ids of the inputs and the state topic. Raises KafkaError if one's partition count is not `layout`'s."""
     topics = {layout.names[topic]: topic for topic in (*INPUTS, Topic.STATE)}
     # The leader of `reference` is one broker that a worker cannot do without anyway.
     client, reference = client_of(consumer), TopicPartition(layout.names[Topic.REFERENCE], 0)
@@ -35,7 +35,7 @@ async def topic_ids(consumer: AIOKafkaConsumer, layout: TopicLayout) -> TopicIds
 
 
 async def require_unchanged(consumer: AIOKafkaConsumer, layout: TopicLayout, before: TopicIds) -> None:
-    """Raises KafkaError, so that the worker starts again, and its recovery says what is to be done."""
+    """Raises KafkaError if a topic was created again or resized. The worker's recovery then says what is to be done."""
     for topic, topic_id in (await topic_ids(consumer, layout)).items():
         if topic_id != before[topic]:
             raise KafkaError(f"{layout.names[topic]} was deleted and created again")

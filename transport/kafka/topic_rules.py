@@ -37,18 +37,18 @@ _RISKS = {
 
 
 class Flaw(NamedTuple):
-    """A fatal one stops a worker. Any other is a risk, and is warned of."""
+    """Something wrong with a topic or broker, and its remedy. A fatal one stops a worker; any other is warned of."""
 
     detail: str
     remedy: str
     fatal: bool = True
-    # The topic, and the `key=value` that mends it.
+    # The topic, and the `key=value` that fixes it.
     setting: tuple[str, str] | None = None
     # Whether the value is one that volsettle chose, and so may correct unasked.
     set_by_us: bool = False
 
     def refused(self, why: str) -> "Flaw":
-        """The same flaw, on a cluster that will not take the setting that mends it."""
+        """The same flaw, on a cluster that refuses the setting that would fix it."""
         otherwise = ", or create the topic again with the right value" if self.fatal else ""
         remedy = f"Kafka refuses to change that ({why}). Ask whoever runs the cluster to allow it{otherwise}."
         return Flaw(self.detail, remedy, self.fatal)
@@ -58,6 +58,7 @@ class Flaw(NamedTuple):
 
 
 def wanted_settings(topic: Topic) -> dict[str, str]:
+    """The settings with which the topic is created, if the cluster accepts them."""
     if topic is Topic.STATE:
         return _STATE_SETTINGS
     if topic is Topic.REFERENCE:
@@ -66,6 +67,7 @@ def wanted_settings(topic: Topic) -> dict[str, str]:
 
 
 def partition_flaws(names: Mapping[Topic, str], partitions: Mapping[Topic, int]) -> Iterator[Flaw]:
+    """What is wrong with the topics' partition counts."""
     keyed = {names[topic]: partitions[topic] for topic in KEYED_INPUTS if topic in partitions}
     if len(set(keyed.values())) > 1:
         found = ", ".join(f"{name} has {count}" for name, count in keyed.items())
@@ -88,6 +90,7 @@ def partition_flaws(names: Mapping[Topic, str], partitions: Mapping[Topic, int])
 
 
 def setting_flaws(topic: Topic, name: str, settings: Mapping[str, str]) -> Iterator[Flaw]:
+    """What is wrong with one topic's settings."""
     wanted = wanted_settings(topic)
     harms = {"cleanup.policy": "Kafka would delete records that are still needed"} | _RISKS
     for key, harm in harms.items():

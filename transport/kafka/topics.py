@@ -28,13 +28,13 @@ _BATCH_BYTES = 256 * 1024
 
 @lru_cache(maxsize=4096)
 def partition_of(root: str, partitions: int) -> int:
-    """Where Kafka's Java client puts the key."""
+    """The partition of a product's messages: the one to which Kafka's Java client sends that key."""
     return int(murmur2(root.encode()) & 0x7FFFFFFF) % partitions
 
 
 @dataclass(frozen=True)
 class TopicLayout:
-    """The topics as they are on the broker."""
+    """The topics' names, partition counts and size limits, as they are on the broker."""
 
     names: Mapping[Topic, str]
     partitions: Mapping[Topic, int]
@@ -42,13 +42,16 @@ class TopicLayout:
 
     @property
     def keyed_partitions(self) -> int:
+        """The partition count that all the keyed inputs share."""
         return self.partitions[Topic.QUOTES]
 
     @property
     def batch_bytes(self) -> int:
+        """The size of a producer's batch, which every topic accepts."""
         return min(_BATCH_BYTES, *self.max_message_bytes.values())
 
     def topic_partitions(self, topics: Iterable[Topic]) -> list[TopicPartition]:
+        """Every partition of these topics."""
         return [TopicPartition(self.names[topic], n) for topic in topics for n in range(self.partitions[topic])]
 
     def input_partition(self, topic: Topic, number: int) -> TopicPartition:
@@ -57,7 +60,10 @@ class TopicLayout:
 
 
 async def ensure_topics(connection: Connection, config: Config, topics: Iterable[Topic]) -> TopicLayout:
-    """Long-running commands call it after every fault, so it is also where a missing ACL or coordinator is named."""
+    """Creates those of the topics that are missing, checks them all, and returns their layout.
+
+    Long-running commands call it after every fault, so it is also where a missing ACL or coordinator is named.
+    """
     names = {topic: config.topic_name(topic) for topic in topics}
     async with connection.admin() as admin:
         async with deadline():
@@ -83,27 +89,33 @@ async def ensure_topics(connection: Connection, config: Config, topics: Iterable
 
 
 async def wait_until_served(connection: Connection, layout: TopicLayout) -> None:
-    """Kafka lists a new partition before it has made it. Ending a transaction on one then stalls for 30 seconds."""
+    """Waits until every partition answers.
+
+    Kafka lists a new partition before it has made it, and ending a transaction on one then stalls for 30 seconds.
+    """
     async with connection.consumer() as consumer, deadline():
         await consumer.end_offsets(layout.topic_partitions(layout.names))
 
 
 async def all_partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+    """The partition count of every topic that this client may see, by name."""
     # All of them, since a broker may create a topic that is asked for by name.
     return {found["topic"]: len(found["partitions"]) for found in await admin.describe_topics() if found["partitions"]}
 
 
 async def partition_counts(admin: AIOKafkaAdminClient, names: Mapping[Topic, str]) -> dict[Topic, int]:
+    """The partition counts of those of the named topics that exist."""
     counts = await all_partition_counts(admin)
     return {topic: counts[name] for topic, name in names.items() if name in counts}
 
 
 def keyed_partitions(partitions: Mapping[Topic, int], config: Config) -> int:
-    """As many as the inputs have, or will have."""
+    """The partition count that the keyed inputs have, or will be created with."""
     return next((partitions[topic] for topic in KEYED_INPUTS if topic in partitions), config.topics.partitions)
 
 
 async def topic_settings(admin: AIOKafkaAdminClient, names: Mapping[Topic, str]) -> dict[Topic, dict[str, str]]:
+    """The settings of those of the named topics that this client may describe."""
     responses = await admin.describe_configs(
         [ConfigResource(ConfigResourceType.TOPIC, name) for name in names.values()]
     )
@@ -119,7 +131,7 @@ async def topic_settings(admin: AIOKafkaAdminClient, names: Mapping[Topic, str])
 async def _create(
     admin: AIOKafkaAdminClient, names: Mapping[Topic, str], partitions: int, config: Config
 ) -> dict[tuple[str, str], str]:
-    """Gives the settings that Kafka refused, as `Outcome` has them."""
+    """Creates the topics, and returns the settings that Kafka refused, as `Outcome` has them."""
     outcome = await create(admin, await planned(admin, names, partitions, config))
     if outcome.refused:
         raise VolsettleError(f"{outcome.refused.detail} {outcome.refused.remedy}")

@@ -1,4 +1,31 @@
-"""One partition's results, state and offsets, written together or not at all."""
+"""Writes one partition's records, saved state and input offsets in a Kafka transaction: all of them, or none.
+
+The saved state says how far the input has been read, and the records are what that input gave. Since they are
+committed together, an owner that starts from the committed state neither repeats a record nor skips one.
+
+Each partition has a producer of its own, with the transactional id `<group>-<partition>`. The id goes with the
+partition from worker to worker. A new owner does this, in order:
+
+1. `open_committer` starts the producer. Kafka raises the id's epoch, which fences the previous owner: whatever that
+   one still sends is refused, even if it has not yet heard of the rebalance.
+2. `take_over` aborts one transaction on every partition where an earlier owner may have written. It returns the
+   offset up to which the state topic must be read.
+3. The worker reads the state, and from then on calls `commit`, one transaction at a time.
+
+Nothing here retries. After any fault the worker drops the committer, with all that it holds in memory, and starts
+again at step 1. What it then reads from the state topic shows whether the last commit happened.
+
+Kafka's transactions, as aiokafka uses them, leave these gaps. Each has a guard here or in `sender.py`.
+
+- A commit succeeds even if one of its sends failed. So every batch's acknowledgement is awaited before the commit.
+- Fencing can leave the previous owner's transaction open on a partition that has no leader, and the next commit
+  would include its records. `take_over` aborts them first.
+- aiokafka sends a request again when its connection fails. The first copy of an EndTxn may still arrive, and would
+  commit half of the next transaction. So a producer that has sent anything twice begins no other.
+- A broker that goes away may leave even an acknowledged commit open. So a broken connection is a fault, even between
+  commits.
+- aiokafka's sequence numbers wrap wrongly at 2**31. So a producer is replaced well before that.
+"""
 
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager
@@ -22,6 +49,8 @@ _TAKEOVER_KEY = b"takeover"
 
 
 class Commit(NamedTuple):
+    """What one transaction writes: output records, changed keys of the saved state, and input offsets."""
+
     records: list[Record]
     # None deletes a key.
     state: Mapping[str, bytes | None]
@@ -29,7 +58,7 @@ class Commit(NamedTuple):
 
 
 class Committer:
-    """After any fault it must be dropped: only the broker knows whether the commit happened."""
+    """Commits one partition's work. After any fault it must be dropped: only the broker knows what was committed."""
 
     def __init__(self, sender: Sender, layout: TopicLayout, group: str, partition: int) -> None:
         self._sender = sender
@@ -38,11 +67,11 @@ class Committer:
         self._partition = partition
 
     async def take_over(self) -> int:
-        """Aborts what earlier owners left open, and gives an offset above all the state that they saved.
+        """Aborts what earlier owners left open, and returns an offset above all the state that they saved.
 
-        Fencing should have aborted it, but Kafka 4.3 skips a partition that has no leader at that moment,
-        as happens while a broker restarts. Our first commit would then commit those leftovers too.
-        The offset comes from a write, since a deposed leader that is asked for its end gives an old one.
+        Fencing should have aborted it, but Kafka 4.3 skips a partition that has no leader at that moment, as happens
+        while a broker restarts. Our first commit would then commit those leftovers too. The offset comes from a write,
+        since a deposed leader that is asked for its end gives an old one.
         """
         state = Topic.STATE, self._partition
         outgoing = Outgoing(self._layout)
@@ -56,11 +85,15 @@ class Committer:
         return self._sender.last_batch_offsets[state]
 
     def check(self) -> None:
-        """A broker that went away may have left even an acknowledged commit open, for `take_over` to abort."""
+        """Raises KafkaError if a connection has broken.
+
+        A broker that went away may have left even an acknowledged commit open, for `take_over` to abort.
+        """
         if self._sender.lost_a_connection:
             raise KafkaError("a broker dropped its connection")
 
     async def commit(self, commit: Commit) -> None:
+        """Writes the records, state and offsets in one transaction. If it raises, the outcome is unknown."""
         outgoing = Outgoing(self._layout)
         outgoing.add_records(commit.records)
         outgoing.queues[Topic.STATE, self._partition] = [(key.encode(), chunk) for key, chunk in commit.state.items()]
@@ -81,7 +114,7 @@ class Committer:
 
     @asynccontextmanager
     async def _transaction(self) -> AsyncIterator[AIOKafkaProducer]:
-        """Begins one, for the body to end. It raises afterwards if the producer must not begin another."""
+        """Begins a transaction, for the body to end. It raises afterwards if the producer must not begin another."""
         self.check()
         try:
             async with deadline():
@@ -96,7 +129,7 @@ class Committer:
             raise KafkaError("the producer is due to be replaced")
 
     def _outputs(self) -> Iterator[TopicPartition]:
-        """Wherever an owner of this partition may have written. A dead letter can be of any product."""
+        """The output partitions where an owner of this one may have written. A dead letter can be of any product."""
         for topic in OUTPUTS:
             count = self._layout.partitions[topic]
             aligned = count == self._layout.keyed_partitions and topic is not Topic.DEAD_LETTERS
@@ -108,7 +141,7 @@ class Committer:
 async def open_committer(
     connection: Connection, layout: TopicLayout, group: str, partition: int
 ) -> AsyncIterator[Committer]:
-    """Opening it fences the partition's previous owner, and ends any transaction that one left open."""
+    """Opens a partition's committer, which fences its previous owner and ends any transaction that one left open."""
     async with open_sender(
         connection, layout, transactional_id=f"{group}-{partition}", transaction_timeout_ms=TRANSACTION_TIMEOUT_MS
     ) as sender:

@@ -8,7 +8,7 @@ NEVER_EXPIRES: Final = 0xFFFFFFFF
 
 @dataclass(frozen=True)
 class BrokerLimits:
-    """The defaults are what MQTT 5, section 3.2.2.3, means by an absent property. None is no limit."""
+    """A broker's limits, with None for no limit. The defaults are those of MQTT 5, section 3.2.2.3."""
 
     retain: bool = True
     qos: int = 2

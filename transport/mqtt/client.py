@@ -38,17 +38,21 @@ _ONLY_QOS_0 = Answer(Code.NO_QOS, "QoS not supported")
 # paho would take the packet for a malformed one, and drop the connection.
 ReasonCode.names[Code.TOO_LARGE]["Packet too large"].append(PacketTypes.PUBACK)
 
-# The libraries log every packet and retry. We say it once.
+# The libraries would log every packet and retry, where one line for each outage is enough.
 _LIBRARY_LOG = logging.Logger("mqtt", logging.CRITICAL)
 
 
 class Publication(NamedTuple):
+    """One message to publish."""
+
     topic: str
     payload: bytes
     retain: bool
 
 
 class Link:
+    """One connection to the broker, at QoS 1. It acknowledges only when told to, and reports the broker's refusals."""
+
     def __init__(self, access: Access, client_id: str, on_message: Callable[[MQTTMessage], None] | None) -> None:
         """With `on_message` the session outlives the connection, and the broker queues for it meanwhile."""
         self._access = access
@@ -91,6 +95,7 @@ class Link:
             self._paho.on_message = lambda _client, _userdata, message: on_message(message)
 
     async def open(self) -> None:
+        """Connects, and raises VolsettleError if the broker allows only QoS 0."""
         await self._client.__aenter__()
         self._client._disconnected.add_done_callback(lambda _: self._lose(_LOST))
         if not self.limits.qos:
@@ -106,6 +111,7 @@ class Link:
 
     @property
     def lost(self) -> bool:
+        """Whether the connection was refused or has ended."""
         return self._why_lost is not None
 
     @property
@@ -124,10 +130,12 @@ class Link:
         )
 
     def check(self) -> None:
+        """Raises `fault()` if the connection is lost."""
         if self.lost:
             raise self.fault()
 
     async def subscribe(self, topic_filter: str) -> None:
+        """Subscribes at QoS 1, and raises VolsettleError if the broker will not grant that."""
         answer: Answer | None = Answer(Code.NO_WILDCARDS, "Wildcard subscription not supported")
         if self.limits.wildcards or not {"+", "#"} & set(topic_filter):
             # Retained messages come with a new subscription only, and not again at each reconnection.
@@ -145,9 +153,10 @@ class Link:
             self._paho.ack(message.mid, message.qos)
 
     async def publish(self, publications: Sequence[Publication]) -> list[Answer | None]:
-        """The broker's answer to each, or None if there is none. It sends no more after a refusal or a loss.
+        """Publishes in order, and returns the broker's answer to each, or None where there is none.
 
-        One that is over the broker's stated size limit is refused without being sent.
+        It sends no more after a refusal or a loss. One that is over the broker's stated size limit is refused without
+        being sent.
         """
         answers: list[Answer | None] = [None] * len(publications)
         under_way: deque[tuple[int, int]] = deque()
@@ -212,7 +221,7 @@ class Link:
 
 
 class Dialer:
-    """A refusal on the first connection is a mistake in the setup. Later it may pass, so it is waited out."""
+    """Opens one client's connections. A refusal of the first is a mistake in the setup; a later one is an outage."""
 
     def __init__(self, access: Access, client_id: str) -> None:
         self._access = access
@@ -221,6 +230,7 @@ class Dialer:
 
     @asynccontextmanager
     async def connect(self, on_message: Callable[[MQTTMessage], None] | None = None) -> AsyncIterator[Link]:
+        """Opens a connection for the length of the block. `on_message` is as for `Link`."""
         link = Link(self._access, self._client_id, on_message)
         try:
             await link.open()

@@ -76,6 +76,7 @@ class Answer(NamedTuple):
 
     @property
     def remedy(self) -> str:
+        """What an operator can do about a refusal, as a phrase."""
         return _REMEDIES.get(self.code, "see the broker's log")
 
     def __str__(self) -> str:

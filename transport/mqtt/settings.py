@@ -1,4 +1,4 @@
-"""Where the MQTT broker is, and how to prove each side to the other. No error here repeats a secret."""
+"""The MQTT broker's address, TLS and login, from the settings. No error here repeats a secret."""
 
 from dataclasses import dataclass
 from urllib.parse import urlsplit
@@ -13,6 +13,8 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class Access:
+    """The MQTT broker's address, and the login for it."""
+
     host: str
     port: int
     login: Login
@@ -22,6 +24,7 @@ class Access:
 
 
 def load_access(settings: Mqtt) -> Access:
+    """Checks the settings, and reads the password and certificates that they name."""
     scheme, host, port = _address(settings.url or "")
     if scheme == "mqtt" and (settings.ca_file or settings.cert_file or settings.key_file):
         raise VolsettleError("A certificate is given, but mqtt:// does not use TLS. Start the address with mqtts://.")

@@ -39,7 +39,10 @@ class Aborted(NamedTuple):
 
 
 class Batches:
-    """Every committed record below `position` has been taken, or an `Unread` value in its place."""
+    """Gives the committed records of one partition's fetch, a bounded number at a time.
+
+    Every committed record below `position` has been taken, or an `Unread` value in its place.
+    """
 
     def __init__(self, data: bytes, position: int, end: int, aborted: Iterable[Aborted], *, refetched: bool) -> None:
         """`end` is the partition's. With `refetched`, the batch at `position` has failed its checksum before."""
@@ -73,7 +76,7 @@ class Batches:
         return taken, size
 
     def _read(self, data: bytes) -> Iterator[KafkaRecord]:
-        """One loop does the usual work, since a live feed may put each record in a batch of its own."""
+        """Parses the batches and yields their records, in one loop since each record may have a batch of its own."""
         start, size, at = self._start, len(data), 0
         # So that a header can be read from a shorter message of an old format, or from one that is cut off.
         data += bytes(_HEADER.size)
@@ -118,7 +121,7 @@ class Batches:
         return producer_id in self._aborting
 
     def _read_legacy(self, parser: Any, last: int) -> Iterator[KafkaRecord]:
-        """Message formats 0 and 1, which brokers before Kafka 4 may hold. A compressed one is unpacked whole."""
+        """Yields the records of message formats 0 and 1, from brokers before Kafka 4. They are unpacked whole."""
         try:
             for each in parser:
                 if each.offset >= self._start:
@@ -127,14 +130,14 @@ class Batches:
             yield from self._lost(self.position, last, _cannot_unpack(fault))
 
     def _damaged(self, last: int) -> Iterator[KafkaRecord]:
-        """Nothing at first, since it may have been damaged on the way and a second fetch would mend that."""
+        """Handles a wrong checksum: it asks for another fetch, and the second time gives the batch up as lost."""
         if self._refetched and self.position == self._start:
             yield from self._lost(self._start, max(self._start, min(last, self._end - 1)), _BAD_CHECKSUM)
         else:
             self.failed_checksum = True
 
     def _lost(self, first: int, last: int, why: str) -> Iterator[KafkaRecord]:
-        """One record for them all. It has the last offset, so that no reader starts again among them."""
+        """Yields one `Unread` record for these offsets. It has the last, so no reader starts again among them."""
         if last >= max(first, self._start):
             text = f"Offsets {first} to {last} cannot be read, so figures from that time may be wrong. {why}"
             yield KafkaRecord(last, 0, 0, None, Unread(Refusal(Reason.INPUT_LOST, text)))
@@ -151,9 +154,9 @@ def _checked(batch: bytes, version: int) -> Any:
 
 
 def _records_in(batch: bytes, parser: Any, codec: int, count: int) -> Iterator[Any]:
-    """By aiokafka's parser, which is fast, as far as it gets; and by ours from there.
+    """Yields a batch's records by aiokafka's parser, which is fast, as far as it gets; and by ours from there.
 
-    It needs the whole batch unpacked, and raises on a header's name that is not UTF-8.
+    aiokafka's needs the whole batch unpacked, and raises on a header's name that is not UTF-8.
     """
     done = 0
     try:

@@ -1,7 +1,7 @@
-"""Makes `getmany` hand over a bounded, fair share of what was fetched. It alone uses aiokafka's private fetcher.
+"""Makes `getmany` return a bounded share of what was fetched, divided fairly among the partitions.
 
-aiokafka still sends the fetches. Left to itself it would unpack all that they bring at once, and raise on
-records that the broker accepts.
+aiokafka still sends the fetches. Left to itself it would unpack all that they bring at once, and raise on records that
+the broker accepts.
 """
 
 import asyncio
@@ -28,7 +28,7 @@ _BUSY_WAIT_MS = 10
 
 
 class _KeptRecords(MemoryRecords):  # type: ignore[misc]
-    """aiokafka's class, but its bytes can be had. Any other consumer in the process works as before."""
+    """aiokafka's `MemoryRecords`, with the fetched bytes exposed. Any other consumer in the process works as before."""
 
     def __init__(self, data: bytes) -> None:
         super().__init__(data)
@@ -39,14 +39,16 @@ aiokafka_fetcher.MemoryRecords = _KeptRecords
 
 
 def bound_polls(consumer: AIOKafkaConsumer) -> None:
-    """From now on `getmany` gives `KafkaRecord`s, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
+    """Makes the consumer's `getmany` return `KafkaRecord`s, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
 
-    Only its last record may pass the bytes. `position` is always just past what has been handed over.
+    Only a poll's last record may pass the bytes. `position` is always just past what has been returned.
     """
     consumer._fetcher.fetched_records = _Polls(consumer._fetcher).poll
 
 
 class _Polls:
+    """The replacement for the `fetched_records` method of one consumer's fetcher."""
+
     def __init__(self, fetcher: Any) -> None:
         self._fetcher = fetcher
         self._idle_wait_ms = fetcher._fetch_max_wait_ms
@@ -56,6 +58,7 @@ class _Polls:
     async def poll(
         self, topic_partitions: Collection[TopicPartition], seconds: float, max_records: int | None
     ) -> Polled:
+        """The next records of these partitions, or of all if none is named. It waits up to `seconds` for some."""
         fetcher, until = self._fetcher, time.monotonic() + seconds
         # One fetch can last many polls, and other partitions' fetches must get their turn meanwhile.
         await asyncio.sleep(0)
@@ -98,7 +101,7 @@ class _Polls:
         return ready
 
     def _share(self, ready: list[TopicPartition], records_left: int) -> Polled:
-        """Each partition gets an equal part of what those before it have left."""
+        """Takes records from the ready partitions. Each gets an equal share of what those before it have left."""
         polled, bytes_left = {}, limits.POLL_BYTES
         for sharers, tp in zip(range(len(ready), 0, -1), ready, strict=True):
             if records_left <= 0 or bytes_left <= 0:
@@ -142,12 +145,12 @@ class _Polls:
         return batches
 
     def _drop(self, tp: TopicPartition) -> None:
-        """The partition is then fetched again, from its position."""
+        """Discards a partition's fetch, so that it is fetched again from its position."""
         del self._fetcher._records[tp]
         self._fetcher._notify(self._fetcher._wait_consume_future)
 
     def _log_unreadable(self, tp: TopicPartition, refusal: Refusal) -> None:
-        """Not every reader writes dead letters."""
+        """Logs records that cannot be read, since not every reader writes dead letters."""
         text = f"{tp.topic} partition {tp.partition}: {refusal.detail}"
         fields = {"topic": tp.topic, "partition": tp.partition}
         self._throttled.log_event(logging.ERROR, "unreadable_records", refusal.reason, text, **fields)
