@@ -1,4 +1,4 @@
-"""Reads chosen stretches of the topics, in no group, at a cost that does not grow with their length."""
+"""Reads chosen ranges of the topics, in no consumer group, at a cost that does not grow with their length."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
@@ -32,7 +32,7 @@ class NewRecords(NamedTuple):
 
 
 async def in_slices(found: Sequence[NewRecords]) -> AsyncIterator[Records]:
-    """The records a few at a time, with the event loop's other work in between."""
+    """Yields the records a few at a time, and lets the event loop do other work in between."""
     for records, _ in found:
         for start in range(0, len(records), _RECORDS_AT_A_TIME):
             yield records[start : start + _RECORDS_AT_A_TIME]
@@ -40,11 +40,13 @@ async def in_slices(found: Sequence[NewRecords]) -> AsyncIterator[Records]:
 
 
 def validated(records: Records, validator: Validator) -> list[ValidationResult]:
-    """A verdict for each, as a worker would give it."""
+    """The validation result of each record, as a worker would give it."""
     return validator.validate(raw_batch_of(Origin(""), records))
 
 
 class TopicSampler:
+    """Reads the newest records of a set of partitions, or any range of their offsets. Call `find_ends` first."""
+
     def __init__(self, consumer: AIOKafkaConsumer, topic_partitions: Mapping[Topic, Sequence[TopicPartition]]) -> None:
         self.topic_partitions = topic_partitions
         self.starts: dict[TopicPartition, int] = {}
@@ -57,9 +59,11 @@ class TopicSampler:
         consumer.pause(*self._all)
 
     def partition_for(self, topic: Topic, root: str) -> TopicPartition:
+        """The partition of the topic that holds this product's messages."""
         return self.topic_partitions[topic][partition_of(root, len(self.topic_partitions[topic]))]
 
     async def find_ends(self) -> None:
+        """Updates `ends`, and the first time finds `starts`. Raises KafkaError if a partition has become shorter."""
         async with deadline():
             self.starts = self.starts or await self._consumer.beginning_offsets(self._all)
             ends = await self._consumer.end_offsets(self._all)
@@ -70,7 +74,7 @@ class TopicSampler:
     async def new_records(
         self, topic: Topic, most: int, enough: Callable[[Records], bool] | None = None
     ) -> list[NewRecords]:
-        """What is new in each partition: back from its end for `most` offsets, or until there is `enough`."""
+        """Each partition's records since the last call, read back from its end for `most` offsets or until `enough`."""
         seen = {tp: self._seen_to.get(tp, self.starts[tp]) for tp in self.topic_partitions[topic]}
         floors = {tp: max(offset, self.ends[tp] - most) for tp, offset in seen.items()}
         reached = {tp: self.ends[tp] for tp in seen}
@@ -88,7 +92,7 @@ class TopicSampler:
         return [NewRecords(found[tp], reached[tp] - offset) for tp, offset in seen.items()]
 
     async def offset_before(self, tp: TopicPartition, ts: int, time_of: Callable[[Records], int | None]) -> int:
-        """Where event time is about to reach `ts`, by bisection: Kafka's own index knows only times of arrival."""
+        """An offset shortly before event time reaches `ts`, by bisection: Kafka's own index has only arrival times."""
         low, high = self.starts[tp], self.ends[tp]
         while high - low > 2 * _FIRST_STEP_BACK:
             middle = (low + high) // 2
@@ -97,6 +101,7 @@ class TopicSampler:
         return low
 
     async def read(self, spans: Mapping[TopicPartition, range]) -> dict[TopicPartition, list[KafkaRecord]]:
+        """The committed records in these ranges of offsets, all read within one deadline."""
         consumer = self._consumer
         found: dict[TopicPartition, list[KafkaRecord]] = {tp: [] for tp in spans}
         unread = [tp for tp, span in spans.items() if span]
@@ -122,6 +127,7 @@ class TopicSampler:
 async def open_sampler(
     connection: Connection, config: Config, counts: Mapping[Topic, int]
 ) -> AsyncIterator[TopicSampler]:
+    """Opens a sampler, for the length of the block, on the topics whose partition counts are given."""
     topic_partitions = {
         topic: [TopicPartition(config.topic_name(topic), number) for number in range(count)]
         for topic, count in counts.items()

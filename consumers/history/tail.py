@@ -1,4 +1,4 @@
-"""Reads topics as a careful downstream program would: committed records only."""
+"""Reads the committed values of topics, to their end or for as long as more come."""
 
 import asyncio
 import logging
@@ -19,7 +19,10 @@ log = logging.getLogger("volsettle")
 async def tail(
     connection: Connection, config: Config, topics: Sequence[str], *, from_start: bool, follow: bool
 ) -> AsyncGenerator[list[bytes], None]:
-    """Batches of values. `topics` holds short names such as "settlements", or whole ones."""
+    """Yields the topics' values in batches. `topics` holds short names such as "settlements", or whole ones.
+
+    With `follow` it never ends, and waits for any of volsettle's topics that is still to be created.
+    """
     known = {topic.value: config.topic_name(topic) for topic in Topic}
     names = {known.get(topic, topic) for topic in topics}
     try:

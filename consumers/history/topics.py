@@ -28,6 +28,8 @@ class PartitionRange(NamedTuple):
 
 
 class Batch(NamedTuple):
+    """Consecutive records of one partition."""
+
     partition_range: PartitionRange
     raw_batch: RawBatch
 
@@ -35,7 +37,7 @@ class Batch(NamedTuple):
 async def read_history(
     connection: Connection, config: Config, topics: Sequence[Topic], root: str | None = None
 ) -> AsyncGenerator[Batch, None]:
-    """Committed records, a partition at a time in the order of `topics`. With `root`, only its partitions.
+    """Yields committed records, a partition at a time in the order of `topics`. With `root`, only its partitions.
 
     Every partition first gives an empty batch, so that the caller hears of one that retention has emptied.
     """

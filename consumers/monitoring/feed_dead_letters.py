@@ -20,19 +20,26 @@ _LONGEST_PAUSE_SECONDS = 60
 
 
 class _Source(msgspec.Struct):
+    """A dead letter's `source`, of which only the topic is read."""
+
     topic: str | None = None
 
 
 class _Letter(msgspec.Struct):
+    """The fields of a dead letter that are needed to count it."""
+
     reason: Reason
     source: _Source
 
 
 async def count_feed_letters(settings: WorkerSettings, status: Status) -> None:
-    """Every worker reads them and partition 0's owner counts them, so that a sum over workers is right."""
+    """Adds those dead letters to `status`, until it is cancelled.
+
+    Every worker reads them, but only partition 0's owner counts them, so that a sum over workers is right.
+    """
     config = settings.catalog.config
     inputs = {config.topic_name(topic) for topic in INPUTS}
-    told, pause = False, _FIRST_PAUSE_SECONDS
+    warned, pause = False, _FIRST_PAUSE_SECONDS
     while True:
         while not status.ready:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
@@ -45,8 +52,8 @@ async def count_feed_letters(settings: WorkerSettings, status: Status) -> None:
         except (VolsettleError, *KAFKA_FAULTS) as fault:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS) if status.ready else _FIRST_PAUSE_SECONDS
-            if status.ready and not told:
-                told = True
+            if status.ready and not warned:
+                warned = True
                 log.warning("Some dead letters of feeds and bridges may be missing from the metrics. %s", fault)
 
 

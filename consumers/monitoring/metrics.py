@@ -21,6 +21,8 @@ _MAY_BE_UNRESOLVED = ("settlement", "fixing", "option_settlement", "expiry")
 
 
 class WorkerMetrics(Collector):
+    """The Prometheus collector of one worker's metrics."""
+
     def __init__(self, settings: WorkerSettings, status: Status, version: str) -> None:
         self._settings = settings
         self._status = status
@@ -94,7 +96,7 @@ class WorkerMetrics(Collector):
 
 
 def _gauge(name: str, meaning: str, values: Mapping[Any, float], *labels: str) -> Metric:
-    """`values` is keyed by tuples of label values."""
+    """A gauge with a series for each of `values`, which is keyed by tuples of label values."""
     gauge = GaugeMetricFamily(f"volsettle_{name}", meaning, labels=labels)
     for key, value in values.items():
         gauge.add_metric(key, value)
@@ -102,7 +104,7 @@ def _gauge(name: str, meaning: str, values: Mapping[Any, float], *labels: str) -
 
 
 def _counter(name: str, meaning: str, counts: Counter[str], label: str, every_value: Iterable[str]) -> Metric:
-    """Each series is there from the start, at 0, so that its first step up is seen."""
+    """A counter with one label. Each series is there from the start, at 0, so that its first increase is seen."""
     counter = CounterMetricFamily(f"volsettle_{name}", meaning, labels=[label])
     for value in every_value:
         counter.add_metric([str(value)], counts[value])

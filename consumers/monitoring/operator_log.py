@@ -1,4 +1,4 @@
-"""What a worker tells its operator: each thing once, and never a flood."""
+"""The worker's log lines: what it serves, what it has published, and what needs a person."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from schemas.records import DeadLetter, ExerciseSummary, PremiumLeg, Record, Set
 from transport.kafka.connection import describe
 from transport.log import ThrottledLog, log_event
 
-_NAMES_TOLD = 100
+_NAMES_LOGGED = 100
 _SAME_ON_MANY_PARTITIONS = ("not_live_yet", "stamped_ahead", "time_jumped")
 _SETTLEMENT_FIELDS = (
     "symbol",
@@ -30,35 +30,41 @@ NEEDING_ATTENTION: Final = (*TEXTS, "config_differs", "second_group")
 
 
 class OperatorLog:
+    """Writes the worker's log, and leaves out or throttles what would repeat."""
+
     def __init__(self, bootstrap: str, counts: Counter[str]) -> None:
-        """`counts` is kept up with how often each of `NEEDING_ATTENTION` has been logged."""
+        """`counts` is updated with how often each event of `NEEDING_ATTENTION` has been logged."""
         self._bootstrap = bootstrap
         self._counts = counts
         self._waiting_for_kafka = False
         self._retrying_unlogged = False
-        self._told_of_history = False
+        self._history_logged = False
         self._throttled = ThrottledLog()
         self._dropped: Counter[str] = Counter()
 
     def waiting_for_kafka(self, fault: BaseException) -> None:
+        """Logs that Kafka is unavailable, once for each outage."""
         if not self._waiting_for_kafka:
             text = f"Waiting for Kafka at {self._bootstrap} ({describe(fault)}). Nothing is lost meanwhile."
             log_event(WARNING, "waiting_for_kafka", text, bootstrap=self._bootstrap, cause=describe(fault))
         self._waiting_for_kafka = True
 
     def recovering(self, fault: BaseException) -> None:
+        """Logs that a fault has ended the assignment, at most once a minute for each cause."""
         cause = describe(fault)
         self._retrying_unlogged = not self._throttled.is_due("recovering", cause)
         if not self._retrying_unlogged:
             log_event(WARNING, "recovering", f"Starting again from the last commit, because of: {cause}.", cause=cause)
 
     def assigned(self, numbers: Sequence[int]) -> None:
+        """Notes a new assignment, and logs that the worker stands by if it is empty."""
         self._retrying_unlogged = False
         if not numbers:
             self._waiting_for_kafka = False
             log_event(INFO, "standing_by", "Ready. Standing by, since other workers serve every partition.")
 
     def serving(self, partitions: Sequence[Partition]) -> None:
+        """Logs that the partitions are recovered, unless the fault before that was itself not logged."""
         if self._retrying_unlogged and not self._waiting_for_kafka:
             return
         self._waiting_for_kafka = False
@@ -68,31 +74,33 @@ class OperatorLog:
         log_event(INFO, "serving", text, partitions=numbers, roots=roots)
 
     def needs_attention(self, level: int, event: str, about: str, text: str, **fields: object) -> None:
-        """Logs it once a minute for as long as it is so."""
+        """Logs and counts a problem, at most once a minute for each `event` and subject, which is `about`."""
         if self._throttled.is_due(event, about):
             self._counts[event] += 1
             log_event(level, event, text, **fields)
 
     def watch(self, partitions: Sequence[Partition]) -> None:
+        """Takes the partitions' findings and counts of skipped messages, and logs what is new."""
         for partition in partitions:
             while partition.findings:
                 self._found(partition.findings.popitem()[1], partition.number)
             for name, count in partition.engines.dropped.items():
-                if name not in self._dropped and len(self._dropped) < _NAMES_TOLD:
+                if name not in self._dropped and len(self._dropped) < _NAMES_LOGGED:
                     log_event(INFO, "skipping", f"Skipping {name}.", partition=partition.number, skipped=name)
                     self._dropped[name] = 0
                 self._dropped[name if name in self._dropped else "others"] += count
             partition.engines.dropped.clear()
 
     def published(self, records: Sequence[Record], partition: int) -> None:
-        trades_told = set()
+        """Logs the committed records that an operator should see: settlements, warnings and dead letters."""
+        trades_logged = set()
         for record in records:
             if isinstance(record, Settlement) and record.status != "indicative":
                 level = WARNING if record.warnings or record.price is None else INFO
                 text = f"{record.id}: {_outcome(record)}{_causes(record)}{_warnings(record)}"
                 _log_record(record, partition, level, text, *_SETTLEMENT_FIELDS)
-            elif isinstance(record, PremiumLeg) and record.warnings and record.trade_id not in trades_told:
-                trades_told.add(record.trade_id)
+            elif isinstance(record, PremiumLeg) and record.warnings and record.trade_id not in trades_logged:
+                trades_logged.add(record.trade_id)
                 text = f"{record.root} vol trade {record.trade_id!r}: converted{_warnings(record)}"
                 _log_record(record, partition, WARNING, text, "trade_id", "warnings")
             elif isinstance(record, ExerciseSummary) and record.status == "unresolved":
@@ -103,6 +111,7 @@ class OperatorLog:
                 self._dead_letter(record, partition)
 
     def stopped(self) -> None:
+        """Logs that the worker has stopped, with how many messages it skipped."""
         skipped = "; ".join(f"{name}: {count:,}" for name, count in self._dropped.most_common())
         log_event(
             INFO, "stopped", f"Stopped. Skipped {skipped}." if skipped else "Stopped.", counts=dict(self._dropped)
@@ -110,9 +119,9 @@ class OperatorLog:
 
     def _found(self, finding: Finding, partition: int) -> None:
         if finding.kind == "history":
-            if self._told_of_history:
+            if self._history_logged:
                 return
-            self._told_of_history = True
+            self._history_logged = True
         fields = {"partition": partition} | ({"topic": finding.topic} if finding.topic else {})
         about = finding.topic if finding.kind in _SAME_ON_MANY_PARTITIONS else f"{finding.topic} {partition}"
         self.needs_attention(TEXTS[finding.kind][0], finding.kind, about, finding.in_words(partition), **fields)
@@ -120,7 +129,7 @@ class OperatorLog:
     def _dead_letter(self, letter: DeadLetter, partition: int) -> None:
         if letter.reason is Reason.INPUT_LOST:
             _log_record(letter, partition, ERROR, f"{letter.id}: {letter.detail}", "reason", "source")
-        elif not (letter.reason is Reason.TOO_LATE and self._told_of_history):
+        elif not (letter.reason is Reason.TOO_LATE and self._history_logged):
             fields = {"partition": partition, "id": letter.id, "root": letter.root, "source": letter.source}
             self._throttled.log_event(WARNING, letter.type, letter.reason, f"{letter.id}: {letter.detail}", **fields)
 

@@ -1,4 +1,4 @@
-"""What a worker can say of itself at any moment. It is written once a batch or a commit, never once a message."""
+"""A worker's counters and readiness, for its metrics and probes. They change once a batch or commit, not a message."""
 
 import time
 from collections import Counter
@@ -27,7 +27,7 @@ class OwnedPartition:
         self._product_statuses: dict[str, ProductStatus] = {}
 
     def product_statuses(self) -> dict[str, ProductStatus]:
-        """By root, how each product stands; or how it stood when last asked, if a step is under way."""
+        """Each product's status, by root. While a step runs in another thread, it returns the previous answer."""
         if not self.partition.in_step:
             engines = self.partition.engines.by_root.items()
             found = {root: status_of(engine, self.committed_watermark) for root, engine in engines}
@@ -35,11 +35,14 @@ class OwnedPartition:
         return self._product_statuses
 
     def unread(self, topic: Topic) -> int:
+        """How many offsets of this input are still to be read."""
         end = self._end_of(topic, self.partition.number) or 0
         return max(0, end - self.partition.inputs[topic].position)
 
 
 class Status:
+    """What a worker has committed so far, which partitions it owns, and whether it is ready."""
+
     def __init__(self) -> None:
         self.partition_count: int | None = None
         self.owned_partitions: Sequence[OwnedPartition] = ()
@@ -63,14 +66,17 @@ class Status:
         return any(owned.partition.number == 0 for owned in self.owned_partitions)
 
     def in_touch(self) -> None:
+        """Notes that Kafka has just answered."""
         self._in_touch_at = time.monotonic()
 
     def faulted(self) -> None:
+        """Counts a Kafka fault, and makes the worker not ready."""
         self.faults += 1
         self._in_touch_at = None
 
     @contextmanager
     def serving(self, owned_partitions: Sequence[OwnedPartition]) -> Iterator[None]:
+        """Reports the partitions as served for the length of the block."""
         self.owned_partitions = owned_partitions
         self.in_touch()
         try:
@@ -79,6 +85,7 @@ class Status:
             self.owned_partitions, self._in_touch_at = (), None
 
     def committed(self, owned: OwnedPartition, commit: Commit, watermark: int, seconds: float) -> None:
+        """Counts a commit that has succeeded, and took that many seconds."""
         self.commits += 1
         self.commit_seconds += seconds
         for topic, offset in commit.offsets.items():

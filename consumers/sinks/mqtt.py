@@ -1,4 +1,4 @@
-"""Carries committed results out to MQTT. An offset is committed once its record is accepted, or logged as lost."""
+"""Publishes committed results to MQTT. An offset is committed once its record is accepted, or logged as lost."""
 
 import asyncio
 import logging
@@ -29,6 +29,8 @@ Offsets = dict[TopicPartition, int]
 
 
 class ToMqtt:
+    """The bridge's direction from the output topics to MQTT, which delivers each result at least once."""
+
     def __init__(
         self, settings: Bridge, access: Access, connection: Connection, config: Config, stopping: asyncio.Event
     ) -> None:
@@ -42,6 +44,7 @@ class ToMqtt:
         self._outbox = Outbox(access, self._group, self._retrying, stopping, wants_retain=wants_retain)
 
     async def run(self) -> None:
+        """Publishes results until told to stop, and starts again from the committed offsets after each outage."""
         await self._retrying.until_stopped(self._from_the_last_commit)
 
     async def _from_the_last_commit(self) -> None:
@@ -64,7 +67,7 @@ class ToMqtt:
                 await self._carry(consumer, offsets, topics)
 
     async def _survey(self, settlements: dict[TopicPartition, range]) -> ResultTopics:
-        """Finds each newest settlement first, so that one which is sent again cannot displace it."""
+        """Reads the settlements to find the newest for each MQTT topic, so that one sent again cannot displace it."""
         topics = ResultTopics(self._results.prefix)
 
         def note(tp: TopicPartition, records: Sequence[KafkaRecord]) -> None:

@@ -23,7 +23,7 @@ _AT_A_TIME = 200
 
 
 class Outbox:
-    """The results' connection to MQTT, and what it has learnt of the broker."""
+    """Publishes results in order over one MQTT connection, and remembers what the broker has refused."""
 
     _link: Link
 
@@ -43,12 +43,14 @@ class Outbox:
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
+        """Holds a connection to the broker for the length of the block."""
         async with self._closing:
             self.retains = True
             await self._connect()
             yield
 
     def check(self) -> None:
+        """Raises if the connection is lost."""
         self._link.check()
 
     async def send(self, results: Iterable[Result]) -> None:

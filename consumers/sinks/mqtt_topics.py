@@ -21,6 +21,7 @@ class Result(NamedTuple):
 
     @property
     def unretained(self) -> Publication:
+        """The publication without its retain flag."""
         return self.publication._replace(retain=False)
 
     @property
@@ -34,6 +35,8 @@ class Result(NamedTuple):
 
 
 class _Newest(NamedTuple):
+    """A settlement record, whose fields are in the order that makes the newest the greatest."""
+
     trade_date: str
     offset: int
     tp: TopicPartition
@@ -41,12 +44,14 @@ class _Newest(NamedTuple):
 
 
 class ResultTopics:
+    """Turns records into publications, and remembers the newest settlement or fixing on each MQTT topic."""
+
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
         self._newest: dict[str, _Newest] = {}
 
     def publication(self, tp: TopicPartition, offset: int, value: bytes) -> Publication:
-        """A settlement is retained unless one of a later day, or a later one of the same day, has been seen."""
+        """The record's publication. A final price is retained, unless a newer one for its topic has been seen."""
         record = _fields(value)
         levels = [record.get("type"), record.get("root"), record.get("account", record.get("symbol"))]
         topic = "/".join([self._prefix, *map(_level, levels)])
@@ -74,7 +79,7 @@ def _fields(value: bytes) -> dict[str, Any]:
 
 
 def _level(value: object) -> str:
-    """An account is a user's text. Escaped, it cannot hold a wildcard, a slash or a control character."""
+    """A value as one level of an MQTT topic, escaped so that it has no wildcard, slash or control character."""
     if value is None or value == "":
         return "-"
     return "%2D" if value == "-" else quote(str(value)[: limits.NAME_CHARACTERS], safe="")

@@ -1,6 +1,6 @@
-"""A worker's hold on a set of partitions: fence, recover, then read and commit until told to stop.
+"""Serves one assignment of partitions: fence, recover, then read and commit until told to stop.
 
-Nothing outlives a fault. The next tenure starts again from what Kafka has committed.
+A fault ends it and drops all that it held in memory. The next attempt starts from what Kafka has committed.
 """
 
 import asyncio
@@ -37,6 +37,7 @@ class WorkerSettings:
 
     @property
     def clock(self) -> ClockFlag:
+        """What `--clock` said, or None if it was not given."""
         return None if not self.clock_given else "wall" if self.wall_clock else "events"
 
 
@@ -48,6 +49,7 @@ async def serve_assignment(
     status: Status,
     keep_going: Callable[[], bool],
 ) -> None:
+    """Takes over the partitions `numbers`, serves them while `keep_going()`, and then commits what is left."""
     connection = settings.connection
     exits = [AsyncExitStack() for _ in range(len(numbers) + 2)]
     committers: dict[int, Committer] = {}

@@ -1,4 +1,8 @@
-"""Saved state as it lies in the compacted topic: named pieces, cut into parts that any broker takes."""
+"""Saved state as it lies in the compacted topic: named state entries, cut into chunks that any broker takes.
+
+An entry's first chunk has the entry's name as its key, and the others `name#1`, `name#2` and so on. The entry
+`checkpoint` says how far in the input and in time the others have come.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -21,7 +25,12 @@ CHECKPOINT: Final = "checkpoint"
 
 
 class InputPosition(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    """Below `resume` every message has taken effect or is saved whole; below `read_to`, each before the watermark."""
+    """How far one input had been read and applied at a commit.
+
+    A new owner reads from the offset `resume`: below it, every message has taken effect or is saved whole. The last
+    owner had read up to `read_to`: below it, every message from before the watermark has taken effect, except those in
+    `unapplied`. `reached` is the input's time, and `clock` that of its greatest `clock` message.
+    """
 
     topic_name: str
     resume: int
@@ -37,6 +46,8 @@ class InputPosition(Struct, forbid_unknown_fields=True, omit_defaults=True):
 
 
 class Checkpoint(Struct, forbid_unknown_fields=True):
+    """The state entry from which a new owner resumes: the watermark, the input positions, and what to check first."""
+
     format: int
     partitions: int
     config_digest: str
@@ -52,12 +63,16 @@ class Checkpoint(Struct, forbid_unknown_fields=True):
 
 
 class SavedMessage(NamedTuple):
+    """A waiting message that is saved whole with the state, because it is stamped far ahead."""
+
     offset: int
     raw: bytes
     arrived: int
 
 
 class _Versioned(Struct):
+    """The one field that a checkpoint of any format has."""
+
     format: int
 
 
@@ -66,7 +81,7 @@ AHEAD: Final = Saved("ahead", dict[Topic, list[SavedMessage]])
 
 
 class StateStore:
-    """Knows what the topic holds, so that a commit writes only what changed."""
+    """A copy of what one partition of the state topic holds, so that a commit writes only the chunks that changed."""
 
     def __init__(self, chunks: Mapping[str, bytes], chunk_bytes: int) -> None:
         self._chunk_bytes = chunk_bytes
@@ -78,6 +93,7 @@ class StateStore:
         return dict(self._entries)
 
     def changes_to(self, entries: SavedState) -> dict[str, bytes | None]:
+        """Takes these entries as the new state, and returns the chunks to write for it. None deletes a key."""
         before, self._entries = self._entries, entries
         changed = [name for name, entry in entries.items() if before.get(name) != entry]
         changes: dict[str, bytes | None] = {}
@@ -94,6 +110,7 @@ class StateStore:
 
 
 def join_chunks(chunks: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The state entries that these chunks make up, by name."""
     numbered: defaultdict[str, list[tuple[int, bytes]]] = defaultdict(list)
     for key, chunk in chunks.items():
         name, _, number = key.partition("#")
@@ -113,7 +130,7 @@ def size_of(entries: SavedState) -> int:
 
 
 def take_checkpoint(entries: dict[str, bytes]) -> Checkpoint:
-    """Removes the checkpoint, and raises UnreadableState unless what is left is the state that it was saved with."""
+    """Removes and returns the checkpoint. Raises UnreadableState unless the rest has the size that it records."""
     entry = entries.pop(CHECKPOINT, None)
     if entry is None:
         raise UnreadableState("there is no checkpoint")
@@ -132,7 +149,7 @@ def take_checkpoint(entries: dict[str, bytes]) -> Checkpoint:
 def open_state(
     number: int, catalog: Catalog, layout: TopicLayout, chunks: Mapping[str, bytes]
 ) -> tuple[StateStore, Checkpoint, dict[Topic, list[SavedMessage]], EngineGroup]:
-    """A partition's store, its checkpoint, the messages that were saved whole, and its engines."""
+    """Restores a partition from its chunks: the store, the checkpoint, the messages saved whole, and the engines."""
     count = layout.keyed_partitions
     try:
         store = StateStore(chunks, max(256, layout.max_message_bytes[Topic.STATE] // 16))
@@ -158,6 +175,7 @@ def open_state(
 
 
 def require_same_layout(checkpoint: Checkpoint, layout: TopicLayout) -> None:
+    """Raises VolsettleError if the inputs' names or partition count have changed since the checkpoint was saved."""
     afresh = "start afresh under another `topics.prefix`."
     if checkpoint.partitions != layout.keyed_partitions:
         raise VolsettleError(

@@ -1,4 +1,7 @@
-"""When each partition commits: what is booked goes at once, and routine work keeps out of its way."""
+"""When each partition commits: at once for an urgent record, and otherwise one partition after another.
+
+Every record is urgent except midpoints and indicative settlements.
+"""
 
 import asyncio
 import time
@@ -29,7 +32,7 @@ class CommitScheduler:
         self.under_way: asyncio.Task[None] | None = None
 
     async def poll(self) -> None:
-        """Raises the last commit's fault, and starts the next if it is pressing. A routine one is only queued."""
+        """Raises the last commit's fault, if any. Then it starts the next if that is urgent, or else queues it."""
         partition, now = self._partition, time.monotonic()
         self._committer.check()
         is_full = len(partition.outbox) >= RECORDS_IN_A_COMMIT
@@ -42,15 +45,18 @@ class CommitScheduler:
                 self.start()
 
     def start(self) -> None:
+        """Starts a commit in the background. None may be under way."""
         self._saved_at, self.queued_at = time.monotonic(), None
         self.under_way = asyncio.create_task(self._commit(self._partition.commit(), self._partition.watermark))
 
     async def flush(self) -> None:
+        """Waits for the commit under way, and then commits whatever is left."""
         await self._finish()
         if self._partition.outbox or self._partition.unsaved:
             await self._commit(self._partition.commit(), self._partition.watermark)
 
     def abandon(self) -> None:
+        """Cancels the commit under way, or discards its fault if it has already failed."""
         if self.under_way and not self.under_way.cancel() and not self.under_way.cancelled():
             self.under_way.exception()
 
@@ -67,10 +73,10 @@ class CommitScheduler:
 
 
 async def schedule_commits(schedulers: Sequence[CommitScheduler], seconds: float) -> None:
-    """Starts the commits that are due, and for that long goes on starting those that had to wait.
+    """Starts the commits that are due, and for `seconds` goes on starting those that had to wait.
 
-    Every partition has midpoints at the end of each second. Committed all at once, they would hold up a
-    settlement or a trade's legs, so they go one after another.
+    Every partition has midpoints at the end of each second. Committed all at once, they would hold up a settlement or a
+    trade's legs, so they go one after another.
     """
     until = time.monotonic() + seconds
     while True:

@@ -29,6 +29,8 @@ _MANY_OPEN_ITEMS = 2000
 
 
 class Fetcher:
+    """Fetches the inputs of all of a worker's partitions through one consumer, and steps each partition."""
+
     def __init__(
         self,
         consumer: AIOKafkaConsumer,
@@ -59,7 +61,7 @@ class Fetcher:
             partition.begin(time.time_ns())
 
     async def read(self) -> None:
-        """Fetch one batch, and take each partition as far as it can go."""
+        """Fetches one batch, and takes each partition as far as it can go."""
         fetched = await self._consumer.getmany(timeout_ms=self._poll_ms())
         self._turn_ends_at = monotonic() + _TURN_SECONDS
         for tp, (partition, topic) in self._keyed.items():
@@ -104,7 +106,7 @@ class Fetcher:
         partition.take(topic, (), position)
 
     async def _step(self, partition: Partition, now: int) -> None:
-        """A step can stop only between events. Where one event may take seconds, it runs beside the event loop."""
+        """Steps one partition. A step stops only between events, so where one may take seconds it runs in a thread."""
         until = monotonic() + _TURN_SECONDS
         if partition.engines.open_items > _MANY_OPEN_ITEMS:
             partition.in_step = True
@@ -121,7 +123,10 @@ class Fetcher:
             self._turn_ends_at = monotonic() + _TURN_SECONDS
 
     async def _catch_up_with(self, now: int) -> None:
-        """The clock is read before the ends, so whatever was written by `now` lies below them."""
+        """Notes where the inputs end, and reads `reference` to its end.
+
+        The clock is read before the ends, so whatever was written by `now` lies below them.
+        """
         self._probed_at = monotonic()
         async with deadline():
             ends = await self._probe.end_offsets([self._reference, *self._keyed])

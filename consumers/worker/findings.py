@@ -1,4 +1,4 @@
-"""What a partition notices about time and its inputs, and the words in which the operator is told."""
+"""Problems with time or input that a partition notices, and the log text for each."""
 
 from logging import ERROR, WARNING
 from typing import Final, NamedTuple
@@ -54,7 +54,7 @@ TEXTS: Final = {
 
 
 class Finding(NamedTuple):
-    """`ts` is the time that is out of step, and `against` the time that it was compared with."""
+    """One such problem. `ts` is the time that is out of step, and `against` the time that it was compared with."""
 
     kind: str
     topic: str
@@ -62,5 +62,6 @@ class Finding(NamedTuple):
     against: int
 
     def in_words(self, partition: int) -> str:
+        """Its log text."""
         times = {"ts": format_ts(self.ts), "against": format_ts(self.against)}
         return TEXTS[self.kind][1].format(topic=self.topic, partition=partition, **times)

@@ -23,7 +23,10 @@ _LAST_OFFSETS = 64
 async def go_live_in_time(
     connection: Connection, catalog: Catalog, layout: TopicLayout, partitions: Sequence[Partition]
 ) -> None:
-    """It looks at every partition, so that a worker whose own are silent goes live with the others."""
+    """Moves the partitions that wait for live input to the wall clock, once a live message has come.
+
+    It looks at every partition of the inputs, so that a worker whose own are silent goes live with the others.
+    """
     validator, counts = Validator(catalog), dict.fromkeys(KEYED_INPUTS, layout.keyed_partitions)
     while waiting := [partition for partition in partitions if partition.waits_for_live_input]:
         # The worker's own reading meets any such fault too, and deals with it.

@@ -18,7 +18,7 @@ _PAUSE_IN_A_FEED = 2 * SECOND
 
 
 def is_ahead_of_arrival(ts: int, arrived: int) -> bool:
-    """By more than clocks that are kept right can differ."""
+    """Whether a message is stamped after Kafka received it, by more than well-kept clocks can differ."""
     return ts > arrived + SECOND
 
 
@@ -30,6 +30,8 @@ class _End(NamedTuple):
 
 
 class InputCursor:
+    """One input's read position, its waiting messages and its time. It resumes from an `InputPosition`."""
+
     def __init__(self, saved: InputPosition, origin: Origin, max_delay: int) -> None:
         self.origin = origin
         self.topic_id = saved.topic_id
@@ -49,23 +51,29 @@ class InputCursor:
 
     @property
     def rereading(self) -> bool:
+        """Whether it is still reading what the partition's last owner had read."""
         return self.position < self.read_before
 
     @property
     def unread(self) -> int:
-        """Offsets, as of the last `note_end`."""
+        """How many offsets are still to be read, as of the last `note_end`."""
         return max(0, self._end.offset - self.position) if self._end else 0
 
     @property
     def is_full(self) -> bool:
+        """Whether more bytes wait than the limit allows."""
         return self.waiting.size > limits.WAITING_BYTES
 
     @property
     def may_pause(self) -> bool:
+        """Whether enough waits that fetching may pause, if this input is ahead of the others."""
         return self.waiting.size > _PAUSE_BYTES
 
     def note_end(self, offset: int, wall_clock: int) -> None:
-        """A busy input is never quite at its end, so an earlier end is kept until it is passed."""
+        """Notes the input's end offset at this wall-clock time, and advances `read_until` if an end has been reached.
+
+        A busy input is never quite at its end, so an earlier end is kept until it is passed.
+        """
         if self._end is None or offset != self._end.offset:
             self._end_moved_at = wall_clock
         self._end = newest = _End(offset, wall_clock)
@@ -108,6 +116,7 @@ class InputCursor:
         return max(self.time.latest, self.time.usual() + FAR_AHEAD)
 
     def note_refused(self, raw_batch: RawBatch, after: int) -> None:
+        """Records that this batch's messages stamped past `after` were refused, so that a new owner drops them too."""
         self._refused.append((raw_batch.positions[0], raw_batch.positions[-1], after))
 
     def still_waited(self, offset: int, ts: int, arrived: int, watermark: int) -> bool:
@@ -127,6 +136,7 @@ class InputCursor:
         return self.waiting.to_save(max(self.time.latest, watermark) + FAR_AHEAD, watermark)
 
     def input_position(self, watermark: int) -> InputPosition:
+        """The position to save in the checkpoint."""
         first = self.waiting.first_offset
         resume = self.position if first is None else first
         self._refused = [span for span in self._refused if span[1] >= resume]
@@ -149,7 +159,10 @@ class InputCursor:
         return min(self.time.at_end(), self.time.in_backlog(watermark))
 
     def _by_wall(self, watermark: int, wall_clock: int) -> int:
-        """No stamp counts for more than its arrival, so one that runs ahead cannot speak for what is still unread."""
+        """The input's time under the wall clock.
+
+        No stamp counts for more than its arrival, so one that runs ahead cannot speak for what is still unread.
+        """
         is_live = self.read_until == wall_clock or self.arrived > wall_clock - self._max_delay
         shown = self.time.at_end() if is_live else self._by_events(watermark)
         return max(self.read_until - self._max_delay, min(shown, self.arrived - self._max_delay))
@@ -164,6 +177,6 @@ def _spans(offsets: Iterable[int]) -> list[tuple[int, int]]:
 
 
 def _span_of(offset: int, spans: Sequence[tuple[int, ...]]) -> tuple[int, ...] | None:
-    """The one that holds it. Each starts with its first and last offset, and they are in rising order."""
+    """The span that holds the offset, if any. Each starts with its first and last offset, and they are sorted."""
     index = bisect_right(spans, offset, key=itemgetter(0))
     return spans[index - 1] if index and offset <= spans[index - 1][1] else None

@@ -22,6 +22,8 @@ _LONG_GAP = 4 * DAY
 
 
 class InputTime:
+    """Estimates one keyed input's time from the stamps of its latest messages and from its clocks."""
+
     def __init__(self, reached: int, clock: int, max_delay: int) -> None:
         self.clock = clock
         # Where the input was last. Unlike the greatest `ts`, it comes back after a message that was stamped ahead.
@@ -32,7 +34,7 @@ class InputTime:
         self._last_message = 0
 
     def see(self, accepted: Sequence[Event | None], clocks: Mapping[int, Clock], watermark: int) -> int | None:
-        """Takes in a batch, with None for each message that gave no event, and its clocks by their place in it.
+        """Takes in a batch, with None for each message that gave no event, and its clocks by their index.
 
         Returns the time of a message that has proved to be far ahead of those after it, if there is one.
         """
@@ -80,7 +82,7 @@ class InputTime:
         return median_low(self._recent or [0])
 
     def stays_before(self, ts: int) -> bool:
-        """Whether the last few messages all are."""
+        """Whether the last few messages are all stamped before `ts`."""
         return len(self._recent) >= _A_FEW and max(islice(reversed(self._recent), _A_FEW)) < ts
 
     def _by_last_few(self) -> int:

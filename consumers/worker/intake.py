@@ -1,4 +1,4 @@
-"""Sorts what one partition has fetched into events that wait, clocks, dead letters and counts."""
+"""Validates what one partition has fetched, and sorts it into waiting events, clocks, dead letters and skips."""
 
 from collections.abc import Callable
 from typing import cast, get_args
@@ -26,6 +26,8 @@ _Accepted = list[Event | None]
 
 
 class Intake:
+    """Validates one partition's fetched messages, queues their events, and publishes dead letters for the refused."""
+
     def __init__(
         self,
         number: int,
@@ -49,6 +51,7 @@ class Intake:
     def take_new(
         self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int, *, wall_clock: bool
     ) -> None:
+        """Takes in messages that no owner has read before, and advances the input's time by them."""
         accepted, clocks = self._accept(topic, cursor, raw_batch, watermark, again=False)
         if topic is Topic.REFERENCE:
             cursor.waiting.add(raw_batch, accepted)
@@ -69,7 +72,7 @@ class Intake:
                 self._find("history", cursor, batch.newest_ts, watermark)
 
     def take_again(self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int) -> None:
-        """Messages that the last owner had read, of which only those that it had not applied are kept."""
+        """Takes in messages that the last owner had read, and keeps only those that it had not applied."""
         found, _ = self._accept(topic, cursor, raw_batch, watermark, again=True)
         kept = [
             event if event and cursor.still_waited(offset, event.ts, arrived, watermark) else None
@@ -78,14 +81,14 @@ class Intake:
         cursor.waiting.add(raw_batch, kept)
 
     def take_saved(self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int) -> None:
-        """Waiting messages that the last owner saved whole."""
+        """Takes in the waiting messages that the last owner saved whole."""
         accepted, _ = self._accept(topic, cursor, raw_batch, watermark, again=True)
         cursor.waiting.add(raw_batch, accepted, from_state=True)
 
     def _accept(
         self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int, *, again: bool
     ) -> tuple[_Accepted, dict[int, Clock]]:
-        """The batch's events, and its clocks by their place in it. All else is dealt with here."""
+        """Returns the batch's events, and its clocks by their index. Other messages are skipped or refused here."""
         results = self._validator.validate(raw_batch, watermark)
         accepted = cast(_Accepted, results)
         clocks = {}

@@ -20,6 +20,8 @@ _LONGEST_BACKOFF_SECONDS = 3
 
 
 class Worker:
+    """Serves each assignment that the group gives it, and retries after any Kafka fault."""
+
     def __init__(self, settings: WorkerSettings, on_progress: Callable[[], None] = lambda: None) -> None:
         self.status = Status()
         self._settings = settings
@@ -30,10 +32,11 @@ class Worker:
         self._backoff = _FIRST_BACKOFF_SECONDS
 
     def stop(self) -> None:
+        """Asks `run` to make a last commit and return."""
         self._stopping.set()
 
     async def run(self) -> None:
-        """Returns once stopped. Raises VolsettleError for what only a person can mend."""
+        """Works until stopped. Raises VolsettleError for what only a person can fix."""
         work, stopped = asyncio.create_task(self._work()), asyncio.create_task(self._stopping.wait())
         try:
             await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)

@@ -1,9 +1,29 @@
 """One partition of a worker, without its I/O: fetched records in, commits out.
 
-`take` puts fetched messages in their inputs' queues. `step` asks each keyed input how far its time has come, and
-applies all that is before the least of those, in time order. The watermark is how far that has ever got. A message
-from before it is late: it is applied in its turn like any other, and one revision follows when no more are coming.
-`commit` gives the records so far, with the state and offsets from which a new owner would go on.
+A partition holds the engines of the products that are keyed to its number. It reads that partition of each keyed
+input (quotes, trades, vol trades and positions), and all of `reference`. Kafka orders each of these, but not one
+against another, so the partition merges them by event time. The worker calls three methods, over and over:
+
+1. `take` validates fetched records. Each event waits in its input's queue, and a refusal becomes a dead letter.
+2. `step` asks each keyed input how far its time has come. It applies every waiting event from before the least of
+   those times, in time order, and the engines' records collect in `outbox`. The watermark is the furthest that this
+   has ever got. Under the wall clock, an input that is read to its end counts as having reached the present less
+   `max_delay`, so that a silent market still settles. A step stops early when a commit's worth of records waits or
+   its time is up, so that a backlog never holds up commits or heartbeats.
+3. `commit` returns the outbox, with the state that changed and a checkpoint. The caller writes them in one
+   transaction.
+
+An event from before the watermark is late. It is applied in its turn like any other, but the prices that it changes
+are revised only once late input has paused, or once a second while it keeps coming. So a feed's backlog gives one
+revision, and not one for each message.
+
+Waiting events are not saved, except the few that are stamped far ahead. Instead the checkpoint holds, for each input,
+the offset of the oldest that waits and how far the input had been read. A new owner reads that range again. It keeps
+the events from the watermark on, and those that the checkpoint lists as not yet applied. It writes none of the range's
+dead letters again, unless the config has changed. Time stands still until the range has been read.
+
+Nothing here reads a clock or a socket: the caller passes the time in. So tests can run thousands of schedules of
+batches and crashes without a broker, and compare the records with those of a replay.
 """
 
 from bisect import bisect_left
@@ -36,7 +56,7 @@ _QUOTES_AT_A_TIME = 256
 _SHORTEST_REST, _LONGEST_REST = 10 * MILLISECOND, 20 * MILLISECOND
 # Late input is revised for once it has paused for this long; and while it keeps coming, this often.
 _PAUSE_IN_LATE_INPUT, _BETWEEN_REVISIONS = 100 * MILLISECOND, SECOND
-_LONGEST_UNTOLD_WAIT = 5 * SECOND
+_LONGEST_UNLOGGED_WAIT = 5 * SECOND
 # Quotes and trades give records only when their second ends.
 _ANSWERED_AT_ONCE = (Topic.REFERENCE, Topic.VOL_TRADES, Topic.POSITIONS)
 
@@ -45,6 +65,8 @@ ClockFlag = Literal["wall", "events"] | None
 
 
 class Partition:
+    """The engines of the products on one partition number, with their inputs, their watermark and their outbox."""
+
     def __init__(
         self,
         number: int,
@@ -54,7 +76,7 @@ class Partition:
         earliest: Mapping[Topic, int],
         clock: ClockFlag = "events",
     ) -> None:
-        """`parts` is the saved state. An input of which it says nothing is read from `earliest`."""
+        """`chunks` is the saved state. An input of which it says nothing is read from `earliest`."""
         self.number = number
         self._store, self._restored, ahead, self.engines = open_state(number, catalog, layout, chunks)
         self.state_id = self._restored.state_id
@@ -110,10 +132,11 @@ class Partition:
             self.findings["history_cut_short"] = Finding("history_cut_short", "", now, self.watermark)
 
     def go_live(self) -> None:
+        """Switches from event time to the wall clock."""
         self.wall_clock, self.waits_for_live_input, self.unsaved = True, False, True
 
     def take(self, topic: Topic, records: Sequence[Fetched], position: int) -> None:
-        """Take in what was fetched below `position`. Offsets have gaps, so that is not the last one plus 1."""
+        """Takes in what was fetched below `position`. Offsets have gaps, so that is not the last one plus 1."""
         cursor = self.inputs[topic]
         if position <= cursor.position:
             return
@@ -140,7 +163,7 @@ class Partition:
         return self._late_since is not None or self.engines.owes_revision
 
     def time_to_spare(self, wall_clock: int) -> int:
-        """Until a `step` may give a record; and short enough that a message is read before its time has come."""
+        """Nanoseconds until a `step` may give a record, capped so that a message is read before its time has come."""
         if self._stopped_early:
             return 0
         second_end = end_of_second(self.watermark)
@@ -197,7 +220,7 @@ class Partition:
         self.outbox.append(received.dead_letter(Refusal(Reason.INPUT_LOST, f"{what} {remedy}"), self.watermark, None))
 
     def commit(self) -> Commit:
-        """All that changed since the last commit. Call it after a `step`."""
+        """Returns the outbox and the changes since the last commit, and counts them as saved. Call it after `step`."""
         ahead = {topic: saved for topic in KEYED_INPUTS if (saved := self.inputs[topic].to_save(self.watermark))}
         positions = {topic: cursor.input_position(self.watermark) for topic, cursor in self.inputs.items()}
         rereading = any(cursor.rereading for cursor in self.inputs.values())
@@ -280,6 +303,6 @@ class Partition:
             self._moved_at = now
         self._moved_at = self._moved_at or now
         silent = [self.inputs[topic] for topic, ts in reached.items() if ts <= self.watermark]
-        if now - self._moved_at > _LONGEST_UNTOLD_WAIT and silent and not any(cursor.unread for cursor in silent):
+        if now - self._moved_at > _LONGEST_UNLOGGED_WAIT and silent and not any(cursor.unread for cursor in silent):
             names = ", ".join(cursor.origin.name for cursor in silent)
             self.findings["waiting_for_input"] = Finding("waiting_for_input", names, furthest, self.watermark)

@@ -30,7 +30,7 @@ _GENERAL_KEYS = ("rate_futures", "max_delay_ms", "assignment_seed", "sessions", 
 
 
 class _UserData(msgspec.Struct):
-    """What a worker says of itself in its subscription."""
+    """What a worker puts in its group subscription, for the others to compare with their own."""
 
     # A digest of each setting that can change a record, under its name.
     settings: dict[str, str]
@@ -38,6 +38,8 @@ class _UserData(msgspec.Struct):
 
 
 class Peers:
+    """Logs an error while another worker's settings differ, or another group publishes to the same outputs."""
+
     def __init__(self, settings: WorkerSettings, operator_log: OperatorLog) -> None:
         config = self._config = settings.catalog.config
         self._connection = settings.connection
@@ -51,7 +53,7 @@ class Peers:
         self.user_data = msgspec.json.encode(self._ours)
 
     async def watch(self, membership: Membership) -> None:
-        """Looks after each rebalance, and every so often."""
+        """Checks after each rebalance and every ten seconds, until it is cancelled."""
         looked_at, assignment = 0.0, None
         while True:
             await asyncio.sleep(_POLL_SECONDS)
@@ -102,14 +104,14 @@ class Peers:
 
 
 def _user_data(member: Member) -> _UserData | None:
-    """None for a worker of the first release, which says nothing."""
+    """The member's decoded user data, or None for a worker of the first release, which has none."""
     with suppress(msgspec.DecodeError):
         return msgspec.json.decode(member.user_data, type=_UserData)
     return None
 
 
 def _groups_with_state(config: Config, topics: list[str]) -> set[str]:
-    """Each group's state topic is named after it, except the default group's."""
+    """The groups that have a state topic under our prefix. Each is named after its group, except the default one's."""
     state = f"{config.topics.prefix}{Topic.STATE}"
     groups = {name.removeprefix(f"{state}.") for name in topics if name.startswith(f"{state}.")}
     return groups | ({msgspec.structs.replace(config, kafka=Kafka()).group} if state in topics else set())

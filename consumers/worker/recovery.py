@@ -1,4 +1,4 @@
-"""Rebuilds partitions from Kafka alone."""
+"""Rebuilds partitions from their saved state, and checks that the input that they still need is there."""
 
 import asyncio
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,10 @@ async def recover(
     *,
     accept_lost_input: bool,
 ) -> list[Partition]:
-    """`state_ends` has, by partition, where the saved state ended once the previous owner was fenced."""
+    """The partitions, restored from the state topic. Raises VolsettleError if state or input has been lost.
+
+    `state_ends` has, by partition, where the saved state ended once the previous owner was fenced.
+    """
     states = [TopicPartition(layout.names[Topic.STATE], number) for number in state_ends]
     inputs = list({layout.input_partition(topic, number) for topic in INPUTS for number in state_ends})
     async with connection.consumer() as consumer:
@@ -75,7 +78,7 @@ async def _require_state_where_offsets(
 
 
 async def _require_partitions_not_added(consumer: AIOKafkaConsumer, layout: TopicLayout) -> None:
-    """A partition that was added later has no state of its own to show that, so partition 0's is asked."""
+    """Raises if partitions were added, going by partition 0's checkpoint, since a new one has none of its own."""
     first = TopicPartition(layout.names[Topic.STATE], 0)
     kept = await retained_offsets(consumer, [first])
     with suppress(UnreadableState):

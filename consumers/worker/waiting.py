@@ -26,6 +26,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, raw_batch: RawBatch, events: list[Event | None], in_time_order: list[Event]) -> "Batch":
+        """A batch with its times and sizes worked out. `in_time_order` has those of `events` that are not None."""
         return cls(
             raw_batch,
             events,
@@ -36,6 +37,7 @@ class Batch(NamedTuple):
         )
 
     def only(self, is_wanted: Callable[[Event], bool]) -> "Batch | None":
+        """The batch of just the wanted events, or None if there are none."""
         kept = {index: event for index, event in enumerate(self.events) if event and is_wanted(event)}
         if not kept:
             return None
@@ -45,10 +47,11 @@ class Batch(NamedTuple):
 
 
 class Waiting:
-    """A new owner reads them again from the oldest one's offset, so they need not be saved.
+    """One input's unapplied events in time order, and the fetched batches that they came from.
 
-    The exception is a message that is stamped far ahead. It would have every restart read all that came after it, so
-    it is saved with the state instead.
+    A new owner reads them again from the oldest one's offset, so they need not be saved. The exception is a message
+    that is stamped far ahead. It would have every restart read all that came after it, so it is saved with the state
+    instead.
     """
 
     def __init__(self) -> None:
@@ -60,9 +63,11 @@ class Waiting:
 
     @property
     def first_offset(self) -> int | None:
+        """The offset from which a new owner must read again, or None if no fetched batch is held."""
         return self._batches[0].raw_batch.positions[0] if self._batches else None
 
     def add(self, raw_batch: RawBatch, events: list[Event | None], *, from_state: bool = False) -> Batch | None:
+        """Queues a batch's events and returns the batch, or None if it has none. `from_state` is for saved messages."""
         accepted = list(filter(None, events))
         if not accepted:
             return None
@@ -76,7 +81,7 @@ class Waiting:
         return batch
 
     def forget_applied(self, watermark: int) -> None:
-        """Drops whole batches as they are done with, and now and then what is done with of the others."""
+        """Drops the oldest batches once they are applied, and now and then the applied messages of the others."""
         applied_before = min(watermark, self.queue.time_of_item(0))
         while self._batches and self._batches[0].newest_ts < applied_before:
             self.size -= self._batches.popleft().size
@@ -87,7 +92,7 @@ class Waiting:
         self._recount_at = min(self._recount_at, self.size + _RECOUNT_EVERY_BYTES)
 
     def offsets_before(self, watermark: int) -> list[int]:
-        """Of the messages that still wait although the watermark has passed them, in rising order."""
+        """The offsets of the messages that still wait although the watermark has passed them, in rising order."""
         overdue = set(map(id, self.queue.before(watermark)))
         return [
             offset

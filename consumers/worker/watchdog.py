@@ -9,12 +9,15 @@ log = logging.getLogger("volsettle")
 
 
 class Watchdog:
+    """Ends the process unless `feed` is called at least every `patience_seconds`."""
+
     def __init__(self, patience_seconds: int) -> None:
         self._patience_seconds = patience_seconds
         self._silent_seconds = 0
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def feed(self) -> None:
+        """Notes that the worker has made progress."""
         self._silent_seconds = 0
 
     def _watch(self) -> None:
