@@ -41,6 +41,8 @@ _PACING_SECONDS = 0.1
 
 
 class _RoutedMessage(Struct, gc=False):
+    """A message with its topic and key. It is not `stamped` if it came without a `ts` of its own."""
+
     ts: int
     topic: Topic
     root: str
@@ -50,6 +52,8 @@ class _RoutedMessage(Struct, gc=False):
 
 @dataclass
 class Fed:
+    """How many messages a feed sent, refused and skipped."""
+
     sent: int = 0
     refused: int = 0
     # Rows and records that stand for no message, by name.
@@ -58,7 +62,7 @@ class Fed:
 
 @dataclass(frozen=True)
 class FeedOptions:
-    """With `history` the files are the whole market, and say how far time has come. `speed` is of real time."""
+    """How to feed. With `history` the files are the whole market, so clocks are sent. `speed` multiplies real time."""
 
     history: bool = False
     speed: float | None = None
@@ -70,11 +74,13 @@ class FeedOptions:
 
 
 async def feed(paths: Sequence[Path], connection: Connection, catalog: Catalog, options: FeedOptions) -> Fed:
+    """Sends the files' messages to the input topics, and creates those if they are missing."""
     with open_inputs(paths) as inputs:
         return await feed_inputs(inputs, connection, catalog, options)
 
 
 async def feed_inputs(inputs: InputFiles, connection: Connection, catalog: Catalog, options: FeedOptions) -> Fed:
+    """Does what `feed` does, for inputs that are already open."""
     reader = FileReader(catalog, options.reading, inputs.files)
     router = _Router(catalog)
     fed = Fed(skipped=router.skipped)
@@ -113,7 +119,7 @@ def _in_order(reader: FileReader, inputs: InputFiles, catalog: Catalog) -> bool:
 
 
 class _Router:
-    """Each message with its topic and key. Whether it is sound is in the end for the worker to say."""
+    """Gives each validated message its topic and key, and tracks how far in time the input has gone."""
 
     def __init__(self, catalog: Catalog) -> None:
         self.refused: deque[tuple[Refused, bytes]] = deque()
@@ -128,9 +134,11 @@ class _Router:
         return self.time.end(max(self._last_line_ts.values(), default=END_OF_TIME))
 
     def end(self) -> int:
+        """How far time may go once the input has ended, counting reference data that has no `ts`."""
         return end_of_input(self._catalog, self.shown_end(), self._unstamped)
 
     def show_time(self, in_order: list[_RoutedMessage]) -> None:
+        """Advances the input's time by these messages."""
         for routed in in_order:
             if routed.root == EVERY_ROOT and routed.topic is not Topic.REFERENCE:
                 self.time.see_clock(routed.ts)
@@ -140,6 +148,8 @@ class _Router:
     def route_files(
         self, reader: FileReader, inputs: InputFiles, on_read: OnRead
     ) -> list[Iterator[list[_RoutedMessage]]]:
+        """For each file, an iterator over its blocks of routed messages."""
+
         def route_block(number: int, block: Validated) -> list[_RoutedMessage]:
             messages = self.route(block)
             if not inputs.live and (last := next((each for each in reversed(messages) if each.stamped), None)):
@@ -151,6 +161,7 @@ class _Router:
         ]
 
     def route(self, block: Validated) -> list[_RoutedMessage]:
+        """A block's messages with their topics and keys. Those that were refused go to `refused` instead."""
         messages = []
         for result, raw in zip(block.verdicts, block.raws, strict=True):
             if isinstance(result, Refused):
@@ -170,6 +181,8 @@ _MAY_LACK_A_TIME = Skipped | events.Reference
 
 
 class _Feed:
+    """Sends routed messages to Kafka, with the pacing and the clocks that the options ask for."""
+
     def __init__(self, sender: Sender, layout: TopicLayout, options: FeedOptions, fed: Fed) -> None:
         self._sender = sender
         self._layout = layout
@@ -180,6 +193,7 @@ class _Feed:
         self._began: tuple[int, float] | None = None
 
     async def run(self, router: _Router, blocks: Iterator[OrderedBlock[_RoutedMessage]], *, live: bool) -> None:
+        """Sends every block: first what was refused, then reference data, then the rest."""
         # In a thread, so that the connection is kept up while a live stream is silent.
         while block := await asyncio.to_thread(next, blocks, None):
             due, watermark = block
@@ -202,7 +216,7 @@ class _Feed:
             log_event(WARNING, "stamped_ahead", text)
 
     async def _send_market(self, market: list[_RoutedMessage], end: int, paced_until: int) -> None:
-        """No clock goes past `end`. A message past `paced_until` is stamped ahead, and is not waited for."""
+        """Sends market messages, with no clock past `end`. Pacing does not wait for one past `paced_until`."""
         sent = 0
         while sent < len(market):
             is_paced = self._options.speed and market[sent].ts <= paced_until
@@ -237,7 +251,7 @@ class _Feed:
             await self._sender.send(outgoing)
 
     async def _send_refused(self, refused: deque[tuple[Refused, bytes]]) -> None:
-        """A line that has a topic and a key goes there, and the worker writes its dead letter."""
+        """Sends refused lines: to their topic if it is known, for the worker to refuse, or else as dead letters."""
         outgoing = Outgoing(self._layout)
         while refused:
             result, raw = refused.popleft()

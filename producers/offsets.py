@@ -1,4 +1,4 @@
-"""Writes a firm's messages together with how far its topics have been read, or writes neither."""
+"""Commits a firm's messages in one transaction with the offsets up to which its topics have been read."""
 
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -23,10 +23,12 @@ _FORMAT_KEY, _FORMAT = "format", b"1"
 
 
 def offset_key(tp: TopicPartition) -> str:
+    """The key under which a source partition's offset is saved."""
     return f"{tp.topic}/{tp.partition}"
 
 
 def require_known_format(saved_offsets: Mapping[str, bytes]) -> None:
+    """Raises VolsettleError if the offsets were saved in a format that this release cannot read."""
     found = saved_offsets.get(_FORMAT_KEY, _FORMAT)
     if found != _FORMAT:
         raise VolsettleError(
@@ -36,13 +38,16 @@ def require_known_format(saved_offsets: Mapping[str, bytes]) -> None:
 
 
 def offsets_as_state(config: Config, bridge: Bridge) -> Config:
-    """The bridge's offsets are kept as a worker's state is, in one partition."""
+    """A config whose state topic is the bridge's offsets topic, so that it is created and checked in the same way."""
     topics = replace(config.topics, partitions=1, names={Topic.STATE: bridge_offsets(config, bridge)})
     return replace(config, topics=topics)
 
 
 async def ensure_bridge_topics(connection: Connection, config: Config, bridge: Bridge) -> TopicLayout:
-    """Its `state` is the bridge's own. A group cannot hold offsets of another cluster's topics, and forgets in time."""
+    """Creates and checks the bridge's topics, and returns a layout whose state topic is the one for its offsets.
+
+    A consumer group would not do: it cannot hold offsets of another cluster's topics, and its offsets expire.
+    """
     shared = await ensure_topics(connection, config, (*INPUTS, *OUTPUTS))
     own = await ensure_topics(connection, offsets_as_state(config, bridge), [Topic.STATE])
     layout = TopicLayout(
@@ -55,7 +60,10 @@ async def ensure_bridge_topics(connection: Connection, config: Config, bridge: B
 
 
 class SourceCommitter(Committer):
+    """A `Committer` for the bridge, which writes to the inputs and saves source offsets as its state."""
+
     async def carry(self, messages: Sequence[RoutedMessage], next_offsets: Mapping[TopicPartition, int]) -> None:
+        """Writes the messages and the offsets to read next in one transaction."""
         outgoing = addressed(messages, self._layout)
         outgoing.queues[Topic.STATE, 0] = [
             (_FORMAT_KEY.encode(), _FORMAT),
@@ -74,7 +82,7 @@ class SourceCommitter(Committer):
 async def open_source_committer(
     connection: Connection, layout: TopicLayout, identity: str
 ) -> AsyncIterator[SourceCommitter]:
-    """Opening it fences any earlier bridge of the same name."""
+    """Opens the bridge's committer, which fences any earlier bridge of the same name."""
     async with open_sender(
         connection, layout, transactional_id=identity, transaction_timeout_ms=TRANSACTION_TIMEOUT_MS
     ) as sender:

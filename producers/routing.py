@@ -1,4 +1,4 @@
-"""Gives each arriving message its topic and key. Whether it is sound is in the end for the worker to say."""
+"""Gives each of the bridge's messages its topic and key. The worker validates it again, and has the last word."""
 
 import logging
 import time
@@ -19,7 +19,7 @@ from transport.log import ThrottledLog
 
 
 class RoutedMessage(NamedTuple):
-    """A clock has no topic, since it goes to all. `ts` is 0 for what need not wait for its time."""
+    """A message with its topic and key. A clock has no topic, since it goes to all. `ts` is 0 if it need not wait."""
 
     topic: Topic | None
     root: str | None
@@ -28,13 +28,18 @@ class RoutedMessage(NamedTuple):
 
 
 class Router:
+    """Translates and validates a source's messages, to find the topic and key of each."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._validator = Validator(catalog)
         self._throttled = ThrottledLog()
         self._last_ts = 0
 
     def route(self, received: ReceivedMessage, mapping: Mapping) -> RoutedMessage | None:
-        """None for a message that is not wanted, or is the empty one with which brokers delete a value."""
+        """The message as it is to be sent; or None if it is unwanted, or is the empty one that deletes a value.
+
+        A refused message still goes to its input topic if that is known, and the worker writes its dead letter.
+        """
         try:
             raw = mapping.apply(received.raw) if received.raw else None
         except Refusal as refusal:
@@ -56,6 +61,7 @@ class Router:
         return RoutedMessage(result.topic, root, raw, result.ts)
 
     def dead_letter(self, received: ReceivedMessage, refusal: Refusal) -> RoutedMessage:
+        """Logs the refusal, and returns its dead letter to be sent."""
         letter = received.dead_letter(refusal, self._last_ts or time.time_ns(), None)
         text = f"{letter.id}: {letter.detail}"
         self._throttled.log_event(logging.WARNING, letter.type, letter.reason, text, id=letter.id, source=letter.source)
@@ -63,6 +69,7 @@ class Router:
 
 
 def addressed(messages: Iterable[RoutedMessage], layout: TopicLayout) -> Outgoing:
+    """The messages by topic and partition, ready for a `Sender`."""
     outgoing = Outgoing(layout)
     for routed in messages:
         if routed.topic is None:

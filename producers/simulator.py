@@ -21,6 +21,8 @@ _PIP = 100_000
 
 
 class _Currency(NamedTuple):
+    """One simulated product: its tick, its prior prices in ticks, and how liquid it is."""
+
     root: str
     tick: int
     prior_ticks: int
@@ -41,7 +43,7 @@ _CURRENCIES = (
 
 
 def simulated_close(seed: int) -> list[Json]:
-    """Reference data, then the last fifty seconds before 14:00 in time order, then a clock."""
+    """The close's messages: reference data, then the last fifty seconds before 14:00 in time order, then a clock."""
     random = Random(seed)
     market = [message for currency in _CURRENCIES for message in _market(currency, random)]
     timed = sorted([*market, *_vol_trades()], key=lambda message: message["ts"])

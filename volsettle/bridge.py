@@ -1,4 +1,4 @@
-"""Runs the directions that the settings ask for, each through its own outages."""
+"""Runs the bridge: each source and sink that the settings ask for, as a task with its own retries."""
 
 import asyncio
 import dataclasses
@@ -23,11 +23,13 @@ _LAST_BATCH_SECONDS = 3
 
 
 class Direction(Protocol):
+    """One source or sink of the bridge."""
+
     async def run(self) -> None: ...
 
 
 async def run_bridge(settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event) -> None:
-    """Returns once stopped. Raises VolsettleError for what only a person can mend."""
+    """Runs until `stopping` is set. Raises VolsettleError for what only a person can fix."""
     tasks = [asyncio.create_task(each.run()) for each in _directions(settings, connection, catalog, stopping)]
     stopped = asyncio.create_task(stopping.wait())
     try:

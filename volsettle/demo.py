@@ -33,7 +33,7 @@ _CATCH_UP_SECONDS = 30
 
 
 async def play(seed: int, speed: float, jars: Path | None, site: Site | None, show: Show, *, everything: bool) -> None:
-    """With a `site` it serves the dashboard, and goes on doing so until it is cancelled."""
+    """Runs the demo, and passes its records to `show`. With a `site` it also serves the dashboard, until cancelled."""
     say(f"A SIMULATED close of six currencies on {TRADE_DATE}. No price or account is real. Times are Chicago's.")
     catalog = Catalog(load_config())
     show_some = show if everything else lambda lines: show(sorted(filter(_is_highlight, lines), key=_reading_order))

@@ -1,4 +1,4 @@
-"""Places inside a JSON document, as in `book.bids.0.price`. A `*` stands for each item of a list."""
+"""Paths inside a JSON document, as in `book.bids.0.price`. A `*` stands for each item of a list."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -32,13 +32,14 @@ def find(node: Any, path: Path, indices: tuple[int, ...] = ()) -> Iterator[tuple
 
 
 def remove(document: Any, path: Path) -> None:
+    """Deletes the object key at the path, wherever it is found."""
     for _, parent in find(document, path[:-1]):
         if isinstance(parent, dict):
             parent.pop(path[-1], None)
 
 
 def put(document: dict[str, Any], path: Path, indices: Sequence[int], value: Any) -> None:
-    """Makes the objects and lists on the way, in place of whatever else is there."""
+    """Sets the value at the path, with `indices` for its stars. It makes or replaces the containers on the way."""
     stars = iter(indices)
     steps = [_list_index(step, stars) for step in path[1:]]
     node: Any = document
@@ -54,7 +55,7 @@ def put(document: dict[str, Any], path: Path, indices: Sequence[int], value: Any
 
 
 def put_everywhere(document: dict[str, Any], path: Path, value: Any) -> None:
-    """A `*` here stands for each item that the list already has."""
+    """Sets the value at the path, where a `*` stands for each item that the list already has."""
     through_last_star = max((number for number, step in enumerate(path, 1) if step == "*"), default=0)
     for indices, _ in list(find(document, path[:through_last_star])):
         put(document, path, indices, value)

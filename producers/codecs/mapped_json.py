@@ -26,7 +26,7 @@ _encode = msgspec.json.Encoder(decimal_format="number").encode
 
 
 class Mapping:
-    """The feeds of one topic. A message is mapped by the first whose `only` it meets."""
+    """Translates the messages of one source topic, each by the first of its feeds whose `only` it meets."""
 
     def __init__(self, feeds: Sequence[Feed]) -> None:
         self._rules = [_Rules(feed) for feed in feeds]
@@ -34,7 +34,7 @@ class Mapping:
         self._changes_nothing = first == Feed(first.mqtt, first.kafka, first.cluster, first.start)
 
     def apply(self, raw: bytes) -> bytes | None:
-        """None for a message that no feed wants."""
+        """The message in our format, or None if no feed wants it. Raises Refusal if it cannot be translated."""
         if self._changes_nothing:
             return raw
         if len(raw) > limits.MESSAGE_BYTES:
@@ -51,6 +51,8 @@ class Mapping:
 
 
 class _Rules:
+    """One feed's filter and field mapping, with their paths parsed."""
+
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._only = [(parse_path(path), set(map(_as_text, wanted))) for path, wanted in feed.only.items()]
@@ -59,9 +61,11 @@ class _Rules:
         self._constants = [(parse_path(path), value) for path, value in feed.constants.items()]
 
     def wants(self, theirs: dict[str, Any]) -> bool:
+        """Whether the message meets the feed's `only`."""
         return all(any(_as_text(value) in wanted for _, value in find(theirs, path)) for path, wanted in self._only)
 
     def apply(self, theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
+        """Maps the fields of `theirs` into `ours`, which starts as a copy of it, and returns that."""
         for our_path, their_path in self._fields:
             # If their field is absent, one that merely shares our name must not stand in for it.
             remove(ours, our_path)
@@ -120,7 +124,7 @@ def _copy(value: Any) -> Any:
 
 
 def _as_text(value: object) -> str:
-    """TOML's keys are all text, so 1 and "1" are the same value here."""
+    """A value as text, to compare with the config's. TOML's keys are all text, so 1 and "1" are the same here."""
     return value if isinstance(value, str) else _encode(value).decode()
 
 

@@ -14,7 +14,7 @@ _OVERHEAD_BYTES = 128
 
 
 class Read(NamedTuple):
-    """One source message. It has no posting if no feed wanted it."""
+    """One record read from a firm's topic. `message` is None if there is nothing to send, and only the offset moves."""
 
     tp: TopicPartition
     next_offset: int
@@ -26,7 +26,7 @@ class Read(NamedTuple):
 
 
 class Backlog:
-    """What has been read of one partition and not yet carried."""
+    """What has been read of one partition and not yet sent."""
 
     def __init__(self) -> None:
         self.reads: deque[Read] = deque()
@@ -36,6 +36,7 @@ class Backlog:
 
     @property
     def full(self) -> bool:
+        """Whether fetching this partition should pause."""
         return self._bytes > _PAUSE_BYTES
 
     def add(self, read: Read) -> None:
@@ -49,7 +50,10 @@ class Backlog:
 
 
 def in_time_order(backlogs: Sequence[Backlog]) -> Iterator[Read]:
-    """It stops where a partition that is behind runs dry. Each partition's own order is kept."""
+    """Takes records from the backlogs, earliest first, but keeps each partition's own order.
+
+    It stops when a partition that has more on the broker runs out, since its next record may be the earliest.
+    """
     if any(backlog.behind and not backlog.reads for backlog in backlogs):
         return
     heads = [(backlog.reads[0].ts, number) for number, backlog in enumerate(backlogs) if backlog.reads]
@@ -65,7 +69,10 @@ def in_time_order(backlogs: Sequence[Backlog]) -> Iterator[Read]:
 
 
 def transactions(reads: Iterator[Read]) -> Iterator[list[Read]]:
-    """A commit reaches its partitions in no set order, so reference data never shares one with what follows it."""
+    """Groups the records into transactions, with a new one after each run of reference data.
+
+    A commit reaches its partitions in no set order, so reference data never shares one with what follows it.
+    """
     group: list[Read] = []
     holds_reference = False
     for read in reads:

@@ -24,6 +24,8 @@ _LOOK_SECONDS = 3
 
 
 class Cluster:
+    """Reads the feeds of one Kafka cluster into a backlog for each partition."""
+
     def __init__(
         self,
         connection: Connection,
@@ -42,7 +44,7 @@ class Cluster:
         self.backlogs: dict[TopicPartition, Backlog] = {}
 
     async def resume(self, saved_offsets: dict[str, bytes]) -> list[Read]:
-        """Where each partition starts, to be committed before anything is read."""
+        """Seeks each partition to its saved offset, and returns those starts, to be committed before any reading."""
         known = {topic for topic in self._starts if offset_key(TopicPartition(topic, 0)) in saved_offsets}
         with _as_outage(self._connection):
             async with deadline():
@@ -68,6 +70,7 @@ class Cluster:
         return starts
 
     async def read(self) -> None:
+        """Fetches once, and adds the routed messages to the backlogs."""
         consumer = self._consumer
         with _as_outage(self._connection):
             consumer.pause(*(tp for tp, backlog in self.backlogs.items() if backlog.full))
@@ -88,7 +91,7 @@ class Cluster:
         return self._router.route(received, mapping)
 
     async def _look_for_changes(self) -> None:
-        """A fetch from a broker that is away just brings nothing, so this is also how its absence is noticed."""
+        """Raises KafkaError if the partitions have changed. It also detects an outage, which a fetch does not."""
         if time.monotonic() - self._looked_at > _LOOK_SECONDS:
             if await self._topic_partitions() != list(self.backlogs):
                 raise KafkaError("its partitions have changed")
@@ -118,6 +121,7 @@ class Cluster:
 
 @asynccontextmanager
 async def open_cluster(connection: Connection, feeds: Sequence[Feed], router: Router) -> AsyncIterator[Cluster]:
+    """Connects to a cluster for the length of the block. A fault in reading it is an `Outage` that names it."""
     async with AsyncExitStack() as stack:
         with _as_outage(connection):
             admin = await stack.enter_async_context(connection.admin())

@@ -1,4 +1,4 @@
-"""Carries a firm's own Kafka topics into the inputs. Each message takes effect once."""
+"""Copies a firm's own Kafka topics into the inputs, exactly once."""
 
 import asyncio
 from collections import defaultdict
@@ -28,6 +28,8 @@ from transport.retry import Retrying
 
 
 class FromKafka:
+    """The bridge's direction from a firm's Kafka topics, on any number of clusters, to the input topics."""
+
     def __init__(self, settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event) -> None:
         self._settings = settings
         self._connection = connection
@@ -53,6 +55,7 @@ class FromKafka:
         self._retrying = Retrying(f"{', '.join(topics)} to the input topics", connection, stopping)
 
     async def run(self) -> None:
+        """Copies messages until told to stop, and starts again from the saved offsets after each outage."""
         await self._retrying.until_stopped(self._from_the_last_commit)
 
     async def _from_the_last_commit(self) -> None:

@@ -19,7 +19,10 @@ _POLL_SECONDS = 0.1
 
 
 class Inbox:
-    """Once it has turned a QoS 1 message away it takes no more, so that the broker sends the rest again in order."""
+    """A bounded queue of received messages.
+
+    Once it has turned a QoS 1 message away it takes no more, so that the broker sends the rest again in order.
+    """
 
     def __init__(self, throttled: ThrottledLog) -> None:
         self.overflowed = False
@@ -29,6 +32,7 @@ class Inbox:
         self._arrived = asyncio.Event()
 
     def put(self, message: MQTTMessage) -> None:
+        """Queues a message if there is room. If not, one of QoS 0 is lost, and any other sets `overflowed`."""
         # One byte over the limit is enough to have it refused.
         message.payload = message.payload[: limits.MESSAGE_BYTES + 1]
         if not self.overflowed and self._bytes + _size(message) <= _MOST_BYTES:
@@ -42,7 +46,7 @@ class Inbox:
             self._throttled.log_event(logging.ERROR, "lost", "inbox_full", text)
 
     async def oldest(self) -> list[MQTTMessage]:
-        """They stay until they are removed. It waits only briefly for the first."""
+        """A batch of the oldest messages, which stay queued until `remove`. It waits only briefly for the first."""
         if not self._messages:
             self._arrived.clear()
             with suppress(TimeoutError):
@@ -51,6 +55,7 @@ class Inbox:
         return list(islice(self._messages, _BATCH))
 
     def remove(self, count: int) -> None:
+        """Drops that many of the oldest messages."""
         for _ in range(count):
             self._bytes -= _size(self._messages.popleft())
 

@@ -1,4 +1,4 @@
-"""Carries MQTT feeds into Kafka. A message is acknowledged only once Kafka has it."""
+"""Copies MQTT feeds into the inputs. A message is acknowledged only once Kafka has it."""
 
 import asyncio
 import logging
@@ -30,7 +30,7 @@ _SAFE_TO_REPEAT = (None, Topic.REFERENCE, Topic.QUOTES, Topic.DEAD_LETTERS)
 
 
 class _MqttTopic(Origin):
-    """MQTT has no offsets. A checksum stands in, so that a redelivery's dead letter has the same id."""
+    """A message's MQTT topic. A checksum stands in for an offset, so a redelivery's dead letter has the same id."""
 
     def locate(self, position: int) -> dict[str, str | int]:
         return {"mqtt_topic": self.name, "crc32": position}
@@ -41,6 +41,8 @@ class _ConnectionEnded(Exception):
 
 
 class FromMqtt:
+    """The bridge's direction from MQTT to the input topics, which delivers each QoS 1 message at least once."""
+
     def __init__(
         self, settings: Bridge, access: Access, connection: Connection, catalog: Catalog, stopping: asyncio.Event
     ) -> None:
@@ -56,11 +58,12 @@ class FromMqtt:
         self._results_prefix = f"{settings.results.prefix}/"
         self._router = Router(catalog)
         self._throttled = ThrottledLog()
-        self._session_seconds_told: int | None = None
+        self._session_seconds_logged: int | None = None
         self._dialer = Dialer(access, f"{self._config.group}-{settings.name}-in")
         self._retrying = Retrying(f"{', '.join(self._mappings)} from MQTT to Kafka", connection, stopping)
 
     async def run(self) -> None:
+        """Copies messages until told to stop, through outages of either broker."""
         await self._retrying.until_stopped(self._with_mqtt)
 
     async def _with_mqtt(self) -> None:
@@ -121,14 +124,14 @@ class FromMqtt:
         self._throttled.log_event(logging.WARNING, "skipping", reason, f"Skipping a message on {quoted(topic)}, {why}.")
 
     def _log_expiry(self, seconds: int | None) -> None:
-        if seconds not in (None, self._session_seconds_told):
+        if seconds not in (None, self._session_seconds_logged):
             text = (
                 f"{self._access} keeps this bridge's session for only {seconds} seconds once it is away. An outage "
                 "longer than that loses every message sent during it. Raise the broker's limit on session expiry "
                 "(RabbitMQ: mqtt.max_session_expiry_interval_seconds)."
             )
             log_event(logging.WARNING, "at_risk", text, reason="session_expiry", seconds=seconds)
-        self._session_seconds_told = seconds
+        self._session_seconds_logged = seconds
 
     def _log_session(self, link: Link) -> None:
         if link.resumed_session:

@@ -1,1 +1,1 @@
-"""Checks that a cluster is ready for volsettle, and says how to mend what is not. It changes nothing."""
+"""Checks that a cluster is ready for volsettle, and says how to fix what is not. It changes nothing."""

@@ -20,7 +20,7 @@ from volsettle.doctor.topics import replica_flaws
 
 
 async def check_brokers(admin: AIOKafkaAdminClient, needs: Needs, transaction_timeout_ms: int) -> list[Finding]:
-    """The flaws, or else one finding that says how much could be seen."""
+    """A finding for each flaw of the coordinators, or else one that says how much could be checked."""
     absent = await absent_coordinators(admin, needs)
     async with deadline():
         seen = await survey(admin)

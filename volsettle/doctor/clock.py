@@ -27,6 +27,7 @@ class Skew(NamedTuple):
 async def check_clock(
     connection: Connection, admin: AIOKafkaAdminClient, inputs: Sequence[TopicPartition], max_delay_ms: int
 ) -> Finding:
+    """Whether this machine's clock agrees with Kafka's, by the next input message or else by the controller."""
     # It is the brokers' stamps that count, so their controller is only the second choice.
     skew = await _by_next_message(connection, inputs) or await _by_controller(admin)
     if skew is None:

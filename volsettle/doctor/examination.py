@@ -1,4 +1,4 @@
-"""Runs the checks in order."""
+"""Runs the doctor's checks in order."""
 
 from collections.abc import AsyncIterator
 from datetime import date
@@ -23,7 +23,7 @@ from volsettle.doctor.topics import check_topics
 
 
 async def examine(connection: Connection, catalog: Catalog, role: str, day: date) -> AsyncIterator[Finding]:
-    """Raises VolsettleError where a cluster cannot be reached."""
+    """Yields every check's findings for a client in this role. Raises VolsettleError if Kafka cannot be reached."""
     config = catalog.config
     try:
         async with connection.admin() as admin:

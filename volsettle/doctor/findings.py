@@ -12,6 +12,8 @@ Status = Literal["ok", "warning", "problem", "unchecked"]
 
 @dataclass
 class Finding:
+    """One result of one check, with the remedy if something is wrong."""
+
     check: Check
     status: Status
     detail: str
@@ -21,5 +23,6 @@ class Finding:
 
 
 def admin_command(tool: str, connection: Connection, *arguments: str) -> str:
+    """A shell command that runs one of Kafka's own tools against this cluster."""
     login = [] if connection.protocol == "PLAINTEXT" else ["--command-config", "admin.properties"]
     return shlex.join([tool, "--bootstrap-server", connection.bootstrap, *login, *arguments])

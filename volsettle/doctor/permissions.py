@@ -10,6 +10,7 @@ _FLAGS = {"Topic": "--topic", "Group": "--group", "TransactionalId": "--transact
 
 
 def check_permissions(connection: Connection, missing: Sequence[Acl], role: str) -> Finding:
+    """The finding on the role's ACLs, with the commands that grant those that are missing."""
     who = connection.login.username or "This client"
     if not missing:
         return Finding("permissions", "ok", f"{who} may do all that a {role} does at {connection.bootstrap}.")

@@ -23,9 +23,10 @@ _NEWEST_MESSAGES = 200
 async def check_reference(
     connection: Connection, catalog: Catalog, day: date, market: Mapping[Topic, int]
 ) -> list[Finding]:
-    """A product is in use if `settle` lists it, or the past week's reference or newest market messages name it.
+    """Findings on the priors and rate of each product in use.
 
-    `market` holds the partition counts of the keyed inputs that may be read.
+    A product is in use if `settle` lists it, or the past week's reference or newest market messages name it. `market`
+    holds the partition counts of the keyed inputs that may be read.
     """
     validator, week_ago = Validator(catalog), day - LOOKBACK_DAYS * ONE_DAY
     reference: list[events.Reference] = []

@@ -19,7 +19,7 @@ _SAFE_REPLICAS = 3
 async def check_topics(
     connection: Connection, admin: AIOKafkaAdminClient, config: Config, wanted: Sequence[Topic], *, creates: bool
 ) -> list[Finding]:
-    """`creates` says whether this client would create a missing topic itself."""
+    """Findings on the wanted topics. `creates` says whether this client would create a missing one itself."""
     hidden = {acl.name for acl in await lacking(admin, on_topics("Describe", config, wanted))}
     closed = {acl.name for acl in await lacking(admin, on_topics("DescribeConfigs", config, wanted))}
     names = {topic: name for topic in wanted if (name := config.topic_name(topic)) not in hidden}
@@ -48,6 +48,7 @@ async def check_topics(
 def replica_flaws(
     name: str, partitions: Sequence[Mapping[str, Any]], settings: Mapping[str, str], brokers: int
 ) -> Iterator[Flaw]:
+    """What is wrong with a topic's replication, by its partitions' metadata and its settings."""
     replicas = min(len(each["replicas"]) for each in partitions)
     in_sync = min(replicas, int(settings.get("min.insync.replicas", 1)))
     if down := sorted(each["partition"] for each in partitions if each["leader"] < 0 or len(each["isr"]) < in_sync):

@@ -111,6 +111,7 @@ class Pipeline:
 
 @contextmanager
 def running_pipeline(address: str, given: str | Path, folder: Path) -> Iterator[Pipeline]:
+    """Creates topics and starts a worker on them for the length of the block, and then removes both."""
     connection, config = Connection(address), _isolated_config(given, folder)
     catalog = load_catalog(config)
     layout = _blocking(ensure_topics(connection, catalog.config, Topic))
@@ -126,7 +127,7 @@ def running_pipeline(address: str, given: str | Path, folder: Path) -> Iterator[
 
 
 def _isolated_config(given: str | Path, folder: Path) -> Path:
-    """A production config may be given as it is: what it says of its cluster is dropped."""
+    """Writes the config with a topic prefix of its own and no `kafka` table, so a production one is safe to give."""
     if not isinstance(given, str | Path):
         raise VolsettleError(f"`volsettle_config` is {quoted(given)}. Give TOML text or a Path.")
     if isinstance(given, str):
@@ -148,13 +149,13 @@ def _log_of(config: Path) -> Path:
 
 
 async def _delete_topics(connection: Connection, layout: TopicLayout) -> None:
-    """Or a long run would use up the broker's open files."""
+    """Deletes the test's topics, or a long run would use up the broker's open files."""
     async with connection.admin() as admin, deadline():
         await admin.delete_topics(list(layout.names.values()))
 
 
 def _require_past(until: str) -> str:
-    """A refused clock would only be a dead letter, and the test would fail far from its cause."""
+    """Returns the time, or raises if a worker would refuse it: the test would then fail far from the cause."""
     try:
         ts = parse_ts(until)
     except Refusal as refusal:
@@ -171,6 +172,6 @@ def _among(name: str, topics: tuple[Topic, ...]) -> Topic:
 
 
 def _blocking(work: Coroutine[object, object, T]) -> T:
-    """In a thread, since the test's own may be running a loop."""
+    """Runs a coroutine to its end in another thread, since the test's own may be running a loop."""
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(asyncio.run, work).result()

@@ -28,7 +28,7 @@ async def wait_for_worker(connection: Connection, layout: TopicLayout, check_ali
 
 
 async def committed(connection: Connection, layout: TopicLayout, topic: Topic) -> list[bytes]:
-    """A partition at a time, so that the order is the same on every run."""
+    """The topic's committed values, a partition at a time so that the order is the same on every run."""
     # A commit reaches its partitions one by one, so a committed reader's end can lag behind the saved state.
     async with connection.consumer(isolation_level="read_uncommitted") as probe:
         ends = await probe.end_offsets(topic_partitions := layout.topic_partitions([topic]))

@@ -1,4 +1,4 @@
-"""Who may ask: this machine's own programs or, if there is a token, whoever holds it."""
+"""Who may use the HTTP server: this machine's own programs or, if there is a token, whoever holds it."""
 
 import base64
 import hashlib
@@ -30,7 +30,7 @@ _FORM = """<!doctype html>
 
 @web.middleware
 async def loopback_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """A web site can point its own name at 127.0.0.1 and then read from it. The Host header gives that away."""
+    """Refuses a request whose Host header is not a loopback name, since a web site can point its own at 127.0.0.1."""
     host = re.sub(r":\d*$", "", request.headers.get("Host", ""))
     if request.path in _PROBES or is_loopback(host):
         return await handler(request)
@@ -38,7 +38,7 @@ async def loopback_only(request: web.Request, handler: Handler) -> web.StreamRes
 
 
 def token_holders_only(token: str) -> Middleware:
-    """Programs send the token as a bearer. A browser trades it for a cookie, so that no address holds it."""
+    """Middleware that requires the token: as a bearer, or as the cookie for which a browser trades it at sign-in."""
     # Both follow from the token alone: a page outlives a restart, and servers on one host do not share a cookie.
     cookie_name = f"volsettle-{hmac.digest(token.encode(), b'name', 'sha256').hex()[:8]}"
     cookie = hmac.digest(token.encode(), b"cookie", "sha256").hex()

@@ -14,6 +14,8 @@ _MAKE_A_TOKEN = "`openssl rand -hex 24` makes a good one."
 
 @dataclass(frozen=True)
 class Site:
+    """The HTTP server's address and token. Any host but a loopback one needs a token."""
+
     port: int
     host: str = "127.0.0.1"
     token: str | None = field(default=None, repr=False)
@@ -31,7 +33,7 @@ class Site:
             )
 
     def bind(self) -> socket.socket:
-        """One socket, so that port 0 is one port even if the host has several addresses."""
+        """Opens a single listening socket, so that port 0 is one port even if the host has several addresses."""
         try:
             found = socket.getaddrinfo(self.host.strip("[]"), self.port, type=socket.SOCK_STREAM)
             family, *_, address = min(found, key=lambda candidate: candidate[0] != socket.AF_INET)
@@ -53,7 +55,7 @@ class Site:
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone: what a name resolves to is in the hands of the name's owner."""
+    """Whether the host is this machine, by its spelling alone: what a name resolves to is up to the name's owner."""
     try:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:

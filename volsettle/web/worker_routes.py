@@ -17,6 +17,7 @@ from volsettle.web import Site, serving
 
 
 async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site) -> None:
+    """Runs the worker, and serves its dashboard, metrics and probes meanwhile."""
     async with (
         dashboard(settings.connection, settings.catalog, wall_clock=settings.wall_clock) as page,
         serving(site, [*page, *routes(settings, worker.status)]),
@@ -30,7 +31,7 @@ async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site) ->
 
 
 def routes(settings: WorkerSettings, status: Status) -> list[web.RouteDef]:
-    """They are answered on the worker's own loop, and never look at an engine halfway through a message."""
+    """The routes of the metrics and probes. They run on the worker's loop, and never see an engine mid-message."""
     registry = CollectorRegistry()
     registry.register(WorkerMetrics(settings, status, __version__))
     ProcessCollector(namespace="volsettle", registry=registry)
@@ -40,7 +41,7 @@ def routes(settings: WorkerSettings, status: Status) -> list[web.RouteDef]:
         return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
     async def alive(_: web.Request) -> web.Response:
-        # A hung loop gives no answer. Nothing else, and least of all Kafka's absence, is mended by a restart.
+        # A hung loop gives no answer. Nothing else, and least of all Kafka's absence, is fixed by a restart.
         return web.Response(text="alive\n")
 
     async def ready(_: web.Request) -> web.Response:
