@@ -136,9 +136,9 @@ async def test_nothing_is_counted_of_a_commit_that_fails():
 
     layout = TopicLayout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 1), dict.fromkeys(Topic, 10**6))
     partition = Partition(0, catalog(), layout, {}, dict.fromkeys(INPUTS, 0))
-    holding, status = OwnedPartition(partition, lambda *_: 7), Status()
+    owned, status = OwnedPartition(partition, lambda *_: 7), Status()
     partition.take(Topic.QUOTES, [SimpleNamespace(offset=0, value=b"bad", timestamp=0)], 1)
-    assert (len(partition.outbox), holding.unread(Topic.QUOTES)) == (1, 6)
+    assert (len(partition.outbox), owned.unread(Topic.QUOTES)) == (1, 6)
     with pytest.raises(KafkaError):
-        await CommitScheduler(holding, Refusing(), OperatorLog("", status.notices), status).flush()
+        await CommitScheduler(owned, Refusing(), OperatorLog("", status.notices), status).flush()
     assert (status.commits, status.dead_letters, status.records, status.messages) == (0, {}, {}, {})

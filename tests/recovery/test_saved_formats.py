@@ -163,7 +163,7 @@ def test_a_newer_format_is_refused_with_the_remedy():
 
 
 @pytest.mark.parametrize("lost", [CHECKPOINT, "6E/reference"])
-def test_state_that_has_lost_a_piece_is_refused(lost):
+def test_state_that_has_lost_an_entry_is_refused(lost):
     state = read_fixture(FORMAT)
     del state[lost]
     with pytest.raises(VolsettleError, match="not all of it"):

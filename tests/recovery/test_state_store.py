@@ -3,7 +3,7 @@
 from consumers.worker.checkpoint import StateStore
 
 
-def test_only_changed_parts_are_written_and_those_left_over_are_deleted():
+def test_only_changed_chunks_are_written_and_those_left_over_are_deleted():
     store = StateStore({}, chunk_bytes=2)
     assert store.changes_to({"a": b"12345", "b": b"x"}) == {"a": b"12", "a#1": b"34", "a#2": b"5", "b": b"x"}
     assert store.changes_to({"a": b"12345", "b": b"x"}) == {}
