@@ -32,7 +32,9 @@ async def picture_at(now, last_heard, *reference):
         Topic.TRADES: [trade(last_heard, "1.5750")],
         Topic.REFERENCE: reference,
     }
-    picture = DashboardModel(SimpleNamespace(places=dict.fromkeys((*INPUTS, *OUTPUTS))), catalog(), wall_clock=True)
+    picture = DashboardModel(
+        SimpleNamespace(topic_partitions=dict.fromkeys((*INPUTS, *OUTPUTS))), catalog(), wall_clock=True
+    )
     picture.taken_at, arrived = ts(now), ts(last_heard) // MILLISECOND
     records = {
         topic: [SimpleNamespace(offset=0, value=as_line(each), timestamp=arrived) for each in topics.get(topic, ())]
