@@ -8,7 +8,7 @@ pytest.register_assert_rewrite("tests.support")
 
 from tests.support.pipeline import Pipeline  # noqa: E402
 
-pytest_plugins = ["volsettle.testing"]
+pytest_plugins = ["volsettle.testing", "tests.support.stages"]
 
 # Property tests are seeded, and never fail for a slow machine.
 settings.register_profile(
@@ -43,11 +43,3 @@ def real_data():
     if not folder:
         pytest.skip("VOLSETTLE_TEST_DATA is not set")
     return Path(folder)
-
-
-# First, so that `-m` sees the marker.
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "volsettle_broker" in getattr(item, "fixturenames", ()):
-            item.add_marker(pytest.mark.kafka)

@@ -83,11 +83,3 @@ def doctor(command, monkeypatch):
         return findings
 
     return run
-
-
-# First, so that `-m` sees the marker.
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "secured" in getattr(item, "fixturenames", ()):
-            item.add_marker(pytest.mark.kafka)

@@ -11,6 +11,8 @@ import pytest
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+pytestmark = pytest.mark.slow
+
 PARSER = "@asyncapi/parser@3.6.6"
 CONFIG = '[topics]\nprefix = "risk."\nnames = { quotes = "md.top" }\n'
 SCRIPT = """

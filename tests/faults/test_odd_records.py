@@ -41,6 +41,8 @@ from tests.support.messages import trade
 from tests.support.pipeline import wait_until
 from tests.support.running import as_line, json_lines
 
+pytestmark = pytest.mark.slow
+
 VALUES = [b"%d" % number * 40 for number in range(1000)]
 ODD_BATCHES = {
     **{

@@ -13,6 +13,8 @@ import yaml
 from tests.operations.tools import DEPLOY, ROOT, output_of, tool
 from volsettle.config.loading import load_config
 
+pytestmark = pytest.mark.slow
+
 ALERT_CASES = Path(__file__).with_name("alerts_test.yml")
 
 

@@ -23,6 +23,8 @@ from tests.support.pipeline import PATIENCE_SECONDS, WorkerProcess, wait_until
 from tests.support.running import json_lines
 from volsettle.broker.ports import free_ports
 
+pytestmark = pytest.mark.slow
+
 TOKEN = "a-token-for-these-tests"
 WITH_A_BOOK = {"6A", "6B", "6E", "6J", "6S"}
 
