@@ -13,6 +13,7 @@ from schemas.timestamps import SECOND
 from tests.recovery.simulation import Simulation, as_written, catalog_of, clocks_at, write_logs
 from tests.support.restarting import repeated_ids
 from tests.support.running import Records, by_topic_and_root, replay_lines, write_messages
+from tests.support.stages import seeds
 from tests.support.week import CONFIG, END, FRIDAY, ROOTS, week
 
 
@@ -45,7 +46,7 @@ def test_fridays_expiries(lines):
     ]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6, quick=2))
 def test_a_worker_that_keeps_crashing_publishes_what_replay_does(lines, seed):
     random, written = Random(seed), as_written(week())
     # By the second, so that Wednesday's burst of quotes does not take most of them.

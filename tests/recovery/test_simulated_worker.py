@@ -20,6 +20,7 @@ from tests.recovery.scenarios import CLOSES, CONFIG, END, scenario
 from tests.recovery.simulation import Simulation, catalog_of, clocks_at, write_logs
 from tests.support.messages import clock
 from tests.support.running import Records, by_topic_and_root, replay_lines, write_messages
+from tests.support.stages import sweeps
 
 SCHEDULES_A_SCENARIO = 25
 MAX_DELAY = 250 * MILLISECOND
@@ -84,16 +85,18 @@ def differing_seeds(seeds, *, wall_clock, **options):
 
 
 @pytest.mark.parametrize("wall_clock", [False, True], ids=["events", "wall"])
-def test_with_nothing_late_the_records_are_replays(wall_clock):
-    assert list(differing_seeds(range(900), wall_clock=wall_clock)) == [], "the seeds whose records differ"
+@pytest.mark.parametrize("seeds", sweeps(900, quick=50))
+def test_with_nothing_late_the_records_are_replays(seeds, wall_clock):
+    assert list(differing_seeds(seeds, wall_clock=wall_clock)) == [], "the seeds whose records differ"
 
 
 @pytest.mark.parametrize("wall_clock", [False, True], ids=["events", "wall"])
-def test_steps_that_stop_early_change_no_record(monkeypatch, wall_clock):
+@pytest.mark.parametrize("seeds", sweeps(100, quick=10))
+def test_steps_that_stop_early_change_no_record(monkeypatch, seeds, wall_clock):
     monkeypatch.setattr(partition, "RECORDS_IN_A_COMMIT", 1)
     monkeypatch.setattr(partition, "_EVENTS_AT_A_TIME", 2)
     monkeypatch.setattr(partition, "_QUOTES_AT_A_TIME", 1)
-    assert list(differing_seeds(range(100), wall_clock=wall_clock, haste=0.3)) == [], "the seeds whose records differ"
+    assert list(differing_seeds(seeds, wall_clock=wall_clock, haste=0.3)) == [], "the seeds whose records differ"
 
 
 def test_the_scenarios_hold_every_kind_of_record():
@@ -107,6 +110,7 @@ def test_the_scenarios_hold_every_kind_of_record():
     assert any(records.hedges.show("reverses")) and any(records.of("exercise").show("reverses"))
 
 
+@pytest.mark.slow
 def test_the_comparison_fails_if_waiting_messages_are_not_read_again(monkeypatch):
     saved = InputCursor.input_position
     monkeypatch.setattr(
@@ -121,16 +125,17 @@ def last_prices(lines):
     return {contract: price for contract, price in prices.items() if price is not None}
 
 
-def test_with_late_input_the_last_revision_has_replays_price():
+@pytest.mark.parametrize("seeds", sweeps(200, quick=25))
+def test_with_late_input_the_last_revision_has_replays_price(seeds):
     revised = 0
-    for seed in range(200):
+    for seed in seeds:
         messages, expected = scenario_and_replay(seed // SCHEDULES_A_SCENARIO, shared_instants=False)
         published = simulate(seed, messages, [0, 0, SECOND, 6 * SECOND], wall_clock=seed % 2).published
         ids = [json.loads(line)["id"] for line in published]
         assert last_prices(published) == last_prices(expected), f"seed {seed}"
         assert len(set(ids)) == len(ids), f"seed {seed}"
         revised += any(key.endswith(":final:1") for key in ids)
-    assert revised > 40
+    assert revised > len(seeds) / 5
 
 
 @pytest.fixture
@@ -169,8 +174,9 @@ def seeds_upset_by_stamps(seeds, *, wall_clock, read_ahead):
 
 
 @pytest.mark.parametrize("wall_clock", [False, True], ids=["events", "wall"])
-def test_stamps_that_run_ahead_change_no_record(little_room, wall_clock):
-    assert list(seeds_upset_by_stamps(range(150), wall_clock=wall_clock, read_ahead=3)) == []
+@pytest.mark.parametrize("seeds", sweeps(150, quick=15))
+def test_stamps_that_run_ahead_change_no_record(little_room, seeds, wall_clock):
+    assert list(seeds_upset_by_stamps(seeds, wall_clock=wall_clock, read_ahead=3)) == []
 
 
 def test_the_comparison_fails_if_one_stamp_may_speak_for_its_input(little_room):
@@ -191,17 +197,18 @@ def outage(random, written):
     return written
 
 
-def test_a_flood_of_late_input_gives_replays_prices_and_legs(little_room):
+@pytest.mark.parametrize("seeds", sweeps(200, quick=25))
+def test_a_flood_of_late_input_gives_replays_prices_and_legs(little_room, seeds):
     def figures(lines):
         records = Records(map(json.loads, lines))
         return last_prices(lines), sorted((records.legs + records.hedges), key=lambda record: record["id"])
 
     revised = 0
-    for seed in range(200):
+    for seed in seeds:
         messages, expected = scenario_and_replay(seed // 5, shared_instants=False)
         published = simulate(seed, messages, [0], wall_clock=True, upset=outage, haste=0.1).published
         ids = [json.loads(line)["id"] for line in published]
         assert figures(published) == figures(expected), f"seed {seed}"
         assert len(set(ids)) == len(ids), f"seed {seed}"
         revised += any(key.endswith(":final:1") for key in ids)
-    assert revised > 40
+    assert revised > len(seeds) / 5
