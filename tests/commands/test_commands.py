@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from tests.support.commands import in_process
 from tests.support.messages import official, quote, rate, trade, vol_trade
 from tests.support.running import EXAMPLES, VOLSETTLE, json_lines, replay_lines, volsettle, write_messages
 
@@ -35,16 +36,16 @@ def test_replay_prints_tables_with_whole_figures_and_no_escapes(tmp_path):
 def test_replay_does_not_finalise_a_window_that_the_input_stops_short_of(tmp_path):
     messages = [*[trade("13:59:40", "1.5")] * 3, official("6EM8", "1.5", "2008-04-15")]
     path = write_messages(tmp_path / "in.jsonl", messages)
-    short = volsettle("replay", path, "--json")
+    short = in_process("replay", path, "--json")
     assert (short.returncode, json_lines(short.stdout).finals) == (0, [])
 
     assert "use --until 2008-04-15T16:00:01-05:00" in short.stderr
     until = short.stderr.split("add --until ")[1].strip()
-    assert json_lines(volsettle("replay", path, "--json", "--until", until).stdout).finals.show("price") == ["1.5"]
+    assert json_lines(in_process("replay", path, "--json", "--until", until).stdout).finals.show("price") == ["1.5"]
 
 
 def test_until_also_stops_time():
-    records = json_lines(volsettle("replay", DAY, "--json", "--until", "2008-04-15T18:59:35Z").stdout)
+    records = json_lines(in_process("replay", DAY, "--json", "--until", "2008-04-15T18:59:35Z").stdout)
     assert max(records.show("ts")) == "2008-04-15T18:59:35.000000000Z"
 
 
@@ -62,7 +63,7 @@ def test_replay_reads_a_pipe():
     ],
 )
 def test_replay_exits_1_when_something_is_amiss(tmp_path, messages, told):
-    result = volsettle("replay", write_messages(tmp_path / "in.jsonl", messages))
+    result = in_process("replay", write_messages(tmp_path / "in.jsonl", messages))
     assert result.returncode == 1 and told in result.stderr
 
 
@@ -83,19 +84,19 @@ def test_replay_shows_a_progress_bar_on_a_terminal_only():
 def test_price_gives_the_published_value():
     # Haug (1998) prints 10.0089 for this option.
     haug = ["--right", "call", "--underlying", "110", "--strike", "100", "--vol", "15", "--rate", "10"]
-    answer = json.loads(volsettle("price", *haug, "--style", "american", "--years", "0.1", "--json").stdout)
+    answer = json.loads(in_process("price", *haug, "--style", "american", "--years", "0.1", "--json").stdout)
     assert (float(answer["premium"]), answer["model"]) == (pytest.approx(10.0089, abs=0.003), "whaley")
 
 
 def test_price_takes_days_and_never_prints_an_exponent():
     far = ["price", *OPTION, "--strike", "200", "--style", "european", "--json"]
-    by_days = volsettle(*far, "--days", "73").stdout
-    assert by_days == volsettle(*far, "--years", "0.2").stdout
+    by_days = in_process(*far, "--days", "73").stdout
+    assert by_days == in_process(*far, "--years", "0.2").stdout
     assert json.loads(by_days)["premium"].startswith("0.0000000000") and "e-" not in by_days
 
 
 def test_instrument():
-    result = volsettle("instrument", "6EM3", "6EH3", "6JZ23", "XXM3", "--on", "2023-04-03", "--json")
+    result = in_process("instrument", "6EM3", "6EH3", "6JZ23", "XXM3", "--on", "2023-04-03", "--json")
     assert json_lines(result.stdout).show("contract_month", "last_trade_date", "tick") == [
         ("2023-06", "2023-06-16", "0.00005"),
         ("2023-12", "2023-12-18", "0.0000005"),
@@ -113,13 +114,18 @@ def test_instrument():
         (["replay", "--timezone", "UTC"], "the flags for reading files need a FILE"),
         (["price", *OPTION, "--style", "american"], "--years or --days"),
         (["price", *OPTION, "--style", "american", "--years", "nan"], "not a finite number"),
-        (["run", "--bootstrap", "localhost"], "Write HOST:PORT"),
     ],
 )
 def test_what_cannot_run_exits_2_with_one_message(arguments, told):
-    result = volsettle(*arguments)
+    result = in_process(*arguments)
     assert (result.returncode, result.stdout) == (2, "")
     assert told in result.stderr and "Traceback" not in result.stderr
+
+
+def test_a_worker_with_a_bad_address_exits_2_with_one_message():
+    result = volsettle("run", "--bootstrap", "localhost")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "Write HOST:PORT" in result.stderr and "Traceback" not in result.stderr
 
 
 @pytest.mark.parametrize("arguments", [["feed", DAY], ["tail", "settlements"]])
