@@ -26,10 +26,6 @@ def supplied(kind, symbol, price, day=DAY, time=None):
     return {"type": kind, "symbol": symbol, "trade_date": day, "price": price} | ({"ts": at(time)} if time else {})
 
 
-def override(time, price, symbol="6EM8", day=DAY, **fields):
-    return supplied("override", symbol, price, day, time) | {"by": "ops", "reason": "bad print"} | fields
-
-
 def session(day=DAY, time=None, root="6E", **change):
     return {"type": "session", "trade_date": day, "root": root} | change | ({"ts": at(time)} if time else {})
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.settlement.builders import override, position, trades
+from tests.settlement.builders import position, trades
 from tests.support.messages import bust, clock, official, otc, quote, trade
+from tests.support.options import override
 
 NINE = clock("09:00:00")
 LAST_DAY = "2008-06-16"

@@ -5,8 +5,9 @@ from decimal import Decimal
 import pytest
 
 from tests.models.quantlib_oracle import Option, quantlib_premium_and_delta
-from tests.settlement.builders import CLOSE, option, order, override, position, premium, trades
+from tests.settlement.builders import CLOSE, option, order, position, premium, trades
 from tests.support.messages import bust, clock, leg, official, quote, rate, trade, vol_bust, vol_trade
+from tests.support.options import override
 
 MORNING = [rate(), quote("09:30:00", "1.575", "1.575")]
 AFTERNOON = [*trades("1.58"), CLOSE]

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.settlement.builders import CLOSE, override, supplied, trades
+from tests.settlement.builders import CLOSE, supplied, trades
 from tests.support.messages import clock, lead_month, official, trade
+from tests.support.options import override
 
 PRIORS = [official("6EM8", "1.5778"), official("6EU8", "1.5752")]
 DAY_ONE = [*PRIORS, *trades("1.58"), CLOSE]
@@ -34,11 +35,11 @@ def test_rule_813_9_the_computed_price_stays_on_record_and_dependent_months_foll
         ("6EU8", 1, "1.5974", "spread"),
     ]
     trail = records.of("settlement", method="override").show("by", "reason", "computed_price", "computed_method")
-    assert trail == [("ops", "bad print", "1.58", "vwap")]
+    assert trail == [("ops", "The feed was down.", "1.58", "vwap")]
 
 
 def test_rule_813_9_a_back_month_is_overridden_alone(run):
-    assert months(run(*DAY_ONE, override("15:00:00", "1.5", "6EU8")))[2:] == [("6EU8", 1, "1.5", "override")]
+    assert months(run(*DAY_ONE, override("15:00:00", "1.5", symbol="6EU8")))[2:] == [("6EU8", 1, "1.5", "override")]
 
 
 def test_rule_813_9_resolves_a_settlement(run):
@@ -63,7 +64,7 @@ def test_rule_813_9_of_a_fixing_leaves_the_settlement_alone(run):
 @pytest.mark.parametrize("time", ["15:00:00", "2008-04-16 08:00:00"])
 @pytest.mark.parametrize("late", [False, True])
 def test_rule_813_9_gives_tomorrows_prior(run, time, late):
-    correction = [override(time, "1.57", "6EU8")]
+    correction = [override(time, "1.57", symbol="6EU8")]
     last = run(*DAY_ONE, *([*DAY_TWO, *correction] if late else [*correction, *DAY_TWO])).finals[-1]
     assert (last["trade_date"], last["price"], last["prior"], last["prior_source"]) == (
         "2008-04-16",
@@ -76,7 +77,7 @@ def test_rule_813_9_gives_tomorrows_prior(run, time, late):
 @pytest.mark.parametrize(
     "afterwards",
     [
-        override("2008-04-16 15:00:00", "1.57", "6EU8"),
+        override("2008-04-16 15:00:00", "1.57", symbol="6EU8"),
         official("6EU8", "1.57", "2008-04-15", "2008-04-16 15:00:00"),
         lead_month("6EU8", "2008-04-16", "2008-04-16 15:00:00"),
     ],
@@ -94,7 +95,7 @@ def test_a_prior_or_lead_month_stamped_after_the_window_revises_nothing_even_wit
         (override("15:00:00", "1.60005"), "off_tick"),
         (override("15:00:00", "1.6", day="2008-04-13"), "ineligible"),
         (override("15:00:00", "1.6", day="2008-04-16"), "from_the_future"),
-        (override("15:00:00", "97", "GEM8", of="fixing"), "ineligible"),
+        (override("15:00:00", "97", symbol="GEM8", of="fixing"), "ineligible"),
         (override("15:00:00", "1.6", reason=""), "malformed"),
     ],
 )

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.settlement.builders import CLOSE, book, gold, override, sale, supplied, trades
+from tests.settlement.builders import CLOSE, book, gold, sale, supplied, trades
 from tests.support.messages import bust, clock, official, quote, trade
+from tests.support.options import override
 from tests.support.running import as_they_come
 
 PRIOR = official("GCM8", "100")
@@ -200,7 +201,7 @@ def test_rule_813_7_an_e_mini_follows_every_month_and_revision_of_its_parent(run
 
 
 def test_rule_813_7_an_override_of_an_e_mini_is_refused_and_not_lost(run):
-    assert run(*trades("1.58"), override("15:00:00", "1.6", "E7M8")).reasons == ["ineligible"]
+    assert run(*trades("1.58"), override("15:00:00", "1.6", symbol="E7M8")).reasons == ["ineligible"]
 
 
 def bundles(records):
