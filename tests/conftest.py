@@ -28,7 +28,7 @@ def new_pipeline(broker, tmp_path):
     """Makes pipelines on the shared broker, or on another at `bootstrap`, and ends their workers afterwards."""
     made = []
 
-    def make(config="", partitions=13, bootstrap=broker.address):
+    def make(config="", partitions=2, bootstrap=broker.address):
         made.append(Pipeline(bootstrap, tmp_path, config, partitions))
         return made[-1]
 

@@ -102,6 +102,13 @@ def wall_clock_stands_before_the_window():
     change(fetcher, "time", SimpleNamespace(time_ns=lambda: _BEFORE_THE_WINDOW))
 
 
+def wall_clock_stands_until_sigusr1():
+    """At 13:59:20, and then five seconds later."""
+    times = [_BEFORE_THE_WINDOW]
+    signal.signal(signal.SIGUSR1, lambda *_: times.append(times[-1] + 5 * SECOND))
+    change(fetcher, "time", SimpleNamespace(time_ns=lambda: times[-1]))
+
+
 def stalls_once_ready():
     serving = OperatorLog.serving
 

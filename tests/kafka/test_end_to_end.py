@@ -1,15 +1,15 @@
 """Files through `feed`, a real Kafka and a worker give what `replay` gives."""
 
 import json
-import time
+import signal
 from contextlib import closing
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime
 
 import pytest
 from confluent_kafka import Consumer, TopicPartition
 
-from tests.support.messages import clock, official, quote, trade, vol_trade
+from tests.faults import launcher
+from tests.support.messages import at, clock, official, quote, trade, vol_trade
 from tests.support.options import closing_trades, option, positions
 from tests.support.pipeline import PATIENCE_SECONDS
 from tests.support.running import EXAMPLES, Records, json_lines, write_messages
@@ -18,7 +18,7 @@ DAY = EXAMPLES / "day.jsonl"
 
 
 def test_the_example_day_with_the_worker_started_first(new_pipeline):
-    pipeline = new_pipeline()
+    pipeline = new_pipeline(partitions=13)
     worker = pipeline.start_worker()
     pipeline.feed(DAY, "--history")
     pipeline.assert_publishes_as_replay(DAY)
@@ -46,7 +46,7 @@ def test_gold_settles_at_the_published_price(new_pipeline, real_data):
 def test_an_unordered_file_is_fed_in_time_order(new_pipeline, tmp_path):
     quotes = [quote(1208285000_000 + 50 * n, "1.5752", f"1.57{53 + n % 7}") for n in range(20_000)]
     path = write_messages(tmp_path / "backwards.jsonl", [clock("14:01:00"), *reversed(quotes)])
-    pipeline = new_pipeline(partitions=2)
+    pipeline = new_pipeline()
     pipeline.start_worker()
     pipeline.feed(path, "--history")
     pipeline.assert_publishes_as_replay(path)
@@ -58,7 +58,7 @@ def test_a_paced_feed_takes_its_time_and_runs_on_to_the_days_official_price(new_
     path = write_messages(
         tmp_path / "in.jsonl", [*market, clock(f"{friday} 14:00:00"), official("6EM8", "1.57", friday)]
     )
-    pipeline = new_pipeline(partitions=2)
+    pipeline = new_pipeline()
     pipeline.start_worker()
     pipeline.feed(path, "--history", "--speed", "15")
     pipeline.assert_publishes_as_replay(path)
@@ -100,34 +100,24 @@ def test_each_bad_line_gets_one_dead_letter_whoever_writes_it(new_pipeline, tmp_
 
 
 def test_a_silent_market_settles_by_the_wall_clock(new_pipeline, tmp_path):
-    chicago = ZoneInfo("America/Chicago")
-    # A window may not span the roll at 17:00, and the trade must fall on the window's trade date.
-    while "16:59:30" < f"{datetime.now(chicago):%H:%M:%S}" < "17:00:01":
-        time.sleep(1)
-    opens = datetime.now(chicago).replace(microsecond=0) + timedelta(seconds=12)
-    closes = opens + timedelta(seconds=3)
-    days = ", ".join(str(opens.date() + timedelta(days=offset)) for offset in (-1, 0, 1))
-    symbol = f"GCZ{(opens.year + 1) % 10}"
-    pipeline = new_pipeline(
-        f'[sessions]\nopen = [{days}]\n[products.GC]\ntick = "0.1"\nwindow = ["{opens:%T}", "{closes:%T}"]',
-        partitions=2,
-    )
-    pipeline.feed(write_messages(tmp_path / "in.jsonl", [quote(time.time_ns(), "1325.0", "1325.2", symbol=symbol)]))
-    pipeline.start_worker(clock="wall")
+    pipeline = new_pipeline('[products.GC]\ntick = "0.1"\nwindow = ["13:59:18", "13:59:21"]')
+    pipeline.feed(write_messages(tmp_path / "in.jsonl", [quote("13:59:10", "1325.0", "1325.2", symbol="GCZ8")]))
+    worker = pipeline.start_worker(clock="wall", program=launcher.program(launcher.wall_clock_stands_until_sigusr1))
+    pipeline.records_until(lambda records: records.of("settlement"))
+    assert Records(map(json.loads, pipeline.all_committed())).finals == []
 
-    lines = pipeline.wait_for(lambda lines: any(b'"status":"final"' in line for line in lines))
-    assert time.time() >= closes.timestamp()
-    settlements = Records(map(json.loads, lines)).of("settlement")
+    worker.send_signal(signal.SIGUSR1)
+    settlements = pipeline.records_until(lambda records: records.finals).of("settlement")
     assert settlements.show("status", "price", "samples") == [
         ("indicative", "1325.1", 1),
         ("indicative", "1325.1", 2),
         ("final", "1325.1", 3),
     ]
-    assert datetime.fromisoformat(settlements[-1]["ts"]) == closes
+    assert datetime.fromisoformat(settlements[-1]["ts"]) == datetime.fromisoformat(at("13:59:21"))
 
 
 def test_history_fed_to_a_wall_clock_worker_gets_one_line_of_advice(new_pipeline):
-    pipeline = new_pipeline()
+    pipeline = new_pipeline(partitions=13)
     worker = pipeline.start_worker(clock="wall")
     pipeline.wait_for(lambda _: pipeline.command("tail", "state", "--no-follow").stdout.count("watermark") >= 13)
     pipeline.feed(DAY)
