@@ -10,6 +10,7 @@ import pytest
 from tests.settlement.builders import CLOSE, book, gold, sale
 from tests.support.messages import bust, official
 from tests.support.running import as_they_come
+from tests.support.stages import seeds
 
 # Milliseconds since 1970 of 13:59:30 and 14:00:00.
 START, END = 1208285970_000, 1208286000_000
@@ -102,7 +103,7 @@ RULES = {
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, quick=12))
 def test_shuffled_arrival_and_busts(rule, seed):
     chance = random.Random(seed)
     config, plain_reading = RULES[rule]
@@ -118,7 +119,7 @@ def test_shuffled_arrival_and_busts(rule, seed):
         messages.insert(chance.randint(sent + 1, len(messages)), bust(ts + 1, ts, "GCM8"))
 
     priors = [official("GCM8", PRIOR), official("GCQ8", PRIOR + 7)]
-    records = as_they_come(*priors, *messages, config=config, restart=len(messages) < 20)
+    records = as_they_come(*priors, *messages, config=config, restart=len(messages) < 20, roots=["GC"])
 
     exact = plain_reading(
         [each for each in books if each[0] < END], [each for each in sales if each[0] < END and each not in busted]

@@ -52,16 +52,18 @@ def replayed(*messages, config=""):
         return Records(map(json.loads, replay_lines([write_messages(Path(folder, "in.jsonl"), messages)], config)))
 
 
-def as_they_come(*messages, config="", restart=False):
+def as_they_come(*messages, config="", restart=False, roots=None):
     """The records when each message is applied as it is given, so that an earlier one is late.
 
-    With `restart`, the engines are saved and restored before every message.
+    With `restart`, the engines are saved and restored before every message. With `roots`, only those products have
+    engines, which is several times quicker.
     """
     products = catalog(config)
-    validator, engines, records = Validator(products), EngineGroup(products, products.config.products, {}), []
+    roots = roots or products.config.products
+    validator, engines, records = Validator(products), EngineGroup(products, roots, {}), []
     for number, message in enumerate(messages, 1):
         if restart:
-            engines = EngineGroup(products, products.config.products, engines.save())
+            engines = EngineGroup(products, roots, engines.save())
         (verdict,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]))
         if isinstance(verdict, Refused):
             records.append(verdict.letter)
