@@ -6,6 +6,7 @@ import pytest
 
 from producers.simulator import simulated_close
 from tests.support.running import EXAMPLES, VOLSETTLE, json_lines, replayed, volsettle
+from tests.support.stages import seeds
 
 
 def assert_shows_the_rules(records):
@@ -21,7 +22,7 @@ def assert_shows_the_rules(records):
     assert tiers == {"6A": 2, "6B": 1, "6C": 3, "6E": 1, "6J": 1, "6S": 2}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, quick=5))
 def test_every_seed_shows_each_tier_and_the_filings_sweep(seed):
     assert_shows_the_rules(replayed(*simulated_close(seed)))
 

@@ -12,9 +12,10 @@ from schemas.records import Record
 from schemas.topics import INPUTS, OUTPUTS
 from tests.recovery import scenarios
 from tests.support import week
+from tests.support.commands import in_process
 from tests.support.messages import clock, leg, quote, rate, trade, vol_bust, vol_trade
 from tests.support.options import order, strike_request
-from tests.support.running import EXAMPLES, as_they_come, json_lines, replayed, volsettle
+from tests.support.running import EXAMPLES, as_they_come, json_lines, replayed
 
 TOPIC_OF = {name: kind.topic for kind in get_args(Record) for name in get_args(kind.__annotations__["type"])}
 DAY = json_lines((EXAMPLES / "day.jsonl").read_text())
@@ -165,7 +166,7 @@ def test_the_schema_and_the_engine_agree_on_spellings(faults, message, field, ta
     ],
 )
 def test_a_wrong_name_is_refused_with_the_right_ones(arguments, remedy):
-    result = volsettle("schema", *arguments)
+    result = in_process("schema", *arguments)
     assert (result.returncode, result.stdout) == (2, "")
     assert remedy in result.stderr
 

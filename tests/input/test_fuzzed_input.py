@@ -3,12 +3,14 @@
 import json
 from copy import deepcopy
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from schemas.errors import VolsettleError
 from tests.support.messages import bust, clock, lead_month, official, otc, quote, rate, trade, vol_bust, vol_trade
 from tests.support.running import Records, as_they_come, replay_lines
+from tests.support.stages import slow
 
 BEFORE = [
     rate(),
@@ -53,14 +55,18 @@ def with_bytes_changed(draw):
     return line[:start] + draw(st.binary(max_size=4)) + line[start + draw(st.integers(0, 8)) :]
 
 
-@settings(max_examples=600)
-@given(with_a_field_changed() | with_bytes_changed() | st.binary(max_size=64))
-def test_a_refused_message_changes_nothing_and_none_raises(line):
-    records = as_they_come(*BEFORE, line, *AFTER, restart=len(line) % 4 == 0)
-    letters = [letter for letter in records.of("dead_letter") if letter["source"]["line"] == len(BEFORE) + 1]
-    if letters and letters[0]["reason"] != "awaiting_reference":
-        records.remove(letters[0])
-        assert records == UNDISTURBED
+@pytest.mark.parametrize("examples", [100, slow(600)])
+def test_a_refused_message_changes_nothing_and_none_raises(examples):
+    @settings(max_examples=examples)
+    @given(with_a_field_changed() | with_bytes_changed() | st.binary(max_size=64))
+    def check(line):
+        records = as_they_come(*BEFORE, line, *AFTER, restart=len(line) % 4 == 0)
+        letters = [letter for letter in records.of("dead_letter") if letter["source"]["line"] == len(BEFORE) + 1]
+        if letters and letters[0]["reason"] != "awaiting_reference":
+            records.remove(letters[0])
+            assert records == UNDISTURBED
+
+    check()
 
 
 cells = st.sampled_from([b"quote", b"1208285980", b"6EM8", b"1.5", b"3", b'"', b'""', b"", b"\r", b"\0", b"\xff", b","])
