@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -43,3 +44,8 @@ def real_data():
     if not folder:
         pytest.skip("VOLSETTLE_TEST_DATA is not set")
     return Path(folder)
+
+
+def pytest_collection_finish():
+    # Otherwise every full collection walks through all the modules and test cases again.
+    gc.freeze()
