@@ -288,6 +288,15 @@ def test_the_environments_proxy_is_used_where_it_applies(fetch, serve, monkeypat
     assert [headers["Proxy-Authorization"] for _, headers in server.requests] == [LOGIN] * used
 
 
+def test_a_proxy_written_as_https_is_asked_for_its_tunnel_in_plain_text(fetch, serve, central, monkeypatch):
+    server = serve()
+    server.usual_reply = 407
+    monkeypatch.setenv("HTTPS_PROXY", server.url.replace("http", "https"))
+    with pytest.raises(VolsettleError, match="407"):
+        fetch(mirror_with_login(central.url.replace("http", "https")))
+    assert server.requests[0][0] == f"127.0.0.1:{central.server_port}"
+
+
 def test_a_redirect_from_a_mirror_that_needs_no_proxy_goes_through_the_proxy(fetch, serve, central):
     server, storage = serve(), f"http://localhost:{serve().server_port}/blob"
     central.script = [storage]

@@ -79,7 +79,7 @@ class Downloader:
         headers = {"User-Agent": "volsettle"}
         if self._repository.authorization and location.origin == self._repository.origin:
             headers["Authorization"] = self._repository.authorization
-        with self._pool(self._maven.proxy_for(location)) as pool:
+        with self._pool(location) as pool:
             return pool.request(
                 "GET",
                 location.url,
@@ -90,9 +90,12 @@ class Downloader:
                 decode_content=False,
             )
 
-    def _pool(self, proxy: Endpoint | None) -> PoolManager:
-        if proxy is None:
+    def _pool(self, location: Endpoint) -> PoolManager:
+        if (proxy := self._maven.proxy_for(location)) is None:
             return PoolManager(ssl_context=self._tls)
+        if location.scheme == "https":
+            # `HTTPS_PROXY=https://proxy:3128` is a common way to write the address of a proxy that has no TLS.
+            proxy = replace(proxy, scheme="http")
         login = {"Proxy-Authorization": proxy.authorization} if proxy.authorization else None
         return ProxyManager(proxy.origin, proxy_headers=login, ssl_context=self._tls)
 
