@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from schemas.errors import VolsettleError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = ["VolsettleError", "__version__", "implied_vol", "price", "run_files", "run_messages"]
 
