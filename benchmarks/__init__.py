@@ -1,1 +1,1 @@
-"""volsettle beside what a team would otherwise use. docs/performance.md gives the method."""
+"""volsettle beside what a team would otherwise use. README.md here gives the method."""

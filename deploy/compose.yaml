@@ -1,4 +1,4 @@
-# The whole stack on one machine, with every port on loopback. docs/operations.md says how to start it.
+# The whole stack on one machine, with every port on loopback. docs/operating/deploying.md says how to start it.
 
 x-volsettle: &volsettle
   image: volsettle

@@ -163,7 +163,7 @@ class _Router:
     def route(self, block: Validated) -> list[_RoutedMessage]:
         """A block's messages with their topics and keys. Those that were refused go to `refused` instead."""
         messages = []
-        for result, raw in zip(block.verdicts, block.raws, strict=True):
+        for result, raw in zip(block.results, block.raws, strict=True):
             if isinstance(result, Refused):
                 self.refused.append((result, raw))
             elif isinstance(result, Clock):

@@ -165,8 +165,8 @@ class _Replay:
         self._reference_left = held
 
     def _events(self, block: Validated) -> list[Event]:
-        only_market = _MARKET_EVENTS.issuperset(map(type, block.verdicts))
-        accepted = cast(list[Event], block.verdicts) if only_market else self._extract_events(block.verdicts)
+        only_market = _MARKET_EVENTS.issuperset(map(type, block.results))
+        accepted = cast(list[Event], block.results) if only_market else self._extract_events(block.results)
         self._engines.dropped.update(block.skipped)
         self._messages_used += len(accepted)
         return accepted

@@ -1,1 +1,1 @@
-"""Long runs on real Kafka, started by hand. See docs/guarantees.md."""
+"""Long runs on real Kafka, started by hand. See benchmarks/README.md."""

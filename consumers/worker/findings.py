@@ -6,7 +6,7 @@ from typing import Final, NamedTuple
 from schemas import limits
 from schemas.timestamps import format_ts
 
-_WAY_BACK = 'Time cannot be set back: see "If time has jumped" in docs/time.md.'
+_WAY_BACK = 'Time cannot be set back: see "If time has jumped" in docs/operating/time.md.'
 
 # By log event, its level and its text.
 TEXTS: Final = {

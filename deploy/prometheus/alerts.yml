@@ -1,4 +1,4 @@
-# docs/operations.md says what to do for each alert. Scrape each deployment's workers as one job.
+# docs/operating/monitoring.md says what to do for each alert. Scrape each deployment's workers as one job.
 # The rules remember five days, which bridges a long weekend.
 groups:
   - name: volsettle

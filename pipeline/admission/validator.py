@@ -1,4 +1,4 @@
-"""The gate gives every message one verdict."""
+"""Turns each message into an event, a dead letter or a skip."""
 
 from typing import ClassVar
 
@@ -55,7 +55,7 @@ class Validator:
         self._resolver = Resolver(catalog)
 
     def validate(self, arrivals: RawBatch, near: int = 0) -> list[ValidationResult]:
-        """One verdict for each message. A dead letter takes the time of the last one that had any, or else `near`."""
+        """One result for each message. A dead letter takes the time of the last one that had any, or else `near`."""
         decoded = decode_each(arrivals.raws)
         times = parse_each_ts([message.ts for message in decoded])
         surely_past = min(arrivals.times, default=0) + _AHEAD
@@ -84,7 +84,7 @@ class Validator:
     def _judge(
         self, message: messages.Message | Unreadable, ts: int, received: ReceivedMessage, arrived: int, near: int
     ) -> tuple[ValidationResult, int]:
-        """The verdict, and the new `near`. `ts` is 0 if the message has no sound one."""
+        """The result, and the new `near`. `ts` is 0 if the message has no sound one."""
         if isinstance(message, Unreadable):
             return Refused(received.dead_letter(message.refusal, near, None), None), near
         try:

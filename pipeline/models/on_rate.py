@@ -15,7 +15,7 @@ def value_rate_option(
     premium, delta_on_rate, model = value_option(
         _RIGHT_ON_RATE.get(right, right), style, *_as_rates(underlying, strike), vol, rate, years
     )
-    # CME's published deltas are those of a model on the price at the same premium: see docs/rate-options.md.
+    # CME's published deltas are those of a model on the price at the same premium: see docs/rules/rate-options.md.
     try:
         vol_of_price = implied_vol(right, style, underlying, strike, premium, rate, years)
     except ValueError:

@@ -1,1 +1,1 @@
-"""Databento's binary encoding. The modules here need the extra `databento`; docs/files.md gives their sources."""
+"""Databento's binary encoding. The modules here need the extra `databento`; docs/guide/files.md gives their sources."""

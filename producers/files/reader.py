@@ -23,7 +23,7 @@ _BLOCKS_TO_SHOW_DIRECTION = 8
 class Validated(NamedTuple):
     """A block of validation results, and beside each, in `raws`, its message as Kafka would carry it."""
 
-    verdicts: list[ValidationResult]
+    results: list[ValidationResult]
     raws: list[bytes]
     # For each row or record that stands for no message, the name under which to count it.
     skipped: Sequence[str] = ()
@@ -95,7 +95,7 @@ class FileReader:
             seen.append(block)
             validated.append(validate(block))
             if block.texts:
-                newest_first = is_newest_first([each for some in validated for each in some.verdicts], live=file.live)
+                newest_first = is_newest_first([each for some in validated for each in some.results], live=file.live)
         if newest_first:
             blocks, validated = reversed_lines(chain(seen.copy(), blocks)), []
         seen.clear()

@@ -40,7 +40,7 @@ def follow(
         if block is None:
             stream_time.see_silence()
         else:
-            for result in block.verdicts:
+            for result in block.results:
                 _observe_time(stream_time, result)
             from_stream.add(take(block))
         reached = stream_time.reached

@@ -109,7 +109,11 @@ def test_a_topic_that_is_refused_whatever_its_settings_gets_no_command(flags, do
     assert "The replication factor must be 3" in finding["detail"] and not finding["commands"]
     worker = start("run", *flags("replicated."))
     assert worker.wait(PATIENCE_SECONDS) == 2, worker.log
-    assert "must be 3. Set" in worker.log and "`topics.replication`" in worker.log and "docs/kafka.md" not in worker.log
+    assert (
+        "must be 3. Set" in worker.log
+        and "`topics.replication`" in worker.log
+        and "docs/operating/kafka.md" not in worker.log
+    )
 
 
 @pytest.mark.parametrize(("role", "arguments", "timeout_ms"), [("worker", "run", 30000), ("bridge", "bridge", 15000)])

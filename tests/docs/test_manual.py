@@ -36,6 +36,16 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
 
 
+def test_pages_named_in_messages_and_comments_exist():
+    folders = ("schemas", "pipeline", "transport", "producers", "consumers", "volsettle", "deploy", "benchmarks")
+    files = [
+        path for folder in folders for kind in ("py", "toml", "y*ml") for path in (ROOT / folder).rglob(f"*.{kind}")
+    ]
+    named = {page for path in files for page in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text())}
+    assert "docs/operating/time.md" in named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
 def test_the_readme_links_every_page():
     paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
     assert [path for path in paths if f"({path})" not in PAGES[0].read_text()] == []

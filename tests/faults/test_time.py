@@ -130,7 +130,7 @@ def test_a_jump_that_cannot_be_caught_is_an_error_and_the_manuals_way_back_works
     scene.feeder.send([clock(NEXT_MONTH["ts"])])
     scene.pipeline.records_until(lambda records: records.finals)
     scene.feed()
-    worker.wait_for_log('see "If time has jumped" in docs/time.md')
+    worker.wait_for_log('see "If time has jumped" in docs/operating/time.md')
     worker.stop()
 
     afresh = new_pipeline(partitions=1)

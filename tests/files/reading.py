@@ -27,7 +27,7 @@ def messages_of(*paths, config="", **options):
     """The last file's messages as `feed` would send them, and the counts of what it passed over."""
     with open_inputs(paths) as inputs:
         blocks = list(FileReader(catalog(config), ReadOptions(**options), inputs.files).read(inputs.files[-1]))
-    letters = [each.letter for block in blocks for each in block.verdicts if hasattr(each, "letter")]
+    letters = [each.letter for block in blocks for each in block.results if hasattr(each, "letter")]
     assert not letters
     result = Records(json.loads(raw) for block in blocks for raw in block.raws)
     result.skipped = [name for block in blocks for name in block.skipped]

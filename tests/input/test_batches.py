@@ -1,4 +1,4 @@
-"""A message's verdict depends on neither its neighbours in a batch nor what the gate has seen."""
+"""A message's result depends on neither its neighbours in a batch nor what the validator has seen."""
 
 from random import Random
 
@@ -20,9 +20,9 @@ PRICES = ["1.5752", "1.5752", 1.5753, "1.57525", 0, None]
 
 
 def admit(validator, raws, arrived, first=0):
-    verdicts = validator.validate(RawBatch(Origin("in"), range(first, first + len(raws)), raws, arrived))
+    results = validator.validate(RawBatch(Origin("in"), range(first, first + len(raws)), raws, arrived))
     # An unreadable message has no time of its own, so its dead letter borrows a neighbour's.
-    return [vars(each.letter) | {"ts": None} if isinstance(each, Refused) else each for each in verdicts]
+    return [vars(each.letter) | {"ts": None} if isinstance(each, Refused) else each for each in results]
 
 
 def any_line(random):
@@ -32,14 +32,14 @@ def any_line(random):
     return pick([line] * 30 + [line + line, line + b"\n" + line, line[:40], line[40:], b"", line + b" " * 2000])
 
 
-def test_a_batch_gets_the_verdicts_that_its_messages_get_alone():
+def test_a_batch_gets_the_results_that_its_messages_get_alone():
     random, validator, quotes = Random(0), Validator(catalog()), 0
     for _ in range(300):
         raws = [any_line(random) for _ in range(8)]
         arrived = [random.choice([ROLL, ROLL + 1, 2 * ROLL]) * 10**9 for _ in raws]
         alone = [admit(Validator(catalog()), [raw], [arrived[index]], index)[0] for index, raw in enumerate(raws)]
         assert admit(validator, raws, arrived) == alone
-        quotes += sum(isinstance(verdict, Quote) for verdict in alone)
+        quotes += sum(isinstance(result, Quote) for result in alone)
     assert quotes > 200
 
 
@@ -53,7 +53,7 @@ def test_a_batch_gets_the_verdicts_that_its_messages_get_alone():
     ],
 )
 def test_nesting_has_a_limit_of_its_own_and_not_the_stacks(unknown_field, admitted):
-    (verdict,) = admit(
+    (result,) = admit(
         Validator(catalog()), [b'{"type":"clock","ts":%d,"x":%s}' % (ROLL, unknown_field)], [ROLL * 10**9]
     )
-    assert verdict == Clock(ROLL * 10**9) if admitted else "over 500 deep" in verdict["detail"]
+    assert result == Clock(ROLL * 10**9) if admitted else "over 500 deep" in result["detail"]

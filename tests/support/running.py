@@ -64,13 +64,13 @@ def as_they_come(*messages, config="", restart=False, roots=None):
     for number, message in enumerate(messages, 1):
         if restart:
             engines = EngineGroup(products, roots, engines.save())
-        (verdict,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]))
-        if isinstance(verdict, Refused):
-            records.append(verdict.letter)
-        elif isinstance(verdict, Clock):
-            records += engines.advance(verdict.ts)
-        elif not isinstance(verdict, Skipped):
-            records += engines.apply([verdict]) + engines.advance(engines.now)
+        (result,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]))
+        if isinstance(result, Refused):
+            records.append(result.letter)
+        elif isinstance(result, Clock):
+            records += engines.advance(result.ts)
+        elif not isinstance(result, Skipped):
+            records += engines.apply([result]) + engines.advance(engines.now)
     return Records(json.loads(encode(record)) for record in records)
 
 

@@ -50,7 +50,7 @@ class Connection:
         if "@" in self.bootstrap:
             raise VolsettleError(
                 "Kafka's address holds credentials, which others can read in a list of processes. "
-                "Write only HOST:PORT, and see docs/security.md for logging in."
+                "Write only HOST:PORT, and see docs/operating/security.md for logging in."
             )
         for address in self.bootstrap.split(","):
             host, _, port = address.strip().rpartition(":")
@@ -161,7 +161,7 @@ class Connection:
     def _denial(self, what: str) -> VolsettleError:
         return VolsettleError(
             f"Kafka at {self.bootstrap} does not allow {self.login.username or 'this client'} {what}. "
-            "Grant the ACLs in docs/security.md. `volsettle doctor` prints the commands."
+            "Grant the ACLs in docs/operating/security.md. `volsettle doctor` prints the commands."
         )
 
 

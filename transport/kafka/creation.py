@@ -47,7 +47,10 @@ class Refused(NamedTuple):
     def remedy(self) -> str:
         """What the user can do about it, as a sentence."""
         if self.lacks_acl:
-            return "Mend that, or have the topics created as in docs/kafka.md. `volsettle doctor` prints the commands."
+            return (
+                "Mend that, or have the topics created as in docs/operating/kafka.md. "
+                "`volsettle doctor` prints the commands."
+            )
         return (
             "Set `topics.prefix`, `topics.partitions` and `topics.replication` in the config to what the cluster "
             "allows, or ask whoever runs it to allow this topic."

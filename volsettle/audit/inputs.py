@@ -95,20 +95,20 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Cl
     """What a worker takes from a batch of input, each with its time of arrival."""
     from transport.kafka.topics import partition_of
 
-    def is_in_place(verdict: Event | Clock, partition_range: "PartitionRange") -> bool:
-        if isinstance(verdict, Clock):
+    def is_in_place(result: Event | Clock, partition_range: "PartitionRange") -> bool:
+        if isinstance(result, Clock):
             return partition_range.topic is not Topic.REFERENCE
         is_ours = (
-            verdict.root == EVERY_ROOT
-            or partition_of(verdict.root, partition_range.partitions) == partition_range.partition
+            result.root == EVERY_ROOT
+            or partition_of(result.root, partition_range.partitions) == partition_range.partition
         )
-        return is_ours and verdict.topic is partition_range.topic
+        return is_ours and result.topic is partition_range.topic
 
-    verdicts: list[ValidationResult] = validator.validate(batch.raw_batch)
+    results: list[ValidationResult] = validator.validate(batch.raw_batch)
     return [
-        (arrived, verdict)
-        for arrived, verdict in zip(batch.raw_batch.times, verdicts, strict=True)
-        if not isinstance(verdict, Refused | Skipped) and is_in_place(verdict, batch.partition_range)
+        (arrived, result)
+        for arrived, result in zip(batch.raw_batch.times, results, strict=True)
+        if not isinstance(result, Refused | Skipped) and is_in_place(result, batch.partition_range)
     ]
 
 

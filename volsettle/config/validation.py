@@ -25,7 +25,7 @@ def convert(value: object, kind: type[T], where: str) -> T:
     except msgspec.ValidationError as error:
         fault, _, inner = str(error).partition(" - at `$")
         place = (where + inner.removesuffix("`")).lstrip(".")
-        remedy = "Correct it; docs/config.md lists every key."
+        remedy = "Correct it; docs/reference/config.md lists every key."
         if "required field `tick`" in fault:
             remedy = 'Add it, like tick = "0.25", or give a DBN definition file among the inputs.'
         raise VolsettleError(f"{place}: {fault}. {remedy}") from None
@@ -56,7 +56,7 @@ def _require_known_words(value: object, kind: inspect.Type, where: str) -> None:
             if issubclass(table, Credentials) and (secret := value.keys() & {"password", "key_password"}):
                 raise VolsettleError(
                     f"{where}.{min(secret)}: a config may not hold a secret. "
-                    "Remove it, and see docs/security.md for giving it by a file or the environment."
+                    "Remove it, and see docs/operating/security.md for giving it by a file or the environment."
                 )
             require_among(value, [*known, *NOT_FACTS] if table is Product else list(known), where)
             for key in filter(known.__contains__, value):

@@ -87,20 +87,20 @@ class MarketActivity:
 
     def take_inputs(self, records: Records) -> None:
         sample = [record for record in records[:-1] if not is_clock(record)] + list(records[-1:])
-        for record, verdict in zip(sample, validated(sample, self._validator), strict=True):
-            if isinstance(verdict, Refused):
+        for record, result in zip(sample, validated(sample, self._validator), strict=True):
+            if isinstance(result, Refused):
                 continue
-            self.event_time = max(self.event_time or 0, verdict.ts)
+            self.event_time = max(self.event_time or 0, result.ts)
             if arrival(record) >= self._last_arrival:
                 self._last_arrival = arrival(record)
                 self.looks_like_history = self._last_arrival - self.event_time > AGE_OF_HISTORY
-            if isinstance(verdict, Quote | OtcQuote | Trade) and (product := self.products.get(verdict.root)):
-                if isinstance(verdict, Quote):
-                    product.last_quote = max(product.last_quote, verdict.ts)
-                elif isinstance(verdict, OtcQuote):
-                    product.last_otc_quote = max(product.last_otc_quote, verdict.ts)
+            if isinstance(result, Quote | OtcQuote | Trade) and (product := self.products.get(result.root)):
+                if isinstance(result, Quote):
+                    product.last_quote = max(product.last_quote, result.ts)
+                elif isinstance(result, OtcQuote):
+                    product.last_otc_quote = max(product.last_otc_quote, result.ts)
                 else:
-                    product.last_trade = max(product.last_trade, verdict.ts)
+                    product.last_trade = max(product.last_trade, result.ts)
 
     def take_midpoint(self, midpoint: Midpoint) -> None:
         """These tell of a quiet product that a busy one on the same partition would hide."""

@@ -89,7 +89,7 @@ class WindowChart:
 
     def _time_of_trades(self, records: Records) -> int | None:
         # The middle one, so that a stray late message misleads nobody.
-        times = [verdict.ts for verdict in validated(records, self._validator) if not isinstance(verdict, Refused)]
+        times = [result.ts for result in validated(records, self._validator) if not isinstance(result, Refused)]
         return median_high(times) if times else None
 
 

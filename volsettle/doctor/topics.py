@@ -89,7 +89,7 @@ async def _of_missing(
     if not outcome.refused.lacks_acl:
         return Finding("topics", "problem", outcome.refused.detail, outcome.refused.remedy)
     # Kafka checks the ACL first, so it has said nothing of the settings.
-    remedy = "Have an admin create all that are missing. If Kafka refuses a setting, see docs/kafka.md."
+    remedy = "Have an admin create all that are missing. If Kafka refuses a setting, see docs/operating/kafka.md."
     commands = [admin_command("kafka-topics.sh", connection, *_creation(topic)) for topic in planned]
     return Finding("topics", "problem", outcome.refused.detail, remedy, commands)
 
