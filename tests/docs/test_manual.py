@@ -57,6 +57,13 @@ def test_the_table_of_rules_names_modules_that_exist():
     assert [module for module in modules if not (ROOT / "pipeline" / module).exists()] == []
 
 
+@pytest.mark.parametrize("page", sorted((ROOT / "docs/internals").iterdir()), ids=lambda page: page.name)
+def test_the_paths_in_the_pages_on_internals_exist(page):
+    paths = re.findall(r"`(\w+/[\w/]*(?:\.py|/))`", page.read_text().partition("## Where each rule")[0])
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_every_type_reason_and_warning_is_documented():
     record_types = [name for kind in get_args(Record) for name in get_args(kind.__annotations__["type"])]
     assert [name for name in (*TYPES, *Reason) if f"`{name}`" not in text_of("reference/messages.md")] == []

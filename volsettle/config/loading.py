@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from importlib import resources
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,6 @@ from volsettle.config.validation import NOT_FACTS, convert, require_among
 Toml = dict[str, Any]
 
 _ROOT = re.compile(r"[A-Z0-9]{1,8}")
-_SHIPPED = ("products.toml", "option_series.toml", "early_closes.toml")
 
 
 def load_config(path: Path | None = None, paths: Sequence[Path] = ()) -> Config:
@@ -86,10 +85,11 @@ def _errors_naming(path: Path) -> Iterator[None]:
 
 
 def _shipped() -> Toml:
+    """The files of the folder `data`, as one table."""
     shipped: Toml = {}
-    for name in _SHIPPED:
-        text = resources.files("volsettle.config").joinpath("data", name).read_text("utf-8")
-        shipped = _merged(shipped, tomllib.loads(text))
+    for file in sorted(resources.files("volsettle.config").joinpath("data").iterdir(), key=attrgetter("name")):
+        if file.name.endswith(".toml"):
+            shipped = _merged(shipped, tomllib.loads(file.read_text("utf-8")))
     return shipped
 
 
