@@ -1,1 +1,1 @@
-"""Messages, records and config types. Checks shape only."""
+"""The types of messages, records and config tables. They check shape only, and not meaning."""

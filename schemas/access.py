@@ -27,7 +27,10 @@ class Credentials(ConfigTable, frozen=True, kw_only=True):
 
 
 class KafkaCluster(Credentials, frozen=True):
-    """Its keys are checked against each other only once the environment and the flags have been laid over them."""
+    """How to reach one Kafka cluster.
+
+    Its keys are checked against each other only after the environment and the flags have overridden them.
+    """
 
     bootstrap: Annotated[Text | None, doc("`HOST:PORT`, or several with commas.")] = None
     protocol: Annotated[Protocol, doc("How to connect.")] = "PLAINTEXT"

@@ -18,6 +18,8 @@ _MOST_PATH_STEPS = 8
 
 
 class Mqtt(Credentials, frozen=True):
+    """How to reach the MQTT broker."""
+
     url: Annotated[str | None, doc("`mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS.")] = None
 
 
@@ -99,7 +101,7 @@ class Feed(ConfigTable, frozen=True):
 
 
 class Bridge(ConfigTable, frozen=True):
-    """`name` tells this bridge's MQTT session and Kafka offsets from another's."""
+    """The settings of `volsettle bridge`. `name` tells its MQTT session and Kafka offsets from another bridge's."""
 
     name: Annotated[
         str,

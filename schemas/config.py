@@ -63,7 +63,7 @@ class OptionTerms(ConfigTable, frozen=True):
 
 
 class ExerciseRule(ConfigTable, frozen=True):
-    """With contrary instructions, expiry waits for the deadline. Without them, it waits only for its price."""
+    """When options are exercised. Expiry waits for its price and, with contrary instructions, for the deadline."""
 
     deadline: Annotated[time, doc("When notices and instructions end each day.")] = time(19)
     contrary_instructions: Annotated[bool, doc("Whether they, and last-day notices, are taken.")] = False
@@ -177,6 +177,7 @@ def _require_chicago_seconds(name: str, *times: time) -> None:
 
 
 def require_early_close(clock: time) -> None:
+    """Raises `ValueError` unless the time is in whole seconds, has no offset, and is 17:00 at the latest."""
     _require_chicago_seconds("early_close", clock)
     if clock > ROLL:
         raise ValueError("an early close must come by 17:00, when the trade date rolls")
@@ -219,7 +220,7 @@ class Staleness(ConfigTable, frozen=True):
 
 
 class Topics(ConfigTable, frozen=True):
-    """Names and sizes. `names` gives a topic a whole name of its own, without the prefix."""
+    """The topics' names and sizes. `names` gives a topic a whole name of its own, without the prefix."""
 
     prefix: Annotated[KafkaName, doc("The start of every topic's name.")] = "volsettle."
     partitions: Annotated[int, Meta(ge=1, le=10_000), doc("The partitions of a new topic, other than `reference`.")] = (
@@ -235,6 +236,8 @@ class Topics(ConfigTable, frozen=True):
 
 
 class Kafka(KafkaCluster, frozen=True):
+    """How to reach the workers' Kafka cluster, and their consumer group."""
+
     group: Annotated[KafkaName | None, doc("The consumer group. By default, the prefix without its dot.")] = None
     session_timeout_ms: Annotated[
         int, Meta(ge=1000, le=1_800_000), doc("How long the group waits for a silent worker.")
@@ -242,6 +245,8 @@ class Kafka(KafkaCluster, frozen=True):
 
 
 class Config(ConfigTable, frozen=True):
+    """The whole configuration."""
+
     # Each product's facts, oldest first, with the trade date from which they hold.
     products: dict[str, tuple[tuple[date, Product], ...]] = field(default_factory=dict)
     profile: Annotated[Literal["2008"] | None, doc("Keeps the filings' procedures on every date.")] = None
@@ -265,9 +270,11 @@ class Config(ConfigTable, frozen=True):
 
     @property
     def group(self) -> str:
+        """The workers' consumer group: the configured one, or else one named after the topics' prefix."""
         return self.kafka.group or self.topics.prefix.strip("._-") or "volsettle"
 
     def topic_name(self, topic: Topic) -> str:
+        """The topic's full name in Kafka."""
         # Saved state belongs to one consumer group, so a second group gets a topic of its own.
         own_group = f".{self.kafka.group}" if topic is Topic.STATE and self.kafka.group else ""
         return self.topics.names.get(topic) or f"{self.topics.prefix}{topic}{own_group}"

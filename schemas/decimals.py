@@ -22,7 +22,7 @@ _NOISE_PER_TICK = Fraction(1, 10**6)
 _FINEST_TICK = 1000
 
 
-def parse_nanos(value: str | float, name: str, tick: int = _FINEST_TICK) -> Fraction:
+def parse_nanos(value: str | float, name: str, tick: Nanos = _FINEST_TICK) -> Fraction:
     """The exact value in nanos, less any float noise under a millionth of a tick."""
     text = value if isinstance(value, str) else repr(value)
     if len(text) > limits.NUMBER_CHARACTERS or _NUMBER.fullmatch(text) is None:
@@ -34,7 +34,8 @@ def parse_nanos(value: str | float, name: str, tick: int = _FINEST_TICK) -> Frac
     return Fraction(on_tick) if abs(nanos - on_tick) < tick * _NOISE_PER_TICK else nanos
 
 
-def parse_on_tick(value: str | float, name: str, tick: int) -> int:
+def parse_on_tick(value: str | float, name: str, tick: Nanos) -> Nanos:
+    """A price in nanos, refused unless it is a multiple of `tick`. `name` is what the refusal calls it."""
     # Fractions are slow, and most prices are plain text that is exactly on the tick.
     if isinstance(value, str) and (plain := _PLAIN_NUMBER.fullmatch(value)):
         exact = int(plain[1] + plain[2].ljust(9, "0"))
@@ -50,8 +51,8 @@ def parse_on_tick(value: str | float, name: str, tick: int) -> int:
     return int(nanos)
 
 
-def parse_as_given(value: str | float, name: str, tick: int = _FINEST_TICK) -> int:
-    """A figure that need not be on a tick, such as a strike or an official price."""
+def parse_as_given(value: str | float, name: str, tick: Nanos = _FINEST_TICK) -> Nanos:
+    """A figure in nanos that need not be on a tick, such as a strike or an official price."""
     nanos = parse_nanos(value, name, tick)
     if abs(nanos - round(nanos)) >= _FINEST_TICK * _NOISE_PER_TICK:
         raise Refusal(Reason.BAD_PRICE, f"The {name} {value} has more than nine decimals. Round it.")
@@ -59,36 +60,39 @@ def parse_as_given(value: str | float, name: str, tick: int = _FINEST_TICK) -> i
 
 
 @lru_cache(maxsize=256)
-def to_nanos(value: Decimal) -> int:
+def to_nanos(value: Decimal) -> Nanos:
     return int(Fraction(value) * NANO)
 
 
 def divide_half_up(dividend: int, divisor: int) -> int:
+    """The quotient to the nearest integer. A half goes up."""
     # Dividing only once, in integers, keeps a tie exact.
     return (2 * dividend + divisor) // (2 * divisor)
 
 
 def round_half_up(exact: Fraction | int, step: int) -> int:
-    """To the nearest multiple of `step`."""
+    """The nearest multiple of `step`. A half goes up."""
     return divide_half_up(exact.numerator, exact.denominator * step) * step
 
 
 def format_scaled(units: int, places: int) -> str:
-    """`units` of the last of `places` decimals, with every place shown."""
+    """`units` divided by ten to the power `places`, with every decimal shown: 1250 and 3 give "1.250"."""
     whole, fraction = divmod(abs(units), 10**places)
     return f"{'-' if units < 0 else ''}{whole}.{fraction:0{places}}"
 
 
 @lru_cache(maxsize=4096)
-def format_nanos(nanos: int) -> str:
+def format_nanos(nanos: Nanos) -> str:
+    """A figure as a decimal string, without trailing zeros."""
     return _trimmed(nanos, 9)
 
 
-def format_optional(nanos: int | None) -> str | None:
+def format_optional(nanos: Nanos | None) -> str | None:
+    """As `format_nanos`, but None stays None."""
     return None if nanos is None else format_nanos(nanos)
 
 
-def format_mean(total_nanos: int, count: int) -> str:
+def format_mean(total_nanos: Nanos, count: int) -> str:
     """A mean or VWAP, to ten decimals."""
     return format_scaled(divide_half_up(total_nanos * 10, count), 10)
 
@@ -98,7 +102,8 @@ def format_unrounded(nanos: Fraction) -> str:
     return format_mean(*nanos.as_integer_ratio())
 
 
-def format_exact_half(doubled_nanos: int) -> str:
+def format_exact_half(doubled_nanos: Nanos) -> str:
+    """Half of `doubled_nanos` as an exact decimal string, such as the midpoint from a bid plus an ask."""
     return _trimmed(doubled_nanos * 5, 10)
 
 

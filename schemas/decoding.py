@@ -1,4 +1,4 @@
-"""From a batch of bytes to messages. What each becomes depends on its own bytes alone."""
+"""Decodes a batch of JSON values into messages. Each result depends only on its own bytes, not on the batch."""
 
 import re
 from collections.abc import Sequence
@@ -20,14 +20,14 @@ _CHANGE_OF_DEPTH = {b"[": 1, b"{": 1, b"]": -1, b"}": -1}
 
 
 class Unreadable(NamedTuple):
-    """Stands in a batch for bytes that are no message."""
+    """The result of decoding bytes that are not a message, with the refusal that says why."""
 
     refusal: Refusal
     ts: None = None
 
 
 class Unread(bytes):
-    """Stands in for the value of Kafka records whose bytes could not be had, and says why. It is never JSON."""
+    """A placeholder for a Kafka value that could not be read, with the refusal that says why. It is never JSON."""
 
     refusal: Refusal
 
@@ -38,6 +38,7 @@ class Unread(bytes):
 
 
 def decode_each(raws: Sequence[bytes]) -> list[Message | Unreadable]:
+    """A message, or an `Unreadable`, for each value in order."""
     # Each level of nesting takes two bytes, so sound JSON this short is within every limit.
     if max(map(len, raws), default=0) <= 2 * limits.NESTING:
         with suppress(*_NOT_JSON):
@@ -62,7 +63,10 @@ def _decode_one(raw: bytes) -> Message | Unreadable:
 
 
 def _nests_too_deeply(raw: bytes) -> bool:
-    """The decoder's own limit is what is left of the caller's stack, so it differs between a worker and a replay."""
+    """Whether the JSON nests deeper than `limits.NESTING`.
+
+    The decoder's own limit is what is left of the caller's stack, so it would differ between a worker and a replay.
+    """
     if raw.count(b"[") + raw.count(b"{") <= limits.NESTING:
         return False
     depths = accumulate(_CHANGE_OF_DEPTH.get(token, 0) for token in _STRING_OR_BRACKET.findall(raw))

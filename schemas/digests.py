@@ -36,6 +36,7 @@ def digest_of(settings: object) -> str:
 
 
 def _plain(value: object) -> object:
+    """The settings as plain values in a fixed order, without later keys that are at their defaults."""
     match value:
         case ConfigTable():
             first = _FIRST_KEYS.get(type(value), [])

@@ -1,4 +1,4 @@
-"""The two ways in which volsettle says no."""
+"""The two kinds of error: `VolsettleError` stops the program, and `Refusal` refuses one message."""
 
 from enum import StrEnum
 

@@ -10,10 +10,12 @@ from msgspec import Meta
 
 
 def doc(text: str) -> Meta:
+    """An annotation that gives a field its description in the JSON Schema and the reference pages."""
     return Meta(description=text)
 
 
 def written_as(pattern: str, **keywords: object) -> Meta:
+    """An annotation that gives a field's JSON Schema a pattern for the whole value, and any other keywords."""
     return Meta(extra_json_schema={"pattern": f"^({pattern})$", **keywords})
 
 

@@ -40,6 +40,8 @@ Ratio = Annotated[fields.Ratio, Meta(ge=-limits.RATIO, le=limits.RATIO)]
 
 
 class _Message(Struct, tag_field="type", gc=False):
+    """The base of every message. `type` tells them apart on the wire, and `topic` is where one belongs."""
+
     topic: ClassVar[Topic]
 
 
@@ -200,6 +202,8 @@ class OptionPremium(_Message, tag="option_premium"):
 
 
 class _OfAccount(_Message):
+    """The fields of a message about one account's options in one series."""
+
     topic = Topic.POSITIONS
     ts: Timestamp
     account: Account
@@ -228,6 +232,8 @@ class ContraryInstruction(_OfAccount, tag="contrary_instruction"):
 
 
 class _SuppliedPrice(_Message):
+    """The fields of a future's price that comes as reference data."""
+
     topic = Topic.REFERENCE
     symbol: Symbol
     trade_date: TradeDate
@@ -326,6 +332,7 @@ TYPES: Final = {kind.__struct_config__.tag: kind for kind in get_args(Message)}
 
 
 def too_long() -> Refusal:
+    """The refusal of a message that is longer than `limits.MESSAGE_BYTES`."""
     return Refusal(
         Reason.OVER_LIMIT,
         f"The message is longer than the limit of {limits.MESSAGE_BYTES:,} bytes. "

@@ -9,6 +9,7 @@ class ConfigTable(Struct, frozen=True, forbid_unknown_fields=True):
     """One table of the config file."""
 
     def _require_steps(self, *names: str) -> None:
+        """Raises `ValueError` unless each named field is unset, or is a positive price of nine decimals at most."""
         for name in names:
             value = getattr(self, name)
             if value is not None and not (value.is_finite() and 0 < value < limits.PRICE and value == round(value, 9)):

@@ -22,11 +22,12 @@ _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,30}))?([
 _NANOSECONDS_PER_LAST_DIGIT: list[int] = [10 ** (9 - digits) for digits in range(10)]
 
 
-def from_datetime(moment: datetime) -> int:
+def from_datetime(moment: datetime) -> Timestamp:
     return (moment - _EPOCH) // timedelta(microseconds=1) * 1000
 
 
-def to_datetime(ts: int) -> datetime:
+def to_datetime(ts: Timestamp) -> datetime:
+    """The time in UTC, cut to whole microseconds."""
     return _EPOCH + timedelta(microseconds=ts // 1000)
 
 
@@ -37,12 +38,12 @@ EARLIEST: Final = from_datetime(datetime(FIRST_YEAR, 1, 1, tzinfo=UTC))
 END_OF_TIME: Final = from_datetime(datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC))
 
 
-def parse_ts(value: str | int | float) -> int:
-    """Read RFC 3339 with an offset, or an integer count of s, ms, µs or ns since 1970."""
+def parse_ts(value: str | int | float) -> Timestamp:
+    """The time in RFC 3339 text with an offset, or in an integer count of s, ms, µs or ns since 1970."""
     return _from_text(value) if isinstance(value, str) else _from_count(value)
 
 
-def parse_each_ts(values: Iterable[str | int | float | None]) -> list[int]:
+def parse_each_ts(values: Iterable[str | int | float | None]) -> list[Timestamp]:
     """`parse_ts` for a batch, with 0 for a value that is absent or refused.
 
     A time mostly differs from the one before only in its fraction of a second, so only that is parsed afresh.
@@ -72,21 +73,24 @@ def parse_each_ts(values: Iterable[str | int | float | None]) -> list[int]:
     return times
 
 
-def end_of_second(ts: int) -> int:
+def end_of_second(ts: Timestamp) -> Timestamp:
+    """The first whole second after `ts`."""
     return ts // SECOND * SECOND + SECOND
 
 
-def format_ts(ts: int) -> str:
+def format_ts(ts: Timestamp) -> str:
+    """The time as records give it: RFC 3339 in UTC, with nine decimals."""
     second, fraction = divmod(ts, SECOND)
     return f"{format_second(second)}.{fraction:09}Z"
 
 
 @lru_cache(maxsize=256)
 def format_second(second: int) -> str:
+    """A count of seconds since 1970 as a UTC date and time, without a fraction or a zone."""
     return f"{_EPOCH + timedelta(seconds=second):%Y-%m-%dT%H:%M:%S}"
 
 
-def _from_text(text: str) -> int:
+def _from_text(text: str) -> Timestamp:
     if text.isascii() and text.isdigit() and len(text) < 30:
         return _from_count(int(text))
     match = _RFC_3339.fullmatch(text)
@@ -103,13 +107,13 @@ def _from_text(text: str) -> int:
 
 
 @lru_cache(maxsize=256)
-def _second(clock: str, zone: str) -> int:
+def _second(clock: str, zone: str) -> Timestamp:
     if zone[-2:] >= "60" and len(zone) > 1:
         raise ValueError(zone)
     return from_datetime(datetime.fromisoformat((clock + zone).upper()))
 
 
-def _from_count(count: int | float) -> int:
+def _from_count(count: int | float) -> Timestamp:
     if isinstance(count, float) and not (count.is_integer() and abs(count) < 2**53):
         raise _bad(count, "is a floating-point number, which cannot hold a time exactly")
     for unit in (1, 1000, MILLISECOND, SECOND):

@@ -5,6 +5,8 @@ from typing import Final
 
 
 class Topic(StrEnum):
+    """A topic's short name. `Config.topic_name` gives its full name in Kafka."""
+
     REFERENCE = "reference"
     QUOTES = "quotes"
     TRADES = "trades"

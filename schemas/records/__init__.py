@@ -63,5 +63,6 @@ LATER_FIELDS = frozenset({"settings", "revision_causes", "role", "derivation"})
 
 
 def encode(record: Record) -> bytes:
+    """The record as the JSON that is published."""
     # What orjson returns keeps its whole 4 KB buffer, so it is copied to size.
     return bytes(memoryview(orjson.dumps(record)))

@@ -49,5 +49,5 @@ class OptionName:
 
 
 def record_id(*parts: object) -> str:
-    """A natural key. Colons inside a part are escaped, so two different keys never read alike."""
+    """A record's id: its parts joined by colons. Colons inside a part are escaped, so different parts never collide."""
     return ":".join(str(part).replace("%", "%25").replace(":", "%3A") for part in parts)
