@@ -9,7 +9,7 @@ from typing import Literal
 
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.events import Event, ExchangeFigures, Match, VolTrade
-from schemas.decimals import NANO, format_nanos, format_optional, to_nanos
+from schemas.decimals import NANO, Nanos, format_nanos, format_optional, to_nanos
 from schemas.records import HedgeAllocation, PremiumLeg
 from schemas.topics import Topic
 from volsettle.audit.inputs import Json, Observer
@@ -22,7 +22,10 @@ Result = Literal["match", "within_one", "different", "unresolved", "busted"]
 
 @dataclass(kw_only=True)
 class FillComparison:
-    """`difference` is ours less the exchange's: in ticks for a price, in contracts for a quantity."""
+    """One figure of a fill, ours beside the exchange's: a leg's premium, or the hedge's quantity or price.
+
+    `difference` is ours less the exchange's: in ticks for a price, in contracts for a quantity.
+    """
 
     type: Literal["fill_comparison"] = "fill_comparison"
     trade_date: date
@@ -41,6 +44,8 @@ class FillComparison:
 
 @dataclass
 class _Fill:
+    """One party's fill, with the figures that the exchange reported and the records that we published for it."""
+
     product_day: ProductDay
     match: Match
     reported: ExchangeFigures | None = None
@@ -50,6 +55,8 @@ class _Fill:
 
 
 class Fills(Observer):
+    """Collects the one-party fills in the input, and the premium legs and hedges that were published for them."""
+
     topics = (Topic.VOL_TRADES, Topic.PREMIUM_LEGS, Topic.HEDGE_ALLOCATIONS)
 
     def __init__(self, catalog: Catalog) -> None:
@@ -83,6 +90,7 @@ class Fills(Observer):
             fill.hedge = typed(record, HedgeAllocation)
 
     def comparisons(self) -> Iterator[FillComparison]:
+        """Yields a row for each figure that the exchange reported, with the fills in time order."""
         for fill in sorted(self._fills.values(), key=lambda fill: fill.match.ts):
             for row in _compare(fill, fill.reported) if fill.reported else ():
                 row.result = "busted" if fill.busted else row.result
@@ -124,7 +132,8 @@ def _compare(fill: _Fill, reported: ExchangeFigures) -> Iterator[FillComparison]
         yield row(of="hedge_price", id=hedge_id, **_figures(price, reported.hedge_price, product_day.tick))
 
 
-def _figures(ours: int | None, official: int, step: int) -> Json:
+def _figures(ours: Nanos | None, official: Nanos, step: Nanos) -> Json:
+    """The fields `ours`, `official`, `difference` and `result` of a row, with the difference counted in `step`."""
     return {
         "ours": format_optional(ours),
         "official": format_nanos(official),
@@ -134,7 +143,10 @@ def _figures(ours: int | None, official: int, step: int) -> Json:
 
 
 def _could_be_allocated(futures: int, fill: _Fill) -> bool:
-    """Rule 584 gives one of several resting orders its share rounded down, or one more."""
+    """Whether the exchange could have given this order `futures`, in a match with resting orders that we cannot see.
+
+    Rule 584 gives one of several resting orders its share rounded down, or one more.
+    """
     if not fill.match.hides_other_resting_orders:
         return False
     legs = fill.legs.values()

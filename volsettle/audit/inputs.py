@@ -15,7 +15,7 @@ from pipeline.events import EVERY_ROOT, Event
 from producers.files import ReadOptions
 from producers.files.opening import InputFiles
 from schemas.records import Record, encode
-from schemas.timestamps import FIRST_YEAR, LAST_YEAR
+from schemas.timestamps import FIRST_YEAR, LAST_YEAR, Timestamp
 from schemas.topics import INPUTS, Topic
 from volsettle.replay import Outcome, replay_inputs
 
@@ -27,46 +27,55 @@ Json = dict[str, Any]
 
 
 class Observer:
-    """Is shown the events and records of its `topics`. A record comes after the events that caused it."""
+    """The base of a check that is passed the events and records of its `topics`, by a `FileInput` or a `TopicInput`.
+
+    A record comes after the events that caused it.
+    """
 
     topics: Sequence[Topic] = ()
-    # When set, other products may be left out.
+    # The only product of interest, if there is one. An input may then leave the others out.
     root: str | None = None
 
     def start(self) -> None:
-        """Forget everything: the input is about to be shown from its beginning."""
+        """Resets the observer, because the input is about to be passed to it from the beginning."""
 
     def see_events(self, events: Sequence[Event]) -> None:
-        """Admitted events. They include repeats, and others that the engine went on to refuse."""
+        """Takes validated events. They include repeats, and others that the engine went on to refuse."""
 
     def see_record(self, record: Json) -> None:
-        """A record as it is published."""
+        """Takes one published record, as parsed JSON."""
 
 
 @dataclass
 class FileInput:
+    """Input files, which are replayed to get their events and the records that those give."""
+
     inputs: InputFiles
     catalog: Catalog
     options: ReadOptions
-    until: int | None = None
+    until: Timestamp | None = None
     on_read: Callable[[int], object] = int
-    # Of the latest run.
+    # How the latest replay ended.
     outcome: Outcome | None = None
 
     def show(self, observer: Observer) -> None:
+        """Replays the files, and passes the events and records to `observer`."""
         observer.start()
-        sink = _Relay(observer)
+        output = _Relay(observer)
         self.outcome = replay_inputs(
-            self.inputs, self.catalog, sink, self.until, self.on_read, self.options, on_events=observer.see_events
+            self.inputs, self.catalog, output, self.until, self.on_read, self.options, on_events=observer.see_events
         )
 
 
 @dataclass
 class TopicInput:
+    """The messages and the published records that the Kafka topics hold."""
+
     connection: "Connection"
     catalog: Catalog
 
     def show(self, observer: Observer) -> None:
+        """Reads the observer's topics, inputs first, and passes their events and records to it."""
         validator = Validator(self.catalog)
 
         def relay(batch: "Batch") -> None:
@@ -81,6 +90,7 @@ class TopicInput:
         self.read(sorted(observer.topics, key=lambda topic: topic not in INPUTS), relay, observer.root)
 
     def read(self, topics: Sequence[Topic], on_batch: Callable[["Batch"], None], root: str | None = None) -> None:
+        """Reads `topics` from their start, and calls `on_batch` with each batch. `root` narrows it to a product."""
         from consumers.history.topics import read_history
 
         async def read_all() -> None:
@@ -91,8 +101,11 @@ class TopicInput:
         asyncio.run(read_all())
 
 
-def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Clock]]:
-    """What a worker takes from a batch of input, each with its time of arrival."""
+def accepted(batch: "Batch", validator: Validator) -> list[tuple[Timestamp, Event | Clock]]:
+    """The events and clocks that a worker would accept from a batch of input, each with its time of arrival.
+
+    Messages that are refused or skipped, or are on the wrong topic or partition, are left out.
+    """
     from transport.kafka.topics import partition_of
 
     def is_in_place(result: Event | Clock, partition_range: "PartitionRange") -> bool:
@@ -113,7 +126,7 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[int, Event | Cl
 
 
 def as_record(value: bytes) -> Json | None:
-    """A topic can hold anything, so what has no type, id and time is passed over."""
+    """A Kafka value as a parsed record, or None unless it has a type, id and time. A topic can hold anything."""
     try:
         record = orjson.loads(value)
     except ValueError:
@@ -123,6 +136,8 @@ def as_record(value: bytes) -> Json | None:
 
 
 class _Relay:
+    """A replay's output, which passes the records of an observer's topics to that observer."""
+
     def __init__(self, observer: Observer) -> None:
         self._observer = observer
         self._topics = frozenset(observer.topics)
@@ -137,7 +152,7 @@ class _Relay:
 
 
 def has_other_settings(record: Json, trade_date: date, catalog: Catalog) -> bool:
-    """Whether the record says that it was published under other settings than the catalog's. Some say nothing."""
+    """Whether the record's settings digest differs from the catalog's. False for a record that has no digest."""
     root, settings = str(record.get("root")), record.get("settings")
     if settings is None or root not in catalog.config.products or not FIRST_YEAR <= trade_date.year <= LAST_YEAR:
         return False

@@ -7,20 +7,21 @@ from pipeline import events
 from pipeline.admission import Clock
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
-from schemas.timestamps import AGE_OF_HISTORY, MILLISECOND
+from schemas.timestamps import AGE_OF_HISTORY, MILLISECOND, Timestamp
 
 
 class Lateness:
-    """Kafka does not record a worker's watermark at each message, so this finds what could have been late.
+    """Counts the messages that may have been late, by product and trade date.
 
-    Show it `reference` first, and then each partition of each keyed input from its start.
+    Kafka does not record a worker's watermark at each message, so it is estimated from event and arrival times. Pass in
+    `reference` first, and then each partition of each keyed input from its start.
     """
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
         self._late_market: Counter[tuple[str, date]] = Counter()
-        self._references: list[tuple[int, events.Reference]] = []
+        self._references: list[tuple[Timestamp, events.Reference]] = []
         self._late_references: set[int] = set()
         self._place: object = None
         self._reached = self._references_passed = 0
@@ -28,16 +29,25 @@ class Lateness:
 
     @property
     def total(self) -> int:
+        """How many messages may have been late, over all products and trade dates."""
         return (self._late_market | self._refused_as_late).total() + len(self._late_references)
 
-    def see_too_late(self, root: str, ts: int) -> None:
-        """A worker's dead letter, which is the only sign of history that was fed to a wall clock."""
+    def see_too_late(self, root: str, ts: Timestamp) -> None:
+        """Counts a worker's `too_late` dead letter.
+
+        That is the only sign that old messages were fed to a worker that runs on the wall clock.
+        """
         self._refused_as_late[root, self._catalog.calendar.trade_date(ts)] += 1
 
-    def see_reference(self, arrived: int, event: events.Reference) -> None:
+    def see_reference(self, arrived: Timestamp, event: events.Reference) -> None:
+        """Keeps a reference event, to be checked against the watermark of each partition that follows."""
         self._references.append((arrived, event))
 
-    def see_market(self, place: object, arrived: int, event: Event | Clock) -> None:
+    def see_market(self, place: object, arrived: Timestamp, event: Event | Clock) -> None:
+        """Counts a keyed input's event if it may have been late, and advances the estimated watermark.
+
+        `place` identifies the event's topic and partition. When it changes, the estimate starts afresh.
+        """
         if place != self._place:
             self.end_partition()
             self._place = place
@@ -51,11 +61,16 @@ class Lateness:
             self._reached = max(self._reached, event.ts - self._max_delay)
 
     def end_partition(self) -> None:
+        """Checks the remaining reference events against this partition's last watermark, and resets the watermark."""
         self._pass_references_before(None)
         self._reached = self._references_passed = 0
 
     def counts(self) -> Counter[tuple[str, date]]:
-        """By root and trade date. Reference data may matter to any root, on its own day and the next."""
+        """The messages that may have been late, by root and trade date.
+
+        Reference data may matter to any product, so it counts under `EVERY_ROOT`. A supplied price counts on the next
+        business day too.
+        """
         counts, calendar = self._late_market | self._refused_as_late, self._catalog.calendar
         for number in self._late_references:
             _, event = self._references[number]
@@ -64,7 +79,8 @@ class Lateness:
                 counts[EVERY_ROOT, calendar.next_business_day(event.trade_date)] += 1
         return counts
 
-    def _pass_references_before(self, arrived: int | None) -> None:
+    def _pass_references_before(self, arrived: Timestamp | None) -> None:
+        """Checks for lateness the reference events that arrived before `arrived`, or with None all that remain."""
         while self._references_passed < len(self._references):
             came_at, event = self._references[self._references_passed]
             if arrived is not None and came_at >= arrived:

@@ -10,8 +10,9 @@ from typing import Literal, NamedTuple
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import format_month
 from pipeline.events import Event, SuppliedPrice
-from schemas.decimals import format_nanos
+from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
+from schemas.timestamps import Timestamp
 from schemas.topics import Topic
 from volsettle.audit.inputs import Json, Observer
 from volsettle.explain.lookup import PRICES
@@ -26,7 +27,10 @@ _KIND_OF = {"official_settlement": "settlement", "official_fixing": "fixing"}
 
 @dataclass(kw_only=True)
 class PriceComparison:
-    """`ticks` is ours less the official price. A contract of which we have no record is in no `group`."""
+    """One contract's settlement or fixing on one trade date, ours beside the official one.
+
+    `ticks` is ours less the official price. A contract of which we have no record is in no `group`.
+    """
 
     type: Literal["price_comparison"] = "price_comparison"
     trade_date: date
@@ -47,6 +51,8 @@ class PriceComparison:
 
 
 class _Key(NamedTuple):
+    """Identifies one price: a contract's settlement or fixing on a trade date. Rows are sorted by it."""
+
     trade_date: date
     root: str
     kind: str
@@ -55,7 +61,7 @@ class _Key(NamedTuple):
 
 
 class PriceReconciler(Observer):
-    """Keeps one price a contract and day from each side: our last revision, and the last official word."""
+    """Collects both prices of each contract and trade date: our last revision, and the latest official price."""
 
     topics = (Topic.REFERENCE, Topic.SETTLEMENTS)
 
@@ -63,7 +69,7 @@ class PriceReconciler(Observer):
         self._catalog = catalog
 
     def start(self) -> None:
-        self.official: dict[_Key, tuple[int, int]] = {}
+        self.official: dict[_Key, tuple[Timestamp, Nanos]] = {}
         self._ours: dict[_Key, Settlement] = {}
         self._leads: dict[tuple[str, str], str | None] = {}
 
@@ -87,6 +93,7 @@ class PriceReconciler(Observer):
             self._ours[key] = ours
 
     def comparisons(self) -> Iterator[PriceComparison]:
+        """Yields a row for each price that either side has, by trade date, root, kind and month."""
         leading = Counter(
             (ours.root, str(ours.trade_date))
             for ours in self._ours.values()
@@ -120,12 +127,13 @@ class PriceReconciler(Observer):
     def _group(self, ours: Settlement, leading: Counter[tuple[str, str]]) -> Group:
         if ours.type == "fixing":
             return "fixing"
-        # Of the first release's records, only the indicative ones tell which of several own-market months led.
+        # Of the first release's records, only the indicative ones tell the lead month, if several months were
+        # each settled from their own trades and quotes.
         day = ours.root, str(ours.trade_date)
         role = role_of(ours, self._leads.get(day, "") if leading[day] > 1 else None)
         return "lead" if role == "lead" else "expiring" if role == "expiring" else "back"
 
 
-def in_ticks(difference: int, tick: int) -> str:
-    """An official price is taken as given, so the difference can be a part of a tick."""
+def in_ticks(difference: Nanos, tick: Nanos) -> str:
+    """A price difference as a decimal number of ticks. It can be fractional: an official price may be off the tick."""
     return format_nanos(round(Fraction(difference, tick) * 10**9))

@@ -1,4 +1,4 @@
-"""Works the input topics through again, in time order, and compares the result with what was published."""
+"""Replays the input topics in time order, and compares the result with what was published."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
 from schemas.errors import Reason, Refusal
 from schemas.records import LATER_FIELDS, DeadLetter, Record, encode
-from schemas.timestamps import END_OF_TIME, format_ts, parse_ts
+from schemas.timestamps import END_OF_TIME, Timestamp, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.topics import partition_of
 from volsettle.audit.disk_sort import Pair, Scratch
@@ -28,7 +28,10 @@ Cause = Literal["settings_changed", "late_input", "input_removed", "output_remov
 
 @dataclass(kw_only=True)
 class Difference:
-    """`missing` was recomputed but not published; `extra` is the reverse. `fields` holds those that changed."""
+    """A record on which the output topics and the recomputation disagree.
+
+    `missing` was recomputed but not published; `extra` is the reverse. `fields` holds those that changed.
+    """
 
     type: Literal["difference"] = "difference"
     kind: Literal["missing", "extra", "changed"]
@@ -39,6 +42,8 @@ class Difference:
 
 @dataclass(kw_only=True)
 class Summary:
+    """The totals of a recomputation, and the facts that may account for its differences."""
+
     type: Literal["replay_summary"] = "replay_summary"
     trade_date: date | None
     published: int = 0
@@ -60,7 +65,10 @@ class Summary:
 
 
 class Recomputation:
-    """Dead letters are not compared: they depend on when a message came, and `feed` writes some itself."""
+    """One replay of the input topics, compared with the output topics for one trade date or for all.
+
+    Dead letters are not compared: they depend on when a message came, and `feed` writes some itself.
+    """
 
     def __init__(self, source: TopicInput, trade_date: date | None, scratch: Scratch) -> None:
         self._source = source
@@ -79,7 +87,7 @@ class Recomputation:
         self.summary = Summary(trade_date=trade_date, trimmed_topics=[], open_windows=[], other_settings=[])
 
     def differences(self) -> Iterator[Difference]:
-        """The summary is complete once these are used up."""
+        """Reads the topics, replays the input and yields each difference. `summary` is complete after the last."""
         self._source.read((*INPUTS, *OUTPUTS), self._take)
         self._lateness.end_partition()
         self._late = self._lateness.counts()
@@ -168,13 +176,17 @@ class Recomputation:
         self.summary.recomputed += len(kept)
         self._scratch.add_recomputed(kept)
 
-    def _day_of(self, trade_date: object, ts: int) -> date:
+    def _day_of(self, trade_date: object, ts: Timestamp) -> date:
+        """A record's trade date: the one that it states, or else the one in which `ts` falls."""
         with suppress(ValueError):
             return date.fromisoformat(str(trade_date))
         return self._calendar.trade_date(ts)
 
     def _describe(self, pair: Pair) -> Difference | None:
-        """None if the figures agree, and the published record only names other settings or lacks a later field."""
+        """The difference between a pair's records, with its possible causes.
+
+        None if the figures agree, and the published record only names other settings or lacks a later field.
+        """
         published, recomputed = (orjson.loads(body or b"{}") for body in pair)
         record = published or recomputed
         root, day = str(record.get("root")), self._day_of(record.get("trade_date"), parse_ts(record["ts"]))
@@ -202,12 +214,15 @@ class Recomputation:
         )
 
 
-def _is_due(event: Event, until: int) -> bool:
-    """Reference data without a time of its own does not show that the market went on until then."""
+def _is_due(event: Event, until: Timestamp) -> bool:
+    """Whether to apply the event in a replay that ends at `until`. Only later reference data is left out.
+
+    Such data has no time of its own, so it does not show that the market went on until the time given to it.
+    """
     return event.ts < until or not isinstance(event, events.Reference)
 
 
-def _time_of(record: Json) -> int | None:
+def _time_of(record: Json) -> Timestamp | None:
     try:
         return parse_ts(record["ts"])
     except Refusal:

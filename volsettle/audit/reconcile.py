@@ -19,7 +19,7 @@ _DISAGREEING = ("different", "unresolved")
 
 @dataclass(kw_only=True)
 class MatchRate:
-    """An official figure that we could not price counts against the rate."""
+    """How many of one group's official figures ours agree with. One that we could not price counts against the rate."""
 
     type: Literal["match_rate"] = "match_rate"
     group: str
@@ -30,13 +30,16 @@ class MatchRate:
 
 @dataclass
 class Reconciliation:
+    """The result of `reconcile`: every price and fill compared, and a count of the refused messages."""
+
     prices: list[PriceComparison]
     fills: list[FillComparison]
-    # Dead letters by reason. Those on Kafka are the worker's affair, and are not counted.
+    # Dead letters by reason. They are counted only for files: on Kafka, the workers report their own.
     refused: Counter[str]
 
     @property
     def rates(self) -> list[MatchRate]:
+        """The match rate of each group in which something was compared."""
         results = [(row.group, row.result) for row in self.prices if row.official is not None]
         tally: Counter[tuple[str | None, str]] = Counter([*results, *((row.of, row.result) for row in self.fills)])
         rates = []
@@ -50,11 +53,14 @@ class Reconciliation:
 
     @property
     def is_clean(self) -> bool:
+        """Whether something was compared, no message was refused, and no row is different or unresolved."""
         rows: list[PriceComparison | FillComparison] = [*self.prices, *self.fills]
         return bool(self.rates) and not self.refused and not any(row.result in _DISAGREEING for row in rows)
 
 
 class _Both(Observer):
+    """Passes the input to the price check and the fill check in one reading, and counts dead letters by reason."""
+
     def __init__(self, prices: PriceReconciler, fills: Fills, *, counts_refusals: bool) -> None:
         self._parts = (prices, fills)
         self.topics = [*prices.topics, *fills.topics, *[Topic.DEAD_LETTERS] * counts_refusals]
@@ -77,6 +83,7 @@ class _Both(Observer):
 
 
 def reconcile(source: FileInput | TopicInput) -> Reconciliation:
+    """Compares our settlements, fixings, premiums and hedges with the exchange's figures in the same input."""
     prices, fills = PriceReconciler(source.catalog), Fills(source.catalog)
     both = _Both(prices, fills, counts_refusals=isinstance(source, FileInput))
     source.show(both)
