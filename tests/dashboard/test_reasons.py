@@ -72,9 +72,9 @@ def latest_close(*messages, until="16:00:00", config="", form=dict):
 )
 def test_the_reason_is_given_in_words(messages, config, verdicts, expected):
     lead, older = (latest_close(*messages, config=config, form=form).lead for form in (dict, as_first_released))
-    assert [words.verdict(attempt, lead) for attempt in lead.derivation.attempts] == verdicts
+    assert [words.outcome_label(attempt, lead) for attempt in lead.derivation.attempts] == verdicts
     assert expected in " ".join(words.reasons(lead, lead.derivation))
-    assert [words.verdict(attempt, older) for attempt in derivation_of(older).attempts] == verdicts
+    assert [words.outcome_label(attempt, older) for attempt in derivation_of(older).attempts] == verdicts
     assert (lead.price or "none is invented") in " ".join(words.reasons(older, derivation_of(older)))
 
 

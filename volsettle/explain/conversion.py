@@ -1,4 +1,4 @@
-"""Rule 584, step by step. A match's legs hold every input, so no message is read again."""
+"""Explains a match's conversion under Rule 584. Its premium legs hold every input, so no message is read again."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -8,12 +8,12 @@ from pipeline.conversion.hedge import WHOLE_DELTA, allocate_futures, format_delt
 from pipeline.conversion.pricing import Pricing, price_match
 from pipeline.conversion.underlying import ConversionInputs, midpoint_on_tick
 from pipeline.conversion.valuing import value_exactly
-from pipeline.events import Leg, Match, OptionInstrument, Party, Quote
+from pipeline.events import Leg, Match, Month, OptionInstrument, Party, Quote
 from pipeline.reference.store import InterestRate
 from schemas.decimals import NANO, PAR, format_exact_half, format_nanos, format_unrounded
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg
-from schemas.timestamps import parse_ts
+from schemas.timestamps import Timestamp, parse_ts
 from volsettle.audit.inputs import Json
 from volsettle.explain.steps import (
     Explanation,
@@ -31,7 +31,10 @@ _FILINGS_COLUMNS = ("Delta", "Delta x QTY", "Rounding Down", "Residual", "Total 
 
 
 def explain_match(asked: Json | None, related: Sequence[Json], catalog: Catalog) -> Explanation:
-    """One leg or hedge, or with none `asked` the whole match."""
+    """Explains the premium leg or hedge `asked`, or with None the whole match. `related` holds the match's records.
+
+    The match is priced again under the catalog's config, and a premium that comes out otherwise is a disagreement.
+    """
     booked = [record for record in related if not record.get("reverses")]
     legs = [typed(record, PremiumLeg) for record in booked if record["type"] == "premium_leg"]
     hedges = [typed(record, HedgeAllocation) for record in booked if record["type"] == "hedge_allocation"]
@@ -85,6 +88,7 @@ def _summary(asked: Json | None, leg: PremiumLeg) -> str:
 
 
 def _rebuilt(own: list[PremiumLeg], product_day: ProductDay) -> Match:
+    """The match as far as one order's premium legs tell it, which is enough to price it again."""
     first = own[0]
     legs = tuple(Leg(leg.right, nanos(leg.strike), leg.ratio) for leg in own)
     instrument = OptionInstrument(month_named(first.underlying, product_day), first.expiry, first.style, legs)
@@ -93,6 +97,7 @@ def _rebuilt(own: list[PremiumLeg], product_day: ProductDay) -> Match:
 
 
 def _market(leg: PremiumLeg) -> ConversionInputs:
+    """The underlying price and the interest rate that the leg was priced with."""
     return ConversionInputs(
         nanos(leg.underlying_price), None, None, InterestRate(nanos(leg.rate), leg.rate_source, leg.rate_date)
     )
@@ -133,7 +138,8 @@ def _underlying(leg: PremiumLeg, product_day: ProductDay) -> Step:
     return Step("Underlying price", "Rule 584, step 1, Tier 1", lines)
 
 
-def _why_basis(basis: int, ts: int, product_day: ProductDay) -> str:
+def _why_basis(basis: Month, ts: Timestamp, product_day: ProductDay) -> str:
+    """Why this future's quote gave the underlying price, as a clause."""
     if product_day.product.options and product_day.product.options.basis == "own":
         return "the option's own future"
     front = product_day.front_month(ts)
@@ -181,6 +187,7 @@ def _net_delta(own: list[PremiumLeg], pricing: Pricing) -> Step:
 
 
 def _allocation_table(resting: list[PremiumLeg], net_delta: int) -> Step:
+    """The step that shares the hedge's futures among the resting orders, with the columns of the filing's table."""
     quantities, delta = [_order_qty(leg) for leg in resting], _delta_times(net_delta, 1)
     futures = allocate_futures(net_delta, quantities)
     floors = [abs(net_delta) * qty // WHOLE_DELTA for qty in quantities]
@@ -201,6 +208,7 @@ def _allocation_table(resting: list[PremiumLeg], net_delta: int) -> Step:
 
 
 def _one_party(leg: PremiumLeg, hedge: HedgeAllocation | None, net_delta: int) -> Step:
+    """The step that gives one order's futures, for a fill whose other parties are unknown."""
     # Fills of one match that are stamped apart can see different quotes.
     qty, net_delta = _order_qty(leg), int(Fraction(hedge.net_delta) * WHOLE_DELTA) if hedge else net_delta
     product = f"{_delta_times(net_delta, 1)} × {qty} = {_delta_times(net_delta, qty)}"
@@ -213,6 +221,7 @@ def _one_party(leg: PremiumLeg, hedge: HedgeAllocation | None, net_delta: int) -
 
 
 def _delta_times(net_delta: int, qty: int) -> str:
+    """The unsigned net delta times `qty`, as a decimal number of futures."""
     return format_nanos(int(Fraction(abs(net_delta) * qty, WHOLE_DELTA) * NANO))
 
 

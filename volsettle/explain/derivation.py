@@ -20,6 +20,7 @@ def reasons(record: Settlement, derivation: Derivation) -> list[str]:
 
 
 def deciding(derivation: Derivation) -> Attempt | None:
+    """The attempt that gave the price, or None if none did."""
     return next((attempt for attempt in derivation.attempts if attempt.outcome == "decided"), None)
 
 
@@ -38,7 +39,7 @@ def conclusion(attempt: Attempt, record: Settlement) -> str:
     return f"So {name} {'leads' if record.status == 'indicative' else 'decides'}: {attempt.finding}."
 
 
-def verdict(attempt: Attempt, record: Settlement) -> str:
+def outcome_label(attempt: Attempt, record: Settlement) -> str:
     """What came of an attempt, in a word or two."""
     if attempt.outcome != "decided":
         return _capitalized(attempt.outcome.replace("_", " "))
@@ -51,6 +52,7 @@ def figures_in_words(attempt: Attempt) -> str:
 
 
 def rounding_in_words(rounding: Rounding) -> str:
+    """One rounding to the tick as a sentence, which for a half tick says which way it went."""
     if rounding.half is None:
         return f"To the nearest tick, that is {rounding.price}."
     way = "up" if rounding.prior is None else f"toward the prior settlement, {rounding.prior}"
@@ -58,6 +60,7 @@ def rounding_in_words(rounding: Rounding) -> str:
 
 
 def no_price(record: Settlement) -> str:
+    """The sentences for a record that no tier could price."""
     ending = (
         "There is no price yet." if record.status == "indicative" else "No tier gives a price, and none is invented."
     )
@@ -65,6 +68,7 @@ def no_price(record: Settlement) -> str:
 
 
 def override_in_words(record: Settlement) -> str:
+    """Who overrode the price, what it replaced and why, as a sentence."""
     replaced = f"{record.computed_price} by {record.computed_method}" if record.computed_price else "no price"
     return f"{record.by} set {record.price} in place of {replaced}, saying: {record.reason}"
 

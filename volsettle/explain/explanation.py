@@ -1,4 +1,4 @@
-"""How one record came about, step by step."""
+"""The entry point of `volsettle explain`: finds a record, and explains it as its type requires."""
 
 from datetime import date
 
@@ -32,6 +32,7 @@ _RULES = {
 
 
 def explain(wanted: str, source: FileInput | TopicInput) -> Explanation:
+    """Explains the record or match that `wanted` names. It may be a record's id, a trade id or a symbol."""
     finder = Finder(wanted)
     source.show(finder)
     record, related = finder.found()
@@ -47,6 +48,7 @@ def explain(wanted: str, source: FileInput | TopicInput) -> Explanation:
 
 
 def _other_settings(record: Json, catalog: Catalog) -> list[str]:
+    """A sentence to say that the record was published under other settings than the catalog's, if it was."""
     if not has_other_settings(record, date.fromisoformat(record["trade_date"]), catalog):
         return []
     return [
@@ -56,6 +58,7 @@ def _other_settings(record: Json, catalog: Catalog) -> list[str]:
 
 
 def _by_its_fields(record: Json) -> Explanation:
+    """The explanation of a record that has no working to show: its meaning, its rule and a table of its fields."""
     rule, meaning = _RULES.get(record["type"], ("", "This version of volsettle does not know the record's type."))
     fields = [
         (name, orjson.dumps(value).decode() if isinstance(value, dict | list) else value)

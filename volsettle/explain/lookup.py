@@ -20,13 +20,18 @@ _LISTED = 10
 
 
 class Found(NamedTuple):
-    """With no `record`, a whole match is meant. `related` holds its match, or its product's prices of the day."""
+    """The result of a search. With no `record`, a whole match is meant.
+
+    `related` holds the records of the same match, or prices of the same product and trade date.
+    """
 
     record: Json | None
     related: list[Json]
 
 
 class Finder(Observer):
+    """Searches the published records for an id, a trade id or a symbol, and keeps similar names to suggest."""
+
     def __init__(self, wanted: str) -> None:
         self._wanted = wanted
         self._family = _family(wanted)
@@ -59,6 +64,7 @@ class Finder(Observer):
             self._consider(record["id"], record.get("trade_id"), record.get("symbol") if is_price else None)
 
     def found(self) -> Found:
+        """What the search found. Raises `VolsettleError`, with candidates, if the name is unknown or ambiguous."""
         if self._exact is not None:
             return Found(self._exact, self._related)
         matches = {(each["root"], each["trade_date"]): each for each in reversed(self._of_trade)}
@@ -80,7 +86,10 @@ class Finder(Observer):
         raise VolsettleError(f"No record is known as {quoted(self._wanted)}. {remedy}")
 
     def _consider(self, *names: object) -> None:
-        """difflib is too slow for every id, so a cheap measure picks the few that it will rank."""
+        """Keeps the names most like the wanted one, as suggestions in case it is not found.
+
+        difflib is too slow for every id, so shared pairs of letters pick the few that it will rank.
+        """
         for name in names:
             if isinstance(name, str) and name not in self._likeness:
                 pairs = _letter_pairs(name)

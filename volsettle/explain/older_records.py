@@ -69,6 +69,7 @@ def _computed(record: Settlement) -> tuple[str | None, str | None]:
 
 
 def _three_tiers(record: Settlement, method: str | None) -> list[Attempt]:
+    """The attempts of Rule 813.6's three tiers, with the outcomes that the deciding `method` implies."""
     deciding = {"vwap": 1, "midpoint": 2, "synthetic": 3}.get(method or "", 4)
     outcomes: list[Outcome] = [
         "not_enough" if tier < deciding else "decided" if tier == deciding else "not_needed" for tier in (1, 2, 3)
@@ -119,6 +120,7 @@ def _vwap(record: Settlement, symbol: str | None, outcome: Outcome) -> Attempt:
 
 
 def _unnumbered(record: Settlement, method: str, price: str | None) -> Attempt:
+    """The deciding attempt of a method that has no tier number."""
     title, rule, finding = _UNNUMBERED[method]
     attempt = Attempt(
         method=method,
@@ -152,7 +154,11 @@ def _unnumbered(record: Settlement, method: str, price: str | None) -> Attempt:
 
 
 def _roundings(record: Settlement, exact: str | None, price: str | None) -> list[Rounding]:
-    """The way to the published price. Ten decimals can look like a half that was none, so a half must fit the price."""
+    """The rounding from `exact` to the published price, in a list that is empty if either is unknown.
+
+    A figure of ten decimals can look like a half tick without being one. So it is reported as a half only if the price
+    lies on the side to which a half would have gone.
+    """
     if exact is None or price is None:
         return []
     rounding, above = Rounding(exact=exact, tick=record.tick, price=price, half=None), Fraction(price) - Fraction(exact)

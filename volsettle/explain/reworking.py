@@ -94,7 +94,7 @@ def disagreements(recorded: Derivation, reworked: Derivation) -> list[str]:
 
 
 def _settled_at(month: Month, price: Nanos | None, window: str) -> engine.Derivation:
-    """Another month as the tiers are shown it, with the price that the record says it had."""
+    """A stand-in derivation of another month, which gives the tiers the price that the record says it had."""
     attempt = engine.Attempt(method="", title="", rule="", finding="", outcome="decided", price=price)
     return engine.Derivation(month, "lead", window, attempts=(attempt,))
 

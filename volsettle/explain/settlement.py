@@ -79,7 +79,7 @@ def _lead_month(record: Settlement, derivation: Derivation) -> list[Step]:
 
 
 def _attempt(attempt: Attempt, record: Settlement, gathered: WindowInput | None) -> Iterator[Step]:
-    """An attempt's step. One table of its evidence stands in that step, and several come before it."""
+    """Yields an attempt's steps. A single table of evidence goes inside its step, and several go before it."""
     step = Step(words.heading(attempt), attempt.rule, [*attempt.working, words.conclusion(attempt, record)])
     tables = [gathered.table(each) for each in attempt.evidence] if gathered else []
     if len(attempt.rests_on) > 1:

@@ -10,10 +10,11 @@ import msgspec
 from pipeline.contracts.calendar import time_of_day
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.symbols import parse_symbol
-from schemas.decimals import to_nanos
+from pipeline.events import Month
+from schemas.decimals import Nanos, to_nanos
 from schemas.errors import VolsettleError, quoted
 from schemas.records import PremiumLeg, Settlement
-from schemas.timestamps import parse_ts
+from schemas.timestamps import Timestamp, parse_ts
 
 T = TypeVar("T")
 
@@ -36,6 +37,8 @@ _CAVEATS = {
 
 @dataclass
 class Step:
+    """One section of an explanation: a title, the rule that it applies, its sentences and perhaps a table."""
+
     title: str
     rule: str
     lines: list[str]
@@ -45,6 +48,8 @@ class Step:
 
 @dataclass(kw_only=True)
 class Explanation:
+    """How a record or a match came about: a summary, the steps, and the published records that it explains."""
+
     type: str = "explanation"
     id: str
     summary: str
@@ -55,6 +60,7 @@ class Explanation:
 
 
 def typed(record: dict[str, Any], kind: type[T]) -> T:
+    """Converts a parsed record to the class `kind`. Raises `VolsettleError` if it does not fit."""
     try:
         return msgspec.convert(record, kind)
     except msgspec.ValidationError as error:
@@ -65,24 +71,28 @@ def typed(record: dict[str, Any], kind: type[T]) -> T:
 
 
 def product_day_of(record: PremiumLeg | Settlement, catalog: Catalog) -> ProductDay:
+    """The record's product on its trade date. Raises `VolsettleError` if the product is not configured."""
     if record.root not in catalog.config.products:
         raise VolsettleError(f"{quoted(record.root)} is not configured. Give the --config that the workers run with.")
     return catalog.product_day(record.root, record.trade_date)
 
 
-def month_named(symbol: str, product_day: ProductDay) -> int:
+def month_named(symbol: str, product_day: ProductDay) -> Month:
+    """The contract month that a future's symbol means on this trade date."""
     return product_day.resolve(parse_symbol(symbol))
 
 
-def nanos(figure: str) -> int:
+def nanos(figure: str) -> Nanos:
+    """A record's decimal string in nanos."""
     return to_nanos(Decimal(figure))
 
 
-def clock(ts: int | str) -> str:
+def clock(ts: Timestamp | str) -> str:
     """Chicago's time of day, from nanoseconds or from a record's text."""
     return time_of_day(parse_ts(ts))
 
 
 def warning_steps(warnings: Iterable[str]) -> list[Step]:
+    """One step that explains each distinct warning code, or no step if there are none."""
     lines = [f"{code}: {_CAVEATS.get(code, 'see the documentation')}." for code in dict.fromkeys(warnings)]
     return [Step("Warnings", "", lines)] if lines else []

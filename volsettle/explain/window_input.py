@@ -24,7 +24,7 @@ Row = tuple[object, ...]
 
 @dataclass
 class _Print:
-    """A trade as it came, and what became of it."""
+    """A trade in a window, with whether it counted toward the record and when it was busted."""
 
     trade: Trade
     counts: bool
@@ -32,6 +32,7 @@ class _Print:
 
     @property
     def note(self) -> str | None:
+        """The remark for the trade's row, if it was not a Globex sale or was busted."""
         if not self.trade.is_sale:
             return "not counted: not a Globex sale"
         if self.busted_at is None:
@@ -46,7 +47,7 @@ class WindowInput(Observer):
 
     product_day: ProductDay
     catalog: Catalog
-    # By name, each window's rule and its nanoseconds.
+    # By name, each window's rule and its span of event time.
     wanted: Mapping[str, tuple[WindowRule, range]]
     until: Timestamp
     busts_before: Timestamp
@@ -72,7 +73,7 @@ class WindowInput(Observer):
             if event.root != product_day.root or not self._day_start <= event.ts < product_day.end:
                 continue
             if isinstance(event, Trade | TradeBust):
-                # What the index refuses here was a dead letter there.
+                # A trade or bust that the index refuses was a dead letter in the engine too, so it did not count.
                 with suppress(Refusal):
                     self._see_trade(event)
             elif isinstance(event, Quote) and event.ts < self.until:
@@ -120,7 +121,10 @@ class WindowInput(Observer):
         return any(window.start <= ts < window.end for window in self.windows.values())
 
     def _follow_session(self, session: Session) -> None:
-        """A day that is opened or closed before it begins moves the start of the next trade date."""
+        """Applies a `session` message that came before its trade date began.
+
+        Opening or closing a day in advance moves the start of the next trade date.
+        """
         begins, _ = self._schedule.calendar.span(session.trade_date)
         if session.product in (None, self.product_day.root) and session.ts < begins:
             self._schedule.amend(session)

@@ -14,8 +14,9 @@ from volsettle.explain.older_records import derivation_of
 from volsettle.explain.steps import clock, warning_steps
 
 
-def close_view(close: PublishedDay, window: WindowChart) -> Json:
-    lead = close.lead
+def close_view(day: PublishedDay, window: WindowChart) -> Json:
+    """The section for one product's window: the lead month's tiers, trades and samples, and every month's prices."""
+    lead = day.lead
     assert lead is not None
     derivation = derivation_of(lead)
     until = min(parse_ts(lead.ts), window.span.stop)
@@ -39,8 +40,8 @@ def close_view(close: PublishedDay, window: WindowChart) -> Json:
         "why": words.reasons(lead, derivation),
         "warnings": [line for step in warning_steps(lead.warnings) for line in step.lines],
         "trades": trades,
-        "seconds": list(_seconds(close, window)),
-        "prices": [_price(record, record is each[-1]) for each in close.prices.values() for record in each],
+        "seconds": list(_seconds(day, window)),
+        "prices": [_price(record, record is each[-1]) for each in day.prices.values() for record in each],
     }
 
 
@@ -49,14 +50,17 @@ def _tier(attempt: Attempt, record: Settlement) -> Json:
         "title": words.heading(attempt),
         "value": words.as_decimal(attempt.exact),
         "evidence": words.figures_in_words(attempt),
-        "verdict": words.verdict(attempt, record),
+        "verdict": words.outcome_label(attempt, record),
     }
 
 
-def _seconds(close: PublishedDay, window: WindowChart) -> Iterator[Json]:
-    """The window as each second ended. The last second has no indicative record: the first final stands for it."""
-    records = {parse_ts(ts): record for ts, record in close.seconds.items() if record.symbol == window.symbol}
-    if revisions := close.revisions:
+def _seconds(day: PublishedDay, window: WindowChart) -> Iterator[Json]:
+    """Yields a point of the chart for the end of each second of the window.
+
+    The last second has no indicative record, so the first final record stands for it.
+    """
+    records = {parse_ts(ts): record for ts, record in day.seconds.items() if record.symbol == window.symbol}
+    if revisions := day.revisions:
         records[window.span.stop] = revisions[0]
     mid, samples, quoted_at = None, 0, None
     for ts, record in sorted(records.items()):
@@ -76,7 +80,10 @@ def _seconds(close: PublishedDay, window: WindowChart) -> Iterator[Json]:
 
 
 def _carried_in(record: Settlement, window: WindowChart) -> str | None:
-    """A book from before the window has no midpoint record in it, but until it changes it is its own mean."""
+    """The midpoint of a book that was last quoted before the window, or None for any other book.
+
+    No midpoint record in the window gives it. But while the book is unchanged, it equals the mean midpoint.
+    """
     if record.midpoint_average and record.last_quote_ts and parse_ts(record.last_quote_ts) < window.span.start:
         return record.midpoint_average.rstrip("0").removesuffix(".")
     return None
