@@ -1,6 +1,7 @@
-"""A live, read-only page of the topics.
+"""A live, read-only web page of the topics.
 
-`poller` keeps a `Picture` of them while a browser is connected, `views` turn it into JSON, and `routes` send that.
+`poller` keeps a `DashboardModel` current while a browser is connected, `views` turn it into JSON, and `routes` send
+that.
 """
 
 from volsettle.dashboard.routes import dashboard, serve_alone

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict, deque
 from consumers.history.sampler import NewRecords
 from schemas.errors import Reason
 from schemas.records import DeadLetter
-from schemas.timestamps import DAY
+from schemas.timestamps import DAY, Timestamp
 from volsettle.dashboard.decoding import arrival, decoded
 
 _EXAMPLES = 3
@@ -13,15 +13,18 @@ _MINUTE = DAY // 1440
 
 
 class DeadLetterCounts:
-    """They go by when they were published, since a refused message may have no time of its own."""
+    """Counts of dead letters by reason, with the latest few of each as examples.
+
+    They are timed by when they were published, since a refused message may have no time of its own.
+    """
 
     def __init__(self) -> None:
         self.examples: defaultdict[Reason, deque[DeadLetter]] = defaultdict(lambda: deque(maxlen=_EXAMPLES))
         self._by_minute: Counter[tuple[int, Reason]] = Counter()
         self._passed_over_at = 0
 
-    def take(self, news: list[NewRecords]) -> None:
-        for records, passed_over in news:
+    def take(self, new_records: list[NewRecords]) -> None:
+        for records, passed_over in new_records:
             if records and passed_over:
                 self._passed_over_at = max(self._passed_over_at, arrival(records[0]))
             for record in records:
@@ -29,7 +32,8 @@ class DeadLetterCounts:
                     self._by_minute[arrival(record) // _MINUTE, letter.reason] += 1
                     self.examples[letter.reason].append(letter)
 
-    def counts(self, wall_clock: int) -> Counter[Reason]:
+    def counts(self, wall_clock: Timestamp) -> Counter[Reason]:
+        """The counts for the 24 hours before `wall_clock`. Older ones are dropped for good."""
         counts: Counter[Reason] = Counter()
         for (minute, reason), count in list(self._by_minute.items()):
             if minute * _MINUTE < wall_clock - DAY:
@@ -38,6 +42,6 @@ class DeadLetterCounts:
                 counts[reason] += count
         return counts
 
-    def has_more(self, wall_clock: int) -> bool:
-        """Whether some were passed over that belong in the counts."""
+    def has_more(self, wall_clock: Timestamp) -> bool:
+        """Whether the counts may be too low, because the sampler passed over dead letters in the last 24 hours."""
         return self._passed_over_at > wall_clock - DAY

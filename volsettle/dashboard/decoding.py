@@ -8,13 +8,14 @@ import msgspec
 from consumers.history.sampler import Records
 from schemas.errors import Refusal
 from schemas.records import DeadLetter, HedgeAllocation, Midpoint, PremiumLeg, Settlement
-from schemas.timestamps import MILLISECOND, parse_ts
+from schemas.timestamps import MILLISECOND, Timestamp, parse_ts
 from transport.kafka.records import KafkaRecord
 
 Output = TypeVar("Output", DeadLetter, HedgeAllocation, Midpoint, PremiumLeg, Settlement)
 
 
 def decoded(records: Records, kind: type[Output]) -> Iterator[Output]:
+    """Yields the Kafka values that decode as `kind`. All but dead letters must have a valid time too."""
     for record in records:
         try:
             output = msgspec.json.decode(record.value or b"", type=kind)
@@ -26,5 +27,6 @@ def decoded(records: Records, kind: type[Output]) -> Iterator[Output]:
         yield output
 
 
-def arrival(record: KafkaRecord) -> int:
+def arrival(record: KafkaRecord) -> Timestamp:
+    """The record's Kafka timestamp, in nanoseconds."""
     return int(record.timestamp * MILLISECOND)

@@ -13,18 +13,22 @@ _MOST_RECORDS = 10_000
 
 @dataclass
 class BookedMatch:
+    """The premium legs and hedges that were published for one match."""
+
     ts: str
     # By id. A bust's reversals are among them.
     records: dict[str, PremiumLeg | HedgeAllocation] = field(default_factory=dict)
-    # Reading began in the middle of it, or may have.
+    # Whether its first records may be missing, because the sampler began to read in the middle of the match.
     partial: bool = False
 
     @property
     def legs(self) -> list[PremiumLeg]:
+        """The premium legs, without a bust's reversals."""
         return [each for each in self.records.values() if isinstance(each, PremiumLeg) and not each.reverses]
 
     @property
     def hedges(self) -> list[HedgeAllocation]:
+        """The hedge allocations, without a bust's reversals."""
         return [each for each in self.records.values() if isinstance(each, HedgeAllocation) and not each.reverses]
 
     @property
@@ -33,11 +37,14 @@ class BookedMatch:
 
 
 class Matches:
+    """The latest matches, newest first. `changes` counts the records added, so that a view knows when to rebuild."""
+
     def __init__(self) -> None:
         self.by_key: dict[str, BookedMatch] = {}
         self.changes = 0
 
     def take(self, legs: list[NewRecords], hedges: list[NewRecords]) -> None:
+        """Adds new legs and hedges to their matches, and drops the oldest matches beyond the limits."""
         before = self.changes
         for records, passed_over in legs:
             for number, leg in enumerate(decoded(records, PremiumLeg)):

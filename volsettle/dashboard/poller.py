@@ -1,4 +1,4 @@
-"""Keeps a picture of the topics while a browser is connected, and does nothing otherwise."""
+"""Keeps a `DashboardModel` current while a browser is connected, and reads nothing from Kafka otherwise."""
 
 import asyncio
 import logging
@@ -30,6 +30,11 @@ _LINGER_SECONDS = 10
 
 
 class Poller:
+    """Refreshes the model in a background task, and holds the latest JSON sections for all browsers to share.
+
+    `changed` is set, and replaced by a new event, after each refresh or failure.
+    """
+
     def __init__(self, connection: Connection, catalog: Catalog, wall_clock: bool | None, label: str | None) -> None:
         self._connection = connection
         self._catalog = catalog
@@ -47,12 +52,13 @@ class Poller:
 
     @contextmanager
     def watched(self) -> Iterator[None]:
+        """Counts a browser as connected for the block. The first starts the polling, which ends soon after the last."""
         self.browsers += 1
         if self._lingering:
             self._lingering.cancel()
         if self._task is None:
             self._refreshed_at = time.monotonic()
-            self._task = asyncio.create_task(self._watch())
+            self._task = asyncio.create_task(self._poll())
         try:
             yield
         finally:
@@ -61,23 +67,27 @@ class Poller:
                 self._lingering = asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._forget)
 
     async def close(self) -> None:
+        """Stops the polling, and waits for its task to end."""
         task = self._task
         self._forget()
         if task:
             await asyncio.wait([task])
 
     def status(self) -> bytes:
+        """JSON of the poller's own state: any fault, whether it has data, that data's age in seconds, and the label."""
         age = round(time.monotonic() - self._refreshed_at, 1)
         return orjson.dumps(
             {"trouble": self._trouble, "has_read": bool(self.sections), "age": age, "label": self._label}
         )
 
     def _forget(self) -> None:
+        """Cancels the polling, and drops all that it has read."""
         if self._task:
             self._task.cancel()
         self._task, self._trouble, self.model, self.sections = None, None, None, {}
 
-    async def _watch(self) -> None:
+    async def _poll(self) -> None:
+        """Polls until cancelled. After any failure it reports the fault to the browsers, and connects again."""
         while True:
             try:
                 async with self._connection.admin() as admin:

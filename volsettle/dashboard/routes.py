@@ -25,7 +25,11 @@ _PATIENCE_SECONDS = 30
 async def dashboard(
     connection: Connection, catalog: Catalog, *, wall_clock: bool | None, label: str | None = None
 ) -> AsyncIterator[list[web.RouteDef]]:
-    """The routes to serve. With `wall_clock` None the messages say which clock is meant. `label` heads the page."""
+    """Yields the dashboard's routes, and stops its poller on exit.
+
+    `wall_clock` says whether the workers run on the wall clock. With None it is inferred from the messages. `label`
+    heads the page.
+    """
     poller = Poller(connection, catalog, wall_clock, label)
     try:
         yield [
@@ -38,7 +42,10 @@ async def dashboard(
 
 
 async def serve_alone(site: Site, connection: Connection, catalog: Catalog, *, wall_clock: bool | None) -> None:
-    """Until it is cancelled. It is ready even without Kafka, since the page is where one learns of that."""
+    """Serves the dashboard without a worker, until cancelled.
+
+    `/readyz` succeeds even when Kafka is unreachable, since the page is where one learns of that.
+    """
 
     async def alive(_request: web.Request) -> web.Response:
         return web.Response(text="ok\n")
@@ -70,8 +77,10 @@ async def _stream(poller: Poller, request: web.Request) -> web.StreamResponse:
             await response.prepare(request)
             while True:
                 changed, sections = poller.changed, poller.sections
-                news = {name: None if new == sent.get(name) else orjson.Fragment(new) for name, new in sections.items()}
-                update = orjson.dumps({"status": orjson.Fragment(poller.status()), "sections": news})
+                unsent = {
+                    name: None if new == sent.get(name) else orjson.Fragment(new) for name, new in sections.items()
+                }
+                update = orjson.dumps({"status": orjson.Fragment(poller.status()), "sections": unsent})
                 async with asyncio.timeout(_PATIENCE_SECONDS):
                     await response.write(b"data: %b\n\n" % update)
                 sent = sections
@@ -79,7 +88,7 @@ async def _stream(poller: Poller, request: web.Request) -> web.StreamResponse:
                     async with asyncio.timeout(_HEARTBEAT_SECONDS):
                         await changed.wait()
         except (TimeoutError, ConnectionError):
-            # Closing in order would wait for the browser to read.
+            # Abort, since a graceful close would wait for the browser to read what is buffered.
             if request.transport:
                 request.transport.abort()
     return response

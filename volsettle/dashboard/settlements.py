@@ -1,4 +1,4 @@
-"""Each product's latest closes, as the `settlements` topic tells them."""
+"""Each product's settlements and fixings of its latest two trade dates, as read from the `settlements` topic."""
 
 import re
 from dataclasses import dataclass, field
@@ -15,13 +15,18 @@ _REVISIONS_KEPT = 20
 _INDICATIVE_DATE = re.compile(rb'"trade_date":"([\d-]+)","status":"indicative"')
 
 
-def hold_whole_closes(records: Records) -> bool:
-    """Products that share a partition may close at different times, so one more date is needed than is kept."""
+def cover_kept_days(records: Records) -> bool:
+    """Whether the records reach back far enough to hold all of the trade dates that are kept.
+
+    Products that share a partition may close at different times, so one more date is needed than is kept.
+    """
     return len({found[1] for each in records if (found := _INDICATIVE_DATE.search(each.value or b""))}) > _DAYS_KEPT
 
 
 @dataclass
 class PublishedDay:
+    """The settlement and fixing records of one product on one trade date."""
+
     product_day: ProductDay
     # The lead month's indicative records, by time.
     seconds: dict[str, Settlement] = field(default_factory=dict)
@@ -30,6 +35,7 @@ class PublishedDay:
     changes: int = 0
 
     def add(self, record: Settlement) -> None:
+        """Keeps a record. Of one price's revisions, the first and the latest twenty are kept."""
         self.changes += 1
         if record.status == "indicative":
             self.seconds[record.ts] = record
@@ -48,19 +54,23 @@ class PublishedDay:
 
     @property
     def lead(self) -> Settlement | None:
-        """The record that stands for the lead month now, if the window has opened."""
+        """The lead month's latest revision, or else its latest indicative record. None before the window opens."""
         return next(reversed(self.revisions or self.seconds.values()), None)
 
     @property
     def standing(self) -> list[Settlement]:
+        """The latest revision of each price."""
         return [revisions[-1] for revisions in self.prices.values()]
 
 
 def window_of(record: Settlement) -> range:
+    """The span of event time of the record's window."""
     return range(parse_ts(record.window_start), parse_ts(record.window_end))
 
 
 class PublishedSettlements:
+    """Each product's latest two trade dates. `unknown_root` is the last root seen that the config does not have."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self._by_root: dict[str, dict[date, PublishedDay]] = {}
@@ -78,8 +88,9 @@ class PublishedSettlements:
             del days[min(days)]
 
     def of(self, root: str) -> list[PublishedDay]:
-        """Newest first."""
-        return [close for _, close in sorted(self._by_root.get(root, {}).items(), reverse=True)]
+        """The product's trade dates, newest first."""
+        return [day for _, day in sorted(self._by_root.get(root, {}).items(), reverse=True)]
 
     def latest(self, root: str) -> PublishedDay | None:
-        return next((close for close in self.of(root) if close.lead), None)
+        """The product's newest trade date that has a record of the lead month."""
+        return next((day for day in self.of(root) if day.lead), None)

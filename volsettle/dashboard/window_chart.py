@@ -8,7 +8,7 @@ from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import is_spread_key
 from pipeline.events import Trade, TradeBust
 from schemas.records import Midpoint, Settlement
-from schemas.timestamps import SECOND, parse_ts
+from schemas.timestamps import SECOND, Timestamp, parse_ts
 from schemas.topics import Topic
 from volsettle.dashboard.decoding import decoded
 
@@ -21,14 +21,17 @@ _MOST_OFFSETS_AFTER = 50_000
 
 
 class WindowChart:
-    """Of one symbol. It is there to be drawn: every figure that counts comes from the records."""
+    """One symbol's trades and midpoints in one window, read from the topics.
+
+    They are only for drawing. Every figure that counts comes from the settlement records.
+    """
 
     def __init__(self, product_day: ProductDay, symbol: str | None, span: range, validator: Validator) -> None:
         self.symbol = symbol
         self.span = span
         self.trades: dict[str | int, Trade] = {}
         self.busted: set[str | int] = set()
-        self.midpoints: dict[int, Midpoint] = {}
+        self.midpoints: dict[Timestamp, Midpoint] = {}
         self.changes = 0
         self._product_day = product_day
         self._validator = validator
@@ -37,9 +40,15 @@ class WindowChart:
 
     @property
     def sales(self) -> int:
+        """How many of the trades have not been busted."""
         return len(self.trades) - len(self.busted)
 
     async def read_on(self, sampler: TopicSampler, lead: Settlement) -> None:
+        """Reads the next midpoints and trades, until each topic has passed the window.
+
+        Trades are read further, up to a limit, while their count differs from `lead`'s: a bust or a late trade may
+        follow.
+        """
         if Topic.MIDPOINTS not in self._passed_at:
             self._take_midpoints(await self._next(sampler, Topic.MIDPOINTS))
         passed_at = self._passed_at.get(Topic.TRADES)
@@ -50,6 +59,7 @@ class WindowChart:
             self._take_trades(await self._next(sampler, Topic.TRADES))
 
     async def _next(self, sampler: TopicSampler, topic: Topic) -> Records:
+        """The topic's next records. The first call finds the offset just before the window."""
         place = sampler.partition_for(topic, self._product_day.root)
         time_of = self._time_of_trades if topic is Topic.TRADES else _time_of_midpoints
         if topic not in self._positions:
@@ -87,11 +97,11 @@ class WindowChart:
         outright = trade.is_sale and not is_spread_key(trade.instrument)
         return outright and trade.ts in self.span and self._product_day.symbol(trade.instrument) == self.symbol
 
-    def _time_of_trades(self, records: Records) -> int | None:
-        # The middle one, so that a stray late message misleads nobody.
+    def _time_of_trades(self, records: Records) -> Timestamp | None:
+        # The median, so that one late message does not mislead the search for the window's offsets.
         times = [result.ts for result in validated(records, self._validator) if not isinstance(result, Refused)]
         return median_high(times) if times else None
 
 
-def _time_of_midpoints(records: Records) -> int | None:
+def _time_of_midpoints(records: Records) -> Timestamp | None:
     return min((parse_ts(midpoint.ts) for midpoint in decoded(records, Midpoint)), default=None)

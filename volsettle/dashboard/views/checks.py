@@ -12,7 +12,7 @@ from volsettle.explain.steps import clock
 from volsettle.formatting import some_of
 
 _OVERDUE = 10 * SECOND
-_FEED_AT_EASE = {
+_FEED_WITHOUT_FAULT = {
     "Flowing": "Quotes are arriving",
     "Closed": "The market is closed",
     "Opening": "The market has just opened",
@@ -22,7 +22,10 @@ _FEED_AT_EASE = {
 
 @dataclass
 class Check:
-    """The summary holds no running age, since a screen reader is told of each change."""
+    """One check's result: how serious it is, what was found and what to do.
+
+    The summary holds no running age, since a screen reader announces each change to it.
+    """
 
     name: str
     level: Level
@@ -31,8 +34,9 @@ class Check:
 
 
 def checks(model: DashboardModel) -> list[Check]:
-    agenda = model.agenda
-    known = agenda.readiness if agenda else {}
+    """Every check's result, in the page's order."""
+    today = model.today
+    known = today.readiness if today else {}
     reference = {root: known[root] for root in model.roots if root in known}
     return [
         _quote_feed(model),
@@ -47,19 +51,19 @@ def checks(model: DashboardModel) -> list[Check]:
 
 def is_overdue(model: DashboardModel, root: str) -> bool:
     """Whether today's window has ended with a settlement owed, and none published."""
-    agenda, close = model.agenda, model.closes.latest(root)
-    if agenda is None or not (window := agenda.windows.get(root)) or (model.now or 0) < window.stop + _OVERDUE:
+    today, day = model.today, model.settlements.latest(root)
+    if today is None or not (window := today.windows.get(root)) or (model.now or 0) < window.stop + _OVERDUE:
         return False
-    if close and close.product_day.trade_date >= agenda.trade_date:
-        return not close.revisions
-    start = model.catalog.product_day(root, agenda.trade_date).start
+    if day and day.product_day.trade_date >= today.trade_date:
+        return not day.revisions
+    start = model.catalog.product_day(root, today.trade_date).start
     return root in model.catalog.config.settle or model.market.products[root].last_heard >= start
 
 
 def _quote_feed(model: DashboardModel) -> Check:
     level, word, since = health.quote_feed(model)
-    if word in _FEED_AT_EASE:
-        return Check("Quote feed", level, _FEED_AT_EASE[word])
+    if word in _FEED_WITHOUT_FAULT:
+        return Check("Quote feed", level, _FEED_WITHOUT_FAULT[word])
     remedy = "Check the program that writes to the quotes topic."
     if since is None:
         return Check("Quote feed", level, "No quote is on the topic", remedy)
@@ -119,11 +123,11 @@ def _settlements(model: DashboardModel) -> Check:
     if overdue := [root for root in model.roots if is_overdue(model, root)]:
         remedy = "The window has ended. Check the workers, their lag and their --clock."
         return Check("Settlements", "alarm", f"No settlement has come for {some_of(overdue)}", remedy)
-    standing = [record for root in model.roots for close in model.closes.of(root) for record in close.standing]
+    standing = [record for root in model.roots for day in model.settlements.of(root) for record in day.standing]
     if unresolved := [record for record in standing if record.status == "unresolved"]:
         names = [f"{record.symbol or record.root} {record.type} of {record.trade_date}" for record in unresolved]
         return Check("Settlements", "alarm", f"Unresolved: {some_of(names)}", "Send the late input, or an `override`.")
-    if root := model.closes.unknown_root:
+    if root := model.settlements.unknown_root:
         remedy = "Give the dashboard the --config that the workers run with."
         return Check("Settlements", "warning", f"Those of {root} cannot be shown", remedy)
     return Check("Settlements", "ok", "None is unresolved or overdue")

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from schemas.records import Midpoint
-from schemas.timestamps import SECOND
+from schemas.timestamps import SECOND, Timestamp
 from schemas.topics import Topic
 from volsettle.dashboard.model import DashboardModel
 
@@ -13,14 +13,19 @@ _QUIET = 10 * SECOND
 
 
 class Health(NamedTuple):
+    """The state of a feed or a book: how serious it is, and the word that the page shows."""
+
     level: Level
     word: str
     # When the last sign of life came.
-    since: int | None
+    since: Timestamp | None
 
 
 def quote_feed(model: DashboardModel) -> Health:
-    """By arrival, under either clock. History that has run past every window has merely ended."""
+    """The health of the `quotes` topic, judged by arrival time whichever clock the workers use.
+
+    History that falls silent after every window has passed is reported as ended, and not as stopped.
+    """
     arrived, now = model.topics[Topic.QUOTES].last_arrival, model.taken_at
     stopped_after = model.catalog.config.staleness.book_seconds * SECOND
     quiet_after = min(_QUIET, stopped_after)
@@ -40,7 +45,7 @@ def quote_feed(model: DashboardModel) -> Health:
 
 
 def book(model: DashboardModel, root: str) -> Health:
-    """By event time, and by the same limits as the warnings on a settlement."""
+    """The health of the lead month's book, judged by event time and the limits of a settlement's warnings."""
     activity, staleness, now = model.market.products[root], model.catalog.config.staleness, model.now or 0
     limit, opened = staleness.book_seconds * SECOND, model.open_since(root)
     quoted = activity.last_quote_of(lead_symbol(model, root), limit) or None
@@ -58,24 +63,27 @@ def book(model: DashboardModel, root: str) -> Health:
 
 
 def trades_are_silent(model: DashboardModel, root: str) -> bool:
+    """Whether a product that has traded has had no trade for `trade_feed_seconds` while its market is open."""
     traded, opened = model.market.products[root].last_trade, model.open_since(root)
     limit = model.catalog.config.staleness.trade_feed_seconds * SECOND
     return traded > 0 and opened is not None and (model.now or 0) - max(traded, opened) > limit
 
 
 def lead_symbol(model: DashboardModel, root: str) -> str | None:
-    agenda, close = model.agenda, model.closes.latest(root)
-    if agenda is None or model.now is None:
+    """Today's lead month: that of today's published records, or else the one that reference data points to."""
+    today, day = model.today, model.settlements.latest(root)
+    if today is None or model.now is None:
         return None
-    if close and close.lead and close.product_day.trade_date == agenda.trade_date:
-        return close.lead.symbol
-    return agenda.readiness[root].lead_symbol if root in agenda.readiness else None
+    if day and day.lead and day.product_day.trade_date == today.trade_date:
+        return day.lead.symbol
+    return today.readiness[root].lead_symbol if root in today.readiness else None
 
 
 def lead_book(model: DashboardModel, root: str) -> Midpoint | None:
+    """The lead month's latest midpoint record."""
     return model.market.products[root].books.get(lead_symbol(model, root) or "")
 
 
 def _a_window_is_ahead(model: DashboardModel) -> bool:
-    agenda, now = model.agenda, model.now or 0
-    return agenda is None or any(now < agenda.windows.get(root, range(0)).stop for root in model.roots)
+    today, now = model.today, model.now or 0
+    return today is None or any(now < today.windows.get(root, range(0)).stop for root in model.roots)

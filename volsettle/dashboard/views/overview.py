@@ -1,7 +1,7 @@
 """What changes by the second: the time, the board of products, the topics, the workers and the checks."""
 
 from schemas.decimals import format_nanos
-from schemas.timestamps import MILLISECOND, SECOND
+from schemas.timestamps import MILLISECOND, SECOND, Timestamp
 from schemas.topics import INPUTS, Topic
 from volsettle.audit.inputs import Json
 from volsettle.dashboard.model import DashboardModel
@@ -12,11 +12,12 @@ _RAW_CHARACTERS = 300
 
 
 def overview(model: DashboardModel) -> Json:
-    agenda, now = model.agenda, model.now
+    """The section that is rebuilt at every refresh."""
+    today, now = model.today, model.now
     return {
         "now": now and now // MILLISECOND,
         "wall_clock": model.wall_clock,
-        "trade_date": agenda and agenda.trade_date,
+        "trade_date": today and today.trade_date,
         "products": [_product(model, root) for root in model.roots],
         "topics": [_topic(model, topic) for topic in model.topics],
         "workers": _workers(model),
@@ -26,12 +27,12 @@ def overview(model: DashboardModel) -> Json:
 
 
 def _product(model: DashboardModel, root: str) -> Json:
-    agenda, close, now = model.agenda, model.closes.latest(root), model.now or 0
-    window = agenda and agenda.windows.get(root)
-    is_current = close and (agenda is None or close.product_day.trade_date >= agenda.trade_date)
-    product_day = agenda and model.catalog.product_day(root, agenda.trade_date)
+    today, day, now = model.today, model.settlements.latest(root), model.now or 0
+    window = today and today.windows.get(root)
+    is_current = day and (today is None or day.product_day.trade_date >= today.trade_date)
+    product_day = today and model.catalog.product_day(root, today.trade_date)
     level, word, since = health.book(model, root)
-    # Event time stops with its feed, and would leave every book fresh.
+    # Event time stops when the feed does, so every book would look fresh for ever. Show the feed's state instead.
     if level == "ok" and not model.wall_clock and (feed := health.quote_feed(model)).level != "ok":
         level, word = feed.level, feed.word
     last_trade = model.market.products[root].last_trade
@@ -41,7 +42,7 @@ def _product(model: DashboardModel, root: str) -> Json:
         "tick": product_day and format_nanos(product_day.tick),
         "symbol": health.lead_symbol(model, root),
         "window": [window.start // MILLISECOND, window.stop // MILLISECOND] if window else None,
-        "lead": close.lead if close and is_current else None,
+        "lead": day.lead if day and is_current else None,
         "overdue": is_overdue(model, root),
         "book": health.lead_book(model, root),
         "quotes": {"level": level, "word": word, "age": _age(now, since)},
@@ -89,5 +90,6 @@ def _letters(model: DashboardModel) -> list[Json]:
     ]
 
 
-def _age(now: int, since: int | None) -> int | None:
+def _age(now: Timestamp, since: Timestamp | None) -> int | None:
+    """Whole seconds from `since` to `now`, or None if there is no `since`."""
     return max(0, now - since) // SECOND if since else None

@@ -1,4 +1,4 @@
-"""The tape of volatility matches, and one of them in full."""
+"""The list of the latest volatility matches, which the page calls the tape, and one of them in full."""
 
 import msgspec
 
@@ -14,10 +14,12 @@ _PARTIAL = "Only part of this match may have been read. `volsettle explain` with
 
 
 def tape_view(matches: Matches) -> list[Json]:
+    """A row for each match of which a premium leg has been read, newest first."""
     return [_row(key, match) for key, match in matches.by_key.items() if match.legs]
 
 
 def match_in_full(match: BookedMatch, catalog: Catalog) -> Json:
+    """A match's legs and hedges, with the steps of its explanation or a note on why there are none."""
     view: Json = {"legs": match.legs, "hedges": match.hedges, "steps": [], "notes": [_PARTIAL]}
     if match.partial:
         return view
@@ -29,7 +31,7 @@ def match_in_full(match: BookedMatch, catalog: Catalog) -> Json:
 
 
 def _row(key: str, match: BookedMatch) -> Json:
-    """As the first party saw it, which is the aggressor if that is known."""
+    """A match's row, from the side of its first party, which is the aggressor if that is known."""
     first = match.legs[0]
     legs = [leg for leg in match.legs if leg.order_id == first.order_id]
     hedge = next((each for each in match.hedges if each.order_id == first.order_id), None)
