@@ -1,4 +1,4 @@
-"""Messages once they are admitted: times in nanoseconds, prices in nanos, symbols as months."""
+"""Events, which are validated messages: times in nanoseconds, prices and volatilities in nanos, symbols as months."""
 
 from datetime import date, time
 from fractions import Fraction
@@ -7,7 +7,9 @@ from typing import ClassVar, Final, Literal
 from msgspec import Struct, field
 
 from pipeline.events.origin import ReceivedMessage
+from schemas.decimals import Nanos
 from schemas.messages import Right, Side, Style
+from schemas.timestamps import Timestamp
 from schemas.topics import Topic
 
 # A contract month: the year times 12, plus the month counted from 0.
@@ -23,19 +25,23 @@ PriceKind = Literal["official_settlement", "official_fixing", "alternate_mark", 
 
 
 class _Event(Struct, gc=False, array_like=True):
+    """What every event has: its event time, and the root of the engine that is to take it."""
+
     topic: ClassVar[Topic]
     # Whether the event's own time shows that its input has come that far.
     moves_time: ClassVar[bool] = True
-    ts: int
+    ts: Timestamp
     root: str
 
 
 class Quote(_Event):
+    """The best bid and offer of a future or a calendar spread. A missing side is None, with size 0."""
+
     topic = Topic.QUOTES
     instrument: InstrumentKey = field(name="month")
-    bid: int | None
+    bid: Nanos | None
     bid_size: int
-    ask: int | None
+    ask: Nanos | None
     ask_size: int
 
     @property
@@ -43,25 +49,29 @@ class Quote(_Event):
         return self.bid is not None and self.ask is not None and self.bid > self.ask
 
     @property
-    def doubled_mid(self) -> int | None:
-        """Bid plus ask, which stays whole. A one-sided or crossed book has none."""
+    def doubled_mid(self) -> Nanos | None:
+        """Bid plus ask: twice the midpoint, and so a whole number. None for a one-sided or crossed book."""
         if self.bid is None or self.ask is None or self.bid > self.ask:
             return None
         return self.bid + self.ask
 
 
 class OtcQuote(_Event):
+    """An over-the-counter spot rate and forward points, with the `synthetic` futures price that they give."""
+
     topic = Topic.QUOTES
-    month: int
+    month: Month
     spot: Fraction
     forward_points: Fraction
     synthetic: Fraction
 
 
 class Trade(_Event):
+    """A trade of a future or a calendar spread. `is_sale` is false for a block, an EFRP or a hedge."""
+
     topic = Topic.TRADES
     instrument: InstrumentKey
-    price: int
+    price: Nanos
     size: int
     trade_id: str | None
     is_sale: bool
@@ -69,6 +79,8 @@ class Trade(_Event):
 
 
 class TradeBust(_Event):
+    """The cancellation of a futures trade of the same trade date."""
+
     topic = Topic.TRADES
     moves_time = False
     instrument: InstrumentKey
@@ -77,23 +89,27 @@ class TradeBust(_Event):
 
 
 class Option(Struct, frozen=True, gc=False, array_like=True, order=True):
-    month: int
+    """One option contract. `month` is that of its underlying future."""
+
+    month: Month
     expiry: date
     style: Style
-    strike: int
+    strike: Nanos
     right: Right
 
 
 class Leg(Struct, frozen=True, gc=False, array_like=True, order=True):
+    """One option of an `OptionInstrument`. The instrument's buyer buys `ratio` of it, or sells if that is negative."""
+
     right: Right
-    strike: int
+    strike: Nanos
     ratio: int
 
 
 class OptionInstrument(Struct, frozen=True, gc=False, array_like=True):
     """An outright option or a strategy."""
 
-    month: int
+    month: Month
     expiry: date
     style: Style
     legs: tuple[Leg, ...]
@@ -103,6 +119,8 @@ class OptionInstrument(Struct, frozen=True, gc=False, array_like=True):
 
 
 class Party(Struct, frozen=True, gc=False, array_like=True):
+    """One order, its account and its quantity. In a match, that is the quantity that it traded there."""
+
     order_id: str
     account: str
     qty: int
@@ -120,8 +138,8 @@ class Match(Struct, frozen=True, gc=False, array_like=True):
     """
 
     trade_id: str
-    ts: int
-    vol: int
+    ts: Timestamp
+    vol: Nanos
     instrument: OptionInstrument
     aggressor_side: Side
     aggressor: Party
@@ -136,18 +154,21 @@ class Match(Struct, frozen=True, gc=False, array_like=True):
 
     @property
     def hides_other_resting_orders(self) -> bool:
+        """Whether this is a resting order's one-party fill, in a match that may have had other resting orders."""
         return not self.aggressor.order_id and self.aggressor.qty != self.resting[0].qty
 
 
 class ExchangeFigures(Struct, frozen=True, gc=False, array_like=True):
     """What the exchange booked for a fill. It is only ever compared with ours."""
 
-    premiums: tuple[int, ...]
+    premiums: tuple[Nanos, ...]
     hedge_qty: int | None
-    hedge_price: int | None
+    hedge_price: Nanos | None
 
 
 class VolTrade(_Event):
+    """A match to convert, whole or as a one-party fill. `reported` is what the exchange booked for a fill."""
+
     topic = Topic.VOL_TRADES
     match: Match
     received: ReceivedMessage
@@ -155,6 +176,8 @@ class VolTrade(_Event):
 
 
 class VolBust(_Event):
+    """The cancellation of a vol trade of the same trade date."""
+
     topic = Topic.VOL_TRADES
     moves_time = False
     trade_id: str
@@ -162,20 +185,26 @@ class VolBust(_Event):
 
 
 class Order(Struct, frozen=True, gc=False, array_like=True):
+    """A limit order to buy or sell an option or a strategy at a volatility."""
+
     party: Party
-    ts: int
+    ts: Timestamp
     side: Side
-    vol: int
+    vol: Nanos
     instrument: OptionInstrument
 
 
 class VolOrder(_Event):
+    """A new order for volsettle's own order book."""
+
     topic = Topic.VOL_TRADES
     order: Order
     received: ReceivedMessage
 
 
 class VolCancel(_Event):
+    """The cancellation of what is left of a resting order."""
+
     topic = Topic.VOL_TRADES
     moves_time = False
     order_id: str
@@ -183,13 +212,17 @@ class VolCancel(_Event):
 
 
 class OptionPremium(_Event):
+    """An option's price in premium terms, from which its volatility is implied (Rule 813.8)."""
+
     topic = Topic.VOL_TRADES
     option: Option
-    premium: int
+    premium: Nanos
     received: ReceivedMessage
 
 
 class _OfAccount(_Event):
+    """What the events of `positions` share: an account, an option and a quantity."""
+
     topic = Topic.POSITIONS
     account: str
     option: Option
@@ -198,16 +231,20 @@ class _OfAccount(_Event):
 
 
 class Position(_OfAccount):
-    pass
+    """An account's whole position in one option: long if `qty` is positive, and short if it is negative."""
 
 
 class ExerciseNotice(_OfAccount):
+    """A holder's notice to exercise `qty` options, early or on their last day."""
+
     moves_time = False
     notice_id: str | None
     approved_by: str | None
 
 
 class ContraryInstruction(_OfAccount):
+    """A holder's instruction to do the opposite of automatic exercise at expiry, for `qty` options."""
+
     moves_time = False
     approved_by: str | None
 
@@ -219,14 +256,20 @@ class _DerivedActivity(_Event):
 
 
 class DerivedQuoted(_DerivedActivity):
+    """A derived product had a quote."""
+
     topic = Topic.QUOTES
 
 
 class DerivedTraded(_DerivedActivity):
+    """A derived product had a trade."""
+
     topic = Topic.TRADES
 
 
 class _Reference(_Event):
+    """What all reference data has: the trade date and the product that it is about."""
+
     topic = Topic.REFERENCE
     # False when `ts` is only the time from which an unstamped message counts as known.
     stamped: bool
@@ -237,37 +280,49 @@ class _Reference(_Event):
 
 
 class SuppliedPrice(_Reference):
+    """A future's price that comes from outside, such as the official settlement. `kind` says which."""
+
     kind: PriceKind
-    month: int
-    price: int
+    month: Month
+    price: Nanos
 
 
 class Override(_Reference):
+    """A price set by hand in place of a settlement or a fixing (Rule 813.9). If `of` is None, the engine chooses."""
+
     of: Literal["settlement", "fixing"] | None
-    month: int
-    price: int
+    month: Month
+    price: Nanos
     by: str
     reason: str
 
 
 class LeadMonth(_Reference):
-    month: int
+    """The month that is designated to lead on a trade date."""
+
+    month: Month
 
 
 class Rate(_Reference):
-    rate: int
+    """The interest rate for pricing options on a trade date, in nanos of a percent."""
+
+    rate: Nanos
 
 
 class Session(_Reference):
+    """A change to the schedule, which opens or closes a trade date, or gives it an early close."""
+
     open: bool | None
     early_close: time | None
 
 
 class StrikeRequest(_Reference):
-    month: int
+    """A request to list one more strike of an option series (Rule 452A01.E.3)."""
+
+    month: Month
     mid_curve: int
     week: int | None
-    strike: int
+    strike: Nanos
 
 
 FuturesEvent = Quote | OtcQuote | Trade | TradeBust | DerivedQuoted | DerivedTraded

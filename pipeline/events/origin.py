@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from schemas import limits
 from schemas.errors import Refusal
 from schemas.records import DeadLetter, record_id
-from schemas.timestamps import format_ts
+from schemas.timestamps import Timestamp, format_ts
 
 
 class Origin(NamedTuple):
@@ -18,19 +18,21 @@ class Origin(NamedTuple):
     partition: int | None = None
 
     def locate(self, position: int) -> dict[str, str | int]:
+        """A dead letter's `source`: the file and line, or the topic, partition and offset."""
         if self.partition is None:
             return {"file": self.name, "line": position}
         return {"topic": self.name, "partition": self.partition, "offset": position}
 
 
 class ReceivedMessage(Struct, gc=False, forbid_unknown_fields=True):
-    """One message as it arrived, at a line or offset of its source."""
+    """One message as it arrived, at a line or offset of its origin."""
 
     origin: Origin = field(name="source")
     position: int
     raw: bytes
 
-    def dead_letter(self, refusal: Refusal, ts: int, root: str | None) -> DeadLetter:
+    def dead_letter(self, refusal: Refusal, ts: Timestamp, root: str | None) -> DeadLetter:
+        """The record of this message's refusal. Its id comes from the message's place, the reason and the root."""
         place = self.origin.locate(self.position)
         return DeadLetter(
             id=record_id("dead_letter", *place.values(), refusal.reason, *filter(None, [root])),
@@ -49,7 +51,7 @@ class RawBatch(NamedTuple):
     origin: Origin
     positions: Sequence[int]
     raws: Sequence[bytes]
-    times: Sequence[int]
+    times: Sequence[Timestamp]
 
     def received(self, index: int) -> ReceivedMessage:
         return ReceivedMessage(self.origin, self.positions[index], self.raws[index])

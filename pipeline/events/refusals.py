@@ -4,6 +4,7 @@ from schemas.errors import Reason, Refusal, quoted
 
 
 def conflicting_repeat(trade_id: str) -> Refusal:
+    """The refusal of a trade whose id was already used with other content."""
     return Refusal(
         Reason.CONFLICTING_REPEAT,
         f"The trade id {quoted(trade_id)} was already used on this trade date, with other content. "
@@ -12,6 +13,7 @@ def conflicting_repeat(trade_id: str) -> Refusal:
 
 
 def unknown_order(order_id: str) -> Refusal:
+    """The refusal of a cancel whose order is unknown or filled."""
     return Refusal(
         Reason.UNKNOWN_ORDER,
         f"No order {quoted(order_id)} rests on this trade date. Check the id, and whether it was filled.",
@@ -19,6 +21,7 @@ def unknown_order(order_id: str) -> Refusal:
 
 
 def unknown_trade(trade_id: str) -> Refusal:
+    """The refusal of a bust whose trade is unknown."""
     return Refusal(
         Reason.UNKNOWN_TRADE,
         f"No trade with the id {quoted(trade_id)} is known for that contract and trade date. "
