@@ -13,6 +13,8 @@ from schemas.timestamps import format_ts
 
 
 class _Raised(Struct, frozen=True, array_like=True):
+    """The id of an alert that has been published."""
+
     key: str
 
 
@@ -26,6 +28,7 @@ class PositionAlerts:
         self._raised = PagedMap(PagedList(_RAISED, saved), page_size=64)
 
     def check(self, product_day: ProductDay, position: Position, net_options: int) -> list[Alert]:
+        """An alert if the account's net options are past the limit, for the first time today in that direction."""
         limit, direction = product_day.product.limits.position, "long" if net_options > 0 else "short"
         alert_id = record_id(
             "alert", product_day.root, product_day.trade_date, "position_limit", position.account, direction
@@ -50,7 +53,7 @@ class PositionAlerts:
 
 
 def price_alert(product_day: ProductDay, trade: Trade, priors: Priors | None) -> Alert | None:
-    """When a future trades at or beyond the limit from its prior settlement."""
+    """The alert for a trade at or beyond the limit from its prior settlement, or else None."""
     limit = product_day.product.limits.price
     if limit is None or priors is None or abs(move := trade.price - priors.prices[0]) < to_nanos(limit):
         return None

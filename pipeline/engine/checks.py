@@ -1,4 +1,4 @@
-"""Judges an event by what its product has already seen, before it is let move time."""
+"""Checks an event against what its product has already seen, before the event may move the clock."""
 
 from typing import Final
 
@@ -19,7 +19,7 @@ def check_market_event(product: ProductState, event: FuturesEvent | OptionEvent)
     day = product.day
     if day is not None and event.ts < day.end:
         if event.ts < day.start:
-            return _pass_over(product, event)
+            return _drop_or_refuse_past(product, event)
         return REPEATS if day.is_repeat(event) else None
     # The event opens a new trade date, on which nothing is known yet.
     if isinstance(event, events.TradeBust | events.VolBust):
@@ -30,13 +30,17 @@ def check_market_event(product: ProductState, event: FuturesEvent | OptionEvent)
 
 
 def check_position_event(product: ProductState, event: PositionEvent) -> str | None:
+    """The name under which to count and drop the event, if any. Refuses one that never can take effect."""
     product.require_recent(calendar_day(event.ts))
     product.exercise.require_timely(event)
     return REPEATS if product.positions.is_repeat(event) else None
 
 
-def _pass_over(product: ProductState, event: FuturesEvent | OptionEvent) -> str:
-    """A past trade date's market is closed. What could have been money on it gets a dead letter."""
+def _drop_or_refuse_past(product: ProductState, event: FuturesEvent | OptionEvent) -> str:
+    """The name under which to drop a past trade date's event. Refuses a bust, an option event or a window's trade.
+
+    Those could have moved money, so they get a dead letter.
+    """
     trade_date = product.schedule.calendar.trade_date(event.ts)
     if isinstance(event, events.Trade):
         harmless = not any(event.ts in window for window in product.schedule.windows(trade_date).values())

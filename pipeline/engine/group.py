@@ -8,12 +8,14 @@ from pipeline.engine.product import ProductEngine
 from pipeline.events import Event, Reference
 from pipeline.state.registry import SavedState, entries_under
 from schemas.records import Record
-from schemas.timestamps import end_of_second
+from schemas.timestamps import Timestamp, end_of_second
 
 _NAMES_COUNTED = 1000
 
 
 class EngineGroup:
+    """The engines of `roots`. It routes each event to its product, and reference data to all that it concerns."""
+
     def __init__(self, catalog: Catalog, roots: Iterable[str], saved: SavedState) -> None:
         self.dropped: Counter[str] = Counter()
         self.by_root = {
@@ -23,19 +25,23 @@ class EngineGroup:
         }
         self._second_end = end_of_second(self.now)
         # A product taken out of the config keeps its state, in case it is put back.
-        self._dormant = {name: entry for name, entry in saved.items() if name.partition("/")[0] not in self.by_root}
+        self._unconfigured_state = {
+            name: entry for name, entry in saved.items() if name.partition("/")[0] not in self.by_root
+        }
 
     @property
     def now(self) -> int:
+        """The latest of the engines' clocks."""
         return max((engine.progress.now for engine in self.by_root.values()), default=0)
 
     @property
     def owes_revision(self) -> bool:
+        """Whether late input has been applied since the last `revise`."""
         return any(engine.progress.late_until for engine in self.by_root.values())
 
     @property
     def open_items(self) -> int:
-        """About how many things one event may have to work through, as a rate does the matches that await it."""
+        """About how many things one event may have to work through: a rate, say, retries every waiting match."""
         products = (engine.product for engine in self.by_root.values())
         return sum(product.positions.count + (product.day.open_items if product.day else 0) for product in products)
 
@@ -50,7 +56,7 @@ class EngineGroup:
         by_root = self.by_root
         for event in events:
             engine = by_root.get(event.root)
-            produced = self._hand_round(event) if engine is None else engine.handle(event)
+            produced = self._broadcast_reference(event) if engine is None else engine.handle(event)
             # The other products' seconds end first, which keeps the records near time order.
             if event.ts >= self._second_end and (now := self.now) >= self._second_end:
                 records += self.advance(now)
@@ -58,9 +64,11 @@ class EngineGroup:
                 records += produced
 
     def revise(self) -> list[Record]:
+        """The revisions and exercises that late events have brought about in any product."""
         return [record for engine in self.by_root.values() for record in engine.revise()]
 
-    def advance(self, ts: int) -> list[Record]:
+    def advance(self, ts: Timestamp) -> list[Record]:
+        """Moves every engine's clock on to `ts`, and returns the records that fall due."""
         self._second_end = max(self._second_end, end_of_second(ts))
         return [record for engine in self.by_root.values() for record in engine.advance(ts)]
 
@@ -71,15 +79,17 @@ class EngineGroup:
         return any(engine.needs(event) for engine in self.by_root.values())
 
     def count_skipped(self, name: str) -> None:
+        """Counts a skipped message under `name` or, once there are too many names, under a common one."""
         crowded = name not in self.dropped and len(self.dropped) >= _NAMES_COUNTED
         self.dropped["other products (not configured)" if crowded else name] += 1
 
     def save(self) -> dict[str, bytes]:
-        return self._dormant | {
+        """Every product's state entries, each named `root/name`."""
+        return self._unconfigured_state | {
             f"{root}/{name}": entry for root, engine in self.by_root.items() for name, entry in engine.save().items()
         }
 
-    def _hand_round(self, event: Event) -> list[Record]:
+    def _broadcast_reference(self, event: Event) -> list[Record]:
         assert isinstance(event, Reference)
         concerned = [engine for engine in self.by_root.values() if engine.needs(event)]
         records = self.advance(event.ts) if concerned and event.ts >= self._second_end else []

@@ -1,4 +1,23 @@
-"""One product's engine. The same events in the same order always give the same records."""
+"""One product's engine: it takes events, keeps the product's clock, and returns the records that fall due.
+
+The clock, `progress.now`, is event time. Only `advance` and accepted events move it, so the same events in the same
+order always give the same records. `handle` checks an event first (checks.py), so that a repeat, or an event refused
+there, does not move it. Then it advances the clock to the event's time, and applies the event. On the way:
+
+1. Reference data of an earlier instant is put to use: waiting vol trades are converted, and strikes are listed.
+2. Each second that ends gives its midpoints, and then its indicative or final prices (trading_day.py).
+3. The clock stops at each moment at which options are exercised, after the prices that are due by then.
+4. At 17:00 resting orders expire, and the trade date rolls. A new `TradingDay` replaces the old one, and its strikes
+   are listed. Positions, reference data and a week of settlements stay (state.py). Days that owe nothing are skipped.
+
+For speed, consecutive quotes within one second are buffered and applied together. The buffer is emptied before the book
+is used for a record or saved, so buffering never changes a result.
+
+An event from before the clock is late. It is applied at once, but what it changes in a settlement or an expiry waits
+for `revise`, which publishes one revision for any number of late events. The caller calls it after each batch, and
+`advance` does before an exercise or a roll, so that neither goes by a price that is about to change. An override does
+not wait, nor does a change to a past trade date (settlement/daily.py).
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,18 +35,14 @@ from pipeline.settlement.daily import WHOLE_DAY
 from pipeline.state.registry import SavedState
 from schemas.errors import Refusal
 from schemas.records import Record
-from schemas.timestamps import end_of_second
+from schemas.timestamps import Timestamp, end_of_second
 
 _MarketEvent = FuturesEvent | OptionEvent
-_LONGEST_RUN = 1000
+_MOST_BUFFERED_QUOTES = 1000
 
 
 class ProductEngine:
-    """Time moves only by `advance` and by the events that are accepted.
-
-    An event from before the engine's time is late. It is applied at once. What it changes in a settlement or an
-    expiry is published by `revise`, once for any number of such events.
-    """
+    """Applies one product's events, and those of its derived products. It counts what it drops in `dropped`."""
 
     def __init__(self, root: str, catalog: Catalog, saved: SavedState, dropped: Counter[str]) -> None:
         self.product = ProductState(root, catalog, saved)
@@ -35,25 +50,26 @@ class ProductEngine:
         self._dropped = dropped
         self._always_settled = root in catalog.config.settle
         self._exercise_due = self.product.exercise.next_moment(self.progress.now)
-        # Until this time no second ends and nothing waits, so a quote or a trade concerns the day alone.
-        self._plain_until = 0
-        # No record can depend on such quotes until something else comes, so the day is given them in runs.
-        self._run_of_quotes: list[Quote] = []
+        # Until this time no second ends and nothing falls due, so a quote or a trade needs only the `TradingDay`.
+        self._fast_path_until = 0
+        # Quotes that the `TradingDay` has yet to be given. `_flush_quotes` applies them before a record needs them.
+        self._buffered_quotes: list[Quote] = []
 
     def handle(self, event: Event) -> Sequence[Record]:
+        """Applies one event. Returns what fell due by its time, and then its own records or its dead letter."""
         progress = self.progress
-        is_plain = progress.now <= event.ts < self._plain_until
-        if is_plain and type(event) is Quote and len(self._run_of_quotes) < _LONGEST_RUN:
+        on_fast_path = progress.now <= event.ts < self._fast_path_until
+        if on_fast_path and type(event) is Quote and len(self._buffered_quotes) < _MOST_BUFFERED_QUOTES:
             progress.now = event.ts
-            self._run_of_quotes.append(event)
+            self._buffered_quotes.append(event)
             return ()
         records: list[Record] = []
         try:
-            if is_plain and type(event) is Trade:
-                return self._add_plain_trade(event)
-            self._end_run()
+            if on_fast_path and type(event) is Trade:
+                return self._add_trade_on_fast_path(event)
+            self._flush_quotes()
             if event.ts > progress.now:
-                # What becomes of a waiting trade decides whether its id is free, so that cannot wait for `advance`.
+                # Convert waiting vol trades before the check, since the outcome decides whether their ids are free.
                 records += self._use_new_reference(event.ts)
             if dropped_as := self._check(event):
                 self._dropped[dropped_as] += 1
@@ -68,14 +84,14 @@ class ProductEngine:
             records.append(event.received.dead_letter(refusal, event.ts, self.product.root))
         return records
 
-    def advance(self, ts: int) -> list[Record]:
-        """Say that nothing before `ts` is still to come."""
-        if self.progress.now <= ts < self._plain_until:
+    def advance(self, ts: Timestamp) -> list[Record]:
+        """Moves the clock on to `ts`, and returns the records that fall due. Any earlier event is then late."""
+        if self.progress.now <= ts < self._fast_path_until:
             self.progress.now = ts
             return []
-        self._end_run()
+        self._flush_quotes()
         day = self.product.day
-        # No expiry is decided, and no trade date ends, on a price that is about to be revised.
+        # Revise first, so that no expiry is decided, and no trade date ends, on a price that is about to change.
         records = self.revise() if day and ts >= min(self._exercise_due, day.end) else []
         records += self._use_new_reference(ts)
         while (moment := self._exercise_due) <= ts:
@@ -88,21 +104,23 @@ class ProductEngine:
         progress, day = self.progress, self.product.day
         if progress.late_until is None or day is None:
             return []
-        self._end_run()
+        self._flush_quotes()
         ts, progress.late_until = progress.late_until, None
         return day.settlement.publish_late(progress.now) + self._review_exercise(ts)
 
     def needs(self, event: events.Reference) -> bool:
+        """Whether the reference data concerns this product."""
         return self.product.reference.concerns(event)
 
     def would_refuse(self, event: Event) -> bool:
+        """Whether the checks that come before an event is applied would refuse it. Nothing changes."""
         try:
             self._check(event)
         except Refusal:
             return True
         return False
 
-    def window_still_open(self) -> tuple[date, int] | None:
+    def window_still_open(self) -> tuple[date, Timestamp] | None:
         """The trade date and end of a window that is owed a settlement and has not closed."""
         day = self.product.day
         if day is None or not day.settlement.is_owed:
@@ -111,16 +129,17 @@ class ProductEngine:
         return (day.product_day.trade_date, end) if self.progress.now < end else None
 
     def save(self) -> dict[str, bytes]:
-        self._end_run()
+        """The product's state entries by name, with any buffered quotes applied first."""
+        self._flush_quotes()
         return self.product.save()
 
-    def _end_run(self) -> None:
-        if self._run_of_quotes:
+    def _flush_quotes(self) -> None:
+        if self._buffered_quotes:
             assert self.product.day is not None
-            self.product.day.add_quotes(self._run_of_quotes)
-            self._run_of_quotes = []
+            self.product.day.add_quotes(self._buffered_quotes)
+            self._buffered_quotes = []
 
-    def _add_plain_trade(self, trade: Trade) -> list[Record]:
+    def _add_trade_on_fast_path(self, trade: Trade) -> list[Record]:
         day = self.product.day
         assert day is not None
         if day.trade_index.is_repeat(trade):
@@ -135,7 +154,7 @@ class ProductEngine:
         return check_position_event(self.product, event) if isinstance(event, PositionEvent) else None
 
     def _apply(self, event: Event, records: list[Record]) -> None:
-        """Adds to `records`, so that those made before a refusal are not lost with it."""
+        """Applies the event and adds to `records`, so that those made before a refusal are not lost with it."""
         day, progress = self.product.day, self.progress
         assert day is not None
         if self._always_settled and (not isinstance(event, events.Reference) or event.product == self.product.root):
@@ -144,7 +163,7 @@ class ProductEngine:
             if produced := day.apply_futures(event) + self._publish_due(event.ts):
                 records += produced + self._review_exercise(event.ts)
             if progress.reference_came_at is None:
-                self._plain_until = min(end_of_second(progress.now), self._exercise_due)
+                self._fast_path_until = min(end_of_second(progress.now), self._exercise_due)
         elif isinstance(event, OptionEvent):
             records += day.apply_options(event, progress.now) + self._publish_due(event.ts)
         elif isinstance(event, PositionEvent):
@@ -154,14 +173,14 @@ class ProductEngine:
             if produced or event.ts >= progress.now:
                 records += self._review_exercise(event.ts)
             else:
-                self._plain_until = 0
+                self._fast_path_until = 0
 
     def _apply_position_event(self, day: TradingDay, event: PositionEvent) -> list[Record]:
         product, now = self.product, self.progress.now
         records = self._set_position(day, event) if isinstance(event, events.Position) else []
         records += product.exercise.apply(event, now)
         self._exercise_due = min(self._exercise_due, product.exercise.next_moment_of(event.option, now))
-        self._plain_until = 0
+        self._fast_path_until = 0
         return records
 
     def _set_position(self, day: TradingDay, position: events.Position) -> list[Record]:
@@ -174,7 +193,8 @@ class ProductEngine:
         day.settlement.note_change(position.ts)
         return records
 
-    def _expect_settlements(self, day: TradingDay, ts: int) -> list[Record]:
+    def _expect_settlements(self, day: TradingDay, ts: Timestamp) -> list[Record]:
+        """Obliges a product in the config's `settle` to settle for a week from the event stamped `ts`."""
         progress, daily = self.progress, day.settlement
         heard_on = day.product_day.trade_date if ts >= day.start else self.product.schedule.calendar.trade_date(ts)
         progress.settle_through = max(progress.settle_through, heard_on + WEEK)
@@ -184,17 +204,18 @@ class ProductEngine:
         daily.require()
         return self._publish_due(ts) + self._review_exercise(ts)
 
-    def _publish_due(self, ts: int) -> list[Record]:
+    def _publish_due(self, ts: Timestamp) -> list[Record]:
         return self.product.settlements.publish_due(ts, self.progress.now)
 
-    def _review_exercise(self, ts: int) -> list[Record]:
+    def _review_exercise(self, ts: Timestamp) -> list[Record]:
         exercise, now = self.product.exercise, self.progress.now
         records = exercise.review(ts, now)
-        self._exercise_due, self._plain_until = exercise.next_moment(now), 0
+        self._exercise_due, self._fast_path_until = exercise.next_moment(now), 0
         return records
 
-    def _use_new_reference(self, ts: int) -> list[Record]:
-        # Waiting out the instant lets a whole file of settlements in, and not only its first line.
+    def _use_new_reference(self, ts: Timestamp) -> list[Record]:
+        """Converts the waiting vol trades and lists strikes, if reference data has come before `ts`."""
+        # Wait until time has moved on, so that all reference data with this timestamp is in before it is used.
         progress, day = self.progress, self.product.day
         came_at = progress.reference_came_at
         if came_at is None or day is None or ts <= came_at:
@@ -205,13 +226,14 @@ class ProductEngine:
             records += self._publish_due(came_at)
         return records + self._list_strikes(day, max(came_at, day.start))
 
-    def _move_to(self, ts: int) -> list[Record]:
+    def _move_to(self, ts: Timestamp) -> list[Record]:
+        """Moves the clock to `ts` through any rolls, and returns what falls due, apart from exercises."""
         product, progress = self.product, self.progress
         records: list[Record] = []
         day = product.day or self._roll(product.schedule.calendar.trade_date(ts), 0, records)
         while ts >= day.end:
             records += day.advance(progress.now, day.end)
-            # Days on which nothing is owed are jumped over, so that years cost nothing.
+            # Days on which nothing is owed are skipped, so that a gap of years takes no longer than one of days.
             calendar = product.schedule.calendar
             tomorrow = calendar.next_business_day(day.product_day.trade_date)
             owed = tomorrow <= progress.settle_through or product.reference.months_with_priors(tomorrow, day.end)
@@ -220,14 +242,14 @@ class ProductEngine:
         progress.now = ts
         return records
 
-    def _roll(self, trade_date: date, not_before: int, records: list[Record]) -> TradingDay:
+    def _roll(self, trade_date: date, not_before: Timestamp, records: list[Record]) -> TradingDay:
         day = self.product.roll(trade_date, not_before)
         if self._always_settled and trade_date <= self.progress.settle_through:
             day.settlement.require()
         records += self._list_strikes(day, day.start)
         return day
 
-    def _list_strikes(self, day: TradingDay, ts: int) -> list[Record]:
+    def _list_strikes(self, day: TradingDay, ts: Timestamp) -> list[Record]:
         reference, today, now = self.product.reference, day.product_day.trade_date, self.progress.now
         return list(
             self.product.listings.list_day(day.product_day, lambda month: reference.priors((month,), today, now), ts)

@@ -18,27 +18,32 @@ from pipeline.settlement.schedule import Schedule
 from pipeline.state.registry import Saved, SavedState
 from pipeline.strikes.listings import StrikeListings
 from schemas.errors import Reason, Refusal
+from schemas.timestamps import Timestamp
 
 # How long `settle` expects a silent product, and how long a settlement or an expiry can still be corrected.
 WEEK: Final = LOOKBACK_DAYS * ONE_DAY
 
 
 class Progress(Struct, forbid_unknown_fields=True):
-    now: int = 0
+    """How far one product's engine has come: its clock, its trade date, and the work that it has put off."""
+
+    now: Timestamp = 0
     trade_date: date | None = None
-    day_start: int = 0
-    # The last trade date on which `settle` obliges a record, even from a dead feed.
+    day_start: Timestamp = 0
+    # The last trade date on which `settle` obliges a record, even if the feed is silent.
     settle_through: date = date.min
     # Set while waiting vol trades and strike listings have new reference data to try.
-    reference_came_at: int | None = None
+    reference_came_at: Timestamp | None = None
     # The latest time of the late input that has been applied since the last `revise`.
-    late_until: int | None = None
+    late_until: Timestamp | None = None
 
 
 _PROGRESS = Saved("progress", Progress)
 
 
 class ProductState:
+    """Everything that one product's engine saves. `day` is None until the clock first moves."""
+
     def __init__(self, root: str, catalog: Catalog, saved: SavedState) -> None:
         self.root = root
         self.catalog = catalog
@@ -52,7 +57,8 @@ class ProductState:
         self.listings = StrikeListings(saved)
         self.day = None if progress.trade_date is None else self._open_day(progress.trade_date, saved)
 
-    def roll(self, trade_date: date, not_before: int) -> TradingDay:
+    def roll(self, trade_date: date, not_before: Timestamp) -> TradingDay:
+        """Starts a trade date, no earlier than `not_before`, and forgets what is too old to be corrected."""
         progress = self.progress
         progress.now = progress.day_start = max(self.schedule.calendar.span(trade_date)[0], not_before)
         progress.trade_date = trade_date
@@ -71,6 +77,7 @@ class ProductState:
         self.progress.reference_came_at = event.ts
 
     def require_recent(self, day: date) -> None:
+        """Refuses a day that is over a week before the current trade date."""
         if self.progress.trade_date and day < self.progress.trade_date - WEEK:
             raise Refusal(
                 Reason.TOO_LATE, f"{day} is over a week ago, and can no longer be changed here. Use `volsettle replay`."

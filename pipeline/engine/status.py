@@ -9,21 +9,25 @@ from typing import NamedTuple
 from pipeline.engine.product import ProductEngine
 from pipeline.engine.state import ProductState
 from pipeline.settlement.schedule import trading_hours
+from schemas.timestamps import Timestamp
 
 
 class ProductStatus(NamedTuple):
+    """One product's quote feed and settlement, as monitoring reports them."""
+
     market_open: bool
-    last_quote_ts: int | None
-    # Since the last quote, or since the market opened if that is later.
+    last_quote_ts: Timestamp | None
+    # Nanoseconds since the last quote, or since the market opened if that is later.
     quote_age: int
     settlement_owed: bool
     # The end of the first window that has no settlement yet, past or future; 0 for a product without one.
-    settlement_due: int
+    settlement_due: Timestamp
+    # How many of today's published months have no price, or 1 if no month has a record.
     unresolved: int
 
 
-def status_of(engine: ProductEngine, committed_watermark: int) -> ProductStatus | None:
-    """None until time has begun for the engine. A settlement counts as published only once it is committed."""
+def status_of(engine: ProductEngine, committed_watermark: Timestamp) -> ProductStatus | None:
+    """The product's status, or None until its clock has moved. A settlement is published only once it is committed."""
     product = engine.product
     day, now = product.day, engine.progress.now
     if day is None:

@@ -1,4 +1,4 @@
-"""One product's market on one trade date. It is thrown away at the roll."""
+"""One product's market on one trade date. A new one replaces it at the roll."""
 
 from typing import assert_never
 
@@ -21,7 +21,7 @@ _ALERTED = Saved("alerts", list[str])
 
 
 class TradingDay:
-    """Hands each market event to the parts that need it: midpoints, conversion, the order book and settlement."""
+    """Passes each market event to midpoints, conversion, the order book and settlement, as each needs it."""
 
     def __init__(
         self,
