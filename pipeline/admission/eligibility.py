@@ -8,7 +8,7 @@ from pipeline.conversion.valuing import require_time_value
 from pipeline.events import Leg, Option, OptionInstrument
 from schemas import limits, messages
 from schemas.config import OptionTerms
-from schemas.decimals import NANO, PAR, parse_as_given, parse_on_tick, to_nanos
+from schemas.decimals import NANO, PAR, Nanos, parse_as_given, parse_on_tick, to_nanos
 from schemas.errors import Reason, Refusal
 
 # Orders and positions name the same few strikes and volatilities over and over.
@@ -17,7 +17,10 @@ _parse_on_tick = lru_cache(maxsize=1024, typed=True)(parse_on_tick)
 
 
 def eligible_option(option: messages.Option, product_day: ProductDay) -> Option:
-    """Expiry and strike are taken as given, so long as the option is alive and its future outlives it."""
+    """The option that a message names. Refuses one that has expired, or that would outlive its future.
+
+    Otherwise its expiry and strike are taken as given.
+    """
     symbol = parse_symbol(option.underlying)
     if product_day.root not in (symbol.root, true_root(symbol.root, ())):
         raise _not_one_series()
@@ -35,6 +38,7 @@ def eligible_option(option: messages.Option, product_day: ProductDay) -> Option:
 
 
 def priceable_option(message: messages.Option, product_day: ProductDay) -> Option:
+    """As `eligible_option`, but the product must have options quoted in volatility, and a rate strike be below 100."""
     on_rate = _terms(product_day).quoted_on_rate
     option = eligible_option(message, product_day)
     if on_rate and option.strike >= PAR:
@@ -47,6 +51,7 @@ def priceable_option(message: messages.Option, product_day: ProductDay) -> Optio
 
 
 def eligible_instrument(legs: list[messages.Leg], product_day: ProductDay) -> OptionInstrument:
+    """The option or strategy that the legs make up. Refuses legs that one volatility cannot price."""
     options = [priceable_option(leg, product_day) for leg in legs]
     if len({(option.month, option.expiry, option.style) for option in options}) > 1:
         raise _not_one_series()
@@ -69,7 +74,8 @@ def eligible_instrument(legs: list[messages.Leg], product_day: ProductDay) -> Op
     )
 
 
-def quoted_vol(value: messages.Number, product_day: ProductDay) -> int:
+def quoted_vol(value: messages.Number, product_day: ProductDay) -> Nanos:
+    """The volatility in nanos of a percent. Refuses one that is off its tick, not above zero, or past the limit."""
     vol = _parse_on_tick(value, "volatility", to_nanos(_terms(product_day).vol_tick))
     if vol <= 0:
         raise Refusal(Reason.BAD_PRICE, f"The volatility {value} is not above zero. Quote it in percent.")
@@ -81,7 +87,8 @@ def quoted_vol(value: messages.Number, product_day: ProductDay) -> int:
     return vol
 
 
-def positive_figure(value: messages.Number, name: str, product_day: ProductDay) -> int:
+def positive_figure(value: messages.Number, name: str, product_day: ProductDay) -> Nanos:
+    """A strike or a premium in nanos, on a tick or not. Refuses one that is not above zero, calling it `name`."""
     nanos = _parse_as_given(value, name, product_day.tick)
     if nanos <= 0:
         raise Refusal(Reason.BAD_PRICE, f"The {name} {value} is not above zero. Correct it.")

@@ -2,12 +2,14 @@
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.events import OPPOSITE, ExchangeFigures, Match, OptionInstrument, Party, unknown_party
-from schemas.decimals import parse_as_given
+from schemas.decimals import Nanos, parse_as_given
 from schemas.errors import Reason, Refusal
 from schemas.messages import VolFill
+from schemas.timestamps import Timestamp
 
 
-def match_of_fill(fill: VolFill, ts: int, vol: int, instrument: OptionInstrument) -> Match:
+def match_of_fill(fill: VolFill, ts: Timestamp, vol: Nanos, instrument: OptionInstrument) -> Match:
+    """The match of a one-party fill. Refuses a `qty` that does not fit its `match_qty`."""
     own, whole = Party(str(fill.order_id), str(fill.account), fill.qty), fill.match_qty
     if whole is not None and (whole != fill.qty if fill.aggressor else whole < fill.qty):
         raise Refusal(
@@ -21,6 +23,7 @@ def match_of_fill(fill: VolFill, ts: int, vol: int, instrument: OptionInstrument
 
 
 def exchange_figures(fill: VolFill, product_day: ProductDay) -> ExchangeFigures | None:
+    """The premiums and hedge that the exchange booked for the fill, or None if it gives none."""
     premiums, qty, price = fill.exchange_premiums or [], fill.exchange_hedge_qty, fill.exchange_hedge_price
     if not premiums and qty is None and price is None:
         return None

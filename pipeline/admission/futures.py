@@ -5,36 +5,42 @@ from pipeline.admission.resolver import PriceParser, Resolver, Skip
 from pipeline.events.origin import ReceivedMessage
 from pipeline.settlement.tiers.otc import synthetic_price
 from schemas import limits, messages
-from schemas.decimals import NANO, parse_nanos
+from schemas.decimals import NANO, Nanos, parse_nanos
 from schemas.errors import Reason, Refusal
+from schemas.timestamps import Timestamp
 
-# EFP, EFR and EOO are the three kinds of EFRP, and tapes name them so.
+# EFP, EFR and EOO are the three kinds of EFRP, and trade feeds name them so.
 _NOT_GLOBEX_SALES = frozenset({"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge"})
 
 
-def admit_quote(quote: messages.Quote, ts: int, resolver: Resolver) -> events.Quote:
-    future = resolver.quoted_at(quote.symbol, ts)
-    bid = _side("bid", quote.bid, quote.bid_size, future.prices)
-    ask = _side("ask", quote.ask, quote.ask_size, future.prices)
-    return events.Quote(ts, future.root, future.instrument, *bid, *ask)
+def admit_quote(quote: messages.Quote, ts: Timestamp, resolver: Resolver) -> events.Quote:
+    """The event for a quote. A side with no price, or with size 0, is missing."""
+    contract = resolver.quoted_at(quote.symbol, ts)
+    bid = _side("bid", quote.bid, quote.bid_size, contract.prices)
+    ask = _side("ask", quote.ask, quote.ask_size, contract.prices)
+    return events.Quote(ts, contract.root, contract.instrument, *bid, *ask)
 
 
-def admit_trade(trade: messages.Trade, ts: int, resolver: Resolver, received: ReceivedMessage) -> events.Trade:
-    future = resolver.traded_at(trade.symbol, ts)
+def admit_trade(trade: messages.Trade, ts: Timestamp, resolver: Resolver, received: ReceivedMessage) -> events.Trade:
+    """The event for a trade. One of size 0 is skipped, and only a Globex sale must be on the tick."""
+    contract = resolver.traded_at(trade.symbol, ts)
     if trade.size == 0:
-        raise Skip(future.root, "trades of size 0")
+        raise Skip(contract.root, "trades of size 0")
     is_sale = trade.condition is None or trade.condition.strip().lower() not in _NOT_GLOBEX_SALES
-    price = future.prices.on_tick(trade.price) if is_sale else future.prices.as_given(trade.price)
+    price = contract.prices.on_tick(trade.price) if is_sale else contract.prices.as_given(trade.price)
     trade_id = None if trade.trade_id is None else str(trade.trade_id)
-    return events.Trade(ts, future.root, future.instrument, price, trade.size, trade_id, is_sale, received)
+    return events.Trade(ts, contract.root, contract.instrument, price, trade.size, trade_id, is_sale, received)
 
 
-def admit_bust(bust: messages.TradeBust, ts: int, resolver: Resolver, received: ReceivedMessage) -> events.TradeBust:
+def admit_bust(
+    bust: messages.TradeBust, ts: Timestamp, resolver: Resolver, received: ReceivedMessage
+) -> events.TradeBust:
     contract = resolver.traded_at(bust.symbol, ts)
     return events.TradeBust(ts, contract.root, contract.instrument, str(bust.trade_id), received)
 
 
-def admit_otc_quote(quote: messages.OtcQuote, ts: int, resolver: Resolver) -> events.OtcQuote:
+def admit_otc_quote(quote: messages.OtcQuote, ts: Timestamp, resolver: Resolver) -> events.OtcQuote:
+    """The event for an OTC quote, with its synthetic futures price. The product must have an `otc` table."""
     future = resolver.at(quote.symbol, ts)
     rule = future.product_day.product.otc
     if rule is None:
@@ -52,7 +58,7 @@ def admit_otc_quote(quote: messages.OtcQuote, ts: int, resolver: Resolver) -> ev
     return events.OtcQuote(ts, future.root, future.instrument, spot, points, synthetic)
 
 
-def _side(name: str, price: messages.Number | None, size: int | None, prices: PriceParser) -> tuple[int | None, int]:
+def _side(name: str, price: messages.Number | None, size: int | None, prices: PriceParser) -> tuple[Nanos | None, int]:
     if price is None or size == 0:
         return None, 0
     if size is None:

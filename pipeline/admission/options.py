@@ -19,6 +19,7 @@ from pipeline.events import Match, OptionInstrument, Order, Party
 from pipeline.events.origin import ReceivedMessage
 from schemas import messages
 from schemas.errors import Reason, Refusal, quoted
+from schemas.timestamps import Timestamp
 
 _Name = TypeVar("_Name", str, OptionInstrument)
 
@@ -30,8 +31,9 @@ def _shared(name: _Name) -> _Name:
 
 
 def admit_option_market(
-    message: messages.OptionMarket, ts: int, resolver: Resolver, received: ReceivedMessage
+    message: messages.OptionMarket, ts: Timestamp, resolver: Resolver, received: ReceivedMessage
 ) -> events.OptionEvent:
+    """The event for a vol trade, fill, order, cancel or bust, or for an option's premium."""
     match message:
         case messages.VolTrade():
             product_day = resolver.at(message.legs[0].underlying, ts).product_day
@@ -63,6 +65,7 @@ def admit_option_market(
 
 
 def named_root(message: messages.VolBust | messages.VolCancel) -> str:
+    """The root that a bust or a cancel names, in its `root` or else in its `symbol`."""
     if message.root is not None:
         return message.root
     if message.symbol is None:
@@ -70,7 +73,7 @@ def named_root(message: messages.VolBust | messages.VolCancel) -> str:
     return parse_symbol(message.symbol).root
 
 
-def _match(trade: messages.VolTrade, ts: int, product_day: ProductDay) -> Match:
+def _match(trade: messages.VolTrade, ts: Timestamp, product_day: ProductDay) -> Match:
     instrument = eligible_instrument(trade.legs, product_day)
     resting = tuple(Party(str(order.order_id), str(order.account), order.qty) for order in trade.resting)
     incoming = trade.aggressor

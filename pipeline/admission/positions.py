@@ -10,11 +10,13 @@ from pipeline.events.origin import ReceivedMessage
 from schemas import messages
 from schemas.config import ExerciseRule
 from schemas.errors import Reason, Refusal
+from schemas.timestamps import Timestamp
 
 
 def admit_position_message(
-    message: messages.Clearing, ts: int, resolver: Resolver, received: ReceivedMessage
+    message: messages.Clearing, ts: Timestamp, resolver: Resolver, received: ReceivedMessage
 ) -> events.PositionEvent:
+    """The event for a message of `positions`. Refuses a notice or instruction that the exercise rule does not allow."""
     today = calendar_day(ts)
     product_day = resolver.on(message.option.underlying, today).product_day
     rule = product_day.product.exercise
@@ -48,8 +50,8 @@ def _automatic(root: str, what: str) -> Refusal:
     return Refusal(Reason.INELIGIBLE, f"{root} options {what}. Those in the money are exercised automatically.")
 
 
-def _require_in_time(rule: ExerciseRule, ts: int, today: date, approved_by: str | None) -> None:
-    """Rule 452A02.A: until the deadline, and after it only as an approved correction."""
+def _require_in_time(rule: ExerciseRule, ts: Timestamp, today: date, approved_by: str | None) -> None:
+    """Rule 452A02.A: refuses a message after the deadline, unless it is an approved correction in time."""
     if ts < instant(today, rule.deadline):
         return
     if rule.final_processing is None or ts >= instant(today, rule.final_processing):

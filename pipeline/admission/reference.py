@@ -12,17 +12,21 @@ from pipeline.events.origin import ReceivedMessage
 from pipeline.settlement.families.registry import procedure_for
 from schemas import limits, messages
 from schemas.config import require_early_close
-from schemas.decimals import NANO, PAR, parse_as_given, parse_nanos
+from schemas.decimals import NANO, PAR, Nanos, parse_as_given, parse_nanos
 from schemas.errors import Reason, Refusal
-from schemas.timestamps import DAY, FIRST_YEAR, LAST_YEAR, format_ts
+from schemas.timestamps import DAY, FIRST_YEAR, LAST_YEAR, Timestamp, format_ts
 
 _AfterTheClose = messages.OfficialSettlement | messages.OfficialFixing | messages.AlternateMark
 _PUBLISHED_BY = time(16)
 _SESSIONS_KNOWN_AHEAD = 7 * DAY
 
 
-def known_from(message: messages.Message, calendar: Calendar, arrived: int) -> int:
-    """The time of a message that has no `ts`."""
+def known_from(message: messages.Message, calendar: Calendar, arrived: Timestamp) -> Timestamp:
+    """The time from which a message without `ts` counts as known.
+
+    That is 16:00 on its trade date for an official price or an alternate mark, a week before its trade date starts for
+    a session, and otherwise the start of its trade date.
+    """
     assert isinstance(message, messages.SuppliedPrice | messages.Rate | messages.LeadMonth | messages.Session)
     _require_near(message.trade_date, arrived)
     if isinstance(message, _AfterTheClose):
@@ -32,8 +36,9 @@ def known_from(message: messages.Message, calendar: Calendar, arrived: int) -> i
 
 
 def admit_reference(
-    message: messages.Reference, ts: int, resolver: Resolver, received: ReceivedMessage, arrived: int
+    message: messages.Reference, ts: Timestamp, resolver: Resolver, received: ReceivedMessage, arrived: Timestamp
 ) -> events.Reference:
+    """The event for a reference message that counts from `ts`. `arrived` is when it came, by the wall clock."""
     if isinstance(message, messages.StrikeRequest):
         return _strike_request(message, ts, resolver, received)
     _require_near(message.trade_date, arrived)
@@ -93,7 +98,7 @@ def _priced_contract(message: messages.SuppliedPrice | messages.Override, resolv
 
 
 def _strike_request(
-    request: messages.StrikeRequest, ts: int, resolver: Resolver, received: ReceivedMessage
+    request: messages.StrikeRequest, ts: Timestamp, resolver: Resolver, received: ReceivedMessage
 ) -> events.StrikeRequest:
     product_day = resolver.catalog.product_day_at(resolver.configured(request.root), ts)
     year, month_of_year = map(int, request.month.split("-"))
@@ -116,7 +121,7 @@ def _require_a_change(session: messages.Session) -> None:
         raise Refusal(Reason.MALFORMED, f"The session cannot be used: {error}. Correct it.") from None
 
 
-def _plausible_rate(rate: int) -> int:
+def _plausible_rate(rate: Nanos) -> Nanos:
     if abs(rate) >= limits.RATE_PERCENT * NANO:
         raise Refusal(
             Reason.OVER_LIMIT,
@@ -125,7 +130,7 @@ def _plausible_rate(rate: int) -> int:
     return rate
 
 
-def _require_near(trade_date: date, arrived: int) -> None:
+def _require_near(trade_date: date, arrived: Timestamp) -> None:
     if not FIRST_YEAR <= trade_date.year <= LAST_YEAR:
         raise Refusal(
             Reason.BAD_TIMESTAMP,

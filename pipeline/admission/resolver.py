@@ -17,9 +17,10 @@ from pipeline.contracts.symbols import (
 )
 from pipeline.events import InstrumentKey
 from pipeline.settlement.families.registry import procedure_for
-from schemas.decimals import parse_as_given, parse_on_tick
+from schemas.decimals import Nanos, parse_as_given, parse_on_tick
 from schemas.errors import Reason, Refusal, quoted
 from schemas.messages import Number
+from schemas.timestamps import Timestamp
 
 _CACHED_SYMBOLS = 4096
 _CACHED_PRICES = 8192
@@ -28,7 +29,7 @@ _SPREAD_TICK = 1
 
 
 class Skip(Exception):
-    """The message is sound, but not ours to use. It is counted under `name`."""
+    """Raised for a valid message that volsettle does not use. It is counted under `name`, and gets no dead letter."""
 
     def __init__(self, root: str, name: str) -> None:
         self.root = root
@@ -44,24 +45,26 @@ class OfDerivedProduct(Skip):
 
 
 class PriceParser:
-    """Each price is parsed once: a market prints the same few over and over."""
+    """Parses prices of one tick size into nanos. It caches those on the tick, since a market repeats the same few."""
 
-    def __init__(self, tick: int, allow_nonpositive: bool) -> None:
+    def __init__(self, tick: Nanos, allow_nonpositive: bool) -> None:
         self._tick = tick
         self._allow_nonpositive = allow_nonpositive
-        self.parsed: dict[Number | None, int] = {}
+        self.parsed: dict[Number | None, Nanos] = {}
 
-    def on_tick(self, value: Number) -> int:
+    def on_tick(self, value: Number) -> Nanos:
+        """The price, which is refused if it is off the tick."""
         if (price := self.parsed.get(value)) is None:
             if len(self.parsed) >= _CACHED_PRICES:
                 self.parsed.clear()
             price = self.parsed[value] = self._signed(parse_on_tick(value, "price", self._tick), value)
         return price
 
-    def as_given(self, value: Number) -> int:
+    def as_given(self, value: Number) -> Nanos:
+        """The price, which need not be on the tick."""
         return self._signed(parse_as_given(value, "price", self._tick), value)
 
-    def _signed(self, price: int, value: Number) -> int:
+    def _signed(self, price: Nanos, value: Number) -> Nanos:
         if price <= 0 and not self._allow_nonpositive:
             raise Refusal(
                 Reason.BAD_PRICE,
@@ -71,10 +74,10 @@ class PriceParser:
 
 
 class Contract(Struct, frozen=True):
-    """What a symbol means from `start` until `end`."""
+    """The future or calendar spread that a symbol means on one trade date, from `start` until `end`."""
 
-    start: int
-    end: int
+    start: Timestamp
+    end: Timestamp
     root: str
     instrument: InstrumentKey
     prices: PriceParser
@@ -82,12 +85,15 @@ class Contract(Struct, frozen=True):
 
 
 class Resolver:
+    """Finds the contract that a symbol means. It raises `Refusal` for a bad symbol, and `Skip` for an unused one."""
+
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         self.known: dict[str, Contract] = {}
         self._prices = lru_cache(maxsize=64)(PriceParser)
 
-    def at(self, text: str, ts: int) -> Contract:
+    def at(self, text: str, ts: Timestamp) -> Contract:
+        """The future that a symbol means at `ts`. It is cached in `known`."""
         future = self.known.get(text)
         if future is None or not future.start <= ts < future.end:
             future = self.on(text, self.catalog.calendar.trade_date(ts))
@@ -97,6 +103,7 @@ class Resolver:
         return future
 
     def on(self, text: str, day: date) -> Contract:
+        """The future that a symbol means on a trade date. A spread or an option is skipped."""
         if root := root_of_composite(text):
             raise Skip(self.configured(root), f"{root} spreads and options")
         symbol = parse_symbol(text)
@@ -106,7 +113,7 @@ class Resolver:
             product_day.start, product_day.end, product_day.root, product_day.resolve(symbol), prices, product_day
         )
 
-    def quoted_at(self, text: str, ts: int) -> Contract:
+    def quoted_at(self, text: str, ts: Timestamp) -> Contract:
         """What a quote's symbol means: a future, or a calendar spread if the product's procedure reads their quotes."""
         if "-" in text and (legs := parse_calendar_spread(text)):
             product_day = self.catalog.product_day_at(self.configured(legs[0].root), ts)
@@ -114,7 +121,7 @@ class Resolver:
                 return self._spread_at(legs, ts)
         return self.at(text, ts)
 
-    def traded_at(self, text: str, ts: int) -> Contract:
+    def traded_at(self, text: str, ts: Timestamp) -> Contract:
         """What a trade's symbol means: a future, or a calendar spread if the product's procedure reads their trades."""
         if "-" in text and (legs := parse_calendar_spread(text)):
             spread = self._spread_at(legs, ts)
@@ -122,12 +129,13 @@ class Resolver:
                 return spread
         return self.at(text, ts)
 
-    def _spread_at(self, legs: tuple[Symbol, Symbol], ts: int) -> Contract:
+    def _spread_at(self, legs: tuple[Symbol, Symbol], ts: Timestamp) -> Contract:
         first, second = (self.at(leg.text, ts) for leg in legs)
         key = spread_key(first.instrument, second.instrument)
         return replace(first, instrument=key, prices=self._prices(_SPREAD_TICK, True))
 
     def configured(self, root: str) -> str:
+        """The root as the config spells it. Skips a product that is not configured, or is a derived product."""
         if not (root.isascii() and root.isalnum() and root == root.upper()):
             raise Refusal(Reason.BAD_SYMBOL, f"{quoted(root)} is not a product root. Write it like 6E.")
         root = true_root(root, self.catalog.config.products)

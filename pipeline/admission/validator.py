@@ -18,21 +18,23 @@ from schemas import limits, messages
 from schemas.decoding import Unreadable, decode_each
 from schemas.errors import Reason, Refusal
 from schemas.records import DeadLetter
-from schemas.timestamps import SECOND, format_ts, parse_each_ts, parse_ts
+from schemas.timestamps import SECOND, Timestamp, format_ts, parse_each_ts, parse_ts
 from schemas.topics import Topic
 
 _AHEAD = limits.AHEAD_SECONDS * SECOND
 
 
 class Clock(Struct):
+    """A `clock` message, which says only that its input has reached `ts`."""
+
     moves_time: ClassVar[bool] = True
-    ts: int
+    ts: Timestamp
 
 
 class Skipped(Struct):
-    """A sound message that is not ours to use. It is counted under `name`."""
+    """A valid message that volsettle does not use. It is counted under `name`."""
 
-    ts: int
+    ts: Timestamp
     root: str
     topic: Topic
     name: str
@@ -40,7 +42,7 @@ class Skipped(Struct):
 
 
 class Refused(Struct):
-    """`topic` is where the message belongs, if that and its root could be told."""
+    """A refused message's dead letter. `topic` is where the message belongs, if that and its root could be told."""
 
     letter: DeadLetter
     topic: Topic | None
@@ -50,15 +52,17 @@ ValidationResult = Event | Clock | Skipped | Refused
 
 
 class Validator:
+    """Decodes messages and checks them against the config. No result depends on what an engine has seen."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._calendar = catalog.calendar
         self._resolver = Resolver(catalog)
 
-    def validate(self, arrivals: RawBatch, near: int = 0) -> list[ValidationResult]:
+    def validate(self, batch: RawBatch, near: Timestamp = 0) -> list[ValidationResult]:
         """One result for each message. A dead letter takes the time of the last one that had any, or else `near`."""
-        decoded = decode_each(arrivals.raws)
+        decoded = decode_each(batch.raws)
         times = parse_each_ts([message.ts for message in decoded])
-        surely_past = min(arrivals.times, default=0) + _AHEAD
+        surely_past = min(batch.times, default=0) + _AHEAD
         known = self._resolver.known
         results: list[ValidationResult] = []
         for message, ts in zip(decoded, times, strict=True):
@@ -77,14 +81,19 @@ class Validator:
                 near = ts
             else:
                 index = len(results)
-                result, near = self._judge(message, ts, arrivals.received(index), arrivals.times[index], near)
+                result, near = self._validate_one(message, ts, batch.received(index), batch.times[index], near)
                 results.append(result)
         return results
 
-    def _judge(
-        self, message: messages.Message | Unreadable, ts: int, received: ReceivedMessage, arrived: int, near: int
-    ) -> tuple[ValidationResult, int]:
-        """The result, and the new `near`. `ts` is 0 if the message has no sound one."""
+    def _validate_one(
+        self,
+        message: messages.Message | Unreadable,
+        ts: Timestamp,
+        received: ReceivedMessage,
+        arrived: Timestamp,
+        near: Timestamp,
+    ) -> tuple[ValidationResult, Timestamp]:
+        """One message's result, and the new `near`. `ts` is 0 if the message has no valid one."""
         if isinstance(message, Unreadable):
             return Refused(received.dead_letter(message.refusal, near, None), None), near
         try:
@@ -95,12 +104,14 @@ class Validator:
             near = ts
             return self._admit(message, ts, received, arrived), near
         except Skip as skip:
-            return _passed_over(skip, message, near), near
+            return _result_of_skip(skip, message, near), near
         except Refusal as refusal:
             root = self._root_of(message)
             return Refused(received.dead_letter(refusal, near, root), message.topic if root else None), near
 
-    def _admit(self, message: messages.Message, ts: int, received: ReceivedMessage, arrived: int) -> ValidationResult:
+    def _admit(
+        self, message: messages.Message, ts: Timestamp, received: ReceivedMessage, arrived: Timestamp
+    ) -> ValidationResult:
         if type(message) is messages.Trade:
             return admit_trade(message, ts, self._resolver, received)
         if isinstance(message, messages.Quote):
@@ -147,7 +158,7 @@ def _named_product(message: messages.Message) -> str | None:
     return root_of_composite(symbol) or parse_symbol(symbol).root
 
 
-def _passed_over(skip: Skip, message: messages.Message, ts: int) -> ValidationResult:
+def _result_of_skip(skip: Skip, message: messages.Message, ts: Timestamp) -> ValidationResult:
     if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Quote):
         return events.DerivedQuoted(ts, skip.root, skip.derived)
     if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Trade):
@@ -155,7 +166,7 @@ def _passed_over(skip: Skip, message: messages.Message, ts: int) -> ValidationRe
     return Skipped(ts, skip.root, message.topic, skip.name, message.ts is not None)
 
 
-def _from_the_future(ts: int, arrived: int) -> Refusal:
+def _from_the_future(ts: Timestamp, arrived: Timestamp) -> Refusal:
     return Refusal(
         Reason.FROM_THE_FUTURE,
         f"The message is stamped {format_ts(ts)}, over a minute after it arrived at {format_ts(arrived)}. "
