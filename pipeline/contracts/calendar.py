@@ -31,6 +31,8 @@ _BANK_ONLY_HOLIDAYS = ("Columbus Day", "Veterans Day")
 
 
 class Calendar:
+    """The exchange's business days: weekdays other than its holidays, as the config's `sessions` amends them."""
+
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
 
@@ -46,25 +48,27 @@ class Calendar:
         return _step(day, -ONE_DAY, self.is_business_day)
 
     def business_days_between(self, first: date, last: date) -> int:
-        """How many lie strictly between the two."""
+        """How many business days lie strictly between the two."""
         return sum(self.is_business_day(first + ONE_DAY * step) for step in range(1, (last - first).days))
 
-    def trade_date(self, ts: int) -> date:
-        """Trade dates roll at 17:00, and a weekend or holiday belongs to the next business day."""
+    def trade_date(self, ts: Timestamp) -> date:
+        """The trade date of `ts`. It rolls at 17:00, and a weekend or holiday belongs to the next business day."""
         moment = to_datetime(ts).astimezone(CHICAGO)
         day = moment.date()
         return day if moment.time() < ROLL and self.is_business_day(day) else self.next_business_day(day)
 
-    def span(self, trade_date: date) -> tuple[int, int]:
+    def span(self, trade_date: date) -> tuple[Timestamp, Timestamp]:
         """A trade date's first instant, and the first instant past it."""
         return instant(self.previous_business_day(trade_date), ROLL), instant(trade_date, ROLL)
 
 
-def instant(day: date, clock: time) -> int:
+def instant(day: date, clock: time) -> Timestamp:
+    """The timestamp of a Chicago time of day on `day`."""
     return from_datetime(datetime.combine(day, clock, CHICAGO))
 
 
-def calendar_day(ts: int) -> date:
+def calendar_day(ts: Timestamp) -> date:
+    """The date in Chicago at `ts`. Unlike the trade date, it changes at midnight."""
     return to_datetime(ts).astimezone(CHICAGO).date()
 
 
@@ -74,8 +78,8 @@ def time_of_day(ts: Timestamp) -> str:
     return f"{to_datetime(second * SECOND).astimezone(CHICAGO):%H:%M:%S}.{fraction:09}".rstrip("0").removesuffix(".")
 
 
-def third_wednesday(year: int, month: int) -> date:
-    fifteenth = date(year, month, 15)
+def third_wednesday(year: int, month_of_year: int) -> date:
+    fifteenth = date(year, month_of_year, 15)
     return fifteenth + ONE_DAY * ((2 - fifteenth.weekday()) % 7)
 
 

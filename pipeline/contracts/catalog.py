@@ -21,10 +21,11 @@ from schemas.decimals import format_nanos, to_nanos
 from schemas.digests import digest_of
 from schemas.errors import Reason, Refusal
 from schemas.records import OptionName
+from schemas.timestamps import Timestamp
 
 
 class ProductDay:
-    """One product on one trade date."""
+    """One product on one trade date: its facts from the config, and its contract months and their symbols."""
 
     def __init__(
         self, root: str, trade_date: date, product: Product, calendar: Calendar, settings: str, *, always_settled: bool
@@ -44,9 +45,9 @@ class ProductDay:
             month_of(date.fromisoformat(f"{month}-01")): day for month, day in product.last_trade_dates.items()
         }
         self._listed_months = frozenset(self._last_days)
-        self._symbols: dict[int, str] = {}
+        self._symbols: dict[Month, str] = {}
 
-    def resolve(self, symbol: Symbol) -> int:
+    def resolve(self, symbol: Symbol) -> Month:
         """The contract month that a symbol means today."""
         month = self._first_unexpired(symbol.month_of_year, symbol.year_digits)
         horizon = self.product.horizon_months
@@ -60,8 +61,8 @@ class ProductDay:
             )
         return month
 
-    def symbol(self, month: int) -> str:
-        """With one digit for the year, unless that would mean an earlier contract."""
+    def symbol(self, month: Month) -> str:
+        """The month's symbol, with one digit for the year unless that would mean an earlier contract."""
         if month not in self._symbols:
             digits = 1 if self.has_expired(month - 120) else 2
             self._symbols[month] = format_symbol(self.root, month, digits)
@@ -75,33 +76,37 @@ class ProductDay:
         """The first of the product's main months after this one."""
         return next(later for later in count(month + 1) if self.is_in_cycle(later))
 
-    def last_trade_date(self, month: int) -> date | None:
+    def last_trade_date(self, month: Month) -> date | None:
+        """The month's last trading day, or None if the config gives neither a date nor a rule for it."""
         if self._last_trade_rule is not None and month not in self._last_days:
             self._last_days[month] = self._last_trade_rule.last_trade_date(month, self.calendar)
         return self._last_days.get(month)
 
-    def has_expired(self, month: int) -> bool:
-        """Whether it stopped before this trade date."""
+    def has_expired(self, month: Month) -> bool:
+        """Whether the month stopped trading before this trade date."""
         months_ahead = month - month_of(self.trade_date)
         # Far from its month a contract needs no calendar, which may not reach that year.
         last_day = self.last_trade_date(month) if -12 <= months_ahead <= 0 or month in self._listed_months else None
         return months_ahead < 0 if last_day is None else last_day < self.trade_date
 
-    def stops_today(self, month: int) -> bool:
+    def stops_today(self, month: Month) -> bool:
+        """Whether this trade date is the month's last trading day."""
         return self.last_trade_date(month) == self.trade_date
 
-    def front_month(self, ts: int) -> int:
+    def front_month(self, ts: Timestamp) -> Month:
         """The nearest quarterly future that has not stopped by `ts`."""
         rule, month = self.product.expiry, self._first_quarterly
         if rule and self.stops_today(month) and ts >= instant(self.trade_date, rule.stops_at):
             return self.next_in_cycle(month)
         return month
 
-    def in_expiration_week(self, month: int) -> bool:
+    def in_expiration_week(self, month: Month) -> bool:
+        """Whether the month's last trading day is less than seven days away, or past."""
         last_day = self.last_trade_date(month)
         return last_day is not None and (last_day - self.trade_date).days < 7
 
     def option_name(self, option: Option) -> OptionName:
+        """An option as it appears in a record."""
         return OptionName(
             underlying=self.symbol(option.month),
             expiry=option.expiry,
@@ -116,16 +121,16 @@ class ProductDay:
         return f"{name.underlying}_{name.expiry}_{name.style}_{name.strike}_{name.right}"
 
     @cached_property
-    def _first_quarterly(self) -> int:
+    def _first_quarterly(self) -> Month:
         month = self.trade_date.year * 12 - 13
         while self.has_expired(month):
             month = self.next_in_cycle(month)
         return month
 
-    def _first_unexpired(self, month_of_year: int, year_digits: str) -> int:
+    def _first_unexpired(self, month_of_year: int, year_digits: str) -> Month:
         cycle = 10 ** len(year_digits)
         last_year = self.trade_date.year - 1
-        month: int = (last_year + (int(year_digits) - last_year) % cycle) * 12 + month_of_year - 1
+        month: Month = (last_year + (int(year_digits) - last_year) % cycle) * 12 + month_of_year - 1
         return month + 12 * cycle if self.has_expired(month) else month
 
 
@@ -135,7 +140,7 @@ class Catalog:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.calendar = Calendar(config.sessions)
-        # An E-mini or a bundle lives in its parent's engine, under its parent's key.
+        # Each derived product's parent, whose engine and Kafka key it shares.
         self.parents = {root: parent for root, history in config.products.items() if (parent := history[0][1].parent)}
         self.engine_roots = [root for root in config.products if root not in self.parents]
         self.product_day = lru_cache(maxsize=1024)(self._product_day)
@@ -143,11 +148,11 @@ class Catalog:
 
     @cached_property
     def digest(self) -> str:
-        """Of all that decides whether a message is admitted."""
+        """A digest of all the config that decides whether a message is admitted."""
         config = self.config
         return digest_of((config.products, config.sessions.open, config.sessions.closed, config.rate_futures))
 
-    def product_day_at(self, root: str, ts: int) -> ProductDay:
+    def product_day_at(self, root: str, ts: Timestamp) -> ProductDay:
         return self.product_day(root, self.calendar.trade_date(ts))
 
     def settings_of(self, root: str, trade_date: date, symbol: str | None) -> str:
@@ -167,7 +172,7 @@ class Catalog:
         return next(start for start, _ in reversed(self.config.products[root]) if start <= trade_date)
 
     def _digest_of_settings(self, starts: tuple[tuple[str, date], ...]) -> str:
-        """Of all that can move a product's figures, given the dates from which its facts and its parent's hold."""
+        """A digest of all that can move a product's figures, given the start dates of its facts and its parent's."""
         config = self.config
         facts = {root: replace(dict(config.products[root])[start], name="") for root, start in starts}
         return digest_of((facts, config.staleness, config.rate_futures, config.sessions.open, config.sessions.closed))

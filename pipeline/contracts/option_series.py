@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pipeline.contracts.calendar import ONE_DAY, third_wednesday
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import format_month, is_quarterly, month_of, year_and_month
+from pipeline.events import Month
 from schemas.errors import Reason, Refusal
 from schemas.series import Cycle, SeriesKind, SeriesRules
 
@@ -18,10 +19,10 @@ _ONE_WEEK = 7 * ONE_DAY
 class OptionSeries(NamedTuple):
     """The calls and puts that share an expiry and a future. `week` counts the Fridays of `month`."""
 
-    month: int
+    month: Month
     mid_curve: int
     week: int | None
-    underlying: int
+    underlying: Month
     last_trade_date: date
 
     @property
@@ -32,12 +33,13 @@ class OptionSeries(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Like 2020-01, 2020-01-1Y for a one-year mid-curve, or 2020-01-1Y-W3 for its third weekly."""
+        """The series' name, like 2020-01, 2020-01-1Y for a one-year mid-curve, or 2020-01-1Y-W3 for its weekly."""
         mid_curve = f"-{self.mid_curve}Y" if self.mid_curve else ""
         return format_month(self.month) + mid_curve + (f"-W{self.week}" if self.week else "")
 
 
 def rules_of(product_day: ProductDay) -> SeriesRules:
+    """The product's rules for option series. Refuses a product that has none."""
     if product_day.product.series is None:
         raise Refusal(
             Reason.INELIGIBLE,
@@ -47,7 +49,7 @@ def rules_of(product_day: ProductDay) -> SeriesRules:
     return product_day.product.series
 
 
-def find_series(product_day: ProductDay, month: int, mid_curve: int = 0, week: int | None = None) -> OptionSeries:
+def find_series(product_day: ProductDay, month: Month, mid_curve: int = 0, week: int | None = None) -> OptionSeries:
     """The series with this name, listed today or not. One that the product never has is refused."""
     cycles = {cycle.mid_curve: cycle for cycle in rules_of(product_day).cycles}
     if mid_curve not in cycles:
@@ -103,12 +105,12 @@ def in_cycle(product_day: ProductDay, cycle: Cycle) -> list[OptionSeries]:
     ]
 
 
-def quarterly_from(month: int) -> int:
+def quarterly_from(month: Month) -> Month:
     """The first of March, June, September and December that is not before this month."""
     return month + 2 - month % 3
 
 
-def _monthly(product_day: ProductDay, month: int, mid_curve: int) -> OptionSeries:
+def _monthly(product_day: ProductDay, month: Month, mid_curve: int) -> OptionSeries:
     underlying = quarterly_from(month) + 12 * mid_curve
     with_future = underlying == month and rules_of(product_day).termination.quarterlies_with_future
     last_day = product_day.last_trade_date(month) if with_future else None
@@ -117,17 +119,17 @@ def _monthly(product_day: ProductDay, month: int, mid_curve: int) -> OptionSerie
     )
 
 
-def _weekly(product_day: ProductDay, month: int, mid_curve: int, week: int, friday: date) -> OptionSeries:
+def _weekly(product_day: ProductDay, month: Month, mid_curve: int, week: int, friday: date) -> OptionSeries:
     # Once a quarter's own option has stopped, the next quarterly month is the one after it.
     quarter = quarterly_from(month + 1 if friday > _monthly_friday(product_day, month) else month)
     return OptionSeries(month, mid_curve, week, quarter + 12 * mid_curve, _open_day(product_day, friday))
 
 
-def _monthly_friday(product_day: ProductDay, month: int) -> date:
+def _monthly_friday(product_day: ProductDay, month: Month) -> date:
     return third_wednesday(*year_and_month(month)) - rules_of(product_day).termination.days_before * ONE_DAY
 
 
-def _weekly_fridays(product_day: ProductDay, month: int) -> dict[int, date]:
+def _weekly_fridays(product_day: ProductDay, month: Month) -> dict[int, date]:
     """Rule 452A01.J.3: the Fridays, by their number in the month, on which no monthly option stops."""
     first_day = date(*year_and_month(month), 1)
     first_friday = first_day + (_FRIDAY - first_day.weekday()) % 7 * ONE_DAY

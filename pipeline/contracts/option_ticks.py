@@ -10,12 +10,13 @@ from pipeline import events
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.option_series import in_cycle, quarterly_from, rules_of
 from pipeline.contracts.symbols import is_quarterly, month_of
-from schemas.decimals import round_half_up, to_nanos
+from pipeline.events import Month
+from schemas.decimals import Nanos, round_half_up, to_nanos
 from schemas.series import Cycle, TickRules
 
 
 class TickClass(IntEnum):
-    """From the finest to the coarsest."""
+    """The groups of options that share a tick rule, from the finest to the coarsest."""
 
     # C.1: the nearest quarterly, once no serial expires before it.
     FINE = 1
@@ -26,8 +27,8 @@ class TickClass(IntEnum):
 
 
 @lru_cache(maxsize=1024)
-def tick_class(product_day: ProductDay, underlying: int, expiry: date) -> TickClass:
-    """An option on any future but that of its own quarter is a mid-curve."""
+def tick_class(product_day: ProductDay, underlying: Month, expiry: date) -> TickClass:
+    """The tick class of an option today. One on any future but that of its own quarter is a mid-curve."""
     month = month_of(expiry)
     if underlying != quarterly_from(month):
         return TickClass.STANDARD
@@ -39,13 +40,13 @@ def tick_class(product_day: ProductDay, underlying: int, expiry: date) -> TickCl
     return TickClass.FINE if month == min(series.month for series in near) else TickClass.FINE_WHEN_CHEAP
 
 
-def outright_tick(rules: TickRules, option: TickClass, premium: int | Fraction) -> int:
+def outright_tick(rules: TickRules, option: TickClass, premium: Nanos | Fraction) -> Nanos:
     """C.1 to C.3: the step at this premium. Any option may trade at one fine tick."""
     fine_up_to = to_nanos(rules.fine if option is TickClass.STANDARD else rules.fine_up_to)
     return to_nanos(rules.fine if option is TickClass.FINE or premium <= fine_up_to else rules.standard)
 
 
-def spread_tick(rules: TickRules, legs: Iterable[TickClass], net_premium: int) -> int:
+def spread_tick(rules: TickRules, legs: Iterable[TickClass], net_premium: Nanos) -> Nanos:
     """C.4: the step of a spread or combination at this net premium."""
     coarsest = max(legs)
     is_cheap = coarsest is TickClass.FINE_WHEN_CHEAP and abs(net_premium) <= to_nanos(rules.fine_up_to)
@@ -54,7 +55,7 @@ def spread_tick(rules: TickRules, legs: Iterable[TickClass], net_premium: int) -
 
 def round_premiums(
     product_day: ProductDay, instrument: events.OptionInstrument, exact: Sequence[Fraction]
-) -> list[int]:
+) -> list[Nanos]:
     """Each leg's premium in nanos, rounded by itself, halves up, to a price at which the instrument may trade."""
     rules = _tick_rules(product_day)
     option = tick_class(product_day, instrument.month, instrument.expiry)
@@ -67,7 +68,7 @@ def round_premiums(
     return [round_half_up(premium, tick) for premium in exact]
 
 
-def _nearest_outright_price(rules: TickRules, option: TickClass, premium: Fraction) -> int:
+def _nearest_outright_price(rules: TickRules, option: TickClass, premium: Fraction) -> Nanos:
     price = round_half_up(premium, to_nanos(rules.fine))
     return round_half_up(premium, outright_tick(rules, option, price))
 

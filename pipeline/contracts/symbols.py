@@ -5,6 +5,7 @@ from collections.abc import Container
 from datetime import date
 from typing import NamedTuple
 
+from pipeline.events import InstrumentKey, Month
 from schemas.errors import Reason, Refusal, quoted
 
 _MONTH_CODES = "FGHJKMNQUVXZ"
@@ -58,12 +59,13 @@ def respelled(text: str, configured: Container[str]) -> str:
 
 
 def root_of_composite(text: str) -> str | None:
+    """The root of a spread's, an option's or a strategy's symbol, or None for any other text."""
     match = _COMPOSITE.fullmatch(text)
     return match and (match[1] or match[4])
 
 
 def parse_calendar_spread(text: str) -> tuple[Symbol, Symbol] | None:
-    """A-B, which is priced as A less B."""
+    """The legs of A-B, which is priced as A less B, or None unless they are two futures of one root."""
     legs = text.split("-")
     if len(legs) != 2 or not all(map(_SYMBOL.fullmatch, legs)):
         return None
@@ -71,33 +73,36 @@ def parse_calendar_spread(text: str) -> tuple[Symbol, Symbol] | None:
     return (first, second) if first.root == second.root else None
 
 
-def spread_key(first: int, second: int) -> int:
+def spread_key(first: Month, second: Month) -> InstrumentKey:
+    """One integer for the calendar spread of two months. It is larger than any month, so the two never clash."""
     return first * _MONTHS_IN_A_KEY + second
 
 
-def spread_months(key: int) -> tuple[int, ...]:
+def spread_months(key: InstrumentKey) -> tuple[Month, ...]:
+    """The two months of a calendar spread's key, or none for a future's."""
     return divmod(key, _MONTHS_IN_A_KEY) if is_spread_key(key) else ()
 
 
-def is_spread_key(key: int) -> bool:
+def is_spread_key(key: InstrumentKey) -> bool:
     return key >= _MONTHS_IN_A_KEY
 
 
-def format_symbol(root: str, month: int, year_digits: int) -> str:
+def format_symbol(root: str, month: Month, year_digits: int) -> str:
     return f"{root}{_MONTH_CODES[month % 12]}{month // 12 % 10**year_digits:0{year_digits}}"
 
 
-def month_of(day: date) -> int:
+def month_of(day: date) -> Month:
     return day.year * 12 + day.month - 1
 
 
-def year_and_month(month: int) -> tuple[int, int]:
+def year_and_month(month: Month) -> tuple[int, int]:
     return month // 12, month % 12 + 1
 
 
-def format_month(month: int) -> str:
+def format_month(month: Month) -> str:
+    """The month like 2008-06."""
     return "{}-{:02}".format(*year_and_month(month))
 
 
-def is_quarterly(month: int) -> bool:
+def is_quarterly(month: Month) -> bool:
     return month % 3 == 2
