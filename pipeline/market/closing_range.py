@@ -20,7 +20,10 @@ Book = tuple[Timestamp, Nanos | None, Nanos | None]
 
 
 class ClosingRange(Struct, forbid_unknown_fields=True):
-    """Each list is in time order. Of two books with the same prices only the later can matter, so only it is kept."""
+    """The sales and books in a window and before it, each list in time order.
+
+    Of two books with the same prices only the later can matter, so only it is kept.
+    """
 
     earlier_sales: list[tuple[Timestamp, Nanos]] = []
     sales: list[tuple[Timestamp, Nanos]] = []
@@ -31,6 +34,7 @@ class ClosingRange(Struct, forbid_unknown_fields=True):
     books_overflowed: bool = False
 
     def add_quote(self, quote: Quote, window_start: Timestamp) -> None:
+        """Keeps the quote's book, unless it is crossed. Past `_BOOKS_KEPT`, it gives up all books for good."""
         if quote.is_crossed or self.books_overflowed:
             return
         books = self.books if quote.ts >= window_start else self.earlier_books

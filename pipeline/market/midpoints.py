@@ -4,11 +4,11 @@ from msgspec import Struct
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import is_spread_key
-from pipeline.events import Quote
+from pipeline.events import InstrumentKey, Quote
 from pipeline.state.registry import Saved, SavedState
-from schemas.decimals import format_exact_half, format_mean, format_optional
+from schemas.decimals import Nanos, format_exact_half, format_mean, format_optional
 from schemas.records import Midpoint
-from schemas.timestamps import SECOND, format_second
+from schemas.timestamps import SECOND, Timestamp, format_second
 
 _SAMPLES = 30
 
@@ -17,47 +17,52 @@ class _Rolling(Struct, forbid_unknown_fields=True):
     """Doubled midpoints, newest last. The book has not changed since the sample at `sampled_at`."""
 
     quote: Quote
-    sampled_at: int
-    samples: list[int | None]
+    sampled_at: Timestamp
+    samples: list[Nanos | None]
 
 
 class _State(Struct, forbid_unknown_fields=True):
-    fresh: dict[int, Quote] = {}
-    rolling: dict[int, _Rolling] = {}
+    """By instrument, the latest quote of the second now running, and the samples of the seconds before."""
+
+    fresh: dict[InstrumentKey, Quote] = {}
+    rolling: dict[InstrumentKey, _Rolling] = {}
 
 
 _SAVED = Saved("midpoints", _State)
 
 
 class Midpoints:
+    """Makes a `Midpoint` record for each future in each second in which it was quoted."""
+
     def __init__(self, product_day: ProductDay, saved: SavedState) -> None:
         self._product_day = product_day
         self._id_prefix = f"midpoint:{product_day.root}:{product_day.trade_date}"
         self._state = _SAVED.restore(saved)
-        # Each month's latest quote, if it came in the second now running.
+        # Each instrument's latest quote, if it came in the second now running.
         self.fresh = self._state.fresh
 
     def add(self, quotes: list[Quote]) -> None:
-        """`quotes` is in time order. A late one becomes the book only if nothing newer has."""
-        for month, quote in {quote.instrument: quote for quote in quotes}.items():
-            rolling = self._state.rolling.get(month)
-            if quote.ts >= self.fresh.get(month, rolling.quote if rolling else quote).ts:
-                self.fresh[month] = quote
+        """Takes quotes in time order. A late one becomes the book only if nothing newer has."""
+        for instrument, quote in {quote.instrument: quote for quote in quotes}.items():
+            rolling = self._state.rolling.get(instrument)
+            if quote.ts >= self.fresh.get(instrument, rolling.quote if rolling else quote).ts:
+                self.fresh[instrument] = quote
 
-    def close_second(self, end: int) -> list[Midpoint]:
-        records = [self._sample(self.fresh[month], end) for month in sorted(self.fresh) if not is_spread_key(month)]
+    def close_second(self, end: Timestamp) -> list[Midpoint]:
+        """Ends the second at `end`, and returns a record for each future that was quoted in it."""
+        records = [self._sample(self.fresh[key], end) for key in sorted(self.fresh) if not is_spread_key(key)]
         self.fresh.clear()
         return records
 
-    def last_quote_ts(self) -> int | None:
+    def last_quote_ts(self) -> Timestamp | None:
         quotes = [*self.fresh.values(), *(each.quote for each in self._state.rolling.values())]
         return max((quote.ts for quote in quotes), default=None)
 
     def save(self) -> dict[str, bytes]:
         return _SAVED.pack(self._state)
 
-    def _sample(self, quote: Quote, end: int) -> Midpoint:
-        samples: list[int | None] = []
+    def _sample(self, quote: Quote, end: Timestamp) -> Midpoint:
+        samples: list[Nanos | None] = []
         if before := self._state.rolling.get(quote.instrument):
             quiet_seconds = min((end - before.sampled_at) // SECOND - 1, _SAMPLES)
             samples = (before.samples + before.samples[-1:] * quiet_seconds)[1 - _SAMPLES :]

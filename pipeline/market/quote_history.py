@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import month_of
-from pipeline.events import Quote
+from pipeline.events import Month, Quote
 from pipeline.events.ordering import time_of
 from pipeline.state.pages import PagedList
 from pipeline.state.registry import Saved, SavedPages, SavedState
 from schemas import limits
 from schemas.errors import Reason, Refusal
-from schemas.timestamps import SECOND, format_ts
+from schemas.timestamps import SECOND, Timestamp, format_ts
 
 _PAGE_SIZE = 250
 _KEPT_FOR = limits.KEPT_QUOTE_SECONDS * SECOND
 
-_Books = dict[int, Quote]
+_Books = dict[Month, Quote]
 
 _KEPT = SavedPages("quotes", Quote)
 _DROPPED = Saved("quotes-dropped", _Books)
@@ -26,11 +26,13 @@ _DROPPED = Saved("quotes-dropped", _Books)
 class _Span(NamedTuple):
     """One month's quotes in one page: the time of the oldest, and the newest."""
 
-    oldest_ts: int
+    oldest_ts: Timestamp
     newest: Quote
 
 
 class QuoteHistory:
+    """The quotes in pages, of which the oldest is dropped when it is too old or there are too many."""
+
     def __init__(self, product_day: ProductDay, saved: SavedState) -> None:
         self._months = _possible_bases(product_day)
         self._pages = PagedList(_KEPT, saved)
@@ -40,10 +42,10 @@ class QuoteHistory:
             self._books_after.append(_updated(self._books_after[-1], page))
         self._latest = self._books_after.pop()
         # By sealed page and month. They are worked out only if a match is late.
-        self._spans: dict[int, dict[int, _Span]] = {}
+        self._spans: dict[int, dict[Month, _Span]] = {}
 
     def add(self, quotes: list[Quote]) -> None:
-        """`quotes` is in time order."""
+        """Takes quotes in time order, and keeps the two-sided, uncrossed ones of the months that can be a basis."""
         months, page = self._months, self._pages.open
         usable = [
             quote
@@ -56,10 +58,10 @@ class QuoteHistory:
             page += fitting
             self._latest = _updated(self._latest, {quote.instrument: quote for quote in fitting}.values())
             if len(page) >= _PAGE_SIZE:
-                self._turn_page()
+                self._seal_page()
 
-    def as_of(self, month: int, ts: int, now: int) -> Quote | None:
-        """The month's latest two-sided, uncrossed quote at or before `ts`."""
+    def as_of(self, month: Month, ts: Timestamp, now: Timestamp) -> Quote | None:
+        """The month's latest two-sided, uncrossed quote at or before `ts`. Refuses a time that is no longer kept."""
         latest = self._latest.get(month)
         if latest is None or latest.ts <= ts:
             return latest
@@ -82,14 +84,14 @@ class QuoteHistory:
         dropped = self._books_after[0]
         return self._pages.save() | (_DROPPED.pack(dropped) if dropped else {})
 
-    def _spans_of(self, number: int) -> dict[int, _Span]:
+    def _spans_of(self, number: int) -> dict[Month, _Span]:
         if number not in self._spans:
             page = sorted(self._pages.page(number), key=time_of)
             oldest = {quote.instrument: quote.ts for quote in reversed(page)}
             self._spans[number] = {quote.instrument: _Span(oldest[quote.instrument], quote) for quote in page}
         return self._spans[number]
 
-    def _turn_page(self) -> None:
+    def _seal_page(self) -> None:
         pages = self._pages
         pages.seal()
         self._books_after.append(self._latest)
@@ -99,7 +101,7 @@ class QuoteHistory:
             del pages.sealed[pages.oldest_number], self._books_after[0]
 
 
-def _possible_bases(product_day: ProductDay) -> frozenset[int]:
+def _possible_bases(product_day: ProductDay) -> frozenset[Month]:
     if product_day.product.options is None:
         return frozenset()
     if product_day.product.options.basis == "own":
@@ -117,5 +119,5 @@ def _updated(books: _Books, quotes: Iterable[Quote]) -> _Books:
     return books
 
 
-def _newest(books: _Books) -> int:
+def _newest(books: _Books) -> Timestamp:
     return max((quote.ts for quote in books.values()), default=0)

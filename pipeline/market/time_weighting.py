@@ -8,12 +8,13 @@ from pipeline.events import InstrumentKey, Quote
 from pipeline.state.pages import PagedList
 from pipeline.state.registry import SavedPages, SavedState
 from schemas import limits
+from schemas.decimals import Nanos
 from schemas.timestamps import Timestamp
 
 _PAGE_SIZE = 250
 
 # Time, instrument and doubled midpoint.
-_Entry = tuple[Timestamp, InstrumentKey, int | None]
+_Entry = tuple[Timestamp, InstrumentKey, Nanos | None]
 _SAVED: SavedPages[_Entry] = SavedPages("window-quotes", _Entry)  # type: ignore[arg-type]
 
 
@@ -34,7 +35,10 @@ class TimeWeighting:
                 self._pages.seal()
 
     def mean(self, instrument: InstrumentKey, carried_in: Quote | None, span: range, oldest: int) -> Fraction | None:
-        """The mean midpoint over `span`. A two-sided, uncrossed book weighs as long as it stood, up to `oldest`."""
+        """The mean midpoint over `span`, or None if there is none. `carried_in` is the book in force at its start.
+
+        A two-sided, uncrossed book is weighted by how long it stood, until it was `oldest` nanoseconds old.
+        """
         books = [(carried_in.ts, carried_in.doubled_mid)] if carried_in else []
         for _, page in self._pages.pages():
             books += [(ts, doubled_mid) for ts, of, doubled_mid in page if of == instrument and ts < span.stop]

@@ -10,6 +10,7 @@ from pipeline.events.refusals import conflicting_repeat, unknown_trade
 from pipeline.state.pages import PagedList, PagedMap
 from pipeline.state.registry import SavedPages, SavedState
 from schemas import limits
+from schemas.decimals import Nanos
 from schemas.errors import Reason, Refusal
 from schemas.timestamps import Timestamp
 
@@ -17,10 +18,12 @@ _PAGE_SIZE = 100
 
 
 class IndexedTrade(Struct, frozen=True, gc=False, array_like=True):
+    """What is kept of a trade. `key` is its trade id."""
+
     key: str
-    ts: int
+    ts: Timestamp
     instrument: InstrumentKey = field(name="month")
-    price: int
+    price: Nanos
     size: int
     is_sale: bool
     busted: bool = False
@@ -31,7 +34,7 @@ _OTHERS = SavedPages("other-trades", IndexedTrade)
 
 
 class TradeIndex:
-    """Trades in a window are kept all day; of the others, only the latest."""
+    """Trades by id. Those in a window are kept all day; of the others, only the latest."""
 
     def __init__(self, is_in_window: Callable[[Timestamp], bool], saved: SavedState) -> None:
         self._is_in_window = is_in_window
@@ -61,6 +64,7 @@ class TradeIndex:
             self._trades_at(trade.ts).put(_entry(trade, trade.trade_id))
 
     def bust(self, trade_id: str) -> IndexedTrade:
+        """Marks a known trade as busted, and returns it as it was."""
         known = self._find(trade_id)
         assert known is not None
         self._trades_at(known.ts).put(replace(known, busted=True))
@@ -72,7 +76,7 @@ class TradeIndex:
     def _find(self, trade_id: str) -> IndexedTrade | None:
         return self._in_window.get(trade_id) or self._others.get(trade_id)
 
-    def _trades_at(self, ts: int) -> PagedMap[IndexedTrade]:
+    def _trades_at(self, ts: Timestamp) -> PagedMap[IndexedTrade]:
         return self._in_window if self._is_in_window(ts) else self._others
 
     def _refuse_if_in_window(self, trade: Trade) -> None:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from pipeline.events import Match, Option
+from pipeline.events import Match, Month, Option
 from pipeline.state.registry import Saved, SavedState
+from schemas.decimals import Nanos
 from schemas.messages import Style
 from schemas.records import VolSource
 from schemas.timestamps import Timestamp
@@ -17,21 +18,25 @@ from schemas.timestamps import Timestamp
 # Enough to find the last trade again after a run of busts.
 _TRADES_KEPT = 8
 
-Expiry = tuple[int, date, Style]
+Expiry = tuple[Month, date, Style]
 
 
 class Reading(NamedTuple):
-    vol: int
+    """The volatility at one strike, and its source. It is `extrapolated` beyond the strikes that have their own."""
+
+    vol: Nanos
     source: VolSource
     extrapolated: bool = False
 
 
 class _Seen(Struct, array_like=True):
+    """One option's last trades, the midpoint of its book, and the time and volatility of its last premium."""
+
     option: Option
     # Time, volatility and trade id, oldest first.
-    trades: list[tuple[int, int, str]] = []
-    quoted: int | None = None
-    implied: tuple[int, int] | None = None
+    trades: list[tuple[Timestamp, Nanos, str]] = []
+    quoted: Nanos | None = None
+    implied: tuple[Timestamp, Nanos] | None = None
 
 
 _SAVED = Saved("volatilities", list[_Seen])
@@ -56,6 +61,7 @@ class Volatilities:
         return self._seen.keys()
 
     def add_trade(self, match: Match) -> None:
+        """Notes the match's volatility for each of its options."""
         if match.ts >= self.until:
             return
         for option in set(match.instrument.options()):
@@ -64,29 +70,32 @@ class Volatilities:
             del trades[:-_TRADES_KEPT]
 
     def remove_trade(self, match: Match) -> None:
+        """Takes a busted match out again."""
         if match.ts >= self.until:
             return
         for option in match.instrument.options():
             seen = self._to_change(option)
             seen.trades = [trade for trade in seen.trades if trade[2] != match.trade_id]
 
-    def set_quoted(self, option: Option, ts: Timestamp, vol: int | None) -> None:
+    def set_quoted(self, option: Option, ts: Timestamp, vol: Nanos | None) -> None:
+        """Notes the midpoint of the option's book, or None if that is not two-sided."""
         if ts < self.until and (vol is not None or option in self._seen):
             self._to_change(option).quoted = vol
 
-    def set_implied(self, option: Option, ts: int, vol: int) -> None:
+    def set_implied(self, option: Option, ts: Timestamp, vol: Nanos) -> None:
+        """Notes the volatility that a premium implied, unless a later premium has given one."""
         if ts >= self.until:
             return
         seen = self._to_change(option)
         if seen.implied is None or ts >= seen.implied[0]:
             seen.implied = ts, vol
 
-    def smiles(self) -> dict[Expiry, list[tuple[int, Reading]]]:
+    def smiles(self) -> dict[Expiry, list[tuple[Nanos, Reading]]]:
         """By expiry, each strike that has a volatility of its own. A call and a put share theirs."""
-        by_strike: dict[tuple[Expiry, int], list[_Seen]] = {}
+        by_strike: dict[tuple[Expiry, Nanos], list[_Seen]] = {}
         for option in sorted(self._seen):
             by_strike.setdefault((expiry_of(option), option.strike), []).append(self._seen[option])
-        smiles: dict[Expiry, list[tuple[int, Reading]]] = {}
+        smiles: dict[Expiry, list[tuple[Nanos, Reading]]] = {}
         for (expiry, strike), seen in by_strike.items():
             if reading := _reading(seen):
                 smiles.setdefault(expiry, []).append((strike, reading))
@@ -103,10 +112,11 @@ class Volatilities:
 
 
 def expiry_of(option: Option) -> Expiry:
+    """The future, date and style that the options of one smile share."""
     return option.month, option.expiry, option.style
 
 
-def read_smile(smile: list[tuple[int, Reading]], strike: int) -> Reading:
+def read_smile(smile: list[tuple[Nanos, Reading]], strike: Nanos) -> Reading:
     """A strike's own volatility; between two strikes a straight line; beyond them the nearest."""
     index = bisect_left(smile, strike, key=itemgetter(0))
     if index < len(smile) and smile[index][0] == strike:

@@ -82,6 +82,8 @@ class MeanMidpoint(NamedTuple):
 
 
 class _Span(Struct, forbid_unknown_fields=True):
+    """The window's saved times, and the time of the product's last sale before its end."""
+
     start: Timestamp
     end: Timestamp
     last_trade_ts: Timestamp = 0
@@ -93,7 +95,10 @@ _NOTHING = InstrumentEvidence()
 
 
 class WindowEvidence:
-    """One window, from `start` up to, not including, `end`. Once saved, it keeps its times whatever the config."""
+    """The trades and quotes of one window, from `start` up to, not including, `end`.
+
+    Once saved, it is restored with its saved times, whatever the config.
+    """
 
     def __init__(self, name: str, rule: WindowRule, span: range, staleness: Staleness, saved: SavedState) -> None:
         self.name = name
@@ -134,6 +139,7 @@ class WindowEvidence:
                 by_second[second] = quote
 
     def add_otc_quote(self, quote: OtcQuote) -> None:
+        """Keeps the quote if it is the month's latest from before the window's end."""
         if (self.of(quote.month).otc_quote or quote).ts <= quote.ts < self.end:
             self._to_change(quote.month).otc_quote = quote
 
@@ -161,6 +167,7 @@ class WindowEvidence:
         return {key for key in self._instruments if not is_spread_key(key)}
 
     def spreads_seen(self) -> set[InstrumentKey]:
+        """The calendar spreads that were quoted or traded on this trade date, before the window's end."""
         return set(filter(is_spread_key, self._instruments))
 
     def samples(self, instrument: InstrumentKey, until: Timestamp) -> list[Sample]:
