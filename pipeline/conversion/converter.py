@@ -12,7 +12,7 @@ from pipeline.conversion.pricing import Pricing, price_match
 from pipeline.conversion.records import bookings, reversal
 from pipeline.conversion.underlying import ConversionInputs, basis_quote, conversion_inputs
 from pipeline.conversion.valuing import imply_vol, require_time_value
-from pipeline.events import Match, OptionPremium, Order, Quote, VolBust, VolTrade
+from pipeline.events import Match, Month, OptionPremium, Order, Quote, VolBust, VolTrade
 from pipeline.events.origin import ReceivedMessage
 from pipeline.events.refusals import conflicting_repeat, unknown_trade
 from pipeline.market.quote_history import QuoteHistory
@@ -24,6 +24,7 @@ from schemas import limits
 from schemas.config import Staleness
 from schemas.errors import Reason, Refusal, quoted
 from schemas.records import Record, record_id
+from schemas.timestamps import Timestamp
 
 
 class _Entry(Struct, frozen=True, array_like=True):
@@ -47,6 +48,8 @@ _MATCHES = SavedPages("matches", _Entry, compressed=True)
 
 
 class Converter:
+    """Converts one product's vol trades of one trade date, and keeps each for repeats and busts."""
+
     def __init__(
         self,
         product_day: ProductDay,
@@ -83,7 +86,11 @@ class Converter:
             raise unknown_trade(message.trade_id)
         return entries[0].busted
 
-    def convert(self, trade: VolTrade, now: int) -> list[Record]:
+    def convert(self, trade: VolTrade, now: Timestamp) -> list[Record]:
+        """The premium legs and hedges of a vol trade.
+
+        One that lacks reference data is refused as `AWAITING_REFERENCE`, and kept for `convert_waiting`.
+        """
         match = trade.match
         basis = self._basis(match.instrument.month, match.instrument.expiry, match.ts, now)
         try:
@@ -98,8 +105,11 @@ class Converter:
             remedy = "Send that within the trade date and the trade is converted; it need not be sent again."
             raise Refusal(Reason.AWAITING_REFERENCE, f"{refusal.detail} {remedy}") from None
 
-    def convert_own(self, order: Order, matches: list[Match], now: int) -> list[Record]:
-        """All of an incoming order's matches, or none. An order cannot wait for reference data."""
+    def convert_own(self, order: Order, matches: list[Match], now: Timestamp) -> list[Record]:
+        """The legs and hedges of all the matches that an order makes in our own book, or a refusal of them all.
+
+        An order cannot wait for reference data, so one that cannot be priced is refused even if it matches nothing.
+        """
         instrument = order.instrument
         basis = self._basis(instrument.month, instrument.expiry, order.ts, now)
         for match in matches:
@@ -113,7 +123,8 @@ class Converter:
             for record in self._book(match, pricing, from_book=True)
         ]
 
-    def convert_waiting(self, now: int) -> list[Record]:
+    def convert_waiting(self, now: Timestamp) -> list[Record]:
+        """The records of the waiting matches that can be priced by now, and dead letters for any that never can."""
         records: list[Record] = []
         for entry in list(self._waiting.values()):
             assert entry.received is not None
@@ -128,6 +139,7 @@ class Converter:
         return records
 
     def bust(self, bust: VolBust) -> list[Record]:
+        """Busts every fill with the trade id, and returns the reversals of the legs and hedges that were published."""
         return [record for entry in self._entries_of(bust.trade_id) for record in self._reverse(entry, bust)]
 
     def book_match(self, trade_id: str) -> Match | None:
@@ -135,8 +147,8 @@ class Converter:
         entry = self._matches.get(record_id(trade_id))
         return entry.match if entry and entry.from_book else None
 
-    def imply(self, message: OptionPremium, now: int) -> None:
-        """Rule 813.8: the premium's volatility, at the underlying price and rate of its own moment."""
+    def imply(self, message: OptionPremium, now: Timestamp) -> None:
+        """Rule 813.8: notes the premium's volatility, at the underlying price and rate of its own moment."""
         option, volatilities = message.option, self._volatilities
         if len(volatilities) >= limits.OPTIONS_WITH_PREMIUMS and option not in volatilities:
             raise Refusal(
@@ -144,10 +156,10 @@ class Converter:
                 f"{limits.OPTIONS_WITH_PREMIUMS:,} options already have a volatility today. Send fewer strikes.",
             )
         with _send_again():
-            market = self._market(
+            inputs = self._inputs(
                 option.month, self._basis(option.month, option.expiry, message.ts, now), message.ts, now
             )
-        vol = imply_vol(self._product_day, option, market.price, message.premium, market.rate.percent)
+        vol = imply_vol(self._product_day, option, inputs.price, message.premium, inputs.rate.percent)
         volatilities.set_implied(option, message.ts, vol)
 
     def save(self) -> dict[str, bytes]:
@@ -185,21 +197,21 @@ class Converter:
         self._require_room()
         return False
 
-    def _basis(self, month: int, expiry: date, ts: int, now: int) -> Quote | None:
-        # A session message can have moved the trade date since the gate looked.
+    def _basis(self, month: Month, expiry: date, ts: Timestamp, now: Timestamp) -> Quote | None:
+        # A session message can have moved the trade date since the message was validated.
         require_time_value(expiry, self._product_day.trade_date)
         return basis_quote(month, self.quotes, self._product_day, self._staleness, ts, now)
 
-    def _market(self, month: int, basis: Quote | None, ts: int, now: int) -> ConversionInputs:
-        """By the reference data of the message's own time if that was enough, or else by today's so far."""
+    def _inputs(self, month: Month, basis: Quote | None, ts: Timestamp, now: Timestamp) -> ConversionInputs:
+        """The underlying price and rate, by the reference data known at `ts` if that is enough, or else at `now`."""
         try:
             return conversion_inputs(month, basis, self._product_day, self._reference, ts)
         except Refusal:
             return conversion_inputs(month, basis, self._product_day, self._reference, now)
 
-    def _price(self, match: Match, basis: Quote | None, now: int) -> Pricing:
-        market = self._market(match.instrument.month, basis, match.ts, now)
-        return price_match(match, market, self._product_day, self._staleness)
+    def _price(self, match: Match, basis: Quote | None, now: Timestamp) -> Pricing:
+        inputs = self._inputs(match.instrument.month, basis, match.ts, now)
+        return price_match(match, inputs, self._product_day, self._staleness)
 
     def _book(self, match: Match, pricing: Pricing, *, from_book: bool = False) -> list[Record]:
         self._matches.put(_Entry(match, None, pricing, from_book=from_book))
@@ -240,6 +252,7 @@ def _is_another_fill(match: Match, known: Match) -> bool:
 
 @contextmanager
 def _send_again() -> Iterator[None]:
+    """Adds to a refusal for missing reference data that the message must be sent again."""
     try:
         yield
     except Refusal as refusal:

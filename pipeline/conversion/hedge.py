@@ -11,13 +11,14 @@ WHOLE_DELTA: Final[int] = 10**DELTA_PLACES
 
 
 def round_delta(delta: Fraction | float) -> int:
-    """To eight decimals, halves away from zero, so that buyer and seller see the same figure."""
+    """The delta in units of the eighth decimal. Halves go away from zero, so buyer and seller see the same figure."""
     numerator, denominator = delta.as_integer_ratio()
     units = divide_half_up(abs(numerator) * WHOLE_DELTA, denominator)
     return -units if numerator < 0 else units
 
 
 def format_delta(units: int) -> str:
+    """The decimal text of a delta from `round_delta`."""
     return format_scaled(units, DELTA_PLACES)
 
 

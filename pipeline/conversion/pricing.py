@@ -12,12 +12,15 @@ from pipeline.conversion.valuing import value_exactly
 from pipeline.events import Match, OptionInstrument
 from pipeline.models.scalar import Model
 from schemas.config import Staleness
-from schemas.decimals import NANO, format_fine, round_half_up, to_nanos
+from schemas.decimals import NANO, Nanos, format_fine, round_half_up, to_nanos
 from schemas.records import Caveat
+from schemas.timestamps import Timestamp
 
 
 class PricedLeg(Struct, frozen=True, array_like=True):
-    premium: int
+    """One leg's premium on its tick and in dollars, its delta from `round_delta`, and the model that gave them."""
+
+    premium: Nanos
     premium_usd: str
     delta: int
     model: Model
@@ -25,7 +28,7 @@ class PricedLeg(Struct, frozen=True, array_like=True):
 
 
 class Pricing(Struct, frozen=True, array_like=True):
-    """Kept with its match, so that a bust reverses the very figures that were published."""
+    """A match's figures and their inputs. It is kept, so that a bust reverses the very figures that were published."""
 
     market: ConversionInputs
     legs: list[PricedLeg]
@@ -34,15 +37,16 @@ class Pricing(Struct, frozen=True, array_like=True):
     settings: str | None = None
 
 
-def price_match(match: Match, market: ConversionInputs, product_day: ProductDay, staleness: Staleness) -> Pricing:
+def price_match(match: Match, inputs: ConversionInputs, product_day: ProductDay, staleness: Staleness) -> Pricing:
+    """Each leg's premium and delta at the match's volatility, and the net delta, which is rounded only once."""
     instrument, size = match.instrument, product_day.product.size
     assert size is not None
     values = [
-        value_exactly(product_day, option, market.price, match.vol, market.rate.percent)
+        value_exactly(product_day, option, inputs.price, match.vol, inputs.rate.percent)
         for option in instrument.options()
     ]
     premiums = _on_tick(product_day, instrument, [exact for exact, _, _ in values])
-    market_warnings = _market_warnings(market, match.ts, product_day, staleness)
+    market_warnings = _market_warnings(inputs, match.ts, product_day, staleness)
 
     legs = []
     for premium, (_, delta, model) in zip(premiums, values, strict=True):
@@ -54,11 +58,11 @@ def price_match(match: Match, market: ConversionInputs, product_day: ProductDay,
         usd = format_fine(Fraction(premium * to_nanos(size), NANO))
         legs.append(PricedLeg(premium, usd, round_delta(delta), model, warnings))
     net_delta = sum(leg.ratio * Fraction(delta) for leg, (_, delta, _) in zip(instrument.legs, values, strict=True))
-    return Pricing(market, legs, round_delta(net_delta), product_day.profile, product_day.settings)
+    return Pricing(inputs, legs, round_delta(net_delta), product_day.profile, product_day.settings)
 
 
-def _on_tick(product_day: ProductDay, instrument: OptionInstrument, exact: list[Fraction]) -> list[int]:
-    """Each leg by itself, halves going up."""
+def _on_tick(product_day: ProductDay, instrument: OptionInstrument, exact: list[Fraction]) -> list[Nanos]:
+    """The legs' premiums, each rounded to its tick by itself, halves going up."""
     series, terms = product_day.product.series, product_day.product.options
     if series and series.ticks:
         return round_premiums(product_day, instrument, exact)
@@ -67,11 +71,13 @@ def _on_tick(product_day: ProductDay, instrument: OptionInstrument, exact: list[
     return [round_half_up(premium, tick) for premium in exact]
 
 
-def _market_warnings(market: ConversionInputs, ts: int, product_day: ProductDay, staleness: Staleness) -> list[Caveat]:
+def _market_warnings(
+    inputs: ConversionInputs, ts: Timestamp, product_day: ProductDay, staleness: Staleness
+) -> list[Caveat]:
     found = {
-        Caveat.NO_MIDPOINT: market.basis is None,
-        Caveat.STALE_BOOK: market.basis is not None and is_stale(market.basis, ts, staleness),
-        Caveat.STALE_PRIOR: market.priors is not None and market.priors.stale,
-        Caveat.OFF_TICK_PRIOR: market.price % product_day.tick != 0,
+        Caveat.NO_MIDPOINT: inputs.basis is None,
+        Caveat.STALE_BOOK: inputs.basis is not None and is_stale(inputs.basis, ts, staleness),
+        Caveat.STALE_PRIOR: inputs.priors is not None and inputs.priors.stale,
+        Caveat.OFF_TICK_PRIOR: inputs.price % product_day.tick != 0,
     }
     return [caveat for caveat, applies in found.items() if applies]

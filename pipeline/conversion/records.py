@@ -11,13 +11,14 @@ from pipeline.events import OPPOSITE, Leg, Match, Party
 from schemas.decimals import format_nanos, format_optional
 from schemas.messages import Side
 from schemas.records import Caveat, HedgeAllocation, PremiumLeg, Strategy, VolMatch, record_id
-from schemas.timestamps import format_ts
+from schemas.timestamps import Timestamp, format_ts
 
 Booking = PremiumLeg | HedgeAllocation
 Blank = TypeVar("Blank", PremiumLeg, HedgeAllocation)
 
 
 def bookings(match: Match, pricing: Pricing, product_day: ProductDay) -> Iterator[Booking]:
+    """Each party's premium legs and then its hedge, the aggressor first. A one-party fill gives only the firm's."""
     resting_futures = allocate_futures(pricing.net_delta, [party.qty for party in match.resting])
     sides = [match.aggressor_side, *[OPPOSITE[match.aggressor_side]] * len(match.resting)]
     legs, hedge = _blank_legs(match, pricing, product_day), _blank_hedge(match, pricing, product_day)
@@ -37,12 +38,13 @@ def bookings(match: Match, pricing: Pricing, product_day: ProductDay) -> Iterato
             yield own_hedge
 
 
-def reversal(booking: Booking | VolMatch, ts: int) -> Booking | VolMatch:
+def reversal(booking: Booking | VolMatch, ts: Timestamp) -> Booking | VolMatch:
     """The same booking on the other side, so that the two sum to nothing."""
     return replace(booking, id=f"{booking.id}:bust", ts=format_ts(ts), side=OPPOSITE[booking.side], reverses=booking.id)
 
 
 def strategy_of(legs: Sequence[Leg]) -> Strategy:
+    """The name of the strategy that the legs make up, or "custom" if it has none."""
     if len(legs) == 1:
         return "outright"
     if len(legs) > 2 or any(abs(leg.ratio) != 1 for leg in legs):
@@ -56,7 +58,7 @@ def strategy_of(legs: Sequence[Leg]) -> Strategy:
 
 
 def _filled_in(blank: Blank, key: str, party: Party, side: Side, qty: int) -> Blank:
-    """The parties' records differ in little, and a copy costs a fraction of a new record."""
+    """A copy of `blank` for one party. The parties' records differ little, and a copy is cheaper than a new one."""
     record = object.__new__(type(blank))
     record.__dict__ = blank.__dict__.copy()
     record.id, record.order_id, record.account = f"{blank.type}:{key}", party.order_id, party.account
@@ -65,8 +67,8 @@ def _filled_in(blank: Blank, key: str, party: Party, side: Side, qty: int) -> Bl
 
 
 def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list[PremiumLeg]:
-    instrument, market, only_party = match.instrument, pricing.market, match.only_party
-    basis, priors = market.basis, market.priors
+    instrument, inputs, only_party = match.instrument, pricing.market, match.only_party
+    basis, priors = inputs.basis, inputs.priors
     return [
         PremiumLeg(
             id="",
@@ -91,7 +93,7 @@ def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list
             premium_usd=priced.premium_usd,
             delta=format_delta(priced.delta),
             model=priced.model,
-            underlying_price=format_nanos(market.price),
+            underlying_price=format_nanos(inputs.price),
             underlying_tier=1 if basis else 2,
             basis_symbol=product_day.symbol(basis.instrument) if basis else None,
             quote_ts=format_ts(basis.ts) if basis else None,
@@ -103,9 +105,9 @@ def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list
             underlying_prior=format_nanos(priors.prices[0]) if priors else None,
             prior_date=priors.trade_date if priors else None,
             prior_source=priors.source if priors else None,
-            rate=format_nanos(market.rate.percent),
-            rate_source=market.rate.source,
-            rate_date=market.rate.trade_date,
+            rate=format_nanos(inputs.rate.percent),
+            rate_source=inputs.rate.source,
+            rate_date=inputs.rate.trade_date,
             days=(instrument.expiry - product_day.trade_date).days,
             profile=pricing.profile,
             settings=pricing.settings,
@@ -137,5 +139,5 @@ def _blank_hedge(match: Match, pricing: Pricing, product_day: ProductDay) -> Hed
 
 
 def _hedge_warnings(match: Match) -> list[Caveat]:
-    """The legs carry it too, since a hedge that rounds to nothing has no record."""
+    """The hedge's warnings. The legs carry them too, since a hedge that rounds to nothing has no record."""
     return [Caveat.HEDGE_WITHIN_ONE] if match.hides_other_resting_orders else []

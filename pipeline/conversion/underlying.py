@@ -3,19 +3,19 @@
 from msgspec import Struct
 
 from pipeline.contracts.catalog import ProductDay
-from pipeline.events import Quote
+from pipeline.events import Month, Quote
 from pipeline.market.quote_history import QuoteHistory
 from pipeline.reference.store import InterestRate, Priors, ReferenceData
 from schemas.config import Staleness
-from schemas.decimals import format_nanos
+from schemas.decimals import Nanos, format_nanos
 from schemas.errors import Reason, Refusal
-from schemas.timestamps import SECOND
+from schemas.timestamps import SECOND, Timestamp
 
 
 class ConversionInputs(Struct, frozen=True, array_like=True):
-    """The inputs that a match takes from outside itself."""
+    """The underlying price and the rate at which a match is priced, with the quote and priors behind that price."""
 
-    price: int
+    price: Nanos
     basis: Quote | None
     # The underlying's prior, then the basis month's.
     priors: Priors | None
@@ -23,9 +23,13 @@ class ConversionInputs(Struct, frozen=True, array_like=True):
 
 
 def basis_quote(
-    month: int, quotes: QuoteHistory, product_day: ProductDay, staleness: Staleness, ts: int, now: int
+    month: Month, quotes: QuoteHistory, product_day: ProductDay, staleness: Staleness, ts: Timestamp, now: Timestamp
 ) -> Quote | None:
-    """Tier 1: the front month, or in its last week the next quarterly if that is strictly tighter."""
+    """Tier 1: the quote as of `ts` from which the underlying price is worked out, or None if there is none.
+
+    It is the front month's, or in its last week the next quarterly's if that is strictly tighter. Where the product's
+    `basis` is "own", it is that of `month` itself.
+    """
     front = product_day.front_month(ts)
     months = (front, product_day.next_in_cycle(front)) if product_day.in_expiration_week(front) else (front,)
     if product_day.product.options and product_day.product.options.basis == "own":
@@ -36,12 +40,12 @@ def basis_quote(
     return min(books, key=_width, default=None)
 
 
-def is_stale(quote: Quote, ts: int, staleness: Staleness) -> bool:
+def is_stale(quote: Quote, ts: Timestamp, staleness: Staleness) -> bool:
     return ts - quote.ts > staleness.book_seconds * SECOND
 
 
-def midpoint_on_tick(quote: Quote, tick: int) -> int:
-    """An off-tick midpoint goes to the adjacent tick on the side with the smaller size; on a tie, down."""
+def midpoint_on_tick(quote: Quote, tick: Nanos) -> Nanos:
+    """The midpoint. One off the tick goes to the adjacent tick on the side with the smaller size; on a tie, down."""
     doubled_mid = quote.doubled_mid
     assert doubled_mid is not None
     ticks, off_tick = divmod(doubled_mid, 2 * tick)
@@ -49,9 +53,13 @@ def midpoint_on_tick(quote: Quote, tick: int) -> int:
 
 
 def conversion_inputs(
-    month: int, basis: Quote | None, product_day: ProductDay, reference: ReferenceData, ts: int
+    month: Month, basis: Quote | None, product_day: ProductDay, reference: ReferenceData, ts: Timestamp
 ) -> ConversionInputs:
-    """The market by the reference data known at `ts`. What is missing is never worked around."""
+    """The underlying price and the rate, by the reference data known at `ts`. Refuses if any of it is missing.
+
+    The price is the basis month's midpoint plus the spread between the two months' priors or, with no basis quote, the
+    month's own prior.
+    """
     needed = (month,) if basis is None else () if basis.instrument == month else (month, basis.instrument)
     priors = reference.priors(needed, product_day.trade_date, ts) if needed else None
     rate = reference.rate(product_day.trade_date, ts)
@@ -70,12 +78,12 @@ def conversion_inputs(
     return ConversionInputs(price, basis, priors, rate)
 
 
-def _width(quote: Quote) -> int:
+def _width(quote: Quote) -> Nanos:
     assert quote.ask is not None and quote.bid is not None
     return quote.ask - quote.bid
 
 
-def _missing(product_day: ProductDay, months: tuple[int, ...], *, needs_rate: bool) -> Refusal:
+def _missing(product_day: ProductDay, months: tuple[Month, ...], *, needs_rate: bool) -> Refusal:
     wanted = []
     if months:
         symbols = " and ".join(map(product_day.symbol, months))

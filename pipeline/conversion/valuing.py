@@ -1,4 +1,4 @@
-"""The border between exact prices and the floating-point models."""
+"""Calls the floating-point models with exact prices, and turns their results back into exact figures."""
 
 from datetime import date
 from fractions import Fraction
@@ -9,14 +9,14 @@ from pipeline.models.implied import implied_vol
 from pipeline.models.on_rate import implied_rate_vol, value_rate_option
 from pipeline.models.scalar import Model, value_option
 from schemas import limits
-from schemas.decimals import NANO, PAR
+from schemas.decimals import NANO, PAR, Nanos
 from schemas.errors import Reason, Refusal
 
 _DAYS_A_YEAR = 365
 _IMPLIED_VOL_STEP = 1000
 
 
-def intrinsic_value(option: Option, underlying: int) -> int:
+def intrinsic_value(option: Option, underlying: Nanos) -> Nanos:
     return max(0, underlying - option.strike if option.right == "call" else option.strike - underlying)
 
 
@@ -31,7 +31,7 @@ def require_time_value(expiry: date, trade_date: date) -> None:
 
 
 def value_exactly(
-    product_day: ProductDay, option: Option, underlying: int, vol: int, rate: int
+    product_day: ProductDay, option: Option, underlying: Nanos, vol: Nanos, rate: Nanos
 ) -> tuple[Fraction, float, Model]:
     """The unrounded premium in nanos, the delta and the model. `vol` and `rate` are nanos of a percent."""
     value = value_rate_option if _quoted_on_rate(product_day) else value_option
@@ -52,14 +52,17 @@ def value_exactly(
             Reason.OVER_LIMIT, f"The premium is past the limit of {limits.PRICE:,}. Check the strike and the rate."
         )
     if model == "whaley" and abs(delta) == 1:
-        # Float noise would otherwise decide a half tick.
+        # Use the exact intrinsic value, or float noise would decide which way a half tick rounds.
         return Fraction(intrinsic_value(option, underlying)), delta, model
     numerator, denominator = premium.as_integer_ratio()
     return Fraction(numerator * NANO, denominator), delta, model
 
 
-def imply_vol(product_day: ProductDay, option: Option, underlying: int, premium: int, rate: int) -> int:
-    """To a millionth of a percent, so that the last bits of a root finder cannot show."""
+def imply_vol(product_day: ProductDay, option: Option, underlying: Nanos, premium: Nanos, rate: Nanos) -> Nanos:
+    """The volatility that the premium implies, in nanos of a percent.
+
+    It is rounded to a millionth of a percent, so that the last bits of a root finder cannot show.
+    """
     imply = implied_rate_vol if _quoted_on_rate(product_day) else implied_vol
     try:
         vol = imply(
