@@ -9,9 +9,12 @@ from pipeline.state.registry import SavedState
 from pipeline.vol_market.order_book import OrderBook, Top, book_of
 from pipeline.vol_market.records import match_report, status_report, top_report
 from schemas.records import OrderState, OrderStatus, Record
+from schemas.timestamps import Timestamp
 
 
 class VolMarket:
+    """Runs the order book, has its matches converted, and reports each change."""
+
     def __init__(
         self, product_day: ProductDay, converter: Converter, volatilities: Volatilities, saved: SavedState
     ) -> None:
@@ -20,8 +23,11 @@ class VolMarket:
         self._converter = converter
         self._volatilities = volatilities
 
-    def enter(self, order: Order, now: int) -> list[Record]:
-        """Everything that can refuse the order is asked before the book changes."""
+    def enter(self, order: Order, now: Timestamp) -> list[Record]:
+        """Matches an order and rests what is left. Returns the reports, and then the legs and hedges.
+
+        Everything that can refuse the order comes before the book changes.
+        """
         matches = self.book.matches_for(order)
         bookings = self._converter.convert_own(order, matches, now)
         before = self.book.top(order.instrument)
@@ -33,7 +39,8 @@ class VolMarket:
             *bookings,
         ]
 
-    def cancel(self, order_id: str, ts: int, now: int) -> list[Record]:
+    def cancel(self, order_id: str, ts: Timestamp, now: Timestamp) -> list[Record]:
+        """Cancels a resting order. Returns its status, and the top of its book if that has changed."""
         instrument = self.book.find(order_id).order.instrument
         before = self.book.top(instrument)
         return [self._end(order_id, "cancelled", ts), *self._top(instrument, before, ts, now)]
@@ -43,16 +50,18 @@ class VolMarket:
         match = self._converter.book_match(bust.trade_id)
         return [reversal(match_report(self._product_day, match), bust.ts)] if match else []
 
-    def expire_orders(self, ts: int) -> list[Record]:
+    def expire_orders(self, ts: Timestamp) -> list[Record]:
+        """Ends every resting order at the roll. Returns their statuses, and the tops of the emptied books."""
         resting = self.book.resting()
         tops = {book: self.book.top(book) for book in (book_of(standing.order.instrument) for standing in resting)}
         records: list[Record] = [self._end(standing.key, "expired", ts) for standing in resting]
         return records + [record for book, before in tops.items() for record in self._top(book, before, ts, ts)]
 
-    def _end(self, order_id: str, how: OrderState, ts: int) -> OrderStatus:
+    def _end(self, order_id: str, how: OrderState, ts: Timestamp) -> OrderStatus:
         return status_report(self._product_day, self.book.end(order_id, how), ts)
 
-    def _top(self, instrument: OptionInstrument, before: Top, ts: int, now: int) -> list[Record]:
+    def _top(self, instrument: OptionInstrument, before: Top, ts: Timestamp, now: Timestamp) -> list[Record]:
+        """The report of the top of the book, if it has changed. An outright's midpoint is noted for Rule 813.8."""
         bid, ask = top = self.book.top(instrument)
         if top == before:
             return []

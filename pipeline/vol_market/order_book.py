@@ -11,6 +11,7 @@ from pipeline.events.refusals import unknown_order
 from pipeline.state.pages import PagedList, PagedMap
 from pipeline.state.registry import SavedPages, SavedState
 from schemas import limits
+from schemas.decimals import Nanos
 from schemas.errors import Reason, Refusal, quoted
 from schemas.messages import Side
 from schemas.records import OrderState
@@ -42,11 +43,15 @@ _ORDERS = SavedPages("orders", Standing, compressed=True)
 
 
 class Level(NamedTuple):
-    vol: int
+    """One volatility on one side of a book, and the quantity that rests there."""
+
+    vol: Nanos
     qty: int
 
 
 class Top(NamedTuple):
+    """The best bid and offer of one instrument."""
+
     bid: Level | None
     ask: Level | None
 
@@ -61,16 +66,16 @@ class _Queue(Struct):
 class _Side(Struct):
     """An instrument's bids, or its offers. `vols` is in rising order."""
 
-    vols: list[int] = []
-    queues: dict[int, _Queue] = {}
+    vols: list[Nanos] = []
+    queues: dict[Nanos, _Queue] = {}
 
-    def queue_at(self, vol: int) -> _Queue:
+    def queue_at(self, vol: Nanos) -> _Queue:
         if vol not in self.queues:
             insort(self.vols, vol)
             self.queues[vol] = _Queue()
         return self.queues[vol]
 
-    def remove(self, vol: int) -> None:
+    def remove(self, vol: Nanos) -> None:
         del self.vols[bisect_left(self.vols, vol)], self.queues[vol]
 
     def level(self, index: int) -> Level:
@@ -78,11 +83,13 @@ class _Side(Struct):
 
 
 def book_of(instrument: OptionInstrument) -> OptionInstrument:
-    """The same instrument however its legs are ordered."""
+    """The instrument with its legs sorted, so that it has one book however an order lists them."""
     return replace(instrument, legs=tuple(sorted(instrument.legs)))
 
 
 class OrderBook:
+    """One product's orders of one trade date, resting or not. `changes` counts the entries, cancels and expiries."""
+
     def __init__(self, saved: SavedState) -> None:
         self._orders = PagedMap(PagedList(_ORDERS, saved), page_size=32)
         self._sides: dict[tuple[OptionInstrument, Side], _Side] = {}
@@ -93,6 +100,7 @@ class OrderBook:
             self._place(standing)
 
     def is_repeated_order(self, order: Order) -> bool:
+        """Whether the order is already known. Refuses an id that is reused, and a new order past a limit."""
         known = self._orders.get(order.party.order_id)
         if known is not None and known.order != order:
             raise Refusal(
@@ -111,6 +119,7 @@ class OrderBook:
         return known is not None
 
     def is_repeated_cancel(self, order_id: str) -> bool:
+        """Whether the order has already been ended. Refuses a cancel of one that is unknown or filled."""
         known = self._orders.get(order_id)
         if known is None or known.status == "filled":
             raise unknown_order(order_id)
@@ -149,6 +158,7 @@ class OrderBook:
         return [*changed, self._record(Standing(order, self.changes, self.changes, filled))]
 
     def end(self, order_id: str, how: OrderState) -> Standing:
+        """Takes a resting order out of the book, as cancelled or expired, and returns how it then stands."""
         self.changes += 1
         return self._record(replace(self.find(order_id), ended=how, changed=self.changes))
 
@@ -158,6 +168,7 @@ class OrderBook:
         return standing
 
     def resting(self) -> list[Standing]:
+        """Every resting order, oldest first."""
         queues = (queue for side in self._sides.values() for queue in side.queues.values())
         orders = (standing for queue in queues for standing in queue.orders.values())
         return sorted(orders, key=lambda standing: standing.entered)

@@ -6,10 +6,13 @@ from pipeline.events import Match, OptionInstrument
 from pipeline.vol_market.order_book import Standing, Top, book_of
 from schemas.decimals import format_nanos
 from schemas.records import LegName, OrderStatus, TopOfBook, VolMatch, record_id
-from schemas.timestamps import format_ts
+from schemas.timestamps import Timestamp, format_ts
 
 
-def top_report(product_day: ProductDay, instrument: OptionInstrument, top: Top, change: int, ts: int) -> TopOfBook:
+def top_report(
+    product_day: ProductDay, instrument: OptionInstrument, top: Top, change: int, ts: Timestamp
+) -> TopOfBook:
+    """The record of an instrument's best bid and offer, after the book's change number `change`."""
     name, (bid, ask) = _name(product_day, instrument), top
     return TopOfBook(
         id=record_id("top_of_book", product_day.root, product_day.trade_date, name, change),
@@ -41,7 +44,7 @@ def match_report(product_day: ProductDay, match: Match) -> VolMatch:
     )
 
 
-def status_report(product_day: ProductDay, standing: Standing, ts: int) -> OrderStatus:
+def status_report(product_day: ProductDay, standing: Standing, ts: Timestamp) -> OrderStatus:
     order = standing.order
     return OrderStatus(
         id=record_id(
