@@ -8,6 +8,7 @@ from itertools import accumulate
 
 
 def seed_for(*facts: object) -> str:
+    """The seed of one assignment: 32 hex digits of the facts' SHA-256."""
     return sha256(":".join(map(str, facts)).encode()).hexdigest()[:32]
 
 
@@ -28,5 +29,5 @@ def assign(shorts: Mapping[str, int], exercised: int, seed: str) -> dict[str, in
 
 
 def _draw(seed: str, last: int) -> int:
-    """From 0 to `last`. A hash, unlike a library's generator, is the same in every version and language."""
+    """A number from 0 to `last`. A hash, unlike a library's generator, is the same in every version and language."""
     return int.from_bytes(sha256(f"{seed}:{last}".encode()).digest()) % (last + 1)

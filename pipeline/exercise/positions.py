@@ -11,11 +11,14 @@ from pipeline.state.registry import Saved, SavedState
 from schemas import limits
 from schemas.errors import Reason, Refusal, quoted
 from schemas.records import record_id
+from schemas.timestamps import Timestamp
 
 _SAVED = Saved("series", SeriesHoldings)
 
 
 class Positions:
+    """One product's `SeriesHoldings` by option. `count` is the number of positions in them all."""
+
     def __init__(self, saved: SavedState) -> None:
         self._packed = {name: entry for name, entry in saved.items() if name.startswith(f"{_SAVED.key}/")}
         self._series = {series.option: series for series in map(_SAVED.unpack, self._packed.values())}
@@ -28,15 +31,18 @@ class Positions:
                 self._note_change(series, account, 0)
 
     def held(self) -> list[Option]:
+        """The options in which any account is long or short."""
         return [option for option, series in self._series.items() if series.is_open()]
 
     def all(self) -> Collection[SeriesHoldings]:
         return self._series.values()
 
     def series(self, option: Option) -> SeriesHoldings:
+        """The option's holdings, to be read and not changed. They are empty if it has none."""
         return self._series.get(option) or SeriesHoldings(option)
 
     def to_change(self, option: Option) -> SeriesHoldings:
+        """The option's holdings, which the next `save` then encodes again."""
         self._changed.add(option)
         return self._series.setdefault(option, SeriesHoldings(option))
 
@@ -62,7 +68,8 @@ class Positions:
         series.set_position(position.account, position.ts, position.qty)
         self._note_change(series, position.account, before)
 
-    def book_early(self, series: SeriesHoldings, account: str, ts: int, change: int) -> None:
+    def book_early(self, series: SeriesHoldings, account: str, ts: Timestamp, change: int) -> None:
+        """Changes a position by an early exercise (negative) or an assignment (positive)."""
         before = series.held_by(account)
         series.book_early(account, ts, change)
         self._note_change(series, account, before)
@@ -102,6 +109,7 @@ class Positions:
 
 
 def notice_key(notice: ExerciseNotice) -> str:
+    """The key by which a repeat of the notice is known: its account and its id."""
     return record_id(notice.account, notice.notice_id)
 
 

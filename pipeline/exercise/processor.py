@@ -6,45 +6,51 @@ from typing import Protocol
 
 from pipeline.contracts.calendar import ONE_DAY, calendar_day, instant
 from pipeline.contracts.catalog import Catalog
-from pipeline.events import ContraryInstruction, ExerciseNotice, Option, Position, PositionEvent
+from pipeline.events import ContraryInstruction, ExerciseNotice, Month, Option, Position, PositionEvent
 from pipeline.exercise.assignment import assign, seed_for
 from pipeline.exercise.holdings import ExerciseNotices, Instruction, Round, SeriesHoldings, is_in_the_money
 from pipeline.exercise.positions import Positions, notice_key
 from pipeline.exercise.records import bookings, reversal, summary
 from schemas.config import ROLL, ExerciseRule
+from schemas.decimals import Nanos
 from schemas.errors import Reason, Refusal
 from schemas.records import DecidedBy, Record
-from schemas.timestamps import END_OF_TIME, format_ts
+from schemas.timestamps import END_OF_TIME, Timestamp, format_ts
 
 
 class DecidingPrices(Protocol):
-    """What clearing needs to know of a product's trade dates."""
+    """What exercise needs to know of a product's trade dates: when their windows end, and at what prices."""
 
     def first_business_day_from(self, day: date) -> date: ...
-    def window_ends(self, day: date) -> tuple[int, int]:
-        """Of the settlement and the fixing, or 0 where there is none."""
+    def window_ends(self, day: date) -> tuple[Timestamp, Timestamp]:
+        """The ends of the day's settlement window and fixing window, or 0 where there is none."""
 
-    def deciding_price(self, day: date, month: int, *, by_fixing: bool) -> tuple[int, DecidedBy] | None: ...
+    def deciding_price(self, day: date, month: Month, *, by_fixing: bool) -> tuple[Nanos, DecidedBy] | None:
+        """The month's settlement or fixing, and whose it is, or None if there is none."""
 
 
 class ExerciseProcessor:
+    """Exercises and assigns one product's options. All its state is in `positions`."""
+
     def __init__(self, root: str, catalog: Catalog, prices: DecidingPrices, positions: Positions) -> None:
         self._root = root
         self._catalog = catalog
         self._prices = prices
         self._positions = positions
 
-    def next_moment(self, now: int) -> int:
-        """When something next falls due."""
+    def next_moment(self, now: Timestamp) -> Timestamp:
+        """The first time after `now` at which an expiry or an early exercise is due, or `END_OF_TIME`."""
         every = self._positions.all()
         # Series of one expiry and style are decided together, so one of each is enough to ask.
         options = {(series.option.expiry, series.option.style): series.option for series in every}.values()
         return self._first_after(now, options, {day for series in every for day in series.notices})
 
-    def next_moment_of(self, option: Option, now: int) -> int:
+    def next_moment_of(self, option: Option, now: Timestamp) -> Timestamp:
+        """As `next_moment`, for one option."""
         return self._first_after(now, [option], self._positions.series(option).notices)
 
     def require_timely(self, event: PositionEvent) -> None:
+        """Refuses a position stamped at or after its series' expiry, and a notice on a day that is no business day."""
         day = calendar_day(event.ts)
         # A position taken after exercise would show the options gone, and so undo it.
         if isinstance(event, Position) and event.ts >= (decided_at := self._decided_at(event.option)):
@@ -55,7 +61,7 @@ class ExerciseProcessor:
         if isinstance(event, ExerciseNotice) and self._prices.first_business_day_from(day) != day:
             raise Refusal(Reason.INELIGIBLE, f"{day} is not a business day. Give notice on the next one.")
 
-    def apply(self, event: PositionEvent, now: int) -> list[Record]:
+    def apply(self, event: PositionEvent, now: Timestamp) -> list[Record]:
         """Records a notice or instruction, and returns any exercises now due. The caller stores positions first.
 
         A late event leaves its series' expiry to the next `review`, so that many reverse and book it only once.
@@ -70,8 +76,8 @@ class ExerciseProcessor:
             self._give_notice(series, event)
         return self._book_notices(series, now) if event.ts < now else self._review(series, event.ts, now)
 
-    def review(self, ts: int, now: int) -> list[Record]:
-        """Brings every series up to date with the time and the prices. What is already right is left alone."""
+    def review(self, ts: Timestamp, now: Timestamp) -> list[Record]:
+        """Returns the exercises that are due by `now`, and the corrections of any expiry whose outcome has changed."""
         if not self._positions.all():
             return []
         # An evening window decides an expiry on the calendar day before it.
@@ -83,7 +89,7 @@ class ExerciseProcessor:
             for record in self._review(series, ts, now)
         ]
 
-    def _first_after(self, now: int, options: Iterable[Option], notice_days: Iterable[date]) -> int:
+    def _first_after(self, now: Timestamp, options: Iterable[Option], notice_days: Iterable[date]) -> Timestamp:
         # A notice's moment is not kept with it, since a session can still move that day's window.
         window_ends = (self._prices.window_ends(day)[0] for day in notice_days)
         moments = (*map(self._decided_at, options), *window_ends)
@@ -100,13 +106,13 @@ class ExerciseProcessor:
         else:
             series.notices.setdefault(day, ExerciseNotices()).add(notice)
 
-    def _review(self, series: SeriesHoldings, ts: int, now: int) -> list[Record]:
+    def _review(self, series: SeriesHoldings, ts: Timestamp, now: Timestamp) -> list[Record]:
         records = self._book_notices(series, now)
         if now >= (decided_at := self._decided_at(series.option)) and (series.is_open() or series.expiry):
             records += self._expire(series, max(ts, decided_at))
         return records
 
-    def _book_notices(self, series: SeriesHoldings, now: int) -> list[Record]:
+    def _book_notices(self, series: SeriesHoldings, now: Timestamp) -> list[Record]:
         records: list[Record] = []
         for day in sorted(series.notices):
             booked_from = self._prices.window_ends(day)[0]
@@ -114,7 +120,7 @@ class ExerciseProcessor:
                 records += self._exercise_early(series, day, booked_from)
         return records
 
-    def _exercise_early(self, series: SeriesHoldings, day: date, booked_from: int) -> list[Record]:
+    def _exercise_early(self, series: SeriesHoldings, day: date, booked_from: Timestamp) -> list[Record]:
         option, notices = series.option, series.notices.pop(day)
         ts = max(booked_from, notices.last_ts)
         round_ = self._new_round(series, day, self._prices.deciding_price(day, option.month, by_fixing=False))
@@ -129,7 +135,7 @@ class ExerciseProcessor:
         product_day = self._catalog.product_day(self._root, day)
         return [summary(product_day, option, round_, "early", ts), *bookings(product_day, option, round_, "early", ts)]
 
-    def _expire(self, series: SeriesHoldings, ts: int) -> list[Record]:
+    def _expire(self, series: SeriesHoldings, ts: Timestamp) -> list[Record]:
         """Books the expiry, or reverses and books it again if a price or a correction has changed it."""
         option, last = series.option, series.expiry
         day = self._prices.first_business_day_from(option.expiry)
@@ -159,7 +165,7 @@ class ExerciseProcessor:
             *bookings(product_day, option, round_, "expiry", ts),
         ]
 
-    def _new_round(self, series: SeriesHoldings, day: date, decided: tuple[int, DecidedBy] | None) -> Round:
+    def _new_round(self, series: SeriesHoldings, day: date, decided: tuple[Nanos, DecidedBy] | None) -> Round:
         self._positions.to_change(series.option).rounds += 1
         number = series.rounds - 1
         price, source = decided or (None, None)
@@ -170,7 +176,8 @@ class ExerciseProcessor:
         code = self._catalog.product_day(self._root, day).option_code(option)
         return seed_for(self._catalog.config.assignment_seed, code, day, occasion)
 
-    def _decided_at(self, option: Option) -> int:
+    def _decided_at(self, option: Option) -> Timestamp:
+        """When the option's expiry is decided: at the deadline for contrary instructions, or else with its price."""
         day, rule = self._prices.first_business_day_from(option.expiry), self._rule(option)
         settled_at, fixed_at = self._prices.window_ends(day)
         if rule.contrary_instructions:

@@ -7,15 +7,18 @@ from typing import Literal
 from pipeline.contracts.catalog import ProductDay
 from pipeline.events import OPPOSITE, Option
 from pipeline.exercise.holdings import Round
-from schemas.decimals import format_fine, format_nanos, format_optional
+from schemas.decimals import Nanos, format_fine, format_nanos, format_optional
 from schemas.messages import Side
 from schemas.records import Exercise, ExerciseStatus, ExerciseSummary, record_id
-from schemas.timestamps import format_ts
+from schemas.timestamps import Timestamp, format_ts
 
 Occasion = Literal["early", "expiry"]
 
 
-def summary(product_day: ProductDay, option: Option, round_: Round, occasion: Occasion, ts: int) -> ExerciseSummary:
+def summary(
+    product_day: ProductDay, option: Option, round_: Round, occasion: Occasion, ts: Timestamp
+) -> ExerciseSummary:
+    """The record of a round's totals for the whole series."""
     exercised, assigned = sum(round_.exercised.values()), sum(round_.assigned.values())
     kind: Literal["expiry", "early_exercise"] = "expiry" if occasion == "expiry" else "early_exercise"
     return ExerciseSummary(
@@ -39,8 +42,13 @@ def summary(product_day: ProductDay, option: Option, round_: Round, occasion: Oc
     )
 
 
-def bookings(product_day: ProductDay, option: Option, round_: Round, occasion: Occasion, ts: int) -> list[Exercise]:
-    """A call's buyer goes long and a put's short; whoever is assigned takes the other side."""
+def bookings(
+    product_day: ProductDay, option: Option, round_: Round, occasion: Occasion, ts: Timestamp
+) -> list[Exercise]:
+    """A record of futures at the strike for each account that exercised or was assigned.
+
+    A call's buyer goes long and a put's short; whoever is assigned takes the other side.
+    """
     buyers_side: Side = "buy" if option.right == "call" else "sell"
     parties: list[tuple[Literal["exercise", "assignment"], Side, dict[str, int]]] = [
         ("exercise", buyers_side, round_.exercised),
@@ -83,10 +91,10 @@ def reversal(booking: Exercise) -> Exercise:
 def _status(round_: Round, occasion: Occasion) -> ExerciseStatus:
     if occasion == "expiry" and round_.price is None:
         return "unresolved"
-    # A book of shorts alone has abandoned nothing: their buyers are elsewhere.
+    # In the money with only short positions is not "abandoned": the longs are in accounts that we do not see.
     return "exercised" if round_.exercised or (round_.in_the_money and not round_.open_long) else "abandoned"
 
 
-def _mark_to_market(product_day: ProductDay, option: Option, price: int | None, futures: int) -> str | None:
+def _mark_to_market(product_day: ProductDay, option: Option, price: Nanos | None, futures: int) -> str | None:
     size = product_day.product.size
     return None if price is None or size is None else format_fine((price - option.strike) * futures * Fraction(size))
