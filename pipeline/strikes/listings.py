@@ -9,19 +9,20 @@ from msgspec import Struct
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.option_series import OptionSeries, find_series, listed_series, rules_of
 from pipeline.contracts.symbols import format_month
+from pipeline.events import Month
 from pipeline.reference.store import Priors
 from pipeline.state.registry import Saved, SavedState
 from pipeline.strikes.rules import central_strike, required_strikes, strike_rules
-from schemas.decimals import format_nanos, to_nanos
+from schemas.decimals import Nanos, format_nanos, to_nanos
 from schemas.errors import Reason, Refusal
 from schemas.records import StrikeListing, record_id
-from schemas.timestamps import format_ts
+from schemas.timestamps import Timestamp, format_ts
 
 # Several times what a series gathers in its life. It bounds what requests can add to the saved state.
 MOST_STRIKES_ON_DEMAND: Final = 500
 
-# The first strike, the gap to the next, and how many there are.
-_Run = tuple[int, int, int]
+# Evenly spaced strikes: the first, the gap to the next, and how many there are.
+_Run = tuple[Nanos, Nanos, int]
 
 
 class _Listed(Struct, array_like=True):
@@ -31,7 +32,7 @@ class _Listed(Struct, array_like=True):
     records: int = 0
     runs: list[_Run] = []
 
-    def strikes(self) -> set[int]:
+    def strikes(self) -> set[Nanos]:
         return {first + gap * index for first, gap, length in self.runs for index in range(length)}
 
 
@@ -47,12 +48,12 @@ class StrikeListings:
         # These only spare repeated work within a day, so they are not saved.
         self._product_day: ProductDay | None = None
         self._series: list[OptionSeries] = []
-        self._centres: dict[OptionSeries, int] = {}
+        self._centres: dict[OptionSeries, Nanos] = {}
 
     def list_day(
-        self, product_day: ProductDay, prior_of: Callable[[int], Priors | None], ts: int
+        self, product_day: ProductDay, prior_of: Callable[[Month], Priors | None], ts: Timestamp
     ) -> list[StrikeListing]:
-        """E.1 and E.2: add what each future's prior settlement calls for. A series without one waits."""
+        """E.1 and E.2: lists the strikes that each future's prior calls for. A series without a prior waits."""
         rules = product_day.product.series
         if rules is None or rules.strikes is None:
             return []
@@ -72,7 +73,7 @@ class StrikeListings:
         return records
 
     def add_on_demand(
-        self, product_day: ProductDay, month: int, mid_curve: int, week: int | None, strike: int, ts: int
+        self, product_day: ProductDay, month: Month, mid_curve: int, week: int | None, strike: Nanos, ts: Timestamp
     ) -> list[StrikeListing]:
         """E.3: one more quarter-point strike for a listed series. One that is there already adds nothing."""
         step = to_nanos(strike_rules(product_day).step)
@@ -110,7 +111,7 @@ class StrikeListings:
         self._packed = None
 
     def _add(
-        self, product_day: ProductDay, series: OptionSeries, wanted: list[int], prior: Priors | None, ts: int
+        self, product_day: ProductDay, series: OptionSeries, wanted: list[Nanos], prior: Priors | None, ts: Timestamp
     ) -> list[StrikeListing]:
         listed = self._listed.get(series.name) or _Listed(series.last_trade_date)
         known = listed.strikes()
@@ -143,7 +144,7 @@ class StrikeListings:
         return [record]
 
 
-def _listed_today(product_day: ProductDay, month: int, mid_curve: int, week: int | None) -> OptionSeries:
+def _listed_today(product_day: ProductDay, month: Month, mid_curve: int, week: int | None) -> OptionSeries:
     listed = listed_series(product_day)
     # The calendar is only asked about months that it is sure to reach.
     if any(series.month == month for series in listed):
@@ -157,7 +158,7 @@ def _listed_today(product_day: ProductDay, month: int, mid_curve: int, week: int
     )
 
 
-def _runs(strikes: Iterable[int]) -> list[_Run]:
+def _runs(strikes: Iterable[Nanos]) -> list[_Run]:
     runs: list[_Run] = []
     for strike in sorted(strikes):
         if runs:

@@ -3,12 +3,13 @@
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.option_series import OptionSeries, in_cycle, rules_of
 from pipeline.contracts.symbols import month_of
-from schemas.decimals import round_half_up, to_nanos
+from schemas.decimals import Nanos, round_half_up, to_nanos
 from schemas.errors import Reason, Refusal
 from schemas.series import ListingRule, StrikeBand, StrikeRules
 
 
 def strike_rules(product_day: ProductDay) -> StrikeRules:
+    """The product's rules for listing strikes. Refuses a product that has none."""
     rules = rules_of(product_day).strikes
     if rules is None:
         raise Refusal(
@@ -19,14 +20,14 @@ def strike_rules(product_day: ProductDay) -> StrikeRules:
     return rules
 
 
-def central_strike(rules: StrikeRules, settlement: int) -> int:
+def central_strike(rules: StrikeRules, settlement: Nanos) -> Nanos:
     """E.1: the quarter-point strike nearest the settlement, the higher one on a tie."""
     return round_half_up(settlement, to_nanos(rules.step))
 
 
 def required_strikes(
-    product_day: ProductDay, series: OptionSeries, settlement: int, rule: ListingRule | None = None
-) -> list[int]:
+    product_day: ProductDay, series: OptionSeries, settlement: Nanos, rule: ListingRule | None = None
+) -> list[Nanos]:
     """E.1 and E.2: today's range, ascending, given the future's prior settlement. `rule` overrides the product's."""
     rules = strike_rules(product_day)
     bands = rules.bands_1989 if (rule or rules_of(product_day).listing_rule) == "1989" else rules.bands
@@ -44,7 +45,7 @@ def _covers(band: StrikeBand, product_day: ProductDay, series: OptionSeries) -> 
     return not band.only or any(series in in_cycle(product_day, cycle) for cycle in cycles)
 
 
-def _around(centre: int, band: StrikeBand) -> range:
+def _around(centre: Nanos, band: StrikeBand) -> range:
     step, within = to_nanos(band.step), to_nanos(band.within)
     lowest = max(centre - within, step)
     return range(lowest + -lowest % step, centre + within + 1, step)
