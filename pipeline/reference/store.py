@@ -10,9 +10,11 @@ from msgspec import Struct
 from pipeline import events
 from pipeline.contracts.calendar import ONE_DAY
 from pipeline.contracts.catalog import Catalog
+from pipeline.events import Month
 from pipeline.state.registry import Saved, SavedState
-from schemas.decimals import PAR
+from schemas.decimals import PAR, Nanos
 from schemas.records import PriorSource
+from schemas.timestamps import Timestamp
 
 LOOKBACK_DAYS: Final = 7
 _LOOKBACK = LOOKBACK_DAYS * ONE_DAY
@@ -21,38 +23,44 @@ _CORRECTIONS_KEPT = 8
 T = TypeVar("T")
 
 # A value and its corrections, as (known from, value) in order of time.
-_Versions = list[tuple[int, int]]
+_Versions = list[tuple[Timestamp, int]]
 
 
 class Priors(Struct, frozen=True, array_like=True):
     """The settlements of one or two contracts on the same earlier trade date."""
 
-    prices: tuple[int, ...]
+    prices: tuple[Nanos, ...]
     trade_date: date
     source: PriorSource
     stale: bool
 
 
 class InterestRate(NamedTuple):
-    percent: int
+    """A rate in nanos of a percent. `source` is "rate" for a message, or else the rate future's symbol."""
+
+    percent: Nanos
     source: str
     trade_date: date
 
 
 class Overridden(Struct, frozen=True, array_like=True):
-    ts: int
-    price: int
+    """The price that an override set, with when, by whom and why."""
+
+    ts: Timestamp
+    price: Nanos
     by: str
     reason: str
 
 
 class _DayOfReference(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """The reference data about one trade date."""
+
     # By root, since a product with options also follows the rate futures.
-    official: dict[str, dict[int, _Versions]] = {}
-    supplied: dict[events.PriceKind, dict[int, _Versions]] = {}
-    overrides: dict[str, dict[int, Overridden]] = {}
+    official: dict[str, dict[Month, _Versions]] = {}
+    supplied: dict[events.PriceKind, dict[Month, _Versions]] = {}
+    overrides: dict[str, dict[Month, Overridden]] = {}
     # Our settlements by month, as (known from, prices): a later day's override can still change them.
-    own: list[tuple[int, dict[int, int]]] = []
+    own: list[tuple[Timestamp, dict[Month, Nanos]]] = []
     rate: _Versions = []
     lead_month: _Versions = []
 
@@ -61,7 +69,10 @@ _SAVED = Saved("reference", dict[date, _DayOfReference])
 
 
 class ReferenceData:
-    """Priors, rates and lead months are looked up as of a time, so that a correction applies from its own time on."""
+    """One product's reference data and own settlements, by trade date.
+
+    Priors, rates and lead months are looked up as of a time, so that a correction applies from its own time on.
+    """
 
     def __init__(self, root: str, catalog: Catalog, saved: SavedState) -> None:
         self._root = root
@@ -72,12 +83,14 @@ class ReferenceData:
         self._rate_futures = catalog.config.rate_futures if self._needs_rate else ()
 
     def concerns(self, message: events.Reference) -> bool:
+        """Whether the message is for this product, or gives the rate that its options need."""
         if isinstance(message, events.Rate):
             return self._needs_rate
         is_official = isinstance(message, events.SuppliedPrice) and message.kind == "official_settlement"
         return message.product in (None, self._root) or (is_official and message.product in self._rate_futures)
 
     def add(self, message: events.SuppliedPrice | events.Override | events.Rate | events.LeadMonth) -> None:
+        """Stores the message. Of a value's corrections only the latest few are kept, and of overrides the latest."""
         day = self._day_to_change(message.trade_date)
         match message:
             case events.Override():
@@ -96,16 +109,18 @@ class ReferenceData:
         insort(versions, (message.ts, value), key=itemgetter(0))
         del versions[1:-_CORRECTIONS_KEPT]
 
-    def supplied(self, kind: events.PriceKind, trade_date: date) -> dict[int, int]:
+    def supplied(self, kind: events.PriceKind, trade_date: date) -> dict[Month, Nanos]:
         """By month, the latest price of that kind for the trade date itself."""
         known = self._days.get(trade_date, _NOTHING)
         by_month = known.official.get(self._root, {}) if kind == "official_settlement" else known.supplied.get(kind, {})
         return {month: versions[-1][1] for month, versions in by_month.items()}
 
-    def overrides(self, of: str, trade_date: date) -> dict[int, Overridden]:
+    def overrides(self, of: str, trade_date: date) -> dict[Month, Overridden]:
+        """By month, the latest override of the trade date's "settlement" or "fixing", as `of` says."""
         return self._days.get(trade_date, _NOTHING).overrides.get(of, {})
 
-    def set_own_settlements(self, trade_date: date, prices: dict[int, int], known_from: int) -> None:
+    def set_own_settlements(self, trade_date: date, prices: dict[Month, Nanos], known_from: Timestamp) -> None:
+        """Stores volsettle's settlements of a trade date, which serve as priors from `known_from` on."""
         day = self._day_to_change(trade_date)
         day.own = [*(version for version in day.own if version[0] < known_from), (known_from, prices)]
         del day.own[1:-_CORRECTIONS_KEPT]
@@ -114,8 +129,11 @@ class ReferenceData:
         self._days = {day: known for day, known in self._days.items() if day >= oldest}
         self._packed = None
 
-    def priors(self, months: tuple[int, ...], trade_date: date, ts: int) -> Priors | None:
-        """From the latest of the past seven days that has every month. An official price wins over ours."""
+    def priors(self, months: tuple[Month, ...], trade_date: date, ts: Timestamp) -> Priors | None:
+        """The months' priors as known at `ts`, from the latest of the past seven days that has every month.
+
+        An official price wins over ours. None if there is no such day, or if they are stale and so count as absent.
+        """
         staleness = self._catalog.config.staleness
         for day, known in self._days_before(trade_date):
             official = [_official(known, self._root, month, ts) for month in months]
@@ -131,14 +149,18 @@ class ReferenceData:
             return Priors(prices, day, "official" if not own else "own" if own == len(months) else "mixed", stale)
         return None
 
-    def months_with_priors(self, trade_date: date, ts: int) -> set[int]:
-        months: set[int] = set()
+    def months_with_priors(self, trade_date: date, ts: Timestamp) -> set[Month]:
+        """The months with a settlement, official or ours, in the past seven days, as known at `ts`."""
+        months: set[Month] = set()
         for _, known in self._days_before(trade_date):
             months.update(_as_of(known.own, ts) or (), _months_with_official(known, self._root, ts))
         return months
 
-    def rate(self, trade_date: date, ts: int) -> InterestRate | None:
-        """Rule 584: 100 less the prior official settlement of the nearest rate future still trading."""
+    def rate(self, trade_date: date, ts: Timestamp) -> InterestRate | None:
+        """The interest rate as known at `ts`: the trade date's `rate` message, if there is one.
+
+        Otherwise, by Rule 584, it is 100 less the prior official settlement of the nearest rate future still trading.
+        """
         if (given := _as_of(self._days.get(trade_date, _NOTHING).rate, ts)) is not None:
             return InterestRate(given, "rate", trade_date)
         for root in self._rate_futures:
@@ -156,7 +178,8 @@ class ReferenceData:
                 return InterestRate(PAR - price, product_day.symbol(month), day)
         return None
 
-    def lead_month(self, trade_date: date, ts: int) -> int | None:
+    def lead_month(self, trade_date: date, ts: Timestamp) -> Month | None:
+        """The month that a `lead_month` message has designated by `ts`, if any."""
         return _as_of(self._days.get(trade_date, _NOTHING).lead_month, ts)
 
     def save(self) -> dict[str, bytes]:
@@ -168,11 +191,11 @@ class ReferenceData:
         return self._days.setdefault(trade_date, _DayOfReference())
 
     def _days_before(self, trade_date: date) -> list[tuple[date, _DayOfReference]]:
-        """The latest first."""
+        """The reference data of the seven days before the trade date, the latest first."""
         oldest = trade_date - _LOOKBACK
         return [(day, self._days[day]) for day in sorted(self._days, reverse=True) if oldest <= day < trade_date]
 
-    def _has_recent_official(self, month: int, prior_date: date, trade_date: date, ts: int) -> bool:
+    def _has_recent_official(self, month: Month, prior_date: date, trade_date: date, ts: Timestamp) -> bool:
         for day, known in self._days_before(trade_date):
             if day <= prior_date and _official(known, self._root, month, ts) is not None:
                 days_without = self._catalog.calendar.business_days_between(day, trade_date)
@@ -183,13 +206,13 @@ class ReferenceData:
 _NOTHING = _DayOfReference()
 
 
-def _as_of(versions: list[tuple[int, T]], ts: int) -> T | None:
+def _as_of(versions: list[tuple[Timestamp, T]], ts: Timestamp) -> T | None:
     return next((value for known_from, value in reversed(versions) if known_from <= ts), None)
 
 
-def _official(known: _DayOfReference, root: str, month: int, ts: int) -> int | None:
+def _official(known: _DayOfReference, root: str, month: Month, ts: Timestamp) -> Nanos | None:
     return _as_of(known.official.get(root, {}).get(month, []), ts)
 
 
-def _months_with_official(known: _DayOfReference, root: str, ts: int) -> list[int]:
+def _months_with_official(known: _DayOfReference, root: str, ts: Timestamp) -> list[Month]:
     return [month for month, versions in known.official.get(root, {}).items() if versions[0][0] <= ts]
