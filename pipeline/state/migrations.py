@@ -58,9 +58,9 @@ def _by_instrument(folder: str, entry: bytes, closing_ranges: bytes | None) -> d
 
 
 def _with_settings(entry: bytes, settings_of: Callable[[str], str]) -> bytes:
-    """Format 2 keeps, with each price's last revision, the settings that produced it."""
-    close = msgspec.json.decode(entry)
-    for by_name in close["revisions"]["published"].values():
+    """A daily settlement's entry as format 2 saves it: each last revision has the settings that produced it."""
+    daily = msgspec.json.decode(entry)
+    for by_name in daily["revisions"]["published"].values():
         for symbol, published in by_name.items():
             published.append(settings_of(symbol))
-    return msgspec.json.encode(close)
+    return msgspec.json.encode(daily)

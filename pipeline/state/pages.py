@@ -9,6 +9,8 @@ from pipeline.state.registry import SavedPages, SavedState
 
 
 class _Identified(Protocol):
+    """Anything with a key."""
+
     @property
     def key(self) -> str: ...
 
@@ -20,6 +22,8 @@ _pack = msgspec.msgpack.Encoder().encode
 
 
 class PagedList(Generic[T]):
+    """A list of `sealed` pages, which stay encoded, and one `open` page, to which its owner appends."""
+
     def __init__(self, declared: SavedPages[T], saved: SavedState) -> None:
         self._declared = declared
         self.sealed = declared.restore(saved)
@@ -27,7 +31,7 @@ class PagedList(Generic[T]):
         self.open = declared.unpack(page)
 
     def seal(self) -> bytes:
-        """Closes the open page, and returns it before compression."""
+        """Encodes the open page and starts a new one. Returns the sealed page before compression."""
         page = _pack(self.open)
         self.sealed[self.open_number] = self._declared.compress(page)
         self.open_number += 1
@@ -35,13 +39,14 @@ class PagedList(Generic[T]):
         return page
 
     def packed(self, number: int) -> bytes:
-        """A sealed page before compression, whose size does not depend on the machine's zlib."""
+        """A sealed page's MessagePack, decompressed, so that its size does not depend on the machine's zlib."""
         return self._declared.decompress(self.sealed[number])
 
     def page(self, number: int) -> list[T]:
         return self.open if number == self.open_number else self._declared.unpack(self.packed(number))
 
     def pages(self) -> Iterator[tuple[int, list[T]]]:
+        """Each page's number and items, oldest first, ending with the open page."""
         return ((number, self.page(number)) for number in (*self.sealed, self.open_number))
 
     @property
@@ -56,7 +61,10 @@ class PagedList(Generic[T]):
 
 
 class PagedMap(Generic[Entry]):
-    """Entries by key; a later one replaces an earlier. With `keep`, it forgets all but that many."""
+    """Entries by key in a `PagedList`; a later one replaces an earlier.
+
+    With `keep`, it forgets its oldest page whenever the other sealed pages hold at least that many entries.
+    """
 
     def __init__(self, pages: PagedList[Entry], page_size: int, keep: int | None = None) -> None:
         self._pages = pages

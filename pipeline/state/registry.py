@@ -22,7 +22,7 @@ RETIRED: Final = frozenset({"settlement", "fixing", "final_price", "closing-rang
 
 
 class UnreadableState(Exception):
-    """Saved state is not what this release wrote, or has read before. The text says which part."""
+    """Saved state is not what this release wrote, or has read before. The text says which entry."""
 
 
 class Saved(Generic[T]):
@@ -44,9 +44,11 @@ class Saved(Generic[T]):
             return {int(member): self._decode(entry) for member, entry in entries_under(self.key, saved).items()}
 
     def pack(self, value: T, member: str | None = None) -> dict[str, bytes]:
+        """The value as one state entry, named `key` or `key/member`."""
         return {self.key if member is None else f"{self.key}/{member}": _to_json(value)}
 
     def unpack(self, entry: bytes) -> T:
+        """The value of a state entry. Raises `UnreadableState` if it is not of this type."""
         with _reading(self.key):
             return self._decode(entry)
 
@@ -82,6 +84,7 @@ class SavedPages(Generic[T]):
 
 
 def entries_under(folder: str, saved: SavedState) -> dict[str, bytes]:
+    """The state entries whose names start with `folder/`, without that prefix."""
     prefix = f"{folder}/"
     return {name.removeprefix(prefix): entry for name, entry in saved.items() if name.startswith(prefix)}
 
@@ -95,7 +98,10 @@ def registered(name: str) -> "Saved[Any] | SavedPages[Any]":
 
 
 def require_readable(saved: SavedState) -> None:
-    """Refuses a key that nothing would read, and a past close that would fail only at an override days later."""
+    """Refuses a key that nothing would read, and an entry of a daily settlement that cannot be decoded.
+
+    A past day's entries are otherwise decoded only when needed, so they could fail at an override days later.
+    """
     for name, entry in saved.items():
         if "/closes/" in name and name.rpartition("/")[2] in RETIRED:
             continue
