@@ -68,7 +68,7 @@ def _is_priceable(underlying: Floats, strike: Floats, vol: Floats, rate: Floats,
 
 
 def _refuse_first_invalid(is_valid: NDArray[np.bool_], inputs: list[NDArray[np.generic]]) -> None:
-    """Let the scalar pricer word the refusal, and add which option it concerns."""
+    """Raises the error that `value_option` gives for the first invalid option, with that option's index."""
     position = [int(axis) for axis in np.unravel_index(is_valid.argmin(), is_valid.shape)]
     try:
         value_option(*(np.broadcast_to(each, is_valid.shape).item(*position) for each in inputs))

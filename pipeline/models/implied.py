@@ -15,13 +15,14 @@ Solver = Callable[[Callable[[float], float], float, float], float]
 
 
 def by_halving(excess: Callable[[float], float], low: float, high: float) -> float:
-    """The engine's solver. Importing scipy's would stall a worker in mid-stream, and cost it 45 MB."""
+    """The zero of `excess`, by bisection. The engine uses it: importing scipy would stall a worker, and cost 45 MB."""
     step: float = (high - low) / 2**_HALVINGS
     first_above = bisect_left(range(2**_HALVINGS), 0.0, key=lambda steps: excess(low + steps * step))
     return low + (first_above - 0.5) * step
 
 
 def by_brent(excess: Callable[[float], float], low: float, high: float) -> float:
+    """The zero of `excess`, by scipy's Brent solver. It imports scipy on first use."""
     from scipy.optimize import brentq
 
     return brentq(excess, low, high, xtol=1e-14, maxiter=500)

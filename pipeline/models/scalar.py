@@ -31,7 +31,10 @@ class Valuation(NamedTuple):
 def value_option(
     right: Right, style: Style, underlying: float, strike: float, vol: float, rate: float, years: float
 ) -> Valuation:
-    """Rule 584: Black for European style, Whaley for American. `vol` and `rate` are fractions."""
+    """Rule 584: the premium and delta, by Black for European style and Whaley for American.
+
+    `vol` and `rate` are fractions. Raises `ValueError` for inputs that cannot be priced.
+    """
     _require_valid(right, style, underlying, strike, vol, rate, years)
     sign = 1.0 if right == "call" else -1.0
     try:
@@ -84,7 +87,7 @@ def value_option(
 
 
 def _intrinsic(sign: float, moneyness: float, discount: float) -> Valuation:
-    """With nothing left to chance, only an option strictly in the money has a premium or a delta."""
+    """The valuation with no volatility or time left. Only an option strictly in the money has a premium or delta."""
     if moneyness > 0.0:
         return Valuation(discount * moneyness, discount * sign, "intrinsic")
     return Valuation(0.0, 0.0, "intrinsic")
