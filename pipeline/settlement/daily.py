@@ -50,6 +50,8 @@ WHOLE_DAY: Final = 0
 
 
 class _State(Struct, forbid_unknown_fields=True):
+    """What a `DailySettlement` saves besides its evidence: whether it is owed, and what it has published."""
+
     # Whether the product is to be settled on this trade date, and whether a session has called that off.
     due: bool = False
     cancelled: bool = False

@@ -18,6 +18,8 @@ _DAILY_PAUSE = time(16)
 
 
 class _Amendments(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """The changes that `session` messages have made to the config's schedule."""
+
     open: dict[date, bool] = {}
     early_close: dict[date, time] = {}
 
