@@ -325,8 +325,8 @@ class Clock(_Message, tag="clock"):
 SuppliedPrice = OfficialSettlement | OfficialFixing | AlternateMark | CashPrice | ExternalPrice
 Reference = SuppliedPrice | Override | Rate | LeadMonth | Session | StrikeRequest
 OptionMarket = VolTrade | VolFill | VolBust | VolOrder | VolCancel | OptionPremium
-Clearing = Position | ExerciseNotice | ContraryInstruction
-Message = Quote | OtcQuote | Trade | TradeBust | OptionMarket | Clearing | Reference | Clock
+PositionMessage = Position | ExerciseNotice | ContraryInstruction
+Message = Quote | OtcQuote | Trade | TradeBust | OptionMarket | PositionMessage | Reference | Clock
 
 TYPES: Final = {kind.__struct_config__.tag: kind for kind in get_args(Message)}
 

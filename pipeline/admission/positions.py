@@ -14,7 +14,7 @@ from schemas.timestamps import Timestamp
 
 
 def admit_position_message(
-    message: messages.Clearing, ts: Timestamp, resolver: Resolver, received: ReceivedMessage
+    message: messages.PositionMessage, ts: Timestamp, resolver: Resolver, received: ReceivedMessage
 ) -> events.PositionEvent:
     """The event for a message of `positions`. Refuses a notice or instruction that the exercise rule does not allow."""
     today = calendar_day(ts)

@@ -120,7 +120,7 @@ class Validator:
             return Clock(ts)
         if isinstance(message, messages.OptionMarket):
             return admit_option_market(message, ts, self._resolver, received)
-        if isinstance(message, messages.Clearing):
+        if isinstance(message, messages.PositionMessage):
             return admit_position_message(message, ts, self._resolver, received)
         if isinstance(message, messages.Reference):
             return admit_reference(message, ts, self._resolver, received, arrived)

@@ -21,7 +21,7 @@ _TRADES_KEPT = 8
 Expiry = tuple[Month, date, Style]
 
 
-class Reading(NamedTuple):
+class StrikeVolatility(NamedTuple):
     """The volatility at one strike, and its source. It is `extrapolated` beyond the strikes that have their own."""
 
     vol: Nanos
@@ -90,15 +90,15 @@ class Volatilities:
         if seen.implied is None or ts >= seen.implied[0]:
             seen.implied = ts, vol
 
-    def smiles(self) -> dict[Expiry, list[tuple[Nanos, Reading]]]:
+    def smiles(self) -> dict[Expiry, list[tuple[Nanos, StrikeVolatility]]]:
         """By expiry, each strike that has a volatility of its own. A call and a put share theirs."""
         by_strike: dict[tuple[Expiry, Nanos], list[_Seen]] = {}
         for option in sorted(self._seen):
             by_strike.setdefault((expiry_of(option), option.strike), []).append(self._seen[option])
-        smiles: dict[Expiry, list[tuple[Nanos, Reading]]] = {}
+        smiles: dict[Expiry, list[tuple[Nanos, StrikeVolatility]]] = {}
         for (expiry, strike), seen in by_strike.items():
-            if reading := _reading(seen):
-                smiles.setdefault(expiry, []).append((strike, reading))
+            if volatility := _volatility_at(seen):
+                smiles.setdefault(expiry, []).append((strike, volatility))
         return smiles
 
     def save(self) -> dict[str, bytes]:
@@ -116,23 +116,23 @@ def expiry_of(option: Option) -> Expiry:
     return option.month, option.expiry, option.style
 
 
-def read_smile(smile: list[tuple[Nanos, Reading]], strike: Nanos) -> Reading:
+def read_smile(smile: list[tuple[Nanos, StrikeVolatility]], strike: Nanos) -> StrikeVolatility:
     """A strike's own volatility; between two strikes a straight line; beyond them the nearest."""
     index = bisect_left(smile, strike, key=itemgetter(0))
     if index < len(smile) and smile[index][0] == strike:
         return smile[index][1]
     if index in (0, len(smile)):
-        return Reading(smile[min(index, len(smile) - 1)][1].vol, "interpolated", extrapolated=True)
+        return StrikeVolatility(smile[min(index, len(smile) - 1)][1].vol, "interpolated", extrapolated=True)
     (low, below), (high, above) = smile[index - 1 : index + 1]
-    return Reading((below.vol * (high - strike) + above.vol * (strike - low)) // (high - low), "interpolated")
+    return StrikeVolatility((below.vol * (high - strike) + above.vol * (strike - low)) // (high - low), "interpolated")
 
 
-def _reading(at_strike: list[_Seen]) -> Reading | None:
+def _volatility_at(at_strike: list[_Seen]) -> StrikeVolatility | None:
     """The last trade; or else the midpoint of the book; or else what the last premium implied."""
     if trades := [seen.trades[-1] for seen in at_strike if seen.trades]:
-        return Reading(max(reversed(trades), key=itemgetter(0))[1], "traded")
+        return StrikeVolatility(max(reversed(trades), key=itemgetter(0))[1], "traded")
     if quoted := [seen.quoted for seen in at_strike if seen.quoted is not None]:
-        return Reading(sum(quoted) // len(quoted), "quoted")
+        return StrikeVolatility(sum(quoted) // len(quoted), "quoted")
     if implied := [seen.implied for seen in at_strike if seen.implied is not None]:
-        return Reading(max(implied)[1], "implied")
+        return StrikeVolatility(max(implied)[1], "implied")
     return None

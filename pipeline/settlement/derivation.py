@@ -58,6 +58,7 @@ class Attempt(Struct, frozen=True, kw_only=True):
     finding: str
     working: tuple[str, ...] = ()
     figures: Mapping[str, str | int] = {}
+    thresholds: Mapping[str, str | int] = {}
     evidence: tuple[Evidence, ...] = ()
     rests_on: Mapping[Month, Nanos | None] = {}
     # The prior settlements that it used, where they may not be the month's own latest.

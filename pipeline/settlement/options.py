@@ -7,7 +7,7 @@ from pipeline.contracts.catalog import ProductDay
 from pipeline.conversion.hedge import format_delta, round_delta
 from pipeline.conversion.valuing import intrinsic_value, value_exactly
 from pipeline.events import Option
-from pipeline.market.volatilities import Reading, Volatilities, expiry_of, read_smile
+from pipeline.market.volatilities import StrikeVolatility, Volatilities, expiry_of, read_smile
 from pipeline.reference.store import InterestRate
 from pipeline.settlement.families.registry import procedure_for
 from schemas.decimals import format_nanos, round_half_up, to_nanos
@@ -52,11 +52,11 @@ def _by_model(
     product_day: ProductDay,
     option: Option,
     underlying: int,
-    reading: Reading,
+    volatility: StrikeVolatility,
     rate: InterestRate,
 ) -> OptionSettlement:
     try:
-        exact, delta, model = value_exactly(product_day, option, underlying, reading.vol, rate.percent)
+        exact, delta, model = value_exactly(product_day, option, underlying, volatility.vol, rate.percent)
     except Refusal:
         return record
     tick = _settlement_tick(product_day)
@@ -64,15 +64,15 @@ def _by_model(
     if option.style == "american":
         price = max(price, -(-intrinsic_value(option, underlying) // tick) * tick)
     found = {
-        Caveat.EXTRAPOLATED_VOL: reading.extrapolated,
+        Caveat.EXTRAPOLATED_VOL: volatility.extrapolated,
         Caveat.MODEL_FALLBACK: option.style == "american" and model == "black",
     }
     record = replace(
         record,
         delta=format_delta(round_delta(delta)),
         model=model,
-        vol=format_nanos(reading.vol),
-        vol_source=reading.source,
+        vol=format_nanos(volatility.vol),
+        vol_source=volatility.source,
         rate=format_nanos(rate.percent),
         warnings=[caveat for caveat, applies in found.items() if applies],
     )

@@ -109,6 +109,7 @@ def _attempt(attempt: Attempt, product_day: ProductDay) -> published.Attempt:
         finding=attempt.finding,
         working=list(attempt.working),
         figures=dict(attempt.figures),
+        thresholds=dict(attempt.thresholds),
         evidence=[_evidence(each, product_day) for each in attempt.evidence],
         rests_on={
             product_day.symbol(month): format_nanos(price)

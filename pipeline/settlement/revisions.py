@@ -83,19 +83,11 @@ def _digest(record: Price) -> bytes:
     return blake2b(content, digest_size=12).digest()
 
 
-def _derivation_digest(record: Price) -> bytes | None:
-    """A digest of the role, the lead and the figures of each tier tried. Sentences are left out, so they may change."""
+def _derivation_digest(record: object) -> bytes | None:
+    """A digest of the role and of the derivation's findings."""
     if not isinstance(record, Settlement) or record.derivation is None:
         return None
-    derivation = record.derivation
-    tried = [
-        (each.method, each.outcome, each.exact, each.figures, each.rests_on)
-        for each in derivation.attempts
-        if each.outcome != "not_needed"
-    ]
-    content = orjson.dumps(
-        (record.role, derivation.lead_symbol, derivation.lead_rule, tried), option=orjson.OPT_SORT_KEYS
-    )
+    content = orjson.dumps((record.role, *record.derivation.findings()), option=orjson.OPT_SORT_KEYS)
     return blake2b(content, digest_size=12).digest()
 
 

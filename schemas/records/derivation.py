@@ -26,7 +26,7 @@ class Rounding:
 class Evidence:
     """The part of the market that a tier read."""
 
-    kind: EvidenceKind
+    kind: Annotated[EvidenceKind, doc("What was read.")]
     symbols: Annotated[list[str], doc("The futures or calendar spreads.")]
     window: Annotated[str, doc("The window's name, like `settlement`.")]
     start: Annotated[Instant, doc("The window's first instant.")]
@@ -45,13 +45,18 @@ class Attempt:
     outcome: Annotated[Outcome, doc("`used` means that a later attempt builds on this one.")]
     finding: Annotated[str, doc("What it found, or what it lacked, as a clause.")]
     working: Annotated[list[str], doc("Its arithmetic, in sentences.")] = field(default_factory=list)
-    figures: Annotated[dict[str, str | int], doc("Its inputs and thresholds, by name.")] = field(default_factory=dict)
-    evidence: list[Evidence] = field(default_factory=list)
+    figures: Annotated[dict[str, str | int], doc("Its inputs, by name.")] = field(default_factory=dict)
+    thresholds: Annotated[dict[str, str | int], doc("The settings that it held them against, by name.")] = field(
+        default_factory=dict
+    )
+    evidence: Annotated[list[Evidence], doc("The parts of the market that it read.")] = field(default_factory=list)
     rests_on: Annotated[dict[str, Figure], doc("The other futures' prices that it starts from, by symbol.")] = field(
         default_factory=dict
     )
     exact: Annotated[Ratio | None, doc("Its figure before rounding, as an exact fraction.")] = None
-    roundings: list[Rounding] = field(default_factory=list)
+    roundings: Annotated[list[Rounding], doc("Each step from the exact figure to the price.")] = field(
+        default_factory=list
+    )
     price: Annotated[Figure | None, doc("The price that it gives, if it has enough.")] = None
     warnings: Warnings = field(default_factory=list)
 
@@ -64,3 +69,15 @@ class Derivation:
     lead_rule: Annotated[str | None, doc("What made it the lead, like `named`, `front_month` or `rolled`.")] = None
     lead_reason: Annotated[str | None, doc("The same in a sentence.")] = None
     attempts: Annotated[list[Attempt], doc("The tiers in the order tried. The first that has enough decides.")]
+
+    def findings(self) -> tuple[object, ...]:
+        """What two derivations must share to count as the same: the lead, and what each tier that mattered found.
+
+        Sentences may be reworded, and a threshold matters only if it changes an outcome.
+        """
+        tried = [
+            (each.method, each.outcome, each.exact, each.figures, each.rests_on)
+            for each in self.attempts
+            if each.outcome != "not_needed"
+        ]
+        return self.lead_symbol, self.lead_rule, tried

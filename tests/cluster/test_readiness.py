@@ -52,7 +52,7 @@ def test_a_named_lead_month_needs_a_prior_from_the_same_day_as_the_front_month()
 
 
 def test_a_product_with_no_options_or_expiry_rule_needs_any_prior_and_no_rate():
-    assert judged(config=GOLD)["GC"] == (("GC",), (), False, None)
+    assert judged(config=GOLD)["GC"] == (("GC",), (), False, None, None)
     assert judged(official("GCM8", "930.1"), config=GOLD)["GC"].ready
 
 

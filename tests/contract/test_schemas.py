@@ -174,4 +174,4 @@ def test_a_wrong_name_is_refused_with_the_right_ones(arguments, remedy):
 def test_only_what_the_first_release_lacked_may_be_absent_from_a_record(printed):
     schemas = [printed(topic, name) for name, topic in TOPIC_OF.items()]
     absent = {field for schema in schemas for field in schema["properties"] if field not in schema["required"]}
-    assert absent == {"settings", "revision_causes"}
+    assert absent == {"settings", "revision_causes", "role", "derivation"}

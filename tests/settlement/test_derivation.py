@@ -18,8 +18,9 @@ def test_each_tier_gives_its_figures_and_the_first_with_enough_decides(run):
     lead = run(*PRIORS, *market, CLOSE).finals[0]
     vwap, midpoint, synthetic = lead["derivation"]["attempts"]
     assert outcomes(lead) == [("vwap", "not_enough"), ("midpoint", "decided"), ("synthetic", "not_needed")]
-    assert (vwap["figures"], vwap["exact"]) == ({"trades": 1, "contracts": 2, "trades_needed": 3}, "197/125")
-    assert midpoint["figures"] == {"samples": 30, "samples_needed": 1}
+    assert (vwap["figures"], vwap["exact"]) == ({"trades": 1, "contracts": 2}, "197/125")
+    assert midpoint["figures"] == {"samples": 30}
+    assert (vwap["thresholds"], midpoint["thresholds"]) == ({"trades_needed": 3}, {"samples_needed": 1})
     # 1.57505 is halfway, and the prior is below it.
     assert midpoint["roundings"] == [
         {"exact": "31501/20000", "tick": "0.0001", "price": "1.575", "half": "toward_prior", "prior": "1.57"}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+import msgspec
 import orjson
 
 from consumers.history.topics import Batch, PartitionRange
@@ -16,6 +17,7 @@ from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
 from schemas.errors import Reason, Refusal
 from schemas.records import LATER_FIELDS, DeadLetter, Record, encode
+from schemas.records.derivation import Derivation
 from schemas.timestamps import END_OF_TIME, Timestamp, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.topics import partition_of
@@ -185,7 +187,7 @@ class Recomputation:
     def _describe(self, pair: Pair) -> Difference | None:
         """The difference between a pair's records, with its possible causes.
 
-        None if the figures agree, and the published record only names other settings or lacks a later field.
+        None if the figures agree, and the published record only has other settings or wording, or lacks a later field.
         """
         published, recomputed = (orjson.loads(body or b"{}") for body in pair)
         record = published or recomputed
@@ -204,6 +206,8 @@ class Recomputation:
             if published.get(name, ...) != recomputed.get(name, ...)
         }
         excused = {"settings"} | (LATER_FIELDS - published.keys())
+        if "derivation" in fields and _findings(published) == _findings(recomputed):
+            excused |= {"derivation"}
         if fields and fields.keys() <= excused:
             return None
         return Difference(
@@ -220,6 +224,14 @@ def _is_due(event: Event, until: Timestamp) -> bool:
     Such data has no time of its own, so it does not show that the market went on until the time given to it.
     """
     return event.ts < until or not isinstance(event, events.Reference)
+
+
+def _findings(record: Json) -> object:
+    """The findings of a record's derivation, or None if it has none that can be read."""
+    try:
+        return msgspec.convert(record.get("derivation"), Derivation).findings()
+    except msgspec.ValidationError:
+        return None
 
 
 def _time_of(record: Json) -> Timestamp | None:

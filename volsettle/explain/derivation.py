@@ -48,7 +48,9 @@ def outcome_label(attempt: Attempt, record: Settlement) -> str:
 
 def figures_in_words(attempt: Attempt) -> str:
     """An attempt's inputs and thresholds, like "trades 2, contracts 4, trades needed 3"."""
-    return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in attempt.figures.items())
+    return ", ".join(
+        f"{name.replace('_', ' ')} {value}" for name, value in (attempt.figures | attempt.thresholds).items()
+    )
 
 
 def rounding_in_words(rounding: Rounding) -> str:

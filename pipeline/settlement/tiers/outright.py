@@ -43,7 +43,8 @@ class Vwap(Tier):
             self.found(f"the window {_had(inputs)} {few}, and {self.name} needs {self.needed}"),
             exact=vwap,
             working=tuple(working),
-            figures={"trades": sales.trades, "contracts": sales.volume, f"{unit}s_needed": self.needed},
+            figures={"trades": sales.trades, "contracts": sales.volume},
+            thresholds={f"{unit}s_needed": self.needed},
             evidence=(Evidence("trades", window, (month,), sales.trades),),
         )
         if vwap is None or counted < self.needed:
@@ -73,7 +74,8 @@ class Midpoint(Tier):
             self.found(self._shortfall(book, inputs)),
             exact=book.mean,
             working=tuple(working),
-            figures={"samples": book.usable_samples, "samples_needed": self.needed},
+            figures={"samples": book.usable_samples},
+            thresholds={"samples_needed": self.needed},
             evidence=(Evidence("samples", window, (month,), book.usable_samples),),
         )
         if book.mean is None or book.usable_samples < self.needed:
