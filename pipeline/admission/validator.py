@@ -72,8 +72,8 @@ class Validator:
                 and (future := known.get(message.symbol)) is not None
                 and future.start <= ts < future.end
                 and ts <= surely_past
-                and (bid := future.prices.parsed.get(message.bid))
-                and (ask := future.prices.parsed.get(message.ask))
+                and (bid := (parsed := future.prices.parsed).get(message.bid))
+                and (ask := parsed.get(message.ask))
                 and message.bid_size
                 and message.ask_size
             ):

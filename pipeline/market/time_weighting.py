@@ -1,6 +1,5 @@
 """Every midpoint inside one window, for a mean that is weighted by time."""
 
-from fractions import Fraction
 from itertools import pairwise
 from operator import itemgetter
 
@@ -16,6 +15,8 @@ _PAGE_SIZE = 250
 # Time, instrument and doubled midpoint.
 _Entry = tuple[Timestamp, InstrumentKey, Nanos | None]
 _SAVED: SavedPages[_Entry] = SavedPages("window-quotes", _Entry)  # type: ignore[arg-type]
+# The time of its quote, the doubled midpoint, and the nanoseconds for which it stood in the window.
+StandingMidpoint = tuple[Timestamp, Nanos, int]
 
 
 class TimeWeighting:
@@ -34,22 +35,22 @@ class TimeWeighting:
             if len(self._pages.open) >= _PAGE_SIZE:
                 self._pages.seal()
 
-    def mean(self, instrument: InstrumentKey, carried_in: Quote | None, span: range, oldest: int) -> Fraction | None:
-        """The mean midpoint over `span`, or None if there is none. `carried_in` is the book in force at its start.
+    def standing(
+        self, instrument: InstrumentKey, carried_in: Quote | None, span: range, oldest: int
+    ) -> list[StandingMidpoint]:
+        """Each midpoint that stood during `span`, in order. `carried_in` is the book in force at its start.
 
-        A two-sided, uncrossed book is weighted by how long it stood, until it was `oldest` nanoseconds old.
+        A two-sided, uncrossed book stands until the next one, or until it is `oldest` nanoseconds old.
         """
         books = [(carried_in.ts, carried_in.doubled_mid)] if carried_in else []
         for _, page in self._pages.pages():
             books += [(ts, doubled_mid) for ts, of, doubled_mid in page if of == instrument and ts < span.stop]
         books.sort(key=itemgetter(0))
-        total = weights = 0
-        for (ts, doubled_mid), (replaced_at, _) in pairwise([*books, (span.stop, None)]):
-            stood = min(replaced_at, ts + oldest) - max(ts, span.start)
-            if doubled_mid is not None and stood > 0:
-                total += doubled_mid * stood
-                weights += stood
-        return Fraction(total, 2 * weights) if weights else None
+        return [
+            (ts, doubled_mid, stood)
+            for (ts, doubled_mid), (replaced_at, _) in pairwise([*books, (span.stop, None)])
+            if doubled_mid is not None and (stood := min(replaced_at, ts + oldest) - max(ts, span.start)) > 0
+        ]
 
     def save(self) -> dict[str, bytes]:
         return self._pages.save()

@@ -52,7 +52,8 @@ class TradeIndex:
                 if len(self._in_window.keys) >= limits.WINDOW_TRADE_IDS:
                     self._refuse_if_in_window(message)
                 return False
-            if replace(known, busted=False) != _entry(message, key):
+            as_known = known.ts, known.instrument, known.price, known.size, known.is_sale
+            if as_known != (message.ts, message.instrument, message.price, message.size, message.is_sale):
                 raise conflicting_repeat(key)
             return True
         if known is None or known.instrument != message.instrument:
@@ -60,14 +61,15 @@ class TradeIndex:
         return known.busted
 
     def add(self, trade: Trade) -> None:
-        if trade.trade_id is not None:
-            self._trades_at(trade.ts).put(_entry(trade, trade.trade_id))
+        if (key := trade.trade_id) is not None:
+            trades = self._in_window if self._is_in_window(trade.ts) else self._others
+            trades.put(IndexedTrade(key, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale))
 
     def bust(self, trade_id: str) -> IndexedTrade:
         """Marks a known trade as busted, and returns it as it was."""
         known = self._find(trade_id)
         assert known is not None
-        self._trades_at(known.ts).put(replace(known, busted=True))
+        (self._in_window if self._is_in_window(known.ts) else self._others).put(replace(known, busted=True))
         return known
 
     def save(self) -> dict[str, bytes]:
@@ -76,9 +78,6 @@ class TradeIndex:
     def _find(self, trade_id: str) -> IndexedTrade | None:
         return self._in_window.get(trade_id) or self._others.get(trade_id)
 
-    def _trades_at(self, ts: Timestamp) -> PagedMap[IndexedTrade]:
-        return self._in_window if self._is_in_window(ts) else self._others
-
     def _refuse_if_in_window(self, trade: Trade) -> None:
         if self._is_in_window(trade.ts):
             raise Refusal(
@@ -86,7 +85,3 @@ class TradeIndex:
                 f"The window of {trade.root} already holds the limit of {limits.WINDOW_TRADE_IDS:,} trades. "
                 "Check whether the feed repeats trades under new ids.",
             )
-
-
-def _entry(trade: Trade, trade_id: str) -> IndexedTrade:
-    return IndexedTrade(trade_id, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale)

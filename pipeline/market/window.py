@@ -14,7 +14,7 @@ from msgspec import Struct, field
 from pipeline.contracts.symbols import is_spread_key
 from pipeline.events import InstrumentKey, Month, OtcQuote, Quote
 from pipeline.market.closing_range import ClosingRange
-from pipeline.market.time_weighting import TimeWeighting
+from pipeline.market.time_weighting import StandingMidpoint, TimeWeighting
 from pipeline.state.registry import Saved, SavedState
 from schemas.config import Staleness
 from schemas.decimals import Nanos
@@ -117,6 +117,11 @@ class WindowEvidence:
     def span(self) -> range:
         return range(self.start, self.end)
 
+    @property
+    def reads_every_quote(self) -> bool:
+        """Whether `add_quotes` has anything to do."""
+        return self._rule.keeps_closing_range or self._rule.weighs_by_time
+
     def add_quotes(self, quotes: Sequence[Quote]) -> None:
         """Takes every quote, in time order. Most windows need only what `add_book` gives them."""
         if self._rule.keeps_closing_range:
@@ -186,6 +191,13 @@ class WindowEvidence:
             self._last_mean = instrument, until, self._mean_midpoint(instrument, until)
         return self._last_mean[2]
 
+    def standing_midpoints(self, instrument: InstrumentKey, until: Timestamp) -> list[StandingMidpoint] | None:
+        """Each midpoint up to `until`, with how long it stood. None unless the window has kept them all."""
+        if self._weighting is None or self._weighting.full:
+            return None
+        oldest = self._staleness.book_seconds * SECOND if self._staleness.counts_as_absent else END_OF_TIME
+        return self._weighting.standing(instrument, self.of(instrument).carried_in, range(self.start, until), oldest)
+
     def usable_otc_quote(self, month: Month, until: Timestamp) -> OtcQuote | None:
         """The month's last OTC quote, unless it is stale and the config says that stale input counts as absent."""
         quote = self.of(month).otc_quote
@@ -240,8 +252,7 @@ class WindowEvidence:
             last_quote_ts=samples[-1].quote.ts if samples else None,
             weighting="overflowed" if self._weighting else "sampled",
         )
-        if self._weighting is None or self._weighting.full:
+        if (standing := self.standing_midpoints(instrument, until)) is None:
             return found
-        oldest = self._staleness.book_seconds * SECOND if self._staleness.counts_as_absent else END_OF_TIME
-        mean = self._weighting.mean(instrument, self.of(instrument).carried_in, range(self.start, until), oldest)
-        return found._replace(mean=mean, weighting="by_time")
+        total, weights = sum(mid * stood for _, mid, stood in standing), sum(stood for _, _, stood in standing)
+        return found._replace(mean=Fraction(total, 2 * weights) if weights else None, weighting="by_time")

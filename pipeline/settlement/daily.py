@@ -102,6 +102,9 @@ class DailySettlement:
             name: WindowEvidence(name, rule, spans[name], catalog.config.staleness, entries_under(name, saved))
             for name, rule in window_rules(product_day).items()
         }
+        # For the methods that run for each message.
+        self._all_windows = tuple(self._windows.values())
+        self._windows_of_every_quote = tuple(window for window in self._all_windows if window.reads_every_quote)
         self.volatilities = Volatilities(self.window("settlement").stop, saved)
 
     # What others may ask.
@@ -125,7 +128,7 @@ class DailySettlement:
         return self._windows[purpose].span if purpose in self._windows else range(0)
 
     def is_in_a_window(self, ts: Timestamp) -> bool:
-        for window in self._windows.values():  # noqa: SIM110 (this runs for each trade, and `any` is slower)
+        for window in self._all_windows:  # noqa: SIM110 (this runs for each trade, and `any` is slower)
             if window.start <= ts < window.end:
                 return True
         return False
@@ -138,14 +141,15 @@ class DailySettlement:
 
     def add_quotes(self, quotes: Sequence[Quote]) -> None:
         """Takes every quote, in time order. Only a few procedures keep them all."""
-        for window in self._windows.values():
+        for window in self._windows_of_every_quote:
             window.add_quotes(quotes)
 
     def add_book(self, quote: Quote) -> None:
         """Takes the last quote of a second, from which the windows sample."""
         self.note_change(quote.ts)
-        for window in self._windows.values():
-            window.add_book(quote)
+        for window in self._all_windows:
+            if quote.ts < window.end:
+                window.add_book(quote)
 
     def add_otc_quote(self, quote: OtcQuote) -> None:
         self.note_change(quote.ts)
@@ -153,10 +157,11 @@ class DailySettlement:
             window.add_otc_quote(quote)
 
     def add_sale(self, sale: Trade) -> None:
-        if sale.ts < self._changes.futures_from:
-            self._changes.futures_from = sale.ts
-        for window in self._windows.values():
-            window.add_sale(sale.ts, sale.instrument, sale.price, sale.size)
+        if (ts := sale.ts) < self._changes.futures_from:
+            self._changes.futures_from = ts
+        for window in self._all_windows:
+            if ts < window.end:
+                window.add_sale(ts, sale.instrument, sale.price, sale.size)
 
     def remove_sale(self, sale: IndexedTrade) -> None:
         """Takes a busted sale out again."""
@@ -225,6 +230,8 @@ class DailySettlement:
     def publish_due(self, ts: Timestamp, now: Timestamp) -> list[Record]:
         """The revisions that the event stamped `ts` has called for. Those of a late event wait for `publish_late`."""
         changes, self._changes = self._changes, _Changes()
+        if min(changes.futures_from, changes.options_from) >= now:
+            return []
         of_futures = any(changes.futures_from < each.end <= now for each in self._windows.values())
         if not of_futures and not changes.options_from < self.window("settlement").stop <= now:
             return []

@@ -131,7 +131,7 @@ def supplied(kind, price):
 @pytest.mark.parametrize(
     ("wanted", "market", "config", "title", "expected"),
     [
-        ("6EU8", [*PRIORS, *TRADES], "", "Spread", "1.5712 − 1.5778 = -0.0066. 1.5753 + -0.0066 = 1.5687."),
+        ("6EU8", [*PRIORS, *TRADES], "", "Spread", "1.5712 − 1.5778 = -0.0066. 1.5753 − 0.0066 = 1.5687."),
         (
             "6JM8",
             [otc("13:59:00", "100.5", "-50", "6JM8")],

@@ -46,6 +46,33 @@ def test_a_mean_that_fell_back_to_samples_is_not_called_time_weighted(monkeypatc
     assert "weighted by" not in text and "the time-weighted" not in text
 
 
+def only_step(explanation, title):
+    (step,) = [step for step in explanation.steps if step.title.startswith(title)]
+    return step
+
+
+def test_a_time_weighted_mean_lists_how_long_each_midpoint_stood():
+    books = [quote("13:59:00", "1.5750", "1.5752"), quote("13:59:49.5", "1.5760", "1.5762")]
+    run = Replayed([*books, CLOSE], 'products.6E.tier_2 = "time_weighted"')
+    rows = only_step(run.explain(run.prices[-1]), "Tier 2").rows
+    assert rows == [("13:59:00", "1.5751", "19.5"), ("13:59:49.5", "1.5761", "10.5")]
+
+
+def test_a_spreads_trades_are_listed_with_the_way_round_that_they_were_named():
+    spreads = [trade("13:59:45", "0.006", 1, "6EM8-6EU8"), trade("13:59:46", "-0.0062", 1, "6EU8-6EM8")]
+    run = Replayed([*TRADES, *spreads, CLOSE], "products.6E.traded_spreads = true")
+    step = only_step(run.explain(run.prices[-1]), "Spread")
+    assert [(row[0], row[2]) for row in step.rows] == [("6EU8-6EM8", "-0.0062"), ("6EM8-6EU8", "0.006")]
+    assert "-0.0122 ÷ 2" in step.lines[0]
+
+
+def test_a_final_price_shows_how_the_next_months_vwap_was_rounded():
+    priors = [official(symbol, price, "2008-06-13") for symbol, price in (("6EM8", "1.54"), ("6EU8", "1.533"))]
+    market = [trade("2008-06-16 09:15:40", price, symbol="6EU8") for price in ("1.5401", "1.5402")]
+    run = Replayed([*priors, *market, clock("2008-06-16 09:16:00")], "")
+    assert "goes toward the prior settlement, 1.533: 1.5401." in text_of(run.explain(run.prices[-1]))
+
+
 TRADES = [trade("13:59:40", "1.5750")] * 3
 BOOK = quote("13:59:00", "1.5750", "1.5752")
 

@@ -13,9 +13,10 @@ from typing import get_args
 
 import pytest
 
+from pipeline.settlement.families import rule_813
 from schemas.config import ProcedureName
 from tests.golden.days import days
-from tests.support.running import replay_lines, write_messages
+from tests.support.running import catalog, replay_lines, write_messages
 
 OUTPUT = Path(__file__).parent / "output"
 DAYS = days()
@@ -37,8 +38,12 @@ def test_every_procedure_and_method_is_among_them():
     records = [json.loads(line) for path in OUTPUT.iterdir() for line in path.read_bytes().splitlines()]
     by_tiers = {"vwap", "midpoint", "synthetic"}
     by_spread = {"spread", "traded_spread", "forward_points", "final_price"}
-    by_name = set(get_args(ProcedureName)) - {"tiered", "none"}
-    assert {record.get("method") for record in records} == by_tiers | by_spread | by_name | {"override", None}
+    by_name = set(rule_813.PROCEDURES) - {"tiered", "none"}
+    assert {record.get("method") for record in records} >= by_tiers | by_spread | by_name | {"override", None}
+    configured = [catalog(config).config.products for config, _ in DAYS.values()]
+    used = {product.procedure for each in configured for root in each if "XX" in root for _, product in each[root]}
+    assert used == set(get_args(ProcedureName)) - {"none"}
+    assert "XX" not in catalog().config.products, "The golden days define XX, so no shipped product may have that root."
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import time
 from fractions import Fraction
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from msgspec.structs import replace
@@ -16,6 +17,7 @@ from pipeline.settlement.derivation import Evidence
 from pipeline.settlement.families import registry
 from pipeline.settlement.procedure import MonthGroup, Procedure, Tier
 from pipeline.settlement.tiers.outright import Vwap
+from schemas.config import ProcedureName
 from tests.settlement.builders import book, gold, sale
 from tests.support.explaining import Replayed, text_of
 from tests.support.messages import clock
@@ -101,6 +103,10 @@ def test_explain_shows_and_checks_a_tier_that_it_has_never_heard_of(config):
 
 def test_a_spreads_quotes_are_skipped_where_no_procedure_reads_them(run):
     assert run(book("13:59:40", "-3", "-1", "6EM8-6EU8"), clock("14:00:00")) == []
+
+
+def test_every_procedure_that_the_config_takes_has_a_family():
+    assert registry.FAMILIES.keys() == set(get_args(ProcedureName))
 
 
 def test_only_the_families_read_a_procedures_settings():

@@ -75,19 +75,25 @@ def _lead_month(record: Settlement, derivation: Derivation) -> list[Step]:
     lines = [derivation.lead_reason] if derivation.lead_reason else []
     if (lead := derivation.lead_symbol) and lead != record.symbol:
         lines.append(f"{record.symbol} is not the lead month. Explain {lead} for the lead's trades and samples.")
-    return [Step("Lead month", "Rule 813", lines)] if lines else []
+    if record.role == "derived" and record.lead_symbol:
+        return [Step("Parent", "", [f"Explain {record.lead_symbol} for the market behind this price."])]
+    return [Step("Lead month", "", lines)] if lines else []
 
 
 def _attempt(attempt: Attempt, record: Settlement, gathered: WindowInput | None) -> Iterator[Step]:
     """Yields an attempt's steps. A single table of evidence goes inside its step, and several go before it."""
-    step = Step(words.heading(attempt), attempt.rule, [*attempt.working, words.conclusion(attempt, record)])
+    figures = words.figures_in_words(attempt)
+    lines = [*(attempt.working or [f"Figures: {figures}."] * bool(figures)), words.conclusion(attempt, record)]
+    if attempt.outcome == "used":
+        lines += map(words.rounding_in_words, attempt.roundings)
+    step = Step(words.heading(attempt), attempt.rule, lines)
     tables = [gathered.table(each) for each in attempt.evidence] if gathered else []
     if len(attempt.rests_on) > 1:
         tables.append(Step("Other months", "", [], ("contract", "price"), list(attempt.rests_on.items())))
     if len(tables) == 1:
         yield replace(step, columns=tables[0].columns, rows=tables[0].rows)
     else:
-        yield from (*tables, step)
+        yield from (*(replace(table, rule=f"for {step.title}") for table in tables), step)
 
 
 def _window(record: Settlement) -> Step:
@@ -108,5 +114,9 @@ def _revisions(record: Settlement, revisions: list[Settlement]) -> Step:
     ]
     line = "A bust, late input or an override publishes the next revision. The last one stands."
     return Step(
-        "Revisions", "Rule 813", [line], ("revision", "time", "price", "method", "trades", "id", "", "causes"), rows
+        "Revisions",
+        "Rule 813",
+        [line],
+        ("revision", "time", "price", "method", "trades", "id", "shown", "causes"),
+        rows,
     )

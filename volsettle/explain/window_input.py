@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pipeline.contracts.calendar import time_of_day
 from pipeline.contracts.catalog import Catalog, ProductDay
-from pipeline.contracts.symbols import is_spread_key, parse_calendar_spread, spread_key
+from pipeline.contracts.symbols import parse_calendar_spread, spread_key
 from pipeline.events import Event, InstrumentKey, OtcQuote, Quote, Session, Trade, TradeBust
 from pipeline.market.trade_index import TradeIndex
 from pipeline.market.window import WindowEvidence, WindowRule
@@ -59,7 +59,7 @@ class WindowInput(Observer):
     def start(self) -> None:
         staleness = self.catalog.config.staleness
         self.windows = {name: WindowEvidence(name, *each, staleness, {}) for name, each in self.wanted.items()}
-        self._prints: list[_Print] = []
+        self._prints: dict[InstrumentKey, list[_Print]] = {}
         self._by_id: dict[str, _Print] = {}
         self._index = TradeIndex(self._is_in_a_window, {})
         self._schedule = Schedule(self.product_day.root, self.catalog, {})
@@ -85,33 +85,41 @@ class WindowInput(Observer):
                     window.add_otc_quote(event)
 
     def table(self, evidence: Evidence) -> Step:
-        """The trades, samples or OTC quotes that an attempt cites."""
+        """The trades, books or OTC quotes that an attempt cites."""
+        window, instruments = self.windows.get(evidence.window), list(map(self._instrument, evidence.symbols))
         title, columns, rows = {
             "trades": ("The window's trades", ("time", "price", "size", "trade id", "note"), self._trades),
             "samples": ("The book, each second", ("sample", "quoted", "bid", "ask", "midpoint", "note"), self._samples),
-            "otc_quotes": ("The OTC quotes", ("month", "quoted", "spot", "points"), self._otc_quotes),
+            "otc_quotes": ("The OTC quotes", ("quoted", "spot", "points"), self._otc_quote),
         }[evidence.kind]
-        instruments = [self._instrument(symbol) for symbol in evidence.symbols]
-        window = self.windows.get(evidence.window)
-        return Step(title, "", [], columns, list(rows(window, instruments)) if window else [])
+        if window is None:
+            return Step(title, "", [], columns)
+        if evidence.kind == "samples" and window.standing_midpoints(instruments[0], window.start) is not None:
+            title, columns, rows = "Each midpoint", ("quoted", "midpoint", "seconds standing"), self._midpoints
+        if len(instruments) == 1:
+            return Step(title, "", [], columns, list(rows(window, instruments[0])))
+        of_each = zip(evidence.symbols, instruments, strict=True)
+        named = [(symbol, *row) for symbol, instrument in of_each for row in rows(window, instrument)]
+        return Step(title, "", [], ("symbol", *columns), named)
 
-    def _trades(self, window: WindowEvidence, instruments: list[InstrumentKey]) -> Iterator[Row]:
-        for each in sorted(self._prints, key=lambda each: each.trade.ts):
-            if (trade := each.trade).instrument in instruments and trade.ts in window.span:
+    def _trades(self, window: WindowEvidence, instrument: InstrumentKey) -> Iterator[Row]:
+        for each in sorted(self._prints.get(instrument, ()), key=lambda each: each.trade.ts):
+            if (trade := each.trade).ts in window.span:
                 yield time_of_day(trade.ts), format_nanos(trade.price), trade.size, trade.trade_id, each.note
 
-    def _samples(self, window: WindowEvidence, instruments: list[InstrumentKey]) -> Iterator[Row]:
-        for instrument in instruments:
-            for taken_at, quote, fault in window.samples(instrument, min(self.until, window.end)):
-                book = format_optional(quote.bid), format_optional(quote.ask)
-                mid = None if quote.doubled_mid is None else format_exact_half(quote.doubled_mid)
-                yield time_of_day(taken_at), time_of_day(quote.ts), *book, mid, fault and f"not used: {fault}"
+    def _samples(self, window: WindowEvidence, instrument: InstrumentKey) -> Iterator[Row]:
+        for taken_at, quote, fault in window.samples(instrument, min(self.until, window.end)):
+            book = format_optional(quote.bid), format_optional(quote.ask)
+            mid = None if quote.doubled_mid is None else format_exact_half(quote.doubled_mid)
+            yield time_of_day(taken_at), time_of_day(quote.ts), *book, mid, fault and f"not used: {fault}"
 
-    def _otc_quotes(self, window: WindowEvidence, months: list[InstrumentKey]) -> Iterator[Row]:
-        for month in months:
-            if not is_spread_key(month) and (quote := window.of(month).otc_quote):
-                figures = format_fine(quote.spot), format_fine(quote.forward_points)
-                yield self.product_day.symbol(month), time_of_day(quote.ts), *figures
+    def _midpoints(self, window: WindowEvidence, instrument: InstrumentKey) -> Iterator[Row]:
+        for ts, doubled_mid, stood in window.standing_midpoints(instrument, min(self.until, window.end)) or ():
+            yield time_of_day(ts), format_exact_half(doubled_mid), format_nanos(stood)
+
+    def _otc_quote(self, window: WindowEvidence, month: InstrumentKey) -> Iterator[Row]:
+        if quote := window.of(month).otc_quote:
+            yield time_of_day(quote.ts), format_fine(quote.spot), format_fine(quote.forward_points)
 
     def _instrument(self, symbol: str) -> InstrumentKey:
         legs = parse_calendar_spread(symbol)
@@ -140,9 +148,9 @@ class WindowInput(Observer):
                 for window in self.windows.values():
                     window.add_sale(event.ts, event.instrument, event.price, event.size)
             if self._is_in_a_window(event.ts):
-                self._prints.append(_Print(event, counts=event.is_sale))
+                self._prints.setdefault(event.instrument, []).append(each := _Print(event, counts=event.is_sale))
                 if event.trade_id is not None:
-                    self._by_id[event.trade_id] = self._prints[-1]
+                    self._by_id[event.trade_id] = each
 
     def _bust(self, bust: TradeBust) -> None:
         busted, in_time = self._index.bust(bust.trade_id), bust.ts < self.busts_before

@@ -10,8 +10,10 @@ from pipeline.settlement.derived_products import Bundle, Copy, DerivedRule
 from pipeline.settlement.families import rule_813
 from pipeline.settlement.procedure import Procedure, Purpose
 
-# By the config's `procedure`, the function that builds a family's daily settlement. Any other name is Rule 813's.
-FAMILIES: dict[str, Callable[[ProductDay], Procedure]] = {}
+# By the config's `procedure`, the function that builds the daily settlement.
+FAMILIES: dict[str, Callable[[ProductDay], Procedure]] = {
+    **dict.fromkeys(rule_813.PROCEDURES, rule_813.settlement),
+}
 
 
 @lru_cache(maxsize=1024)
@@ -19,7 +21,11 @@ def procedure_for(product_day: ProductDay, purpose: Purpose) -> Procedure:
     """How a product's settlements, or its fixings, are found on one trade date."""
     if purpose == "fixing":
         return rule_813.fixing(product_day)
-    return FAMILIES.get(product_day.product.procedure, rule_813.settlement)(product_day)
+    procedure = FAMILIES[product_day.product.procedure](product_day)
+    assert all(group.window == "settlement" for group in procedure.groups if group.role == "lead"), (
+        "The lead month's window must be called `settlement`."
+    )
+    return procedure
 
 
 def window_rules(product_day: ProductDay) -> dict[str, WindowRule]:

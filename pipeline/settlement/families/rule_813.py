@@ -26,6 +26,8 @@ _BY_CLOSING_RANGE: dict[str, tuple[Tier, ...]] = {
     "last_quote": (LastQuote(rule="Rule 813.2"),),
     "bid_ask_midpoint": (BidAskMidpoint(rule="Rule 813.3"),),
 }
+# A derived product has no window, and so no prices of its own.
+PROCEDURES = ("tiered", *_BY_CLOSING_RANGE, "cash", "external", "copy", "bundle", "none")
 _FINAL_PRICE = "CME's final settlement procedure"
 
 

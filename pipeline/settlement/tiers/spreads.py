@@ -16,13 +16,15 @@ from pipeline.settlement.tiers.otc import synthetic_price
 from pipeline.settlement.tiers.outright import Vwap
 from schemas.decimals import Nanos, format_fine, format_nanos, format_unrounded
 from schemas.records import Caveat
+from schemas.text import plus
 
 
 class Spread(NamedTuple):
     """A month's price less another's, as one source gives it. Without `exact`, `working` says what was lacking."""
 
     method: str
-    rule: str
+    # The source's own paragraph, where that is not the tier's.
+    rule: str | None
     working: str
     exact: Fraction | None = None
     evidence: tuple[Evidence, ...] = ()
@@ -45,7 +47,12 @@ def traded_spread(month: Month, base: Month, inputs: SettlementInputs) -> Spread
     if not (volume := over.volume + under.volume):
         return lacking
     exact = Fraction(over.notional - under.notional, volume)
-    working = f"By the VWAP of the calendar spread, {symbol(month)} less {symbol(base)} is {format_unrounded(exact)}."
+    working = (
+        f"By the VWAP of the calendar spread, {symbol(month)} less {symbol(base)} is "
+        f"{format_nanos(over.notional - under.notional)} ÷ {volume} = {format_unrounded(exact)}."
+    )
+    if under.volume:
+        working += f" Trades of {symbol(base)}-{symbol(month)} count with their sign turned."
     return lacking._replace(exact=exact, working=working)
 
 
@@ -70,7 +77,7 @@ def forward_spread(month: Month, base: Month, inputs: SettlementInputs) -> Sprea
 def prior_spread(month: Month, base: Month, inputs: SettlementInputs) -> Spread:
     """Rule 813.6: the difference between the two months' prior settlements."""
     priors, symbol = inputs.priors(month, base), inputs.product_day.symbol
-    lacking = Spread("spread", "Rule 813.6", "The two months have no prior settlements of the same day.")
+    lacking = Spread("spread", None, "The two months have no prior settlements of the same day.")
     if priors is None:
         return lacking
     own, of_base = priors.prices
@@ -120,9 +127,9 @@ class LeadPlusSpread(Tier):
         attempt = replace(
             attempt,
             method=spread.method,
-            rule=spread.rule,
+            rule=spread.rule or self.rule,
             finding=f"{product_day.symbol(base)} is at {format_nanos(base_price)}, and the spread to it is {shown}",
-            working=(*attempt.working, f"{format_nanos(base_price)} + {shown} = {format_fine(exact)}."),
+            working=(*attempt.working, f"{plus(format_nanos(base_price), shown)} = {format_fine(exact)}."),
             figures=figures,
             priors=spread.priors,
             exact=exact,
