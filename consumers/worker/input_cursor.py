@@ -10,7 +10,7 @@ from consumers.worker.input_time import FAR_AHEAD, InputTime
 from consumers.worker.waiting import Waiting
 from pipeline.events.origin import Origin, RawBatch
 from schemas import limits
-from schemas.timestamps import SECOND
+from schemas.timestamps import END_OF_TIME, SECOND
 
 # An input that is ahead of the others is not read on while this much of it waits.
 _PAUSE_BYTES = 1024 * 1024
@@ -88,7 +88,7 @@ class InputCursor:
         """The time before which every input's messages may be applied, as far as this one is concerned.
 
         `late_since` is when the late messages that now wait were first seen. Those that this input held by then
-        come in time order among them, so that a late match is priced on its own late quotes.
+        come in time order among them.
         """
         if self.rereading:
             return 0
@@ -98,6 +98,22 @@ class InputCursor:
         if late_since is not None and self.read_until < late_since:
             reached = min(reached, self.time.in_backlog(watermark))
         return max(reached, self._forced_to)
+
+    def reached_for_late_vol_trades(self, watermark: int, read_at: int) -> int:
+        """The time before which the quotes input lets late vol trades be applied, the last of them read at `read_at`.
+
+        Their legs are never revised, so they wait for every quote that Kafka held by then. Only when so many quotes
+        wait that fetching may pause do the latest speak for the rest, and then not if all that waits is stamped ahead.
+        """
+        if self.read_until >= read_at:
+            return END_OF_TIME
+        reached = self.time.in_backlog(watermark)
+        is_telling = reached >= watermark - self._max_delay or self.holds_late(watermark)
+        return max(reached if self.may_pause and is_telling else 0, self._forced_to)
+
+    def holds_late(self, watermark: int) -> bool:
+        """Whether a message from before the watermark waits."""
+        return self.waiting.queue.time_of_item(0) < watermark
 
     def has_more_late(self, watermark: int, since: int) -> bool:
         """Whether late messages that Kafka held at `since` may still be unread."""

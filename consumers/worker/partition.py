@@ -15,7 +15,8 @@ against another, so the partition merges them by event time. The worker calls th
 
 An event from before the watermark is late. It is applied in its turn like any other, but the prices that it changes
 are revised only once late input has paused, or once a second while it keeps coming. So a feed's backlog gives one
-revision, and not one for each message.
+revision, and not one for each message. A late vol trade waits for the quotes that Kafka held when it was read. No more
+vol trades are fetched meanwhile, or the wait would begin again with each and time would stand still.
 
 Waiting events are not saved, except the few that are stamped far ahead. Instead the checkpoint holds, for each input,
 the offset of the oldest that waits and how far the input had been read. A new owner reads that range again. It keeps
@@ -114,6 +115,8 @@ class Partition:
         self._late_since: int | None = None
         self._owed_since: int | None = None
         self._last_late_at = self._revised_at = self._moved_at = 0
+        # None from when vol trades are taken in until the next step.
+        self._vol_trades_read_at: int | None = None
 
     def begin(self, now: int) -> None:
         """Decides whether a worker on the wall clock may take this partition to the present yet."""
@@ -151,6 +154,8 @@ class Partition:
             self._intake.take_new(topic, cursor, raw_batch, self.watermark, wall_clock=self.wall_clock)
         cursor.position = position
         self.unsaved = True
+        if topic is Topic.VOL_TRADES:
+            self._vol_trades_read_at = None
 
     @property
     def has_work(self) -> bool:
@@ -182,6 +187,7 @@ class Partition:
         reached = {
             topic: self.inputs[topic].reached(self.watermark, wall_clock, self._late_since) for topic in KEYED_INPUTS
         }
+        self._hold_for_late_quotes(reached, now)
         self._hold_at_gaps(reached)
         ceiling = max(self.watermark, now - self._max_delay) if self.wall_clock else END_OF_TIME
         allowed = 0 if self.inputs[Topic.REFERENCE].rereading else min(ceiling, *reached.values())
@@ -199,9 +205,7 @@ class Partition:
             self.outbox += self.engines.advance(self.watermark)
         for cursor in self.inputs.values():
             cursor.waiting.forget_applied(self.watermark)
-        self.paused = {
-            topic for topic, ts in reached.items() if self.inputs[topic].may_pause and ts > min(allowed, next_ts)
-        }
+        self.paused = {topic for topic, ts in reached.items() if ts > min(allowed, next_ts) and self._may_pause(topic)}
         if not self.wall_clock:
             self.unsaved |= self.watermark > began_at
             self._look_at_waiting(now, reached, moved=self.watermark > began_at)
@@ -242,6 +246,17 @@ class Partition:
 
     def _next_ts(self) -> int:
         return min(queue.time_of_item(0) for queue in self._queues)
+
+    def _may_pause(self, topic: Topic) -> bool:
+        cursor = self.inputs[topic]
+        return cursor.may_pause or (topic is Topic.VOL_TRADES and cursor.holds_late(self.watermark))
+
+    def _hold_for_late_quotes(self, reached: dict[Topic, int], now: int) -> None:
+        """Holds late vol trades back while the quotes on which they are to be priced may be unread."""
+        read_at = self._vol_trades_read_at = self._vol_trades_read_at or now
+        if self.inputs[Topic.VOL_TRADES].holds_late(self.watermark):
+            allowed = self.inputs[Topic.QUOTES].reached_for_late_vol_trades(self.watermark, read_at)
+            reached[Topic.QUOTES] = min(reached[Topic.QUOTES], allowed)
 
     def _hold_at_gaps(self, reached: dict[Topic, int]) -> None:
         """Holds time for an input that skips a day on which the others go on, since its dates may be wrong."""

@@ -45,12 +45,13 @@ class Driver:
                 log = self.logs[topic]
                 log.append(Stored(len(log), as_line(message), self.now // MILLISECOND, END_OF_TIME))
 
-    def turn(self, out_of_time=lambda: False):
-        """Says whether there is more to do."""
+    def turn(self, out_of_time=lambda: False, slow=()):
+        """Says whether there is more to do. The fetch brings nothing from the topics in `slow`."""
         partition, fetched = self.partition, False
         for topic, log in self.logs.items():
             stream = partition.inputs[topic]
-            if topic not in partition.paused and (batch := log[stream.position : stream.position + self._fetch]):
+            batch = log[stream.position : stream.position + self._fetch]
+            if batch and topic not in partition.paused and topic not in slow:
                 partition.take(topic, batch, batch[-1].offset + 1)
                 fetched = True
             stream.note_end(len(log), self.now)

@@ -7,8 +7,9 @@ import pytest
 from pipeline.settlement import options
 from pipeline.state.pages import PagedList
 from schemas.timestamps import MILLISECOND, SECOND
+from schemas.topics import Topic
 from tests.recovery.driver import Driver, ts
-from tests.support.messages import bust, leg, official, quote, rate, trade, vol_trade
+from tests.support.messages import bust, clock, leg, official, quote, rate, trade, vol_trade
 from tests.support.options import closing_trades, option, override, position
 from tests.support.running import replayed
 
@@ -119,6 +120,40 @@ def test_late_matches_are_priced_on_the_late_quotes_that_came_with_them():
     assert legs.show("underlying_price") == [f"1.{5000 + 20 * n}".rstrip("0") for n in range(30)]
     # Each of the 24 pages of quotes is indexed once, and no match reads more than one of them.
     assert unpacked.call_count <= 24 + 30
+
+
+@pytest.mark.parametrize("clock_flag", ["wall", "events"])
+@pytest.mark.parametrize("first_fetch", [0, 10, 600], ids="{} late quotes read".format)
+def test_late_matches_that_are_fetched_first_wait_for_the_late_quotes(clock_flag, first_fetch):
+    on_time = [quote(ts("14:00:00") + n * MILLISECOND, "1.7", "1.7") for n in range(1000)]
+    late = [quote(time, *[f"1.{5000 + n // 10}"] * 2) for n, time in enumerate(spread_over_the_window(6000))]
+    driver = Driver(clock_flag, "13:59:59.9", fetch=500).run(rate(), BOOK, *on_time, clock("14:00:02")).wait("14:00:03")
+    driver.run(*late[:first_fetch]).write(*late[first_fetch:], *late_vol_trades(30))
+    driver.turn(slow=[Topic.QUOTES])
+    legs = driver.run().records.of("premium_leg", order_id="A")
+    assert legs.show("underlying_price") == [f"1.{5000 + 20 * n}".rstrip("0") for n in range(30)]
+
+
+@pytest.mark.parametrize("clock_flag", ["wall", "events"])
+def test_late_matches_wait_for_their_quotes_while_the_feed_writes_faster_than_quotes_are_read(clock_flag):
+    late = [quote(time, *[f"1.{5000 + n // 10}"] * 2) for n, time in enumerate(spread_over_the_window(6000))]
+    driver = Driver(clock_flag, "14:00:02", fetch=150).run(rate(), BOOK, clock("14:00:01"))
+    for number, match in enumerate(late_vol_trades(30)):
+        driver.write(*late[200 * number : 200 * number + 200], match)
+        driver.turn()
+    legs = driver.run().records.of("premium_leg", order_id="A")
+    assert legs.show("underlying_price") == [f"1.{5000 + 20 * n}".rstrip("0") for n in range(30)]
+
+
+def test_time_goes_on_while_busy_feeds_are_always_late_and_never_read_to_their_end():
+    driver = Driver("wall", "13:59:55", fetch=2).run(rate(), BOOK)
+    for number in range(300):
+        stamp = driver.now - 2 * SECOND
+        driver.write(*[quote(stamp, "1.55", "1.55")] * (2 if number else 3), vol_trade(stamp, trade_id=f"V{number}"))
+        driver.turn()
+    driver.commit()
+    assert driver.records.finals.show("price")[:1] == ["1.55"]
+    assert len(driver.records.of("premium_leg", order_id="A")) > 150
 
 
 @pytest.mark.parametrize("gap", [0, MILLISECOND], ids=["of one instant", "late"])
