@@ -9,8 +9,9 @@ import orjson
 
 from benchmarks import market
 from benchmarks.faults.rig import Flow, collect
+from pipeline.contracts.calendar import calendar_day
 from schemas.timestamps import DAY, SECOND, parse_ts
-from schemas.topics import Topic
+from schemas.topics import OUTPUTS, Topic
 from tests.faults.comparison import Differences, compare
 from tests.faults.inspection import Inspector
 from tests.support.running import replay_lines, write_messages
@@ -32,7 +33,7 @@ class BadFlow(Flow):
         self.ahead, self.late = 0, []
         self._pipeline = pipeline
         self._random = Random(seed)
-        self._last_ts = 0
+        self._last_ts = self._last_close = 0
 
     def verdict(self):
         """What was on time must be replay's to the byte. Late matches must be too, and so must each last revision."""
@@ -41,17 +42,21 @@ class BadFlow(Flow):
         whole = replay_lines([self.path, write_messages(pipeline.folder / "late.jsonl", self.late)], pipeline.config)
         late_bookings = [line for line in whole if b'"trade_id":"LATE' in line]
         known = {_id(line) for line in on_time}
-        published = collect(pipeline, len(on_time) + len(late_bookings), quiet_seconds=10)
+        followed = collect(pipeline, len(on_time) + len(late_bookings), quiet_seconds=10)
+        published = [record.value() for record in Inspector(pipeline).records(OUTPUTS)]
         groups = {"on time": [], "late bookings": [], "revisions": []}
         for line in published:
             is_revision = _id(line).startswith(_PRICES) and _id(line) not in known
             groups["late bookings" if b'"trade_id":"LATE' in line else "revisions" if is_revision else "on time"] += [
                 line
             ]
-        write_messages(pipeline.folder / "published.jsonl", published)
+        for name, lines in {"published": published, "followed": followed, "replayed": on_time + late_bookings}.items():
+            write_messages(pipeline.folder / f"{name}.jsonl", lines)
         print(f"Stamped ahead: {self.ahead:,}. Late: {len(self.late):,}")
         print("Records committed:", ", ".join(f"{len(lines):,} {name}" for name, lines in groups.items()))
+        print(f"A reader that followed throughout, against one that starts now: {compare(followed, published)}")
         found = [
+            compare(followed, published),
             compare(groups["on time"], on_time),
             compare(groups["late bookings"], late_bookings),
             _compare_revisions(published, whole),
@@ -71,7 +76,7 @@ class BadFlow(Flow):
         return [*lines, chunk[-1]]
 
     def _after_the_day(self, clock):
-        close = parse_ts(orjson.loads(clock)["ts"]) - 6 * SECOND
+        close = self._last_close = parse_ts(orjson.loads(clock)["ts"]) - 6 * SECOND
         self._wait_until_passed(close + 5 * SECOND)
         random, flood = self._random, []
         for number, ts in enumerate(sorted(random.sample(range(close - 30 * SECOND, close), _FLOOD))):
@@ -88,7 +93,10 @@ class BadFlow(Flow):
         self.late += flood
 
     def _last_lines(self):
-        return [orjson.dumps({"type": "clock", "ts": self._last_ts + 2 * SECOND})]
+        """Quotes that are a day ahead open one more trade date, whose priors would otherwise rest on late input."""
+        starts = {root: start for root, (_, start) in market.ROOTS.items()}
+        priors = market.priors(calendar_day(self._last_close), starts)
+        return list(map(orjson.dumps, [*priors, {"type": "clock", "ts": self._last_ts + 2 * SECOND}]))
 
     def _wait_until_passed(self, ts):
         """So that the whole backlog is late for every product."""
