@@ -145,8 +145,10 @@ def test_a_jump_that_cannot_be_caught_is_an_error_and_the_manuals_way_back_works
     afresh.assert_publishes_as_replay(write_messages(tmp_path / "day.jsonl", MESSAGES[:-1]))
 
 
-def test_a_new_wall_clock_worker_is_not_ready_until_its_time_has_begun(scene):
+def test_a_new_wall_clock_worker_is_not_ready_until_its_time_has_begun(new_scene):
     """The worker stalls between saying that it is ready and its next fetch, as it may on a busy machine."""
+    # The session must outlast the stall, or the worker loses its partition each time that it is ready.
+    scene = new_scene(config="[kafka]\nsession_timeout_ms = 10000")
     scene.start_worker(clock="wall", program=launcher.program(launcher.stalls_once_ready))
     scene.feeder.send([trade("1975-04-15 13:59:45", "1.55", symbol="6EM5")] * 3, clocks=False)
     scene.pipeline.records_until(lambda records: len(records) >= 3)
