@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pipeline.admission import Clock, Refused, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT
-from pipeline.events.origin import RawBatch, ReceivedMessage
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import ReceivedMessage
 from producers.codecs.mapped_json import Mapping
 from schemas.errors import Refusal
 from schemas.records import encode
@@ -47,7 +48,9 @@ class Router:
             return self.dead_letter(received, refusal)
         if raw is None:
             return None
-        (result,) = self._validator.validate(RawBatch(received.origin, [received.position], [raw], [time.time_ns()]))
+        (result,) = self._validator.validate(
+            RawBatch(received.origin, [received.position], [raw], [time.time_ns()]).decoded()
+        )
         if isinstance(result, Refused):
             letter = result.letter
             if result.topic is None:

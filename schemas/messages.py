@@ -40,7 +40,7 @@ Premiums = Annotated[list[Number], Meta(max_length=limits.LEGS)]
 Ratio = Annotated[fields.Ratio, Meta(ge=-limits.RATIO, le=limits.RATIO)]
 
 
-class _Message(Struct, tag_field="type", gc=False):
+class _Message(Struct, tag_field="type", gc=False, omit_defaults=True):
     """The base of every message. `type` tells them apart on the wire, and `topic` is where one belongs."""
 
     topic: ClassVar[Topic]

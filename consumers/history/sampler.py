@@ -41,7 +41,7 @@ async def in_slices(found: Sequence[NewRecords]) -> AsyncIterator[Records]:
 
 def validated(records: Records, validator: Validator) -> list[ValidationResult]:
     """The validation result of each record, as a worker would give it."""
-    return validator.validate(raw_batch_of(Origin(""), records))
+    return validator.validate(raw_batch_of(Origin(""), records).decoded())
 
 
 class TopicSampler:

@@ -3,7 +3,8 @@
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from typing import NamedTuple
 
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas.config import Config
 from schemas.errors import VolsettleError
 from schemas.timestamps import MILLISECOND, Timestamp

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from consumers.worker.checkpoint import InputPosition, SavedMessage
 from consumers.worker.input_time import FAR_AHEAD, InputTime
 from consumers.worker.waiting import Waiting
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas import limits
 from schemas.timestamps import END_OF_TIME, SECOND
 

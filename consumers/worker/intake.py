@@ -10,7 +10,8 @@ from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Valida
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
-from pipeline.events.origin import RawBatch, ReceivedMessage
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import ReceivedMessage
 from pipeline.reference.store import LOOKBACK_DAYS
 from schemas import limits
 from schemas.errors import Reason, Refusal
@@ -89,7 +90,7 @@ class Intake:
         self, topic: Topic, cursor: InputCursor, raw_batch: RawBatch, watermark: int, *, again: bool
     ) -> tuple[_Accepted, dict[int, Clock]]:
         """Returns the batch's events, and its clocks by their index. Other messages are skipped or refused here."""
-        results = self._validator.validate(raw_batch, watermark)
+        results = self._validator.validate(raw_batch.decoded(), watermark)
         accepted = cast(_Accepted, results)
         clocks = {}
         expected, addresses = _EVENTS_OF[topic], self._addresses

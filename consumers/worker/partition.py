@@ -39,8 +39,9 @@ from consumers.worker.intake import Intake
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.state import WEEK
 from pipeline.events import Event, Quote
+from pipeline.events.batches import RawBatch
 from pipeline.events.ordering import release
-from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
+from pipeline.events.origin import Origin, ReceivedMessage
 from pipeline.state.migrations import FORMAT
 from schemas import limits
 from schemas.errors import Reason, Refusal

@@ -6,8 +6,8 @@ from typing import Final, NamedTuple
 
 from consumers.worker.checkpoint import SavedMessage
 from pipeline.events import Event
+from pipeline.events.batches import RawBatch
 from pipeline.events.ordering import EventQueue, time_of
-from pipeline.events.origin import RawBatch
 from schemas import limits
 
 _RECOUNT_EVERY_BYTES: Final = 512 * 1024

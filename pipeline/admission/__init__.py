@@ -1,4 +1,4 @@
-"""From a message's bytes to an event, or to the reason why there is none.
+"""From a message to an event, or to the reason why there is none.
 
 Nothing here depends on earlier messages, so a message read twice gets the same result twice.
 """

@@ -1,12 +1,17 @@
 """Admits quotes and trades of futures."""
 
+from contextlib import suppress
+from typing import NoReturn
+
+from msgspec.structs import astuple, replace
+
 from pipeline import events
-from pipeline.admission.resolver import PriceParser, Resolver, Skip
+from pipeline.admission.resolver import Resolver, Skip
 from pipeline.contracts.plausible import OutOfRange
 from pipeline.events.origin import ReceivedMessage, made_trade_id
 from pipeline.settlement.tiers.otc import synthetic_price
 from schemas import limits, messages
-from schemas.decimals import NANO, Nanos, parse_as_given, parse_nanos
+from schemas.decimals import NANO, parse_as_given, parse_nanos
 from schemas.decoding import TradeHeading
 from schemas.errors import Reason, Refusal
 from schemas.records import DeadLetter
@@ -16,7 +21,6 @@ from schemas.timestamps import Timestamp
 _OFFSETS = frozenset({"tas", "tam", "btic", "taco"})
 # EFP, EFR and EOO are the three kinds of EFRP, and trade feeds name them so. A leg's price is assigned, not traded.
 _NOT_GLOBEX_SALES = _OFFSETS | {"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge", "leg", "spread leg"}
-_NO_SIDE: tuple[Nanos | None, int] = (None, 0)
 
 
 def admit_quote(quote: messages.Quote, ts: Timestamp, resolver: Resolver) -> events.Quote:
@@ -24,17 +28,20 @@ def admit_quote(quote: messages.Quote, ts: Timestamp, resolver: Resolver) -> eve
 
     So is a side outside the product's range, which is often a stub, if the other is sound.
     """
-    contract, sides, out_of_range = resolver.quoted_at(quote.symbol, ts), [], None
-    for name, price, size in (("bid", quote.bid, quote.bid_size), ("ask", quote.ask, quote.ask_size)):
-        try:
-            sides.append(_side(name, price, size, contract.prices))
-        except OutOfRange as refusal:
-            sides.append(_NO_SIDE)
-            out_of_range = out_of_range or refusal
-    if out_of_range and sides == [_NO_SIDE, _NO_SIDE]:
-        raise out_of_range
-    kind = events.StubQuote if out_of_range else events.Quote
-    return kind(ts, contract.root, contract.instrument, *sides[0], *sides[1])
+    contract = resolver.quoted_at(quote.symbol, ts)
+    prices, bid, ask = contract.prices.on_tick, None, None
+    bid_size = ask_size = 0
+    try:
+        if quote.bid is not None and quote.bid_size != 0:
+            bid_size, bid = quote.bid_size or _lacks_size("bid"), prices[quote.bid]
+    except OutOfRange as refusal:
+        return _without_stub(replace(quote, bid=None), ts, resolver, refusal)
+    try:
+        if quote.ask is not None and quote.ask_size != 0:
+            ask_size, ask = quote.ask_size or _lacks_size("ask"), prices[quote.ask]
+    except OutOfRange as refusal:
+        return _without_stub(replace(quote, ask=None), ts, resolver, refusal)
+    return events.Quote(ts, contract.root, contract.instrument, bid, bid_size, ask, ask_size)
 
 
 def admit_trade(trade: messages.Trade, ts: Timestamp, resolver: Resolver, received: ReceivedMessage) -> events.Trade:
@@ -44,7 +51,7 @@ def admit_trade(trade: messages.Trade, ts: Timestamp, resolver: Resolver, receiv
         raise Skip(contract.root, "trades of size 0")
     condition = _condition(trade)
     if is_sale := condition not in _NOT_GLOBEX_SALES:
-        price = contract.prices.on_tick(trade.price)
+        price = contract.prices.on_tick[trade.price]
     else:
         price = parse_as_given(trade.price, "price") if condition in _OFFSETS else contract.prices.as_given(trade.price)
     trade_id = None if trade.trade_id is None else str(trade.trade_id)
@@ -94,12 +101,15 @@ def _condition(trade: messages.Trade | TradeHeading) -> str | None:
     return trade.condition and trade.condition.strip().lower()
 
 
-def _side(name: str, price: messages.Number | None, size: int | None, prices: PriceParser) -> tuple[Nanos | None, int]:
-    if price is None or size == 0:
-        return _NO_SIDE
-    if size is None:
-        raise Refusal(
-            Reason.MALFORMED,
-            f"The quote has a {name} but no `{name}_size`, and a midpoint is rounded by size. Add it.",
-        )
-    return prices.on_tick(price), size
+def _without_stub(rest: messages.Quote, ts: Timestamp, resolver: Resolver, refusal: OutOfRange) -> events.StubQuote:
+    """The event for the other side of a quote that had a stub. With no sound side, the stub's refusal stands."""
+    with suppress(OutOfRange):
+        if (sound := admit_quote(rest, ts, resolver)).bid_size or sound.ask_size:
+            return events.StubQuote(*astuple(sound))
+    raise refusal
+
+
+def _lacks_size(side: str) -> NoReturn:
+    raise Refusal(
+        Reason.MALFORMED, f"The quote has a {side} but no `{side}_size`, and a midpoint is rounded by size. Add it."
+    )

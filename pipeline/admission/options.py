@@ -104,7 +104,7 @@ def _with_supplied_price(
 ) -> Match:
     if (supplied := message.supplied_underlying) is None:
         return match
-    price = resolver.at(legs[0].underlying, match.ts).prices.on_tick(supplied.price)
+    price = resolver.at(legs[0].underlying, match.ts).prices.on_tick[supplied.price]
     return replace(match, supplied=events.SuppliedUnderlying(price, supplied.by, supplied.reason))
 
 

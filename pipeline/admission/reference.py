@@ -142,7 +142,7 @@ def _overriding_price(override: messages.Override, future: Contract, is_external
     prices = PriceParser(product_day.finest_tick, product_day.product.allow_nonpositive)
     # Neither a final price nor another marketplace's need be on the tick that the future traded in.
     any_step = is_external or product_day.stops_today(future.instrument)
-    return prices.as_given(override.price) if any_step else prices.on_tick(override.price)
+    return prices.as_given(override.price) if any_step else prices.on_tick[override.price]
 
 
 def _approver(override: messages.Override, config: Config) -> str | None:

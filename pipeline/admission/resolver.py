@@ -21,6 +21,7 @@ from pipeline.events import InstrumentKey
 from pipeline.settlement.families.registry import procedure_for
 from schemas.decimals import Nanos, parse_as_given, parse_nanos, parse_on_tick
 from schemas.errors import Reason, Refusal, quoted
+from schemas.memo import Memo
 from schemas.messages import Number
 from schemas.timestamps import Timestamp
 
@@ -51,26 +52,22 @@ class PriceParser:
         self._tick = tick
         self._allow_nonpositive = allow_nonpositive
         self._plausible = plausible
-        self.parsed: dict[Number | None, Nanos] = {}
-
-    def on_tick(self, value: Number) -> Nanos:
-        """The price, which is refused if it is off the tick."""
-        if (price := self.parsed.get(value)) is None:
-            if len(self.parsed) >= _CACHED_PRICES:
-                self.parsed.clear()
-            try:
-                price = parse_on_tick(value, "price", self._tick) if self._tick else parse_as_given(value, "price")
-            except Refusal as refusal:
-                # A price on a wrong scale is often off the tick too, but the scale is what its sender must hear of.
-                if self._plausible and refusal.reason is Reason.OFF_TICK:
-                    self._plausible.require(parse_nanos(value, "price"), reason=refusal.reason)
-                raise
-            self.parsed[value] = self._possible(price, value)
-        return price
+        # Each price in nanos. One that is off the tick is refused.
+        self.on_tick = Memo(self._on_tick, _CACHED_PRICES)
 
     def as_given(self, value: Number) -> Nanos:
         """The price, which need not be on the tick."""
-        return self._possible(parse_as_given(value, "price", self._tick), value) if self._tick else self.on_tick(value)
+        return self._possible(parse_as_given(value, "price", self._tick), value) if self._tick else self.on_tick[value]
+
+    def _on_tick(self, value: Number) -> Nanos:
+        try:
+            price = parse_on_tick(value, "price", self._tick) if self._tick else parse_as_given(value, "price")
+        except Refusal as refusal:
+            # A price on a wrong scale is often off the tick too, but the scale is what its sender must hear of.
+            if self._plausible and refusal.reason is Reason.OFF_TICK:
+                self._plausible.require(parse_nanos(value, "price"), reason=refusal.reason)
+            raise
+        return self._possible(price, value)
 
     def _possible(self, price: Nanos, value: Number) -> Nanos:
         if self._plausible:
@@ -99,10 +96,10 @@ class Resolver:
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
-        # What the latest quotes' symbols mean, so that the next quote of each needs no other check.
-        self.known: dict[str, Contract] = {}
+        # What each symbol meant when it was last named as a future, quoted or traded.
         self._futures: dict[str, Contract] = {}
-        self._spreads: dict[str, Contract] = {}
+        self._quoted: dict[str, Contract] = {}
+        self._traded: dict[str, Contract] = {}
         self._prices = lru_cache(maxsize=256)(PriceParser)
 
     def at(self, text: str, ts: Timestamp) -> Contract:
@@ -136,25 +133,23 @@ class Resolver:
 
     def quoted_at(self, text: str, ts: Timestamp) -> Contract:
         """What a quote's symbol means: a future, or a calendar spread if the product's procedure reads their quotes."""
-        if (contract := self.known.get(text)) and contract.start <= ts < contract.end:
+        if (contract := self._quoted.get(text)) is not None and contract.start <= ts < contract.end:
             return contract
         if "-" in text and (legs := parse_calendar_spread(text)):
             product_day = self.catalog.product_day_at(self.configured(legs[0].root), ts)
             if procedure_for(product_day, "settlement").reads_spread_quotes:
-                return _cached(self.known, text, self._spread_at(legs, ts))
-        return _cached(self.known, text, self.at(text, ts))
+                return _cached(self._quoted, text, self._spread_at(legs, ts))
+        return _cached(self._quoted, text, self.at(text, ts))
 
     def traded_at(self, text: str, ts: Timestamp) -> Contract:
         """What a trade's symbol means: a future, or a calendar spread if the product's procedure reads their trades."""
-        if "-" not in text:
-            return self.at(text, ts)
-        if (spread := self._spreads.get(text)) and spread.start <= ts < spread.end:
-            return spread
-        if legs := parse_calendar_spread(text):
+        if (contract := self._traded.get(text)) is not None and contract.start <= ts < contract.end:
+            return contract
+        if "-" in text and (legs := parse_calendar_spread(text)):
             spread = self._spread_at(legs, ts)
             if procedure_for(spread.product_day, "settlement").reads_spread_trades:
-                return _cached(self._spreads, text, spread)
-        return self.at(text, ts)
+                return _cached(self._traded, text, spread)
+        return _cached(self._traded, text, self.at(text, ts))
 
     def _future(self, symbol: Symbol, product_day: ProductDay) -> Contract:
         prices = self._prices(product_day.tick, product_day.product.allow_nonpositive, product_day.price_range)

@@ -13,10 +13,11 @@ from pipeline.admission.reference import admit_reference, known_from
 from pipeline.admission.resolver import OfDerivedProduct, Resolver, Skip
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import parse_symbol, root_of_composite
-from pipeline.events import Event, Quote
-from pipeline.events.origin import RawBatch, ReceivedMessage
+from pipeline.events import Event
+from pipeline.events.batches import MessageBatch
+from pipeline.events.origin import ReceivedMessage
 from schemas import limits, messages
-from schemas.decoding import TradeHeading, Unreadable, decode_each
+from schemas.decoding import TradeHeading, Unreadable
 from schemas.errors import Reason, Refusal
 from schemas.records import DeadLetter
 from schemas.timestamps import SECOND, Timestamp, format_ts, parse_each_ts, parse_ts
@@ -55,67 +56,61 @@ ValidationResult = Event | Clock | Skipped | Refused
 
 
 class Validator:
-    """Decodes messages and checks them against the config. No result depends on what an engine has seen."""
+    """Checks messages against the config. No result depends on what an engine has seen."""
 
     def __init__(self, catalog: Catalog) -> None:
         self._calendar = catalog.calendar
         self._resolver = Resolver(catalog)
 
-    def validate(self, batch: RawBatch, near: Timestamp = 0) -> list[ValidationResult]:
+    def validate(self, batch: MessageBatch, near: Timestamp = 0) -> list[ValidationResult]:
         """One result for each message. A dead letter takes the time of the last one that had any, or else `near`."""
-        decoded = decode_each(batch.raws)
-        times = parse_each_ts([message.ts for message in decoded])
+        resolver, stamps = self._resolver, parse_each_ts([message.ts for message in batch.messages])
         surely_past = min(batch.times, default=0) + _AHEAD
-        known = self._resolver.known
         results: list[ValidationResult] = []
-        for message, ts in zip(decoded, times, strict=True):
-            # Most messages are two-sided quotes, of a contract and at prices that have been admitted before.
-            if (
-                type(message) is messages.Quote
-                and (future := known.get(message.symbol)) is not None
-                and future.start <= ts < future.end
-                and ts <= surely_past
-                and (bid := (parsed := future.prices.parsed).get(message.bid))
-                and (ask := parsed.get(message.ask))
-                and message.bid_size
-                and message.ask_size
-            ):
-                results.append(Quote(ts, future.root, future.instrument, bid, message.bid_size, ask, message.ask_size))
+        for message, ts in zip(batch.messages, stamps, strict=True):
+            try:
+                if not ts or ts > surely_past:
+                    ts = self._time_of(message, batch.times[len(results)])
                 near = ts
-            else:
+                if type(message) is messages.Quote:
+                    results.append(admit_quote(message, ts, resolver))
+                elif type(message) is messages.Trade:
+                    results.append(admit_trade(message, ts, resolver, batch.received(len(results))))
+                else:
+                    results.append(self._admit(message, ts, batch.received(len(results)), batch.times[len(results)]))
+            except Skip as skip:
+                results.append(_result_of_skip(skip, message, near))
+            except Refusal as refusal:
                 index = len(results)
-                result, near = self._validate_one(message, ts, batch.received(index), batch.times[index], near)
-                results.append(result)
+                results.append(self._refused(message, refusal, batch.received(index), batch.times[index], near))
         return results
 
-    def _validate_one(
+    def _time_of(self, message: messages.Message | Unreadable, arrived: Timestamp) -> Timestamp:
+        """The time from which a message counts. Refuses one that is unreadable, or whose `ts` cannot be right."""
+        if isinstance(message, Unreadable):
+            raise Refusal(message.refusal.reason, message.refusal.detail)
+        if message.ts is None:
+            return known_from(message, self._calendar, arrived)
+        if (ts := parse_ts(message.ts)) - arrived > _AHEAD:
+            raise _from_the_future(ts, arrived)
+        return ts
+
+    def _refused(
         self,
         message: messages.Message | Unreadable,
-        ts: Timestamp,
+        refusal: Refusal,
         received: ReceivedMessage,
         arrived: Timestamp,
         near: Timestamp,
-    ) -> tuple[ValidationResult, Timestamp]:
-        """One message's result, and the new `near`. `ts` is 0 if the message has no valid one."""
-        if isinstance(message, Unreadable):
-            refused = message.trade and self._refused_trade(message.trade, message.refusal, received, arrived)
-            return refused or Refused(received.dead_letter(message.refusal, near, None), None), near
-        try:
-            if message.ts is None:
-                ts = known_from(message, self._calendar, arrived)
-            elif (ts := ts or parse_ts(message.ts)) - arrived > _AHEAD:
-                raise _from_the_future(ts, arrived)
-            near = ts
-            return self._admit(message, ts, received, arrived), near
-        except Skip as skip:
-            return _result_of_skip(skip, message, near), near
-        except Refusal as refusal:
-            if type(message) is messages.Trade and (
-                refused := self._refused_trade(message, refusal, received, arrived)
-            ):
-                return refused, near
-            root = self._root_of(message)
-            return Refused(received.dead_letter(refusal, near, root), message.topic if root else None), near
+    ) -> Refused:
+        trade = message.trade if isinstance(message, Unreadable) else message
+        if isinstance(trade, messages.Trade | TradeHeading) and (
+            refused := self._refused_trade(trade, refusal, received, arrived)
+        ):
+            return refused
+        if isinstance(message, Unreadable) or not (root := self._root_of(message)):
+            return Refused(received.dead_letter(refusal, near, None), None)
+        return Refused(received.dead_letter(refusal, near, root), message.topic)
 
     def _refused_trade(
         self, trade: messages.Trade | TradeHeading, refusal: Refusal, received: ReceivedMessage, arrived: Timestamp
@@ -129,13 +124,7 @@ class Validator:
             return None
         return Refused(letter, Topic.TRADES, refused_trade(trade, ts, self._resolver, letter))
 
-    def _admit(
-        self, message: messages.Message, ts: Timestamp, received: ReceivedMessage, arrived: Timestamp
-    ) -> ValidationResult:
-        if type(message) is messages.Trade:
-            return admit_trade(message, ts, self._resolver, received)
-        if isinstance(message, messages.Quote):
-            return admit_quote(message, ts, self._resolver)
+    def _admit(self, message: object, ts: Timestamp, received: ReceivedMessage, arrived: Timestamp) -> ValidationResult:
         if isinstance(message, messages.Clock):
             return Clock(ts)
         if isinstance(message, messages.OptionMarket):
@@ -177,7 +166,8 @@ def _named_product(message: messages.Message, catalog: Catalog) -> str | None:
             return root_of_composite(message.symbol) or parse_symbol(message.symbol).root
 
 
-def _result_of_skip(skip: Skip, message: messages.Message, ts: Timestamp) -> ValidationResult:
+def _result_of_skip(skip: Skip, message: messages.Message | Unreadable, ts: Timestamp) -> ValidationResult:
+    assert not isinstance(message, Unreadable)
     if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Quote):
         return events.DerivedQuoted(ts, skip.root, skip.derived)
     if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Trade):

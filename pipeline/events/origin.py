@@ -1,6 +1,5 @@
 """Where a message came from, so that a refusal can say so."""
 
-from collections.abc import Sequence
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
@@ -46,18 +45,6 @@ class ReceivedMessage(Struct, gc=False, forbid_unknown_fields=True):
             raw=_excerpt(self.raw),
             raw_is=_how_much_is_shown(self.raw),
         )
-
-
-class RawBatch(NamedTuple):
-    """A batch of messages, as columns: the line or offset of each, its bytes, and when it came."""
-
-    origin: Origin
-    positions: Sequence[int]
-    raws: Sequence[bytes]
-    times: Sequence[Timestamp]
-
-    def received(self, index: int) -> ReceivedMessage:
-        return ReceivedMessage(self.origin, self.positions[index], self.raws[index])
 
 
 def made_trade_id(letter: DeadLetter) -> str:

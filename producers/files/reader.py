@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from pipeline.admission import Refused, Skipped, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
-from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin, ReceivedMessage
 from producers.files.formats import defined_in, read_contents
 from producers.files.layouts.library import layout_named
 from producers.files.lines import NOT_DATA, Lines, OnRead
@@ -201,7 +202,7 @@ class _LineValidator:
 
     def _validate(self, block: Lines) -> list[ValidationResult]:
         now = [time.time_ns()] * len(block.texts)
-        return self._validator.validate(RawBatch(self._origin, block.numbers, block.texts, now), self._near)
+        return self._validator.validate(RawBatch(self._origin, block.numbers, block.texts, now).decoded(), self._near)
 
     def _retry_normalized(
         self, normalizer: ObjectNormalizer, block: Lines, results: list[ValidationResult], raws: list[bytes]

@@ -5,7 +5,8 @@ from datetime import date
 import pytest
 
 from pipeline.admission import Validator
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from pipeline.settlement.readiness import readiness
 from schemas.timestamps import END_OF_TIME
 from tests.support.messages import DAY, clock, lead_month, official, quote, rate, vol_trade
@@ -18,7 +19,7 @@ PRIOR = official("6EM8", "1.5750")
 def judged(*messages, day=DAY, config=""):
     lines = list(map(as_line, messages))
     arrivals = RawBatch(Origin("reference"), range(len(lines)), lines, [END_OF_TIME] * len(lines))
-    return readiness(Validator(catalog(config)).validate(arrivals), date.fromisoformat(day), catalog(config))
+    return readiness(Validator(catalog(config)).validate(arrivals.decoded()), date.fromisoformat(day), catalog(config))
 
 
 @pytest.mark.parametrize(

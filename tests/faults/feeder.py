@@ -5,7 +5,8 @@ import json
 from confluent_kafka import Producer
 
 from pipeline.admission import Clock, Validator
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas.timestamps import END_OF_TIME
 from schemas.topics import KEYED_INPUTS, Topic
 from tests.support.pipeline import PATIENCE_SECONDS
@@ -28,7 +29,7 @@ class Feeder:
         """Sends what belongs on `topics`. With `clocks`, a clock at the last message's time follows."""
         lines = list(map(as_line, messages))
         events = self._validator.validate(
-            RawBatch(Origin("feeder"), range(len(lines)), lines, [END_OF_TIME] * len(lines))
+            RawBatch(Origin("feeder"), range(len(lines)), lines, [END_OF_TIME] * len(lines)).decoded()
         )
         for event, line in zip(events, lines, strict=True):
             if isinstance(event, Clock):

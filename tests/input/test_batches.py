@@ -6,7 +6,8 @@ import pytest
 
 from pipeline.admission import Clock, Refused, Validator
 from pipeline.events import Quote
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from tests.support.messages import quote, trade, vol_trade
 from tests.support.running import as_line, catalog
 
@@ -20,7 +21,7 @@ PRICES = ["1.5752", "1.5752", 1.5753, "1.57525", 0, None]
 
 
 def admit(validator, raws, arrived, first=0):
-    results = validator.validate(RawBatch(Origin("in"), range(first, first + len(raws)), raws, arrived))
+    results = validator.validate(RawBatch(Origin("in"), range(first, first + len(raws)), raws, arrived).decoded())
     # An unreadable message has no time of its own, so its dead letter borrows a neighbour's.
     return [vars(each.letter) | {"ts": None} if isinstance(each, Refused) else each for each in results]
 

@@ -7,7 +7,8 @@ import pytest
 from pipeline.admission import Validator
 from pipeline.engine.group import EngineGroup
 from pipeline.engine.status import status_of
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas.timestamps import END_OF_TIME, SECOND
 from tests.support.messages import at, official, quote, trade
 from tests.support.running import as_line, catalog
@@ -25,7 +26,9 @@ def outlook(time, *messages, config="", committed=None):
     engines = EngineGroup(products, ["6E"], {})
     lines = [as_line(message) for message in messages]
     engines.apply(
-        Validator(products).validate(RawBatch(Origin("in"), range(len(lines)), lines, [END_OF_TIME] * len(lines)))
+        Validator(products).validate(
+            RawBatch(Origin("in"), range(len(lines)), lines, [END_OF_TIME] * len(lines)).decoded()
+        )
     )
     engines.advance(ts(time))
     return status_of(EngineGroup(products, ["6E"], engines.save()).by_root["6E"], ts(committed or time))

@@ -8,7 +8,8 @@ import pytest
 from jsonschema import Draft7Validator
 
 from pipeline.admission import Skipped, Validator
-from pipeline.events.origin import Origin, RawBatch, ReceivedMessage
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin, ReceivedMessage
 from producers.codecs.mapped_json import Mapping
 from producers.routing import Router
 from schemas.bridge import Feed
@@ -184,7 +185,7 @@ def test_a_symbol_is_refused_before_its_code_applies():
 
 @pytest.mark.parametrize("message", [quote(NOW, "0.01", "0.02", symbol=SYMBOL), trade(NOW, "0.01", symbol=SYMBOL)])
 def test_a_quote_or_trade_of_an_option_is_skipped(message):
-    (result,) = Validator(catalog()).validate(RawBatch(Origin("in"), [1], [as_line(message)], [END_OF_TIME]))
+    (result,) = Validator(catalog()).validate(RawBatch(Origin("in"), [1], [as_line(message)], [END_OF_TIME]).decoded())
     assert isinstance(result, Skipped)
 
 

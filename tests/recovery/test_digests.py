@@ -13,7 +13,8 @@ from msgspec.structs import asdict
 
 from consumers.worker.checkpoint import CHECKPOINT, open_state
 from pipeline.admission import Validator
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from pipeline.settlement.daily import WHOLE_DAY
 from schemas import digests
 from schemas.config import OtcRule
@@ -85,7 +86,7 @@ def test_a_revision_of_a_price_that_format_1_published_knows_whether_the_config_
     products = catalog_of(CONFIG.replace("6E = { ", f"6E = {{ {change}"), *ROOTS)
     *_, engines = open_state(0, products, layout(), read_fixture(1))
     line = as_line(override(MIDWEEK, "1.6", TUESDAY, "6EU8"))
-    records = engines.apply(Validator(products).validate(RawBatch(Origin("in"), [1], [line], [END_OF_TIME])))
+    records = engines.apply(Validator(products).validate(RawBatch(Origin("in"), [1], [line], [END_OF_TIME]).decoded()))
     revised = {record.symbol: record.revision_causes for record in records if isinstance(record, Settlement)}
     assert revised == {"6EU8": causes, "E7U8": causes}
 

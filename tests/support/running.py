@@ -12,7 +12,8 @@ from typing import get_args
 from pipeline.admission import Clock, Refused, Skipped, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.group import EngineGroup
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas.records import Record, encode
 from schemas.timestamps import END_OF_TIME
 from volsettle.config.loading import build_config
@@ -64,7 +65,7 @@ def as_they_come(*messages, config="", restart=False, roots=None):
     for number, message in enumerate(messages, 1):
         if restart:
             engines = EngineGroup(products, roots, engines.save())
-        (result,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]))
+        (result,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]).decoded())
         if isinstance(result, Refused):
             records += [result.letter, *engines.apply(filter(None, [result.trade]))]
         elif isinstance(result, Clock):

@@ -6,7 +6,8 @@ from typing import Protocol
 
 from msgspec import Struct
 
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas import limits
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal

@@ -118,7 +118,8 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[Timestamp, Even
         return is_ours and result.topic is partition_range.topic
 
     results: list[ValidationResult] = [
-        (each.trade or each) if isinstance(each, Refused) else each for each in validator.validate(batch.raw_batch)
+        (each.trade or each) if isinstance(each, Refused) else each
+        for each in validator.validate(batch.raw_batch.decoded())
     ]
     return [
         (arrived, result)

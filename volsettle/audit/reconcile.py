@@ -121,7 +121,7 @@ class _MarketInput(Observer):
                 for record in filter(None, map(as_record, batch.raw_batch.raws)):
                     self.see_record(record)
                 return
-            results = validator.validate(batch.raw_batch)
+            results = validator.validate(batch.raw_batch.decoded())
             self._see(results)
             for result in results:
                 if isinstance(result, Refused):

@@ -32,7 +32,7 @@ async def check_reference(
     reference: list[events.Reference] = []
     async with aclosing(read_history(connection, catalog.config, [Topic.REFERENCE])) as batches:
         async for batch in batches:
-            results = validator.validate(batch.raw_batch)
+            results = validator.validate(batch.raw_batch.decoded())
             reference += [
                 each for each in results if isinstance(each, events.Reference) and week_ago <= each.trade_date <= day
             ]

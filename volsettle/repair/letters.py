@@ -10,7 +10,8 @@ from typing import NamedTuple
 import msgspec
 
 from consumers.history.topics import read_history
-from pipeline.events.origin import Origin, RawBatch, made_trade_id
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin, made_trade_id
 from schemas import limits
 from schemas.config import Config
 from schemas.errors import Reason, Refusal

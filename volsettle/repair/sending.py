@@ -17,7 +17,8 @@ from pipeline import events
 from pipeline.admission import Clock, Refused, Skipped, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
-from pipeline.events.origin import Origin, RawBatch
+from pipeline.events.batches import RawBatch
+from pipeline.events.origin import Origin
 from schemas.errors import Reason, VolsettleError
 from schemas.timestamps import DAY, Timestamp, format_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
@@ -92,7 +93,7 @@ def _validate(number: int, text: bytes, validator: Validator) -> Line:
         return Line(number, "held", why, kind)
     raw = marked(fields, mark)
     line = Line(number, "ready", "", kind, mark, None, raw)
-    (result,) = validator.validate(RawBatch(Origin(""), [number], [raw], [time.time_ns()]))
+    (result,) = validator.validate(RawBatch(Origin(""), [number], [raw], [time.time_ns()]).decoded())
     if len(fields) == 1:
         line.hold(f"The line has no message yet. Write its fields beside `{FIELD}`, or remove the line.")
     elif kind in NEVER_SENT:
@@ -171,7 +172,7 @@ async def _scan(
         async with aclosing(read_history(connection, catalog.config, to_read, since=since)) as batches:
             async for held, batch in batches:
                 sendings.note(batch)
-                for index, result in enumerate(validator.validate(batch) if held.topic in topics else ()):
+                for index, result in enumerate(validator.validate(batch.decoded()) if held.topic in topics else ()):
                     if isinstance(result, Clock | Refused | Skipped) or (key := _subject(result)) not in subjects:
                         continue
                     place = Place(batch.origin, batch.positions[index])
