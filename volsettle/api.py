@@ -4,11 +4,11 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import orjson
@@ -21,6 +21,8 @@ from schemas.timestamps import parse_ts
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
+
+    from producers.files.opening import InputFiles
 
 StrPath = str | os.PathLike[str]
 
@@ -50,11 +52,14 @@ def run_files(
 
     `columns` is `--map`. A refused message is a record of the type `dead_letter`, not an exception.
     """
+    from producers.files.opening import open_inputs
+
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise VolsettleError('Give each file as an argument of its own: run_files("a.csv", "b.csv"), or *paths.')
     named_layout = None if layout is None else os.fspath(layout)
     options = ReadOptions(dict(columns or {}), symbol, timezone, date_order, decimal, named_layout)
-    return _run([Path(path) for path in paths], config, until, options)
+    files = [Path(path) for path in paths]
+    return _run(files, open_inputs(files), config, until, options)
 
 
 def run_messages(
@@ -64,11 +69,11 @@ def run_messages(
 
     A dead letter's `source` is `{"message": n}`, counting from 0.
     """
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "messages.jsonl")
-        with path.open("wb") as file:
-            file.writelines(message_line(number, message) for number, message in enumerate(messages))
-        records = _run([path], config, until, ReadOptions(as_messages=True)) if path.stat().st_size else []
+    from producers.files.opening import InputFiles, input_of
+
+    content = b"".join(message_line(number, message) for number, message in enumerate(messages))
+    inputs = nullcontext(InputFiles([input_of("messages.jsonl", content)]))
+    records = _run([], inputs, config, until, ReadOptions(as_messages=True)) if content else []
     _name_by_message([record for record in records if record["type"] == DeadLetter.type])
     return records
 
@@ -144,11 +149,15 @@ def implied_vol(
 
 
 def _run(
-    paths: list[Path], config: StrPath | None, until: str | datetime | None, options: ReadOptions
+    paths: list[Path],
+    opened: "AbstractContextManager[InputFiles]",
+    config: StrPath | None,
+    until: str | datetime | None,
+    options: ReadOptions,
 ) -> list[dict[str, Any]]:
     from volsettle.config.loading import load_catalog
     from volsettle.left_out import unapplied_reference, unfinished_windows, unknown_products
-    from volsettle.replay import replay
+    from volsettle.replay import replay_inputs
 
     try:
         until_ts = None if until is None else parse_ts(until.isoformat() if isinstance(until, date) else until)
@@ -156,7 +165,8 @@ def _run(
         raise VolsettleError(f"`until`: {refusal.detail}") from None
     records: list[Record] = []
     catalog = load_catalog(None if config is None else Path(config), paths)
-    outcome = replay(paths, catalog, records, until_ts, options=options)
+    with opened as inputs:
+        outcome = replay_inputs(inputs, catalog, records, until_ts, int, options)
     until_option = "`until`: "
     for note in (
         *unfinished_windows(outcome.open_windows, until_option),
@@ -168,7 +178,7 @@ def _run(
 
 
 def _name_by_message(letters: list[dict[str, Any]]) -> None:
-    """Puts the message's number in each dead letter's id and source, in place of the temporary file's line.
+    """Puts the message's number in each dead letter's id and source, in place of its line.
 
     Several products can each refuse one message. Only then does the id need the root.
     """

@@ -6,6 +6,7 @@ from typing import Final
 TRADE: Final = 0
 EVERY_BOOK: Final = frozenset({1, 10})
 ORDER: Final = 160
+WITHOUT_BOOK: Final = frozenset({TRADE, ORDER})
 INTERVAL_BOOKS: Final = frozenset({195, 196})
 BOOK_AT_TRADE: Final = 197
 MARKET: Final = frozenset({TRADE, ORDER, BOOK_AT_TRADE, *EVERY_BOOK, *INTERVAL_BOOKS})

@@ -7,9 +7,10 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import is_future, parse_symbol
 from pipeline.settlement.schedule import Schedule
 from producers.databento.records import UNDEF_PRICE, UNDEF_TIMESTAMP
-from producers.files.tables.columns import Fields
+from producers.files.columnar import LeftOut
 from schemas.decimals import format_nanos
 from schemas.errors import Reason, Refusal
+from schemas.messages import OfficialFixing, OfficialSettlement
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR, to_datetime
 
 # By `stat_type`.
@@ -31,29 +32,24 @@ class StatisticsTranslator:
         self._catalog = catalog
         self._best: dict[tuple[str, int], tuple[bool, bool]] = {}
 
-    def message(self, record: Any, symbol: str) -> Fields | str:
-        """The record's message, or the name under which to count a record that is skipped.
+    def message(self, record: Any, symbol: str) -> OfficialSettlement | OfficialFixing:
+        """The record's message. Raises `LeftOut` for one that is skipped.
 
         It is stamped with the time it was received, so a later price replaces an earlier one from then on.
         """
         kind = PRICE_TYPES[int(record.stat_type)]
         if record.price == UNDEF_PRICE or int(record.update_action) == _DELETE:
-            return "Databento's statistics that are withdrawn or have no price"
+            raise LeftOut("Databento's statistics that are withdrawn or have no price")
         if kind == "official_settlement" and (why_not := self._reason_to_skip(record, symbol)):
-            return why_not
+            raise LeftOut(why_not)
         if record.ts_ref == UNDEF_TIMESTAMP:
             raise Refusal(Reason.BAD_TIMESTAMP, f"The price of {symbol} has no trade date. Send it as an `{kind}`.")
         # `ts_ref` is a date, stored as its midnight in UTC. In Chicago that is the day before.
         trade_date = to_datetime(record.ts_ref).date()
         if kind == "official_fixing" and not self._is_our_fixing(symbol, trade_date, record.ts_event):
-            return "Databento's fixings of another time of day"
-        return {
-            "type": kind,
-            "ts": record.ts_recv,
-            "symbol": symbol,
-            "trade_date": trade_date.isoformat(),
-            "price": format_nanos(record.price),
-        }
+            raise LeftOut("Databento's fixings of another time of day")
+        message = OfficialSettlement if kind == "official_settlement" else OfficialFixing
+        return message(symbol, trade_date, format_nanos(record.price), record.ts_recv)
 
     def _is_our_fixing(self, symbol: str, trade_date: date, published_at: int) -> bool:
         """Whether the price is that of the product's fixing window. CME calls the 14:00 FX price a fixing too.

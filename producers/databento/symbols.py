@@ -1,7 +1,8 @@
 """Maps instrument ids to symbols."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -26,6 +27,7 @@ class SymbolMap:
         for instrument in sorted(defined, key=lambda each: each.expiration or 2**64):
             span = range((instrument.expiration or 2**64) + _VALID_AFTER_EXPIRY)
             self._defined[instrument.id].append((span, instrument.symbol))
+        self._edges = self._all_edges()
         self._fallback = fallback
         self._fallback_id: int | None = None
 
@@ -41,6 +43,20 @@ class SymbolMap:
                 if number.isdecimal() and not symbol.isdecimal():
                     start, end = ((interval[edge] - _EPOCH).days * DAY for edge in ("start_date", "end_date"))
                     self._dated[int(number)].append((range(start, end), symbol))
+        self._edges = self._all_edges()
+
+    def _all_edges(self) -> list[int]:
+        """The times at which some id starts or stops meaning a symbol, in order."""
+        spans = [span for known in (self._dated, self._defined) for each in known.values() for span, _ in each]
+        return sorted({edge for span in spans for edge in (span.start, span.stop)})
+
+    def is_steady(self, times: Sequence[int]) -> bool:
+        """Whether every id means the same at all of these times, and just before each."""
+        if not self._edges:
+            return True
+        # They are nearly always in order, and sorting then costs less than `min` and `max`.
+        ordered = sorted(times)
+        return bisect_left(self._edges, ordered[0]) == bisect_right(self._edges, ordered[-1])
 
     def announce(self, instrument_id: int, symbol: str) -> None:
         """Takes a mapping from a record in the stream. It holds until the next one for that id."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import repeat
 from typing import Any
 
 from pipeline.contracts.symbols import is_future, root_of_composite
@@ -10,23 +11,26 @@ from producers.databento import records
 from producers.databento.market import MarketTranslator
 from producers.databento.statistics import PRICE_TYPES, StatisticsTranslator
 from producers.databento.symbols import SymbolMap
+from producers.files.building import Built
+from producers.files.columnar import LeftOut, Part, Rows
 from producers.files.instruments import InstrumentDefinition
 from producers.files.options import NeedsFlag
 from producers.files.reading import Reading
-from producers.files.tables.columns import Fields
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
+from schemas.memo import Memo
 
 
 class Translator:
     """Hands each record to the translator for its kind, and keeps the symbols up to date.
 
-    A record is one of the library's, or any object that has the same fields.
+    Records come as a column for each field. The column `record` has each one whole: the library's object, or any that
+    has the same fields.
     """
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         reading.zone = UTC
-        self.symbols = SymbolMap(reading.defined, reading.options.symbol)
+        self._symbols = SymbolMap(reading.defined, reading.options.symbol)
         self._market = MarketTranslator()
         self._statistics = StatisticsTranslator(reading.catalog)
         self._nameless: set[int] = set()
@@ -37,38 +41,61 @@ class Translator:
 
     def see_metadata(self, metadata: Any) -> None:
         """Takes the symbols and the schema from the start of a DBN stream."""
-        self.symbols.add_metadata(metadata)
+        self._symbols.add_metadata(metadata)
         self._knows_schema = metadata.schema is not None
         self._market.has_every_book = str(metadata.schema) in ("mbp-1", "mbp-10")
 
-    def look_ahead(self, coming: Sequence[Any]) -> None:
-        """Tells mbp-1 from tbbo, where no metadata does. They may share an `rtype`, but tbbo has only trades."""
-        if not (self._knows_schema or self._market.has_every_book):
-            self._market.has_every_book = any(
-                each.rtype in records.EVERY_BOOK and each.action != "T" for each in coming
-            )
+    def look_ahead(self, coming: Iterable[tuple[int, object]]) -> None:
+        """Tells mbp-1 from tbbo, where no metadata does. They may share an `rtype`, but tbbo has only trades.
 
-    def messages(self, record: Any) -> Iterable[Fields | str]:
-        """The record's messages. A string among them is the name under which to count what is skipped."""
-        rtype = int(record.rtype)
-        if rtype in records.MARKET or (rtype == records.STATISTIC and int(record.stat_type) in PRICE_TYPES):
-            return self._priced(record, rtype)
+        `coming` is the `rtype` and the `action` of each record that is about to be read.
+        """
+        if not (self._knows_schema or self._market.has_every_book):
+            self._market.has_every_book = any(rtype in records.EVERY_BOOK and action != "T" for rtype, action in coming)
+
+    def messages(self, rows: Rows, written: Sequence[str] | None = None) -> list[Part]:
+        """The records' messages. `written` is the symbol that stands beside each, or "", if the encoding has any."""
+        if not rows.count:
+            return []
+        is_market = rows.distinct("rtype") <= records.MARKET
+        if is_market and written is None and self._symbols.is_steady(rows["ts_recv"]):
+            symbols = Memo(partial(self._symbol_at, rows["ts_recv"][0]), rows.count)
+            return self._market.messages(rows.read("symbol", symbols.__getitem__, rows["instrument_id"]))
+        wholes = repeat(None) if is_market else rows["record"]
+        columns = rows["rtype"], rows["instrument_id"], rows["ts_recv"], written or repeat(""), wholes
+        rows = rows.read("symbol", self._follow, *columns)
+        if is_market:
+            return self._market.messages(rows)
+        market = rows.only([at for at, rtype in enumerate(rows["rtype"]) if rtype in records.MARKET])
+        prices = rows.only([at for at, rtype in enumerate(rows["rtype"]) if rtype == records.STATISTIC])
+        prices = prices.read("message", self._statistics.message, prices["record"], prices["symbol"])
+        return [*self._market.messages(market), (prices.places, Built(prices["message"]))]
+
+    def _follow(self, rtype: int, instrument_id: int, ts_recv: int, written: str, record: Any) -> str | None:
+        """Takes in the stream's next record, and returns its symbol if it has a price that is of use."""
+        if written:
+            self._symbols.announce(instrument_id, written)
+        if rtype in records.MARKET:
+            # An interval that ends at midnight belongs to the day before.
+            return self._symbol_at(ts_recv - (rtype in records.INTERVAL_BOOKS), instrument_id)
         match rtype:
             case records.SYMBOL_MAPPING:
-                self.symbols.announce(record.instrument_id, record.stype_out_symbol)
+                self._symbols.announce(record.instrument_id, record.stype_out_symbol)
             case records.DEFINITION:
-                self.symbols.announce(record.instrument_id, record.raw_symbol)
+                self._symbols.announce(record.instrument_id, record.raw_symbol)
             case records.ERROR:
                 raise Refusal(Reason.INPUT_LOST, f"Databento reports {quoted(record.err)}. Check the subscription.")
+            case records.STATISTIC if int(record.stat_type) in PRICE_TYPES:
+                return self._symbol_at(record.ts_recv, record.instrument_id)
             case records.STATISTIC:
-                return ["Databento's statistics other than settlements and fixings"]
+                raise LeftOut("Databento's statistics other than settlements and fixings")
             case records.SYSTEM:
                 pass
             case _ if rtype in records.BARS:
-                return [self._bars()]
+                raise LeftOut(self._bars())
             case _:
-                return [f"Databento's records of a schema that is not read (rtype {rtype})"]
-        return ()
+                raise LeftOut(f"Databento's records of a schema that is not read (rtype {rtype})")
+        return None
 
     def _bars(self) -> str:
         if self._reading.is_alone and (self._knows_schema or self._reading.layout) and not self._reading.is_live:
@@ -77,20 +104,13 @@ class Translator:
             )
         return "Databento's bars"
 
-    def _priced(self, record: Any, rtype: int) -> Iterable[Fields | str]:
-        # An interval that ends at midnight belongs to the day before.
-        symbol = self.symbols.at(record.instrument_id, record.ts_recv - (rtype in records.INTERVAL_BOOKS))
-        if symbol is None:
-            return self._without_symbol(record.instrument_id)
-        if not is_known_form(symbol):
-            return ["Databento's instruments that are not futures"]
-        if rtype == records.STATISTIC:
-            return [self._statistics.message(record, symbol)]
-        return self._market.messages(record, rtype, symbol)
-
-    def _without_symbol(self, instrument_id: int) -> list[str]:
+    def _symbol_at(self, ts_recv: int, instrument_id: int) -> str:
+        if (symbol := self._symbols.at(instrument_id, ts_recv)) is not None:
+            if not is_known_form(symbol):
+                raise LeftOut("Databento's instruments that are not futures")
+            return symbol
         if instrument_id in self._nameless:
-            return ["Databento's records with no symbol"]
+            raise LeftOut("Databento's records with no symbol")
         self._nameless.add(instrument_id)
         raise NeedsFlag(
             Reason.BAD_SYMBOL,

@@ -8,10 +8,11 @@ from tempfile import TemporaryFile
 from typing import Literal, NamedTuple
 
 from pipeline.contracts.catalog import Catalog
+from producers.files.blocks import Block, undecoded
 from producers.files.compression import Chunks, peek, sliced
 from producers.files.instruments import InstrumentDefinition
 from producers.files.json_documents import read_objects, spans_lines
-from producers.files.lines import Lines, OnRead, read_lines
+from producers.files.lines import OnRead, read_lines
 from producers.files.opening import InputFile
 from producers.files.options import ReadOptions
 from producers.files.reading import Reading
@@ -31,10 +32,10 @@ _JSON_BLOCK_BYTES = 64 * 1024
 
 
 class Contents(NamedTuple):
-    """A file's kind of format, and its messages as blocks of JSON texts."""
+    """A file's kind of format, and its messages in blocks."""
 
     kind: Literal["json", "table", "dbn"]
-    blocks: Iterator[Lines]
+    blocks: Iterator[Block]
 
 
 def read_contents(file: InputFile, reading: Reading, on_read: OnRead) -> Contents:
@@ -64,11 +65,13 @@ def read_contents(file: InputFile, reading: Reading, on_read: OnRead) -> Content
     else:
         return Contents("table", read_separated(read_lines(name, chunks), reading))
     reading.form = "JSON"
-    has_layout, blocks = (False, objects) if reading.options.as_messages else read_by_layout(objects, reading)
+    if reading.options.as_messages:
+        return Contents("json", map(undecoded, objects))
+    has_layout, blocks = read_by_layout(objects, reading)
     return Contents("table" if has_layout else "json", blocks)
 
 
-def _read_parquet(chunks: Chunks, reading: Reading) -> Iterator[Lines]:
+def _read_parquet(chunks: Chunks, reading: Reading) -> Iterator[Block]:
     from producers.files.tables.parquet import read_parquet
 
     # Parquet is read from its end, which an archive or a compressed file cannot offer.

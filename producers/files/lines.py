@@ -1,11 +1,11 @@
 """Splits a stream into numbered lines, a block at a time, in bounded memory."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Final, NamedTuple
 
 from producers.files.compression import Chunks
 from schemas import limits
-from schemas.errors import Refusal, VolsettleError
+from schemas.errors import VolsettleError
 
 # A small compressed file can unpack to terabytes, so the search for a line's end has to stop somewhere.
 _ENDLESS_BYTES = 16 * 1024 * 1024
@@ -21,14 +21,6 @@ class Lines(NamedTuple):
 
     numbers: Sequence[int]
     texts: list[bytes]
-    # Lines that should hold a message and do not: number, text and why.
-    refused_rows: Sequence[tuple[int, bytes, Refusal]] = ()
-    # For each line that is sound but of no use, the name under which to count it.
-    skipped: Sequence[str] = ()
-    # The fields for which --map found its column here.
-    mapped: Collection[str] = ()
-    # Whether any message is a quote of one side, which still lacks the other.
-    one_sided: bool = False
 
 
 def read_lines(name: str, chunks: Chunks) -> Iterator[Lines]:

@@ -7,7 +7,7 @@ from tempfile import TemporaryFile
 
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult
 from pipeline.events import Event, Trade, TradeBust
-from producers.files.lines import Lines
+from producers.files.blocks import Block
 from schemas.topics import KEYED_INPUTS, Topic
 
 # A live stream that is taken for newest first would be waited on for ever, so it takes more to show that.
@@ -37,15 +37,17 @@ def is_newest_first(results: Sequence[ValidationResult], *, live: bool) -> bool 
     return False if steps[False] else steps[True] > 1 or None
 
 
-def reversed_lines(blocks: Iterable[Lines]) -> Iterator[Lines]:
-    """Reverses the lines, by way of a temporary file. Sorting would leave equal timestamps backwards."""
+def reversed_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Reverses the messages, by way of a temporary file. Sorting would leave equal timestamps backwards."""
     with TemporaryFile() as file:
         starts = []
         for block in blocks:
             if block.refused_rows or block.skipped:
-                yield Lines((), [], block.refused_rows, block.skipped)
+                yield Block((), [], block.refused_rows, block.skipped)
             starts.append(file.tell())
-            pickle.dump(Lines(block.numbers[::-1], block.texts[::-1], one_sided=block.one_sided), file)
+            pickle.dump(
+                Block(block.numbers[::-1], block.messages[::-1], one_sided=block.one_sided, json=block.json), file
+            )
         for start in reversed(starts):
             file.seek(start)
             yield pickle.load(file)

@@ -1,26 +1,20 @@
 """Makes whole quotes from a tape that gives one side of the book a row."""
 
-from typing import Any, Final, NamedTuple
+from collections.abc import Sequence
+from operator import attrgetter
 
-from msgspec.json import decode, encode
+from msgspec.structs import replace
 
 from pipeline.contracts.calendar import Calendar
-from producers.files.lines import Lines
-from producers.files.tables.columns import SIDES
-from schemas.errors import Refusal, VolsettleError
-from schemas.timestamps import SECOND, Timestamp, format_ts, parse_ts
+from producers.files.blocks import Block, PartialQuote
+from producers.files.building import build
+from producers.files.tables.columns import FIELDS_OF
+from schemas.errors import VolsettleError
+from schemas.timestamps import SECOND, Timestamp, format_ts, parse_each_ts
 
-# The key with which a reader marks such a row's quote: it holds the kind of row, and is never sent.
-SIDE_ONLY: Final = "side_only"
-
-_MARK = f'"{SIDE_ONLY}"'.encode()
 # Real tapes step back a little now and then.
 _LONGEST_STEP_BACK = 5 * SECOND
-
-
-class _Book(NamedTuple):
-    ts: Timestamp
-    sides: dict[str, Any]
+_NO_BOOK = (0, PartialQuote("empty_book"))
 
 
 class Books:
@@ -29,33 +23,53 @@ class Books:
     def __init__(self, name: str, calendar: Calendar) -> None:
         self._name = name
         self._calendar = calendar
-        self._span = range(0)
-        self._books: dict[object, _Book] = {}
+        self._start = self._end = 0
+        self._books: dict[object, tuple[Timestamp, PartialQuote]] = {}
 
-    def whole(self, block: Lines) -> Lines:
-        """The block, oldest first, with the other side of the book added to each one-sided quote."""
-        pairs = zip(block.numbers, block.texts, strict=True)
-        return block._replace(texts=[self._joined(number, text) if _MARK in text else text for number, text in pairs])
+    def joined(self, numbers: Sequence[int], quotes: Sequence[PartialQuote]) -> list[PartialQuote]:
+        """The quotes, which must be oldest first, each with what it lacks of the book."""
+        return list(map(self._joined, numbers, quotes, parse_each_ts([quote.ts for quote in quotes])))
 
-    def _joined(self, number: int, text: bytes) -> bytes:
-        quote = decode(text)
-        side = quote.pop(SIDE_ONLY, None)
-        try:
-            ts = parse_ts(quote.get("ts", ""))
-        except Refusal:
-            return encode(quote)
-        if ts not in self._span:
-            self._span = range(*self._calendar.span(self._calendar.trade_date(ts)))
-        book = self._books.get(quote.get("symbol"), _Book(0, {}))
-        if ts < book.ts - _LONGEST_STEP_BACK:
-            raise VolsettleError(
-                f"{self._name}:{number}: The row holds one side of the book, and goes back in time from "
-                f"{format_ts(book.ts)} to {format_ts(ts)}, so its other side is not known. Sort the file by time."
-            )
-        if ts < book.ts:
-            ts = quote["ts"] = book.ts
+    def _joined(self, number: int, quote: PartialQuote, ts: Timestamp) -> PartialQuote:
+        if not ts:
+            return quote
+        if not self._start <= ts < self._end:
+            self._start, self._end = self._calendar.span(self._calendar.trade_date(ts))
+        last_ts, book = self._books.get(quote.symbol, _NO_BOOK)
+        if ts < last_ts:
+            if ts < last_ts - _LONGEST_STEP_BACK:
+                raise VolsettleError(
+                    f"{self._name}:{number}: The row holds one side of the book, and goes back in time from "
+                    f"{format_ts(last_ts)} to {format_ts(ts)}, so its other side is not known. Sort the file by time."
+                )
+            ts, quote = last_ts, replace(quote, ts=last_ts)
         # No side is carried over from an earlier trade date.
-        carried = book.sides if side in ("quote_update", *SIDES) and book.ts in self._span else {}
-        quote |= {key: value for key, value in carried.items() if key not in quote and not key.startswith(side)}
-        self._books[quote.get("symbol")] = _Book(ts, {key: quote[key] for key in quote if key.startswith(tuple(SIDES))})
-        return encode(quote)
+        if self._start <= last_ts < self._end:
+            quote = _on_top_of(book, quote)
+        self._books[quote.symbol] = ts, quote
+        return quote
+
+
+def with_whole_quotes(block: Block, books: Books | None) -> Block:
+    """The block with a `Quote` for each `PartialQuote`. Without `books`, each has only what its own row gives."""
+    partial = {index: each for index, each in enumerate(block.messages) if type(each) is PartialQuote}
+    quotes = list(partial.values())
+    if books:
+        quotes = books.joined([block.numbers[index] for index in partial], quotes)
+    built = build("quote", {field: list(map(attrgetter(field), quotes)) for field in FIELDS_OF["quote"]}, len(quotes))
+    messages = list(block.messages)
+    for index, message in zip(partial, built.messages, strict=True):
+        messages[index] = message
+    return block._replace(messages=messages, one_sided=False, json="some" if built.has_json else block.json)
+
+
+def _on_top_of(book: PartialQuote, quote: PartialQuote) -> PartialQuote:
+    if quote.kind == "bid":
+        return replace(quote, ask=book.ask, ask_size=book.ask_size)
+    if quote.kind == "ask":
+        return replace(quote, bid=book.bid, bid_size=book.bid_size)
+    if quote.kind == "quote_update":
+        return replace(
+            quote, **{name: getattr(book, name) for name in FIELDS_OF["quote"] if getattr(quote, name) is None}
+        )
+    return quote

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Final, NamedTuple
 
-from producers.files.compression import BLOCK_BYTES, Chunks, damaged, unpacked
+from producers.files.compression import BLOCK_BYTES, Chunks, damaged, sliced, unpacked
 from producers.files.lines import OnRead
 from producers.files.pipes import save_standard_input
 from schemas.errors import VolsettleError
@@ -87,6 +87,11 @@ def inputs_in(path: Path, name: str | None = None) -> list[InputFile]:
     files = [InputFile(f"{name}/{each}", partial(_read_member, f"{name}/{each}", path, each)) for each in members]
     left_out = [f"{name}/{member} (not data)" for member in others]
     return [file._replace(left_out=left_out) for file in files[:1]] + files[1:]
+
+
+def input_of(name: str, content: bytes) -> InputFile:
+    """An input that is held in memory."""
+    return InputFile(name, lambda _: sliced(iter([content]), BLOCK_BYTES))
 
 
 def _require_distinct(paths: Sequence[Path]) -> None:

@@ -186,9 +186,9 @@ def test_a_blank_side_that_may_be_unchanged_is_asked_about_and_a_layout_can_say(
         tmp_path, volsettle("layouts", "refinitiv").stdout.replace('is = "stop"', 'is = "quote_update"', 1), "own"
     )
     assert messages_of(saved(tmp_path, text), layout=str(own)).show("bid", "ask", "ask_size") == [
-        ("1.0860", "1.0862", "7"),
-        ("1.0861", "1.0862", "7"),
-        ("1.0861", "1.0862", "9"),
+        ("1.0860", "1.0862", 7),
+        ("1.0861", "1.0862", 7),
+        ("1.0861", "1.0862", 9),
     ]
 
 

@@ -4,19 +4,20 @@ import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
+from itertools import islice
 from pathlib import PurePath
 
+from producers.files.columnar import Column, LeftOut, Rows
 from producers.files.layouts.layout import Layout, Rule, Test
 from producers.files.options import Unrecognised
 from producers.files.reading import Reading
-from producers.files.tables.columns import Row, find_column
-from producers.files.tables.row_types import LeftOut
+from producers.files.tables.columns import find_column
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 
 _KINDS = {"cancel": "trade_bust"}
 _CACHED_CELLS = 1024
 
-_Condition = Callable[[Row], bool]
+_Condition = Callable[[Rows], Column]
 
 
 class RuledTypes:
@@ -32,20 +33,31 @@ class RuledTypes:
             if rule.unless_mapped not in reading.options.maps
             and re.search(rule.when_file_matches or "", PurePath(reading.name).name, re.IGNORECASE)
         ]
+        self._tested = {name: index for rule, _ in self._rules for name in rule.when for index in self._found(name)}
 
-    def learn(self, rows: Sequence[Row]) -> None:
+    def learn(self, rows: Rows) -> None:
         """Does nothing, since the rules say it all."""
 
-    def type_of(self, row: Row) -> str:
-        """The row's type. Raises `LeftOut` for a row that stands for no message."""
+    def read(self, rows: Rows) -> Rows:
+        """Adds each row's type as the column `kind`, and returns the rows that stand for a message."""
+        met = [holds(rows) for _, conditions in self._rules for holds in conditions]
+        rows = rows.read_alike("kind", self._type_of, met)
+        if None not in rows.distinct("kind"):
+            return rows
+        return rows.read("kind", self._require_a_rule, rows["kind"], *(rows[index] for index in self._tested.values()))
+
+    def _type_of(self, met: list[bool]) -> str | None:
+        """The type of a row that meets these of all the rules' conditions, or None if no rule is for it."""
+        each = iter(met)
         for rule, conditions in self._rules:
-            for holds in conditions:
-                if not holds(row):
-                    break
-            else:
+            if False not in list(islice(each, len(conditions))):
                 return self._outcome(rule)
-        columns = dict.fromkeys(column for rule, _ in self._rules for column in rule.when)
-        cells = ", ".join(f"{column} {quoted(row[index])}" for column in columns for index in self._found(column))
+        return None
+
+    def _require_a_rule(self, kind: str | None, *row: str) -> str:
+        if kind:
+            return kind
+        cells = ", ".join(f"{column} {quoted(cell)}" for column, cell in zip(self._tested, row, strict=True))
         raise Unrecognised(
             Reason.UNKNOWN_TYPE,
             f"No rule of the layout {self._layout.name} says what a row is with {cells}. "
@@ -65,15 +77,18 @@ class RuledTypes:
         return find_column(column, self._header)[:1]
 
     def _condition(self, column: str, test: str | int | list[str | int] | Test) -> _Condition:
-        """The condition as a function of a row. A column that the file lacks is taken to be empty."""
+        """A function that says which rows meet the condition. A column that the file lacks is taken to be empty."""
         passes = lru_cache(_CACHED_CELLS)(lambda cell: _passes(" ".join(cell.split()), test))
-        if not (found := self._found(column)):
-            return lambda _: passes("") and not (isinstance(test, Test) and test.differs_from)
-        index = found[0]
-        if isinstance(test, Test) and test.differs_from:
-            others = self._found(test.differs_from)
-            return lambda row: passes(row[index]) and any(row[at] and not _same(row[index], row[at]) for at in others)
-        return lambda row: passes(row[index])
+        differs_from = test.differs_from if isinstance(test, Test) else None
+        found, others = self._found(column), self._found(differs_from) if differs_from else []
+        if not found or (differs_from and not others):
+            return lambda rows: [passes("") and not differs_from] * rows.count
+        if others:
+            return lambda rows: [
+                other not in ("", cell) and passes(cell) and not _same(cell, other)
+                for cell, other in zip(rows[found[0]], rows[others[0]], strict=True)
+            ]
+        return lambda rows: rows.each(found[0], passes)
 
 
 def _passes(cell: str, test: str | int | list[str | int] | Test) -> bool:

@@ -65,10 +65,9 @@ def plain(name: str) -> str:
 TYPE_NAMES: Final = {plain(name): name for name in FIELDS_OF} | {"t": "trade", "q": "quote"}
 
 
-def cell_of(row: Row, columns: Mapping[str, int], field: str) -> str:
-    """The row's text for a field, or "" if the table has no such column or the cell holds no value."""
-    text = row[columns[field]] if field in columns else ""
-    return "" if text in EMPTY else text
+def value_in(cell: str) -> str:
+    """The cell's text, or "" if it holds no value."""
+    return "" if cell in EMPTY else cell
 
 
 def says_utc(name: str) -> bool:

@@ -2,14 +2,17 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
+from producers.files.blocks import Block
+from producers.files.columnar import rows_of
 from producers.files.layouts.matching import header_for_row, layout_like, layout_of_header
 from producers.files.lines import NOT_DATA, Lines
 from producers.files.reading import Reading
 from producers.files.tables.columns import Row, bars
+from producers.files.tables.even_lines import split_evenly
 from producers.files.tables.table import Table, is_header, no_header
 from producers.files.text import decode_row
 from schemas import limits
@@ -29,6 +32,8 @@ _END_MARK = (
     rb"""[\s",;|]*\Z"""
 )
 _REMARK = re.compile(rb"""[\s",;|]*+(?:```|#[ #]|%b|%b)""" % (_TOTAL, _END_MARK), re.IGNORECASE)
+# Every remark has a first cell like this, or else an exclamation mark.
+_MAY_START_A_REMARK = re.compile(r"[^0-9a-z]|\Z|grand|sub|total|sum|eof|end", re.IGNORECASE | re.ASCII)
 _DIGIT = re.compile(rb"[0-9]")
 
 _Numbered = tuple[int, bytes]
@@ -42,7 +47,7 @@ class _Heading(NamedTuple):
     is_data: bool
 
 
-def read_separated(blocks: Iterator[Lines], reading: Reading) -> Iterator[Lines]:
+def read_separated(blocks: Iterator[Lines], reading: Reading) -> Iterator[Block]:
     """The messages of the rows under the header. Titles above it, totals and remarks are skipped and counted."""
     above: list[_Numbered] = []
     for block in blocks:
@@ -52,7 +57,7 @@ def read_separated(blocks: Iterator[Lines], reading: Reading) -> Iterator[Lines]
                 body, start = _Body(heading, reading), index + (not heading.is_data)
                 # With no header, a first row that is damaged must not pass for a title.
                 rows = [each for each in above if heading.is_data and _seems_data(each[1], heading.separator)]
-                yield Lines((), [], (), [NOT_DATA] * (len(above) - len(rows)))
+                yield Block((), [], (), [NOT_DATA] * (len(above) - len(rows)))
                 rows += zip(block.numbers[start:], block.texts[start:], strict=True)
                 below = chain([_as_lines(rows)], blocks)
                 yield from map(body.messages, _join_split_rows(below, heading.separator, body.width))
@@ -135,11 +140,28 @@ class _Body:
         self._table = Table(header, reading, "point" if separator == "," else None)
         self._under_header = True
 
-    def messages(self, block: Lines) -> Lines:
+    def messages(self, block: Lines) -> Block:
+        has_units = self._under_header and bool(block.texts) and self._gives_units(block.texts[0])
+        self._under_header &= not block.texts
+        rows = None if has_units else split_evenly(block.texts, self._separator, self.width, len(self._header))
+        if rows and self._are_all_data(rows[0]):
+            return self._table.messages(block.numbers, rows, block.texts.__getitem__)
+        return self._line_by_line(block, has_units)
+
+    def _gives_units(self, line: bytes) -> bool:
+        return not _DIGIT.search(line) and self._separator.encode() in line
+
+    def _are_all_data(self, first_cells: Sequence[str]) -> bool:
+        """Whether their first cells show that no row is empty, a remark or the header again."""
+        if self._header[0][:1].isdigit() or not (min(first_cells) >= "0" and max(first_cells) < ":"):
+            distinct = set(first_cells)
+            return self._header[0] not in distinct and not any(map(_MAY_START_A_REMARK.match, distinct))
+        return True
+
+    def _line_by_line(self, block: Lines, has_units: bool) -> Block:
         numbers, rows, lines, refused_rows, skipped = [], [], [], [], []
         for number, line in zip(block.numbers, block.texts, strict=True):
-            is_units = self._under_header and not _DIGIT.search(line) and line.count(self._separator.encode()) > 0
-            self._under_header = False
+            is_units, has_units = has_units, False
             try:
                 row = None if _REMARK.match(line) else _split_cells(line, self._separator)
                 if row is not None and not any(row):
@@ -155,8 +177,7 @@ class _Body:
             numbers.append(number)
             rows.append(row)
             lines.append(line)
-        read = self._table.messages(numbers, rows, lines.__getitem__)
-        return read._replace(refused_rows=[*refused_rows, *read.refused_rows], skipped=[*skipped, *read.skipped])
+        return self._table.messages(numbers, rows_of(rows), lines.__getitem__).after(refused_rows, skipped)
 
     def _require_fit(self, row: Row) -> None:
         """Refuses a row that is cut short or shifted by a stray separator, which could pass for a different price."""
@@ -188,7 +209,7 @@ def _join_split_rows(blocks: Iterable[Lines], separator: str, width: int) -> Ite
     """
     unclosed: list[_Numbered] = []
     for block in blocks:
-        if not unclosed and not any(map(_has_odd_quotes, block.texts)):
+        if not (unclosed or (b'"' in b"".join(block.texts) and any(map(_has_odd_quotes, block.texts)))):
             yield block
             continue
         rows: list[_Numbered] = []

@@ -3,12 +3,14 @@
 import re
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import orjson
 from msgspec.json import encode
 
-from producers.files.lines import NOT_DATA, Lines
-from producers.files.one_sided import SIDE_ONLY
+from producers.files.blocks import Block, Item, PartialQuote, as_json
+from producers.files.columnar import LeftOut, Rows
+from producers.files.lines import NOT_DATA
 from producers.files.options import NeedsFlag
 from producers.files.reading import Reading
 from producers.files.tables.columns import FIELDS_OF, Fields, are_bars, maps_for
@@ -39,59 +41,61 @@ class ObjectNormalizer:
         match = _SYMBOL.search(line)
         return match is not None and self._conventions.is_respelled(match[1].decode(errors="replace"))
 
-    def normalize(self, block: Lines, among: Lines | None = None) -> Lines:
+    def normalize(self, block: Block, among: Block | None = None) -> Block:
         """The block with each object rewritten. A line that is no object is left for the validator to refuse.
 
         If the lines were picked out from `among` others, their numbers are their places there.
         """
-        parsed = [(number, line, parse_object(line)) for number, line in zip(block.numbers, block.texts, strict=True)]
+        lines = zip(block.numbers, map(as_json, block.messages), strict=True)
+        parsed = [(number, line, parse_object(line)) for number, line in lines]
         for _, _, fields in parsed:
             with suppress(RecursionError):
                 self._conventions.learn_json(fields)
-        numbers, texts, refused_rows, skipped, one_sided = [], [], [], [], False
+        numbers, messages, refused_rows, skipped = [], [], [], []
         for number, line, fields in parsed:
             if is_a_remark(line):
                 skipped.append(NOT_DATA)
                 continue
+            message: Item = line
             try:
                 with suppress(RecursionError):
-                    message = None if fields is None else self._message(fields)
-                    if isinstance(message, str):
-                        skipped.append(message)
-                        continue
-                    one_sided = one_sided or (message is not None and SIDE_ONLY in message)
-                    line = line if message is None else encode(message)
+                    message = line if fields is None else self._message(fields)
+            except LeftOut as left_out:
+                skipped.append(left_out.name)
             except Refusal as refusal:
                 refused_rows.append((number, line, refusal))
-                continue
-            numbers.append(number)
-            texts.append(line)
+            else:
+                numbers.append(number)
+                messages.append(message)
         # A file of messages is refused line by line, as it would be on Kafka.
-        is_of_messages = len((among or block).texts) > len(parsed) or any(
+        is_of_messages = len((among or block).messages) > len(parsed) or any(
             is_a_message(each[2] or {}) for each in parsed
         )
         if not (self._reading.options.as_messages or self._reading.is_live):
             faults = [(among.numbers[at] if among else at, line, refusal) for at, line, refusal in refused_rows]
-            self._reading.require_mostly_read(len(parsed) if is_of_messages else len(texts), faults)
-        return Lines(numbers, texts, refused_rows, skipped, self._mapped, one_sided)
+            self._reading.require_mostly_read(len(parsed) if is_of_messages else len(messages), faults)
+        return Block(numbers, messages, refused_rows, skipped, self._mapped, PartialQuote in map(type, messages))
 
-    def _message(self, fields: Fields) -> Fields | str:
+    def _message(self, fields: Fields) -> Item:
         mapped = self._maps_for(tuple(fields)) if self._maps else {}
         self._mapped.update(mapped)
         if is_a_message(fields) and not mapped:
             lacks_symbol = self._symbol and "symbol" not in fields
-            message: Fields = self._conventions.normalize(fields | {"symbol": self._symbol} if lacks_symbol else fields)
-            return message
+            return encode(self._conventions.normalize(fields | {"symbol": self._symbol} if lacks_symbol else fields))
         try:
-            rows = self._rows(tuple(fields))
+            reader = self._rows(tuple(fields))
             if are_bars(tuple(fields)):
-                rows.require_whole_table()
+                reader.require_whole_table()
         except VolsettleError as error:
             # Unlike a header, these keys are only this line's.
             raise NeedsFlag(Reason.MALFORMED, str(error)) from None
-        row = [as_cell(value, self._reading.options.decimal) for value in fields.values()]
-        rows.learn([row])
-        return rows.messages(row)[0]
+        # Each object is read by what those before it have shown, so it is a block by itself.
+        row = Rows(1, [[_as_cell(value, self._reading.options.decimal)] for value in fields.values()].__getitem__)
+        reader.learn(row)
+        parts = reader.messages(row)
+        for _, why in row.set_aside:
+            raise LeftOut(why) if isinstance(why, str) else why
+        return parts[0][1].messages[0]
 
 
 def is_a_remark(line: bytes) -> bool:
@@ -104,8 +108,14 @@ def is_a_message(fields: Fields) -> bool:
     return isinstance(kind, str) and kind in FIELDS_OF and ("ts" in fields or "trade_date" in fields)
 
 
-def as_cell(value: object, decimal_mark: str | None) -> str:
-    """A JSON value as a table would hold it."""
+def as_cells(values: list[Any], decimal_mark: str | None) -> list[str]:
+    """JSON values as a table's column would hold them."""
+    if {*map(type, values)} <= {str, int}:
+        return list(map(str.strip, map(str, values)))
+    return [_as_cell(value, decimal_mark) for value in values]
+
+
+def _as_cell(value: object, decimal_mark: str | None) -> str:
     if value is None or isinstance(value, str):
         return (value or "").strip()
     text = encode(value).decode()

@@ -3,39 +3,43 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
+from typing import Any
 
+from producers.files.blocks import Block, undecoded
+from producers.files.columnar import Rows
 from producers.files.layouts.matching import layout_of_header
 from producers.files.lines import NOT_DATA, Lines
 from producers.files.reading import Reading
-from producers.files.tables.columns import find_column
-from producers.files.tables.json_objects import as_cell, is_a_message, is_a_remark, parse_object
+from producers.files.tables.columns import Fields, find_column
+from producers.files.tables.json_objects import as_cells, is_a_message, is_a_remark, parse_object
 from producers.files.tables.table import Table
 from schemas.errors import Reason, Refusal
 
 _OBJECTS_TO_SHOW_A_LAYOUT = 100
 _DEEPEST = 4
+_CONTAINERS = frozenset({dict, list})
 
 
-def read_by_layout(blocks: Iterator[Lines], reading: Reading) -> tuple[bool, Iterator[Lines]]:
-    """Whether the objects have a layout. If so, their messages, and if not, the blocks as they were."""
+def read_by_layout(blocks: Iterator[Lines], reading: Reading) -> tuple[bool, Iterator[Block]]:
+    """Whether the objects have a layout. If so, their messages, and if not, their lines as they were."""
     first = next((block for block in blocks if block.texts), None)
     if first is None:
         return False, iter(())
     blocks = chain([first], blocks)
     objects = filter(None, map(parse_object, first.texts[:_OBJECTS_TO_SHOW_A_LAYOUT]))
     if (head := next(objects, None)) is None or is_a_message(head):
-        return False, blocks
-    header = list(dict.fromkeys(key for each in (head, *objects) for key in _flattened(each, reading)))
+        return False, map(undecoded, blocks)
+    header = list(dict.fromkeys(key for each in (head, *objects) for key in _flattened(each)))
     reading.layout = layout_of_header(header, reading, may_come_later=True)
     if reading.layout is None:
-        return False, blocks
+        return False, map(undecoded, blocks)
     header += [names[0] for names in reading.layout.named_columns() if not any(find_column(n, header) for n in names)]
     header = list(dict.fromkeys(header))
     return True, map(partial(_messages, Table(header, reading, "point"), header, reading), blocks)
 
 
-def _messages(table: Table, header: list[str], reading: Reading, block: Lines) -> Lines:
-    numbers, rows, lines, refused_rows, skipped = [], [], [], [], []
+def _messages(table: Table, header: list[str], reading: Reading, block: Lines) -> Block:
+    numbers, objects, lines, refused_rows, skipped = [], [], [], [], []
     for number, line in zip(block.numbers, block.texts, strict=True):
         if is_a_remark(line):
             skipped.append(NOT_DATA)
@@ -43,21 +47,22 @@ def _messages(table: Table, header: list[str], reading: Reading, block: Lines) -
         if (fields := parse_object(line)) is None:
             refused_rows.append((number, line, Refusal(Reason.MALFORMED, "The line is not one JSON object. Mend it.")))
             continue
-        cells = _flattened(fields, reading)
         numbers.append(number)
-        rows.append([cells.get(key, "") for key in header])
+        objects.append(_flattened(fields))
         lines.append(line)
-    read = table.messages(numbers, rows, lines.__getitem__)
-    return read._replace(refused_rows=[*refused_rows, *read.refused_rows], skipped=[*skipped, *read.skipped])
+    mark = reading.options.decimal
+    rows = Rows(len(objects), lambda index: as_cells([each.get(header[index]) for each in objects], mark))
+    return table.messages(numbers, rows, lines.__getitem__).after(refused_rows, skipped)
 
 
-def _flattened(fields: dict[str, object], reading: Reading, prefix: str = "") -> dict[str, str]:
-    """The object's values as cells, each under its path, like `hd.ts_event` or `levels.0.bid_px`."""
-    cells = {}
+def _flattened(fields: Fields, prefix: str = "") -> Fields:
+    """The object's values, each under its path, like `hd.ts_event` or `levels.0.bid_px`."""
+    values: Fields = {}
     for key, value in fields.items():
-        if isinstance(value, dict | list) and prefix.count(".") < _DEEPEST:
-            inner = value if isinstance(value, dict) else {str(index): each for index, each in enumerate(value)}
-            cells.update(_flattened(inner, reading, f"{prefix}{key}."))
+        if type(value) in _CONTAINERS and prefix.count(".") < _DEEPEST:
+            inner: Any = value
+            named = inner if type(inner) is dict else {str(index): each for index, each in enumerate(inner)}
+            values |= _flattened(named, f"{prefix}{key}.")
         else:
-            cells[prefix + key] = as_cell(value, reading.options.decimal)
-    return cells
+            values[prefix + key] = value
+    return values

@@ -6,9 +6,9 @@ from functools import lru_cache
 from pathlib import PurePath
 
 from pipeline.contracts.symbols import is_future, is_option, parse_calendar_spread, parse_symbol
+from producers.files.columnar import LeftOut, Rows
 from producers.files.options import Unrecognised
-from producers.files.tables.columns import EMPTY, Row, plain
-from producers.files.tables.row_types import LeftOut
+from producers.files.tables.columns import EMPTY, plain
 from producers.files.values.conventions import ValueConventions
 from producers.files.values.symbols import Named, described_as_another, elsewhere, month_suffix
 from schemas.errors import Reason, VolsettleError, quoted
@@ -27,7 +27,7 @@ class RowContracts:
         self._reading = reading = conventions.reading
         self._symbols = conventions.symbols
         self._columns = [(field, columns[field]) for field in _PARTS if field in columns]
-        self._indexes = [index for _, index in self._columns]
+        self.indexes = [index for _, index in self._columns]
         self.given = (None if "symbol" in columns else self._named_by_file()) or reading.options.symbol
         # The columns that would show --symbol to be standing for several contracts, and their first two values.
         telling = [index for index, title in enumerate(header) if _tells_contracts_apart(plain(title))]
@@ -39,20 +39,20 @@ class RowContracts:
         self._months: dict[str, str] = {}
         self._named = lru_cache(_CACHED_CONTRACTS)(self._contract)
 
-    def learn(self, rows: Sequence[Row]) -> None:
+    def learn(self, rows: Rows) -> None:
         """Looks through the rows for more contracts than one, for which one --symbol cannot stand."""
         for index, seen in self._seen.items():
-            cells = (row[index].upper() for row in rows if index < len(row) and row[index] not in EMPTY)
+            cells = (cell.upper() for cell in dict.fromkeys(rows[index]) if cell not in EMPTY)
             seen[:] = list(dict.fromkeys([*seen, *cells]))[:2]
-        for index, title in enumerate(self._header if self.given and rows else ()):
+        for index, title in enumerate(self._header if self.given and rows.count else ()):
             if plain(title) == "month":
-                self._months[title] = rows[-1][index]
+                self._months[title] = rows[index][-1]
         if self._has_stood_in:
             self._require_one_contract()
 
-    def read(self, row: Row, *, on_a_tape: bool) -> Named | None:
-        """The row's contract, if anything names it. Raises `LeftOut` if it is another exchange's."""
-        named = self._named(on_a_tape, *[row[index] for index in self._indexes])
+    def read(self, cells: Sequence[str], *, on_a_tape: bool) -> Named | None:
+        """The contract that a row's cells at `indexes` name, if any. Raises `LeftOut` if it is another exchange's."""
+        named = self._named(on_a_tape, *cells)
         if named and named.left_out:
             raise LeftOut(named.left_out)
         return named

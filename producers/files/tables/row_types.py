@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+from producers.files.columnar import Column, Key, Rows
 from producers.files.options import NeedsFlag, Unrecognised
-from producers.files.tables.columns import EMPTY, FIELDS_OF, SIDES, TYPE_NAMES, Row, cell_of, plain
+from producers.files.tables.columns import EMPTY, FIELDS_OF, SIDES, TYPE_NAMES, plain, value_in
 from producers.files.values.conventions import ValueConventions
 from schemas.errors import Reason, Refusal, quoted
 
@@ -20,13 +22,11 @@ _TAKES_BACK = re.compile(r"(?!.*(?:time|date|fee|qty|size|count))(?:.*(?:cancel|
 _TAKEN_BACK = frozenset({"cancel", "canceled", "cancelled", "bust", "busted", "deleted", "excluded", "void", "voided"})
 _ORDER_ACTIONS = frozenset({"a", "c", "m", "r", "f", "n", "add", "modify", "clear", "fill"})
 _NO = EMPTY | {"0", "0.0", "n", "no", "f", "false", "-"}
+# The fields that show a row's type by having a value, whatever it is.
+_TELLING = ("settle", "price", "size", *SIDES, *SIDES.values(), "rate", "level", "root", "spot")
 
-
-class LeftOut(Exception):
-    """Raised for a sound row that stands for no message. It is counted under `name`, and gets no dead letter."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
+# What a row's type depends on. By field, its cell or only whether it has a value, and by index, each marking cell.
+_Traits = Mapping[Key, Any]
 
 
 class InferredTypes:
@@ -54,11 +54,11 @@ class InferredTypes:
             index: None for index in self._unused if _TAKES_BACK.fullmatch(plain(header[index]))
         }
 
-    def learn(self, rows: Sequence[Row]) -> None:
+    def learn(self, rows: Rows) -> None:
         """Looks through the other columns for words that tell trades from quotes, or that take a trade back."""
         for index in self._unused:
-            cells = {row[index] for row in rows if index < len(row)}
-            words = {plain(cell) for cell in cells if not cell[:1].isdigit()} - {""}
+            if not (words := {plain(cell) for cell in rows.distinct(index) if not cell[:1].isdigit()} - {""}):
+                continue
             # Such a column may also give the aggressor, by A and B or by B and S.
             is_of_orders = plain(self._header[index]) == "action" and not words <= _SIDE_WORDS.keys()
             marks = _TAKEN_BACK | (_ORDER_ACTIONS if is_of_orders else set())
@@ -71,13 +71,38 @@ class InferredTypes:
             else:
                 self._names_sides = self._header[index]
 
-    def type_of(self, row: Row) -> str:
-        """The row's type. Raises `LeftOut` for a row that stands for no message."""
+    def read(self, rows: Rows) -> Rows:
+        """Adds each row's type as the column `kind`, and returns the rows that have one."""
+        traits = self._traits(rows)
+        return rows.read_alike(
+            "kind", lambda row: self._type_of(dict(zip(traits, row, strict=True))), [*traits.values()]
+        )
+
+    def _traits(self, rows: Rows) -> dict[Key, Column]:
+        columns = self._columns
+        traits: dict[Key, Column] = {index: rows[index] for index in self._marks}
+        if "side" in columns:
+            traits["side"] = rows[columns["side"]]
+        if self._fixed:
+            return traits
+        if "type" in columns:
+            traits["type"] = rows.each(columns["type"], value_in)
+            if EMPTY.isdisjoint(rows.distinct(columns["type"])):
+                return traits
+        for field in (*_TELLING, "ts") if "settle" in columns else _TELLING:
+            if field in columns:
+                traits[field] = rows.holds_none_of(columns[field], EMPTY)
+        for field, beside in (("date", "settle"), ("symbol", "rate")):
+            if field in columns and beside in columns:
+                traits[field] = rows.each(columns[field], value_in)
+        return traits
+
+    def _type_of(self, row: _Traits) -> str:
         kind = self._fixed or self._named_type(row) or self._shown_type(row)
         if kind == "trade" and self._marks:
             self._require_unmarked(row)
         if kind == "quote" and SIDES.keys().isdisjoint(self._columns):
-            kind = _SIDE_WORDS.get(plain(cell_of(row, self._columns, "side")), "") if "price" in self._columns else ""
+            kind = _SIDE_WORDS.get(plain(row.get("side", "")), "") if "price" in self._columns else ""
             if not kind:
                 raise NeedsFlag(Reason.MALFORMED, "The quote has no column for its bid. Name it with --map bid=COLUMN.")
         if kind in SIDES and self._depth:
@@ -88,8 +113,8 @@ class InferredTypes:
             )
         return kind
 
-    def _named_type(self, row: Row) -> str:
-        named = cell_of(row, self._columns, "type")
+    def _named_type(self, row: _Traits) -> str:
+        named: str = row.get("type", "")
         if not named or named in FIELDS_OF:
             return named
         if (word := plain(named)) not in _TYPE_WORDS:
@@ -100,12 +125,12 @@ class InferredTypes:
             )
         return _TYPE_WORDS[word]
 
-    def _shown_type(self, row: Row) -> str:
+    def _shown_type(self, row: _Traits) -> str:
         # A table of settlements often has each day's last price and volume too, which are no trade.
-        if cell_of(row, self._columns, "settle") or ("settle" in self._columns and not self._has_a_time(row)):
+        if row.get("settle") or ("settle" in self._columns and not self._has_a_time(row)):
             return "official_settlement"
-        is_trade = cell_of(row, self._columns, "price") or cell_of(row, self._columns, "size")
-        if is_trade and (cell_of(row, self._columns, "bid_size") or cell_of(row, self._columns, "ask_size")):
+        is_trade = row.get("price") or row.get("size")
+        if is_trade and (row.get("bid_size") or row.get("ask_size")):
             # The price may be a trade's, or the last one's carried forward, which must not count again.
             raise NeedsFlag(
                 Reason.MALFORMED,
@@ -119,16 +144,14 @@ class InferredTypes:
             )
         if is_trade and "price" in self._columns:
             return "trade"
-        if cell_of(row, self._columns, "rate") and self._conventions.names_a_carried_future(
-            cell_of(row, self._columns, "symbol")
-        ):
+        if row.get("rate") and self._conventions.names_a_carried_future(row.get("symbol", "")):
             return "carry_rate"
-        if cell_of(row, self._columns, "level") and cell_of(row, self._columns, "root"):
+        if row.get("level") and row.get("root"):
             return "index_close"
         for field, kind in (("spot", "otc_quote"), ("rate", "rate")):
-            if cell_of(row, self._columns, field):
+            if row.get(field):
                 return kind
-        has_side = any(cell_of(row, self._columns, side) for side in SIDES)
+        has_side = any(row.get(side) for side in SIDES)
         if has_side or ("type" not in self._columns and SIDES.keys() & self._columns.keys()):
             return "quote"
         if "settle" in self._columns:
@@ -137,19 +160,15 @@ class InferredTypes:
             Reason.MALFORMED, "The row has no `type`, and its values do not show one. Add it, or --map type=COLUMN."
         )
 
-    def _has_a_time(self, row: Row) -> bool:
+    def _has_a_time(self, row: _Traits) -> bool:
         """Whether a row with no settlement may be something else: a trade or quote with a time of day, or a rate."""
-        is_timed = cell_of(row, self._columns, "ts") or ":" in cell_of(row, self._columns, "date").removesuffix(
-            "00:00:00"
-        )
+        is_timed = row.get("ts") or ":" in row.get("date", "").removesuffix("00:00:00")
         is_bar = "high" in map(plain, self._header)
-        return bool(
-            (is_timed and not is_bar) or cell_of(row, self._columns, "rate") or cell_of(row, self._columns, "level")
-        )
+        return bool((is_timed and not is_bar) or row.get("rate") or row.get("level"))
 
-    def _require_unmarked(self, row: Row) -> None:
+    def _require_unmarked(self, row: _Traits) -> None:
         for index, marks in self._marks.items():
-            cell = row[index] if index < len(row) else ""
+            cell = row[index]
             if (cell not in _NO and cell.lower() not in _NO) if marks is None else plain(cell) in marks:
                 raise NeedsFlag(
                     Reason.MALFORMED,

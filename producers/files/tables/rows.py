@@ -1,33 +1,39 @@
-"""Turns a table's rows into messages."""
+"""Turns a table's rows into messages, a column at a time."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from itertools import repeat
+from operator import getitem
+from typing import Any, NamedTuple
 
+from msgspec import Struct
+
+from producers.files.blocks import PartialQuote
+from producers.files.building import Built, build
+from producers.files.columnar import LeftOut, Part, Rows
 from producers.files.layouts.layout import names_of
 from producers.files.layouts.rules import RuledTypes
-from producers.files.one_sided import SIDE_ONLY
 from producers.files.tables.columns import (
     EMPTY,
     FIELDS_OF,
     SIDES,
-    Fields,
-    Row,
     are_bars,
     bars,
     candidates,
-    cell_of,
     find_column,
     is_a_value,
     maps_for,
     no_column,
     one_each,
+    value_in,
 )
 from producers.files.tables.row_contracts import RowContracts
 from producers.files.tables.row_times import RowTimes
-from producers.files.tables.row_types import InferredTypes, LeftOut
-from producers.files.values.conventions import PRICES, CellParser, ValueConventions
+from producers.files.tables.row_types import InferredTypes
+from producers.files.values.conventions import DATES, NUMBERS, PRICES, CellParser, ValueConventions
 from producers.files.values.symbols import Named
 from schemas.errors import VolsettleError, quoted
+from schemas.memo import Memo
 
 _ON_A_TAPE = frozenset({"trade", "trade_bust", "quote"})
 _NO_SETTLEMENT = EMPTY | {"-", "--", "---", "----", "\u2014", "UNCH", "#N/A", "#N/A N/A"}
@@ -35,16 +41,28 @@ _OTHER_REMEDIES = {
     "symbol": ", or name the contract with --symbol",
     "size": ", or for settlements --map settle=COLUMN, or for other prices a `type` column",
 }
+_CACHED_CELLS = 8192
+_CACHED_SCALES = 256
+_ABSENT = dict.fromkeys(EMPTY)
 
 
 class _Plan(NamedTuple):
-    """How to make one kind of row into a message."""
+    """How to make one kind of row into a message. Each of `prices` and `others` is a field and its column."""
 
-    start: Fields
-    has_symbol: bool
+    is_partial_quote: bool
+    # Whether its contract is on a tape of trades and quotes, or None if it has no symbol.
+    on_a_tape: bool | None
     has_trade_date: bool
     prices: list[tuple[str, int]]
-    others: list[tuple[str, int, CellParser]]
+    others: list[tuple[str, int]]
+
+
+class _Contract(Struct, gc=False):
+    """A row's symbol, if it has one, and by each cell the price that it means for that contract."""
+
+    symbol: str | None
+    root: str | None
+    prices: Memo[str, object]
 
 
 class RowReader:
@@ -75,6 +93,8 @@ class RowReader:
         self._times = RowTimes(header, columns, fixed.get("date"), conventions)
         self._contracts = RowContracts(header, columns, conventions)
         self._plans = {kind: self._plan(kind) for kind in (*FIELDS_OF, *SIDES, "empty_book", "quote_update")}
+        self._prices: Memo[Named, Memo[str, object]] = Memo(self._prices_of, _CACHED_SCALES)
+        self._numbers = Memo(partial(_unless_empty, conventions.number), _CACHED_CELLS)
 
     def _layouts_columns(self) -> dict[str, str]:
         layout = self._reading.layout
@@ -116,58 +136,94 @@ class RowReader:
         if has & {"price", "bid"} and not self._contracts.given:
             yield "symbol"
 
-    def learn(self, rows: Sequence[Row]) -> None:
+    def learn(self, rows: Rows) -> None:
         """Looks through the rows for what shows how to read them, such as the date order and the decimal mark."""
         for field, index in self._columns.items():
-            self._conventions.learn(field, (row[index] for row in rows))
+            if field in NUMBERS:
+                self._conventions.learn(field, rows.distinct(index))
+            elif (field in DATES or field == "ts") and not rows.integers(index):
+                self._conventions.learn(field, rows[index])
         for part in (self._types, self._times, self._contracts):
             part.learn(rows)
 
-    def messages(self, row: Row) -> tuple[Fields | str]:
-        """The row's message, or the name under which to count a row that has none."""
-        try:
-            return (self._message(row),)
-        except LeftOut as left_out:
-            return (left_out.name,)
-
-    def _message(self, row: Row) -> Fields:
-        kind = self._types.type_of(row)
-        plan = self._plans[kind]
-        if kind == "official_settlement":
-            self._require_a_settlement(row)
-        message = plan.start.copy()
-        named = self._contracts.read(row, on_a_tape=message["type"] in _ON_A_TAPE) if plan.has_symbol else None
-        if ts := self._times.read(row, has_trade_date=plan.has_trade_date):
-            message["ts"] = ts
-        if named:
-            message["symbol"] = named.symbol
-        for field, index in plan.prices:
-            if (text := row[index]) not in EMPTY:
-                message[field] = self._conventions.prices.read(text, named or Named(""))
-            elif text and field in SIDES and cell_of(row, self._columns, SIDES[field]).strip("0.,"):
-                # A size with NaN for its price is a fault, not an empty side.
-                message[field] = text
-        for field, index, read in plan.others:
-            if (text := row[index]) not in EMPTY:
-                message[field] = read(text)
-        last_day = cell_of(row, self._columns, "last_day") if plan.has_trade_date else ""
-        if last_day and self._conventions.date(last_day) < str(message.get("trade_date", "")):
-            raise LeftOut("settlements of expired futures")
-        return message
-
-    def _require_a_settlement(self, row: Row) -> None:
+    def messages(self, rows: Rows) -> list[Part]:
+        """The messages of each kind of row. A row that gives none is set aside."""
+        rows = self._types.read(rows)
         index = self._columns.get("settle", self._columns.get("price"))
-        if index is not None and row[index] in _NO_SETTLEMENT:
-            raise LeftOut("rows with no settlement price")
+        if index is not None and "official_settlement" in rows.distinct("kind"):
+            rows = rows.read("kind", _require_a_settlement, rows["kind"], rows[index])
+        on_a_tape = rows.each("kind", lambda kind: self._plans[kind].on_a_tape)
+        rows = rows.read_alike("contract", self._contract, [on_a_tape, *(rows[at] for at in self._contracts.indexes)])
+        scales = self._reading.scales
+        known = len(scales)
+        groups = rows.groups("kind")
+        parts = [self._messages_of(kind, some) for kind, some in groups]
+        if len(scales) > known + 1 and sum(len(self._plans[kind].prices) for kind, _ in groups) > 1:
+            self._reading.order_scales(known, [contract.root for contract in rows["contract"]])
+        return parts
+
+    def _contract(self, row: list[Any]) -> _Contract:
+        on_a_tape, *cells = row
+        named = None if on_a_tape is None else self._contracts.read(cells, on_a_tape=on_a_tape)
+        if named is None:
+            return _Contract(None, None, self._prices[Named("")])
+        return _Contract(named.symbol, named.root, self._prices[Named("", named.root, named.scale)])
+
+    def _prices_of(self, product: Named) -> Memo[str, object]:
+        return Memo(partial(_unless_empty, lambda cell: self._conventions.prices.read(cell, product)), _CACHED_CELLS)
+
+    def _messages_of(self, kind: str, rows: Rows) -> Part:
+        plan = self._plans[kind]
+        rows = self._times.read(rows, has_trade_date=plan.has_trade_date)
+        fields = ["ts"]
+        if plan.on_a_tape is not None:
+            rows["symbol"] = [contract.symbol for contract in rows["contract"]]
+            fields.append("symbol")
+        rows["prices"] = [contract.prices for contract in rows["contract"]]
+        for field, index in plan.prices:
+            rows = self._read_price(rows, field, index)
+            fields.append(field)
+        for field, index in plan.others:
+            rows = self._read_other(rows, field, index)
+            fields.append(field)
+        if plan.has_trade_date and "last_day" in self._columns:
+            trade_dates = rows["trade_date"] if "trade_date" in fields else repeat(None)
+            rows = rows.read("last_day", self._require_unexpired, rows[self._columns["last_day"]], trade_dates)
+        columns = {field: rows[field] for field in fields}
+        if not plan.is_partial_quote:
+            return rows.places, build(kind, columns, rows.count)
+        sides = (columns.get(field, repeat(None)) for field in FIELDS_OF["quote"])
+        return rows.places, Built(list(map(PartialQuote, repeat(kind), *sides)), one_sided=rows.count > 0)
+
+    def _read_price(self, rows: Rows, field: str, index: int) -> Rows:
+        rows = rows.read(field, getitem, rows["prices"], rows[index])
+        if field in SIDES and SIDES[field] in self._columns and not all(rows[field]):
+            # A size with NaN for its price is a fault, not an empty side.
+            rows[field] = [
+                price or (cell if cell and value_in(size).strip("0.,") else None)
+                for price, cell, size in zip(rows[field], rows[index], rows[self._columns[SIDES[field]]], strict=True)
+            ]
+        return rows
+
+    def _read_other(self, rows: Rows, field: str, index: int) -> Rows:
+        parse, cells = self._conventions.reader(field), rows[index]
+        if parse is str:
+            return rows.read(field, _ABSENT.get, cells, cells)
+        if parse is self._conventions.number:
+            return rows.read(field, self._numbers.__getitem__, cells)
+        return rows.read(field, partial(_unless_empty, parse), cells)
+
+    def _require_unexpired(self, last_day: str, trade_date: str | None) -> None:
+        if last_day not in EMPTY and self._conventions.date(last_day) < (trade_date or ""):
+            raise LeftOut("settlements of expired futures")
 
     def _plan(self, kind: str) -> _Plan:
-        start: Fields = {"type": kind}
         columns, fields = dict(self._columns), FIELDS_OF.get(kind, ())
-        if kind == "quote" and self._ruled_kinds & {"quote_update", *SIDES}:
-            # Later rows of one side take the other from it.
-            start[SIDE_ONLY] = kind
+        # Later rows of one side take the other from a whole quote.
+        is_partial_quote = kind not in FIELDS_OF or (
+            kind == "quote" and bool(self._ruled_kinds & {"quote_update", *SIDES})
+        )
         if kind not in FIELDS_OF:
-            start = {"type": "quote", SIDE_ONLY: kind}
             of_side = {kind: "price", SIDES[kind]: "size"} if kind in SIDES else {}
             if kind == "quote_update":
                 of_side = {field: field for field in (*SIDES, *SIDES.values())}
@@ -177,9 +233,19 @@ class RowReader:
             columns["price"] = columns["settle"]
         wanted = [(field, columns[field]) for field in fields if field in columns and field not in ("ts", "symbol")]
         return _Plan(
-            start,
-            has_symbol="symbol" in fields,
+            is_partial_quote,
+            on_a_tape=(is_partial_quote or kind in _ON_A_TAPE) if "symbol" in fields else None,
             has_trade_date="trade_date" in fields,
             prices=[(field, index) for field, index in wanted if field in PRICES],
-            others=[(field, index, self._conventions.reader(field)) for field, index in wanted if field not in PRICES],
+            others=[(field, index) for field, index in wanted if field not in PRICES],
         )
+
+
+def _require_a_settlement(kind: str, price: str) -> str:
+    if kind == "official_settlement" and price in _NO_SETTLEMENT:
+        raise LeftOut("rows with no settlement price")
+    return kind
+
+
+def _unless_empty(parse: CellParser, cell: str) -> object:
+    return None if cell in EMPTY else parse(cell)

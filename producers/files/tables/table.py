@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
-from msgspec.json import encode
-
 from producers.databento.text import TextRows
+from producers.files.blocks import Block
+from producers.files.columnar import Rows
 from producers.files.layouts.layout import Layout
-from producers.files.lines import Lines
-from producers.files.one_sided import SIDE_ONLY
 from producers.files.reading import Reading
-from producers.files.tables.columns import Row, are_bars, bars, candidates, maps_for
+from producers.files.tables.columns import are_bars, bars, candidates, maps_for
 from producers.files.tables.rows import RowReader
 from producers.files.values.conventions import ValueConventions
-from schemas.errors import Refusal, VolsettleError, quoted
+from schemas.errors import VolsettleError, quoted
 
 _TIMES = frozenset({"ts", "date", "trade_date", "milliseconds"})
 _CONTENTS = frozenset({"type", "price", "bid", "ask", "settle", "spot", "rate"})
@@ -65,21 +63,9 @@ class Table:
             self._rows.require_whole_table()
         self.mapped = self._rows.mapped
 
-    def messages(self, numbers: Sequence[int], rows: list[Row], as_written: Callable[[int], bytes]) -> Lines:
-        """The rows' messages as JSON. `as_written` gives the row at an index, for a dead letter."""
+    def messages(self, numbers: Sequence[int], rows: Rows, as_written: Callable[[int], bytes]) -> Block:
+        """The rows' messages. `as_written` gives the row at an index, for a dead letter."""
         self._rows.learn(rows)
-        kept, texts, refused_rows, skipped, one_sided = [], [], [], [], False
-        for index, row in enumerate(rows):
-            try:
-                for message in self._rows.messages(row):
-                    if isinstance(message, str):
-                        skipped.append(message)
-                    else:
-                        one_sided = one_sided or SIDE_ONLY in message
-                        kept.append(numbers[index])
-                        # Not orjson, whose every result keeps kilobytes of spare room.
-                        texts.append(encode(message))
-            except Refusal as refusal:
-                refused_rows.append((numbers[index], as_written(index), refusal))
-        self._reading.require_mostly_read(len(texts), refused_rows)
-        return Lines(kept, texts, refused_rows, skipped, self.mapped, one_sided)
+        block = rows.block(self._rows.messages(rows), numbers, as_written)
+        self._reading.require_mostly_read(len(block.messages), block.refused_rows)
+        return block._replace(mapped=self.mapped)

@@ -1,6 +1,6 @@
 """How one file writes its values, field by field."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from datetime import UTC, tzinfo
 from functools import lru_cache, partial
 from typing import Any, Final
@@ -10,9 +10,10 @@ import orjson
 from pipeline.contracts.symbols import is_future, is_option, respelled, true_root
 from pipeline.settlement.families.registry import is_settled_by_carry
 from producers.files.reading import Reading
-from producers.files.values.dates import DateParser
+from producers.files.values.dates import DateParser, may_show_an_order
 from producers.files.values.numbers import NumberParser
 from producers.files.values.prices import PriceParser
+from producers.files.values.shapes import shapes_of
 from producers.files.values.symbols import Named, SymbolParser
 from producers.files.values.times import TimeParser, parse_zone
 from schemas.errors import Reason, Refusal, quoted
@@ -26,7 +27,7 @@ NUMBERS: Final = (
 )
 DATES: Final = frozenset({"trade_date", "expiry", "date", "last_day"})
 _OPTIONS = frozenset({"legs", "option"})
-_NESTED = _OPTIONS | {"aggressor", "resting"}
+NESTED: Final = _OPTIONS | {"aggressor", "resting"}
 _SYMBOLS = frozenset({"symbol", "underlying"})
 _KEYWORDS = frozenset({"side", "of"})
 _CACHED_VALUES = 8192
@@ -48,22 +49,30 @@ class ValueConventions:
         self.number = lru_cache(_CACHED_VALUES)(self._numbers.read)
         self.symbols = SymbolParser(reading)
         self.prices = PriceParser(self._numbers, reading)
+        # The numbers, and the prices, that have already shown what they can.
+        self._learnt: dict[bool, set[str]] = {False: set(), True: set()}
 
     def _note_zone(self, zone: tzinfo) -> None:
         self.reading.zone = zone
 
-    def learn(self, field: str, texts: Iterable[str]) -> None:
+    def learn(self, field: str, texts: Collection[str]) -> None:
         """Looks ahead for values that can be read only one way, and so show how to read the others."""
         if field in NUMBERS:
-            texts = set(texts)
-            self._numbers.learn(texts)
-            self.prices.learn(texts if field in PRICES else ())
-        elif field in DATES or field == "ts":
+            learnt = self._learnt[field in PRICES]
+            if learnt.issuperset(texts):
+                return
+            new = set(texts) - learnt
+            self._numbers.learn(new)
+            self.prices.learn(new if field in PRICES else ())
+            if len(learnt) > _CACHED_VALUES:
+                learnt.clear()
+            learnt |= new
+        elif (field in DATES or field == "ts") and any(map(may_show_an_order, shapes_of(texts))):
             self._dates.learn({text[:20] for text in texts if text[4:5] != "-"})
 
     def date(self, text: str) -> str:
         """The date as YYYY-MM-DD."""
-        return self._dates.read(text).isoformat()
+        return self._dates.in_iso[text]
 
     def names_a_carried_future(self, text: str) -> bool:
         """Whether the cell names a future that is settled by carry. A rate beside it is then that future's own."""
@@ -88,7 +97,7 @@ class ValueConventions:
             return lambda text: self.symbols.read(text).symbol
         if field == "root":
             return lambda text: true_root(text.upper(), self._roots)
-        if field in _NESTED:
+        if field in NESTED:
             return partial(self._nested, field)
         return str.lower if field in _KEYWORDS else str
 

@@ -10,6 +10,7 @@ from typing import Final
 from producers.files.options import NeedsFlag, Unrecognised
 from producers.files.values.numbers import bare_digits
 from schemas.errors import Reason, quoted
+from schemas.memo import Memo
 from schemas.timestamps import FIRST_YEAR
 
 # Spelled out, since the standard library's names follow the locale.
@@ -24,6 +25,7 @@ _LEADING_DATE = re.compile(DATE)
 _PARTS = re.compile(_PART)
 # Spreadsheets and data frames add midnight to a date.
 _WHOLE_DATE = re.compile(rf"({DATE})(?:[T ]0?0:00(?::00(?:\.0+)?)?(?:Z|[+-]\d\d:?00)?)?")
+_CACHED_DATES = 1024
 
 
 class DateParser:
@@ -32,12 +34,15 @@ class DateParser:
     def __init__(self, order: str | None) -> None:
         self._order = order
         self._shown: set[str] = set()
+        # What `read` gives for each text, as YYYY-MM-DD.
+        self.in_iso: Memo[str, str] = Memo(lambda text: self.read(text).isoformat(), _CACHED_DATES)
 
     def learn(self, texts: Iterable[str]) -> None:
         """Notes the order of each date that has only one reading. A text may be a time that starts with a date."""
         for day in {match[0] for match in map(_LEADING_DATE.match, texts) if match}:
-            if len(readings := _readings(day)) == 1 and "" not in readings:
+            if len(readings := _readings(day)) == 1 and "" not in readings and readings.keys() - self._shown:
                 self._shown.update(readings)
+                self.in_iso.clear()
 
     def read(self, text: str) -> date:
         """The date. Raises NeedsFlag if it could be more than one."""
@@ -62,7 +67,12 @@ class DateParser:
         )
 
 
-@lru_cache(maxsize=1024)
+def may_show_an_order(shape: str) -> bool:
+    """Whether a text of this shape starts with a date, and not with its year."""
+    return not shape.startswith("0000") and _LEADING_DATE.match(shape) is not None
+
+
+@lru_cache(maxsize=_CACHED_DATES)
 def _readings(text: str) -> dict[str, date]:
     """By order, what the text would mean. The order is "" where a leading year or a month's name settles it."""
     parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else _PARTS.findall(text)

@@ -1,12 +1,14 @@
 """Parses times, with and without a zone."""
 
 import re
-from collections.abc import Callable
-from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import cast
 from zoneinfo import ZoneInfo, available_timezones
 
 from producers.files.options import NeedsFlag, Unrecognised
 from producers.files.values.dates import DATE, DateParser
+from producers.files.values.shapes import shapes_of
 from schemas.errors import Reason, Refusal, VolsettleError, quoted
 from schemas.timestamps import from_datetime, parse_ts
 
@@ -25,6 +27,7 @@ _NO_TAPE_BEFORE = from_datetime(datetime(1978, 1, 1, tzinfo=UTC))
 _MAY_BE_A_TIME_OF_DAY = re.compile(r"(?!(?:19|20)\d\d[01]\d[0-3]\d\Z)\d{1,15}", re.ASCII)
 _MAY_BE_SECONDS_OR_DAYS = re.compile(r"\d{1,5}[.,]\d+", re.ASCII)
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
+_CACHED_MINUTES = 2048
 
 
 def parse_zone(name: str, where: str = "--timezone") -> tzinfo:
@@ -45,6 +48,8 @@ class TimeParser:
         self._dates = dates
         self._zone = zone
         self._on_zone_used = on_zone_used
+        # By a minute and the zone written after it, its offset. Clocks are changed only on the minute.
+        self._offsets: dict[tuple[str, str], str] = {}
 
     def read(self, text: str) -> str:
         """The time as RFC 3339 or nanoseconds since 1970."""
@@ -71,13 +76,16 @@ class TimeParser:
                 f"The time {quoted(text)} has no date. Name its column with --map date=COLUMN, "
                 "or give it, like --map date=2024-03-05.",
             )
-        hour, minute, second = (int(part or 0) for part in clock)
-        try:
-            local = datetime.combine(self._dates.read(day), time(hour, minute, second))
-        except ValueError:
-            raise Refusal(Reason.BAD_TIMESTAMP, f"{quoted(text)} is not a real time of day. Correct it.") from None
-        written = self._in_zone(text, local, zone.upper()).isoformat()
-        return f"{written[:19]}{fraction and '.'}{fraction}{written[19:]}"
+        hour, minute, second = clock[0].zfill(2), clock[1], clock[2] or "00"
+        start = f"{self._dates.in_iso[day]}T{hour}:{minute}"
+        if hour > "23" or minute > "59" or second > "59":
+            raise Refusal(Reason.BAD_TIMESTAMP, f"{quoted(text)} is not a real time of day. Correct it.")
+        if (offset := self._offsets.get((start, zone))) is None:
+            if len(self._offsets) >= _CACHED_MINUTES:
+                self._offsets.clear()
+            moment = self._in_zone(text, datetime.fromisoformat(start), zone.upper())
+            offset = self._offsets[start, zone] = moment.isoformat()[19:]
+        return f"{start}:{second}{fraction and '.'}{fraction}{offset}"
 
     def _in_zone(self, text: str, local: datetime, zone: str) -> datetime:
         if zone and (fixed := _fixed_zone(zone)):
@@ -106,6 +114,21 @@ class TimeParser:
                 f"Give it an offset, or read such rows with --timezone={offsets[0]} or --timezone={offsets[1]}.",
             )
         return moments[0]
+
+
+def plain_samples(times: Sequence[str] | Sequence[int]) -> list[str]:
+    """A few times that stand for all of these, if `TimeParser.read` would leave every one as it is. Otherwise none.
+
+    Of counts since 1970, they are the least and the greatest.
+    """
+    if times and isinstance(times[0], str):
+        shapes = shapes_of(cast(Sequence[str], times))
+        if all(map(_PLAIN.fullmatch, shapes)):
+            return [times[0]]
+        if len(shapes) > 1 or shapes.pop().strip("0"):
+            return []
+    ends = [str(min(times, default="")), str(max(times, default=""))]
+    return ends if len(ends[0]) == len(ends[1]) and all(map(_PLAIN.fullmatch, ends)) else []
 
 
 def _as_it_stands(text: str) -> str:
