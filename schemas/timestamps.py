@@ -1,10 +1,12 @@
 """Event time: integer nanoseconds since 1970 inside, RFC 3339 outside."""
 
 import re
-from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from typing import Final
+from typing import Any, Final
+
+from msgspec.json import Decoder
 
 from schemas.errors import Reason, Refusal, quoted
 
@@ -20,6 +22,9 @@ AGE_OF_HISTORY: Final = 3600 * SECOND
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,30}))?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
 _NANOSECONDS_PER_LAST_DIGIT: list[int] = [10 ** (9 - digits) for digits in range(10)]
+_WORTH_READING_TOGETHER = 32
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+_decode_counts = Decoder(list[int]).decode
 
 
 def from_datetime(moment: datetime) -> Timestamp:
@@ -43,11 +48,51 @@ def parse_ts(value: str | int | float) -> Timestamp:
     return _from_text(value) if isinstance(value, str) else _from_count(value)
 
 
-def parse_each_ts(values: Iterable[str | int | float | None]) -> list[Timestamp]:
+def parse_each_ts(values: list[Any]) -> list[Timestamp]:
     """`parse_ts` for a batch, with 0 for a value that is absent or refused.
 
-    A time mostly differs from the one before only in its fraction of a second, so only that is parsed afresh.
+    A feed writes all its times in one way, so they are mostly read together: only the first, or the two extremes, need
+    `parse_ts`. Where that does not hold, each is read by how it differs from the one before.
     """
+    with suppress(Refusal):
+        kinds = set(map(type, values)) if len(values) >= _WORTH_READING_TOGETHER else set()
+        if times := _all_counts(values) if kinds == {int} else _all_of_one_minute(values) if kinds == {str} else None:
+            return times
+    return _each_by_the_last(values)
+
+
+def _all_counts(counts: list[int]) -> list[Timestamp] | None:
+    """The times of counts that all have one unit, or None if they have not."""
+    # Times are nearly in order, so sorting is quicker than `min` and `max`.
+    in_order = sorted(counts)
+    unit = _from_count(in_order[0]) // in_order[0]
+    if in_order[-1] * unit >= END_OF_TIME:
+        return None
+    return counts if unit == 1 else [count * unit for count in counts]
+
+
+def _all_of_one_minute(texts: list[str]) -> list[Timestamp] | None:
+    """The times of RFC 3339 texts that differ only in the digits of their seconds, or None if they differ in more."""
+    first = _RFC_3339.fullmatch(texts[0])
+    if first is None or (decimals := len(first[2] or "")) > 9 or texts[-1][:17] != (minute := texts[0][:17]):
+        return None
+    zone, joined = first[3], ",".join(texts)
+    # 13:59:07.25 becomes 107.25, whose leading 1 makes it a number even with a zero after it.
+    seconds = f"{zone},{joined},{minute}".replace(f"{zone},{minute}", ",1").encode(errors="replace")[1:-2]
+    shape = b"000." + b"0" * decimals if decimals else b"000"
+    is_whole = len(joined) + 1 == len(texts) * (len(texts[0]) + 1)
+    if not is_whole or seconds.translate(_DIGITS_TO_ZERO) + b"," != (shape + b",") * len(texts):
+        return None
+    counts = _decode_counts(b"[%b]" % seconds.replace(b".", b""))
+    if sorted(counts)[-1] >= 160 * 10**decimals:
+        return None
+    unit = _NANOSECONDS_PER_LAST_DIGIT[decimals]
+    start = _from_text(texts[0]) - counts[0] * unit
+    return [start + count for count in counts] if unit == 1 else [start + count * unit for count in counts]
+
+
+def _each_by_the_last(values: list[Any]) -> list[Timestamp]:
+    """The times, of which each is parsed in full only if it differs from the one before in more than its fraction."""
     times = []
     head, zone, second, frame_length, unit = "", "", 0, -1, 1
     for value in values:

@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from operator import attrgetter
 from pathlib import Path
-from typing import Protocol, cast, get_args
+from typing import Protocol, cast
 
 from pipeline import events
-from pipeline.admission import Clock, Refused, Skipped, ValidationResult
+from pipeline.admission import Clock, Refused, Skipped
 from pipeline.admission.input_progress import end_of_input, product_in_use
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.group import EngineGroup
-from pipeline.events import Event
+from pipeline.events import EVERY_ROOT, Event, Quote, Trade
 from pipeline.events.ordering import time_of
 from producers.files import ReadOptions
 from producers.files.lines import OnRead
@@ -27,9 +26,6 @@ from schemas.records import Record
 from schemas.timestamps import MILLISECOND
 
 OnEvents = Callable[[list[Event]], object]
-
-_MARKET_EVENTS = frozenset(get_args(events.FuturesEvent | events.OptionEvent))
-_ROOT_OF = attrgetter("root")
 
 
 class ReplayOutput(Protocol):
@@ -88,18 +84,21 @@ def replay_inputs(
     """
     reader = FileReader(catalog, options, inputs.files)
     try:
-        return _Replay(catalog, output, until, on_events).run(reader, inputs, on_read, hold_all=False)
+        return _Replay(catalog, inputs, output, until, on_events).run(reader, on_read, hold_all=False)
     except OutOfOrder:
         output.clear()
-    return _Replay(catalog, output, until, on_events).run(reader, inputs, on_read, hold_all=True)
+    return _Replay(catalog, inputs, output, until, on_events).run(reader, on_read, hold_all=True)
 
 
 class _Replay:
     """One pass over the inputs, with fresh engines."""
 
-    def __init__(self, catalog: Catalog, output: ReplayOutput, until: int | None, on_events: OnEvents | None) -> None:
+    def __init__(
+        self, catalog: Catalog, inputs: InputFiles, output: ReplayOutput, until: int | None, on_events: OnEvents | None
+    ) -> None:
         self._catalog = catalog
-        self._engines = EngineGroup(catalog, catalog.config.products, {})
+        self._engines = EngineGroup(catalog, catalog.config.products, {}, in_order=not inputs.live)
+        self._inputs = inputs
         self._max_delay = catalog.config.max_delay_ms * MILLISECOND
         self._output = output
         self._until = until
@@ -111,8 +110,8 @@ class _Replay:
         # How far the input goes, as shown by messages that no engine may see.
         self._shown_end = 0
 
-    def run(self, reader: FileReader, inputs: InputFiles, on_read: OnRead, *, hold_all: bool) -> Outcome:
-        engines = self._engines
+    def run(self, reader: FileReader, on_read: OnRead, *, hold_all: bool) -> Outcome:
+        engines, inputs = self._engines, self._inputs
         files: list[Iterator[list[Event]]] = [map(self._events, reader.read(file, on_read)) for file in inputs.files]
         if inputs.live:
             stream, stream_time = reader.read(inputs.live), StreamTime(self._catalog)
@@ -151,39 +150,37 @@ class _Replay:
             del due[bisect_left(due, self._until, key=time_of) :]
         if self._on_events:
             self._on_events(due)
-        self._output.extend(self._engines.apply(due if watermark or self._until else self._as_far_as_shown(due)))
+        for in_order in [due] if watermark or self._until else self._as_far_as_shown(due):
+            self._output.extend([record for _, some in self._engines.apply_in_steps(in_order) for record in some])
+        self._output.extend(self._engines.revise())
 
-    def _as_far_as_shown(self, last: list[Event]) -> Iterator[Event]:
+    def _as_far_as_shown(self, last: list[Event]) -> Iterator[list[Event]]:
         """The last block's events, without trailing reference data, which is kept for `_finish`.
 
-        Reference data without a time of its own does not show that the market went on until then.
+        Reference data without a time of its own does not show that the market went on until then. Nor does an event
+        that is refused, so each list must be applied before the next is asked for.
         """
+        ready: list[Event] = []
         held: list[events.Reference] = []
         for event in last:
-            if event.ts >= self._shown_end and isinstance(event, events.Reference):
-                held.append(event)
+            if event.root == EVERY_ROOT and event.ts >= self._shown_end:
+                held.append(cast(events.Reference, event))
                 continue
-            if held and not self._engines.would_refuse(event):
-                yield from held
-                held = []
-            yield event
+            if held:
+                yield ready
+                ready, held = ([], held) if self._engines.would_refuse(event) else ([*held], [])
+            ready.append(event)
+        yield ready
         self._reference_left = held
 
     def _events(self, block: Validated) -> list[Event]:
-        only_market = _MARKET_EVENTS.issuperset(map(type, block.results))
-        accepted = cast(list[Event], block.results) if only_market else self._extract_events(block.results)
-        self._engines.dropped.update(block.skipped)
-        self._in_use.update(map(_ROOT_OF if only_market else product_in_use, accepted))
-        self._messages_used += len(accepted)
-        return accepted
-
-    def _extract_events(self, results: list[ValidationResult]) -> list[Event]:
-        """The events among the results. Dead letters go to the output, and clocks and skipped messages are noted."""
+        """The block's events. Dead letters go to the output, and clocks and skipped messages are noted."""
         accepted: list[Event] = []
         letters: list[Record] = []
-        for result in results:
-            if type(result) is events.Quote or type(result) is events.Trade:
+        for result in block.results:
+            if type(result) is Quote or type(result) is Trade:
                 accepted.append(result)
+                self._in_use.add(result.root)
             elif isinstance(result, Refused):
                 letters.append(result.letter)
                 if result.trade:
@@ -198,5 +195,8 @@ class _Replay:
                     self._engines.count_skipped(result.name)
                 else:
                     accepted.append(result)
+                    self._in_use.add(product_in_use(result))
         self._output.extend(letters)
+        self._engines.dropped.update(block.skipped)
+        self._messages_used += len(accepted)
         return accepted

@@ -28,7 +28,7 @@ batches and crashes without a broker, and compare the records with those of a re
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from typing import Final, Literal
 
@@ -38,7 +38,6 @@ from consumers.worker.input_cursor import InputCursor
 from consumers.worker.intake import Intake
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.state import WEEK
-from pipeline.events import Event, Quote
 from pipeline.events.batches import RawBatch
 from pipeline.events.ordering import release
 from pipeline.events.origin import Origin, ReceivedMessage
@@ -54,7 +53,6 @@ from transport.kafka.transactions import Commit
 
 RECORDS_IN_A_COMMIT: Final = 2000
 _EVENTS_AT_A_TIME = 4096
-_QUOTES_AT_A_TIME = 256
 _SHORTEST_REST, _LONGEST_REST = 10 * MILLISECOND, 20 * MILLISECOND
 # Late input is revised for once it has paused for this long; and while it keeps coming, this often.
 _PAUSE_IN_LATE_INPUT, _BETWEEN_REVISIONS = 100 * MILLISECOND, SECOND
@@ -276,25 +274,16 @@ class Partition:
     def _apply_before(self, allowed: int, out_of_time: Callable[[], bool]) -> None:
         while self._next_ts() < allowed:
             until = min(allowed, *(queue.time_of_item(_EVENTS_AT_A_TIME) + 1 for queue in self._queues))
-            due = iter(release(self._queues, until))
-            self.engines.apply_into(self.outbox, self._until_enough(due, out_of_time))
-            self.unsaved = True
-            left = list(due)
-            for topic, cursor in self.inputs.items():
-                cursor.waiting.queue.put_back([event for event in left if event.topic is topic])
-            if left or self._has_done_enough(out_of_time):
+            due, done, is_enough = release(self._queues, until), 0, False
+            for done, records in self.engines.apply_in_steps(due):  # noqa: B007
+                self.outbox += records
+                if is_enough := len(self.outbox) >= RECORDS_IN_A_COMMIT or out_of_time():
+                    break
+            self.watermark, self.unsaved = max(self.watermark, due[done - 1].ts + 1), True
+            if is_enough:
+                for topic, cursor in self.inputs.items():
+                    cursor.waiting.queue.put_back([event for event in due[done:] if event.topic is topic])
                 return
-
-    def _until_enough(self, due: Iterator[Event], out_of_time: Callable[[], bool]) -> Iterator[Event]:
-        """Gives events for as long as the step may go on, and then moves the watermark past the last."""
-        for count, event in enumerate(due, 1):
-            yield event
-            if (type(event) is not Quote or not count % _QUOTES_AT_A_TIME) and self._has_done_enough(out_of_time):
-                break
-        self.watermark = max(self.watermark, event.ts + 1)
-
-    def _has_done_enough(self, out_of_time: Callable[[], bool]) -> bool:
-        return len(self.outbox) >= RECORDS_IN_A_COMMIT or out_of_time()
 
     def _revise_if_due(self, now: int) -> None:
         if not self.engines.owes_revision:

@@ -6,7 +6,7 @@ from typing import NoReturn
 from msgspec.structs import astuple, replace
 
 from pipeline import events
-from pipeline.admission.resolver import Resolver, Skip
+from pipeline.admission.resolver import Contract, Resolver, Skip
 from pipeline.contracts.plausible import OutOfRange
 from pipeline.events.origin import ReceivedMessage, made_trade_id
 from pipeline.settlement.tiers.otc import synthetic_price
@@ -23,33 +23,31 @@ _OFFSETS = frozenset({"tas", "tam", "btic", "taco"})
 _NOT_GLOBEX_SALES = _OFFSETS | {"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge", "leg", "spread leg"}
 
 
-def admit_quote(quote: messages.Quote, ts: Timestamp, resolver: Resolver) -> events.Quote:
+def admit_quote(quote: messages.Quote, ts: Timestamp, contract: Contract) -> events.Quote:
     """The event for a quote. A side with no price, or with size 0, is missing.
 
     So is a side outside the product's range, which is often a stub, if the other is sound.
     """
-    contract = resolver.quoted_at(quote.symbol, ts)
     prices, bid, ask = contract.prices.on_tick, None, None
     bid_size = ask_size = 0
     try:
         if quote.bid is not None and quote.bid_size != 0:
             bid_size, bid = quote.bid_size or _lacks_size("bid"), prices[quote.bid]
     except OutOfRange as refusal:
-        return _without_stub(replace(quote, bid=None), ts, resolver, refusal)
+        return _without_stub(replace(quote, bid=None), ts, contract, refusal)
     try:
         if quote.ask is not None and quote.ask_size != 0:
             ask_size, ask = quote.ask_size or _lacks_size("ask"), prices[quote.ask]
     except OutOfRange as refusal:
-        return _without_stub(replace(quote, ask=None), ts, resolver, refusal)
+        return _without_stub(replace(quote, ask=None), ts, contract, refusal)
     return events.Quote(ts, contract.root, contract.instrument, bid, bid_size, ask, ask_size)
 
 
-def admit_trade(trade: messages.Trade, ts: Timestamp, resolver: Resolver, received: ReceivedMessage) -> events.Trade:
+def admit_trade(trade: messages.Trade, ts: Timestamp, contract: Contract, received: ReceivedMessage) -> events.Trade:
     """The event for a trade. One of size 0 is skipped, and only a Globex sale must be on the tick."""
-    contract = resolver.traded_at(trade.symbol, ts)
     if trade.size == 0:
         raise Skip(contract.root, "trades of size 0")
-    condition = _condition(trade)
+    condition = trade.condition and _condition(trade)
     if is_sale := condition not in _NOT_GLOBEX_SALES:
         price = contract.prices.on_tick[trade.price]
     else:
@@ -101,10 +99,10 @@ def _condition(trade: messages.Trade | TradeHeading) -> str | None:
     return trade.condition and trade.condition.strip().lower()
 
 
-def _without_stub(rest: messages.Quote, ts: Timestamp, resolver: Resolver, refusal: OutOfRange) -> events.StubQuote:
+def _without_stub(rest: messages.Quote, ts: Timestamp, contract: Contract, refusal: OutOfRange) -> events.StubQuote:
     """The event for the other side of a quote that had a stub. With no sound side, the stub's refusal stands."""
     with suppress(OutOfRange):
-        if (sound := admit_quote(rest, ts, resolver)).bid_size or sound.ask_size:
+        if (sound := admit_quote(rest, ts, contract)).bid_size or sound.ask_size:
             return events.StubQuote(*astuple(sound))
     raise refusal
 

@@ -1,7 +1,9 @@
 """Which contract a symbol means, and which prices it can have."""
 
+from collections.abc import Mapping
+from copy import copy
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -25,6 +27,7 @@ from schemas.memo import Memo
 from schemas.messages import Number
 from schemas.timestamps import Timestamp
 
+_CACHED_DAYS = 4
 _CACHED_SYMBOLS = 4096
 _CACHED_PRICES = 8192
 
@@ -91,22 +94,35 @@ class Contract(Struct, frozen=True):
     product_day: ProductDay
 
 
+class Symbols(Struct, frozen=True):
+    """By symbol, what a quote or a trade is of on one trade date, from `start` until `end`. A bad symbol is refused.
+
+    Most of a whole exchange's feed may be of no use, so a `Skip` is kept like a contract, and not raised.
+    """
+
+    start: Timestamp
+    end: Timestamp
+    quoted: Mapping[str, Contract | Skip]
+    traded: Mapping[str, Contract | Skip]
+
+
 class Resolver:
     """Finds the contract that a symbol means. It raises `Refusal` for a bad symbol, and `Skip` for an unused one."""
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
-        # What each symbol meant when it was last named as a future, quoted or traded.
         self._futures: dict[str, Contract] = {}
-        self._quoted: dict[str, Contract] = {}
-        self._traded: dict[str, Contract] = {}
         self._prices = lru_cache(maxsize=256)(PriceParser)
+        self._symbols_on = lru_cache(maxsize=_CACHED_DAYS)(self._new_symbols)
+        self._symbols = Symbols(0, 0, {}, {})
 
     def at(self, text: str, ts: Timestamp) -> Contract:
         """The future that a symbol means at `ts`."""
         future = self._futures.get(text)
         if future is None or not future.start <= ts < future.end:
-            future = _cached(self._futures, text, self.on(text, self.catalog.calendar.trade_date(ts)))
+            if len(self._futures) >= _CACHED_SYMBOLS:
+                self._futures.clear()
+            future = self._futures[text] = self.on(text, self.catalog.calendar.trade_date(ts))
         return future
 
     def on(self, text: str, day: date, *, may_give_the_rate: bool = False) -> Contract:
@@ -131,25 +147,35 @@ class Resolver:
         except Refusal:
             return None
 
-    def quoted_at(self, text: str, ts: Timestamp) -> Contract:
-        """What a quote's symbol means: a future, or a calendar spread if the product's procedure reads their quotes."""
-        if (contract := self._quoted.get(text)) is not None and contract.start <= ts < contract.end:
-            return contract
-        if "-" in text and (legs := parse_calendar_spread(text)):
-            product_day = self.catalog.product_day_at(self.configured(legs[0].root), ts)
-            if procedure_for(product_day, "settlement").reads_spread_quotes:
-                return _cached(self._quoted, text, self._spread_at(legs, ts))
-        return _cached(self._quoted, text, self.at(text, ts))
+    def symbols_at(self, ts: Timestamp) -> Symbols:
+        """What the symbols of quotes and trades mean on the trade date of `ts`."""
+        if not self._symbols.start <= ts < self._symbols.end:
+            self._symbols = self._symbols_on(self.catalog.calendar.trade_date(ts))
+        return self._symbols
 
     def traded_at(self, text: str, ts: Timestamp) -> Contract:
-        """What a trade's symbol means: a future, or a calendar spread if the product's procedure reads their trades."""
-        if (contract := self._traded.get(text)) is not None and contract.start <= ts < contract.end:
-            return contract
-        if "-" in text and (legs := parse_calendar_spread(text)):
-            spread = self._spread_at(legs, ts)
-            if procedure_for(spread.product_day, "settlement").reads_spread_trades:
-                return _cached(self._traded, text, spread)
-        return _cached(self._traded, text, self.at(text, ts))
+        """What a trade's symbol means at `ts`."""
+        if isinstance(meaning := self.symbols_at(ts).traded[text], Skip):
+            raise copy(meaning)
+        return meaning
+
+    def _new_symbols(self, day: date) -> Symbols:
+        quoted, traded = (Memo(partial(self._meaning, day, kind), _CACHED_SYMBOLS) for kind in ("quote", "trade"))
+        return Symbols(*self.catalog.calendar.span(day), quoted, traded)
+
+    def _meaning(self, day: date, kind: str, text: str) -> Contract | Skip:
+        """A future; or a calendar spread, if the product's procedure reads that kind of message for spreads."""
+        try:
+            if "-" in text and (legs := parse_calendar_spread(text)):
+                if kind == "trade":
+                    # A trade's legs are checked even where it is not used.
+                    self._spread_on(legs, day)
+                procedure = procedure_for(self.catalog.product_day(self.configured(legs[0].root), day), "settlement")
+                if procedure.reads_spread_trades if kind == "trade" else procedure.reads_spread_quotes:
+                    return self._spread_on(legs, day)
+            return self.on(text, day)
+        except Skip as skip:
+            return skip.with_traceback(None)
 
     def _future(self, symbol: Symbol, product_day: ProductDay) -> Contract:
         prices = self._prices(product_day.tick, product_day.product.allow_nonpositive, product_day.price_range)
@@ -157,8 +183,8 @@ class Resolver:
             product_day.start, product_day.end, product_day.root, product_day.resolve(symbol), prices, product_day
         )
 
-    def _spread_at(self, legs: tuple[Symbol, Symbol], ts: Timestamp) -> Contract:
-        first, second = (self.at(leg.text, ts) for leg in legs)
+    def _spread_on(self, legs: tuple[Symbol, Symbol], day: date) -> Contract:
+        first, second = (self.on(leg.text, day) for leg in legs)
         key = spread_key(first.instrument, second.instrument)
         # A spread may trade in finer steps than its legs, so any price in whole nanos will do.
         return replace(first, instrument=key, prices=self._prices(None, True))
@@ -173,10 +199,3 @@ class Resolver:
         if root in self.catalog.parents:
             raise OfDerivedProduct(self.catalog.parents[root], root)
         return root
-
-
-def _cached(cache: dict[str, Contract], text: str, contract: Contract) -> Contract:
-    if len(cache) >= _CACHED_SYMBOLS:
-        cache.clear()
-    cache[text] = contract
-    return contract

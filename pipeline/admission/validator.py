@@ -10,7 +10,7 @@ from pipeline.admission.futures import admit_bust, admit_otc_quote, admit_quote,
 from pipeline.admission.options import admit_option_market, named_root
 from pipeline.admission.positions import admit_position_message
 from pipeline.admission.reference import admit_reference, known_from
-from pipeline.admission.resolver import OfDerivedProduct, Resolver, Skip
+from pipeline.admission.resolver import Contract, OfDerivedProduct, Resolver, Skip
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import parse_symbol, root_of_composite
 from pipeline.events import Event
@@ -64,22 +64,34 @@ class Validator:
 
     def validate(self, batch: MessageBatch, near: Timestamp = 0) -> list[ValidationResult]:
         """One result for each message. A dead letter takes the time of the last one that had any, or else `near`."""
-        resolver, stamps = self._resolver, parse_each_ts([message.ts for message in batch.messages])
-        surely_past = min(batch.times, default=0) + _AHEAD
+        stamps = parse_each_ts([message.ts for message in batch.messages])
+        # A time from `start` until `end` is on the trade date of `symbols`, and is not ahead of any message's arrival.
+        start, end, first_arrival = 0, 0, min(batch.times, default=0)
         results: list[ValidationResult] = []
         for message, ts in zip(batch.messages, stamps, strict=True):
             try:
-                if not ts or ts > surely_past:
-                    ts = self._time_of(message, batch.times[len(results)])
+                if not start <= ts < end:
+                    arrived = batch.times[len(results)]
+                    ts = ts if 0 < ts <= arrived + _AHEAD else self._time_of(message, arrived)
+                    symbols = self._resolver.symbols_at(ts)
+                    start, end = symbols.start, min(symbols.end, first_arrival + _AHEAD + 1)
                 near = ts
                 if type(message) is messages.Quote:
-                    results.append(admit_quote(message, ts, resolver))
+                    of = symbols.quoted[message.symbol]
+                    results.append(
+                        admit_quote(message, ts, of) if isinstance(of, Contract) else _skipped(of, message, ts)
+                    )
                 elif type(message) is messages.Trade:
-                    results.append(admit_trade(message, ts, resolver, batch.received(len(results))))
+                    of, received = symbols.traded[message.symbol], batch.received(len(results))
+                    results.append(
+                        admit_trade(message, ts, of, received)
+                        if isinstance(of, Contract)
+                        else _skipped(of, message, ts)
+                    )
                 else:
                     results.append(self._admit(message, ts, batch.received(len(results)), batch.times[len(results)]))
             except Skip as skip:
-                results.append(_result_of_skip(skip, message, near))
+                results.append(_skipped(skip, message, near))
             except Refusal as refusal:
                 index = len(results)
                 results.append(self._refused(message, refusal, batch.received(index), batch.times[index], near))
@@ -166,7 +178,7 @@ def _named_product(message: messages.Message, catalog: Catalog) -> str | None:
             return root_of_composite(message.symbol) or parse_symbol(message.symbol).root
 
 
-def _result_of_skip(skip: Skip, message: messages.Message | Unreadable, ts: Timestamp) -> ValidationResult:
+def _skipped(skip: Skip, message: messages.Message | Unreadable, ts: Timestamp) -> ValidationResult:
     assert not isinstance(message, Unreadable)
     if isinstance(skip, OfDerivedProduct) and isinstance(message, messages.Quote):
         return events.DerivedQuoted(ts, skip.root, skip.derived)

@@ -1,22 +1,26 @@
 """Several products' engines on one clock: a whole replay, or one partition of a worker."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.product import ProductEngine
 from pipeline.events import Event, Reference
+from pipeline.events.runs import Run, runs_from
 from pipeline.state.registry import SavedState, entries_under
 from schemas.records import Record
 from schemas.timestamps import Timestamp, end_of_second
 
 _NAMES_COUNTED = 1000
+_TRIES_OF_A_RUN = 8
 
 
 class EngineGroup:
     """The engines of `roots`. It routes each event to its product, and reference data to all that it concerns."""
 
-    def __init__(self, catalog: Catalog, roots: Iterable[str], saved: SavedState) -> None:
+    def __init__(self, catalog: Catalog, roots: Iterable[str], saved: SavedState, *, in_order: bool = False) -> None:
+        """`in_order` promises that no event will be earlier than one before it, so that less has to be kept."""
+        self._in_order = in_order
         self.dropped: Counter[str] = Counter()
         self.by_root = {
             root: ProductEngine(root, catalog, entries_under(root, saved), self.dropped)
@@ -50,23 +54,27 @@ class EngineGroup:
         products = (engine.product for engine in self.by_root.values())
         return sum(product.positions.count + (product.day.open_items if product.day else 0) for product in products)
 
-    def apply(self, events: Iterable[Event]) -> list[Record]:
-        """The events' records, and then one revision for all that were late."""
-        records: list[Record] = []
-        self.apply_into(records, events)
-        return records + self.revise()
+    def apply(self, events: Sequence[Event]) -> list[Record]:
+        """The records of events that are in time order, and then one revision for all that were late."""
+        return [record for _, records in self.apply_in_steps(events) for record in records] + self.revise()
 
-    def apply_into(self, records: list[Record], events: Iterable[Event]) -> None:
-        """Adds each event's records before taking the next. What late events change waits for `revise`."""
-        busy = self._busy
-        for event in events:
-            engine = busy.get(event.root)
-            produced = self._route(event) if engine is None else engine.handle(event)
-            # The other products' seconds end first, which keeps the records near time order.
-            if event.ts >= self._second_end and (now := self.now) >= self._second_end:
-                records += self._advance(busy, now)
-            if produced:
-                records += produced
+    def apply_in_steps(self, events: Sequence[Event]) -> Iterator[tuple[int, list[Record]]]:
+        """Applies events that are in time order. After each step it yields how many are done, and the new records.
+
+        A step is one event, or consecutive quotes and trades of which none gives a record. The caller may stop after
+        any. What late events change waits for `revise`.
+        """
+        done = 0
+        while done < len(events):
+            runs, length = runs_from(events, done, self._second_end)
+            if length and self._add_runs(runs, events[done].ts, events[done + length - 1].ts):
+                done += length
+                yield done, []
+                continue
+            # The event that held the runs back may be anywhere in them, so the rest is not tried again after each one.
+            for event in events[done : done + 1 + length // _TRIES_OF_A_RUN]:
+                done += 1
+                yield done, self._handle(event)
 
     def revise(self) -> list[Record]:
         """The revisions and exercises that late events have brought about in any product."""
@@ -100,20 +108,34 @@ class EngineGroup:
         self._second_end = max(self._second_end, end_of_second(ts))
         return [record for engine in engines.values() for record in engine.advance(ts)]
 
+    def _add_runs(self, runs: Mapping[str, Run], first_ts: Timestamp, last_ts: Timestamp) -> bool:
+        """Adds every product's run and returns True, or adds nothing if any event has to be handled alone."""
+        for root, run in runs.items():
+            if root not in self._busy or not self._busy[root].can_add(run, first_ts, last_ts):
+                return False
+        for root, run in runs.items():
+            self._busy[root].add(run, in_order=self._in_order)
+        return True
+
+    def _handle(self, event: Event) -> list[Record]:
+        records = (
+            self._give_reference(event) if isinstance(event, Reference) else self._engaged(event.root).handle(event)
+        )
+        # The other products' seconds end first, which keeps the records near time order.
+        if event.ts >= self._second_end and (now := self.now) >= self._second_end:
+            return self._advance(self._busy, now) + records
+        return records
+
     def _engaged(self, root: str) -> ProductEngine:
         """The product's engine, with its clock up to date. From now on it is moved each second."""
         if root not in self._busy:
             self.by_root[root].advance(self._advanced_to)
-            # In place, since `apply_into` holds it; and in the usual order, since that is the order of records.
-            in_order = {each: engine for each, engine in self.by_root.items() if each in self._busy or each == root}
-            self._busy.clear()
-            self._busy |= in_order
+            # In the usual order, since that is the order of records.
+            self._busy = {each: engine for each, engine in self.by_root.items() if each in self._busy or each == root}
         return self._busy[root]
 
-    def _route(self, event: Event) -> Sequence[Record]:
-        """Applies a product's first event, or gives reference data to each product that it concerns."""
-        if not isinstance(event, Reference):
-            return self._engaged(event.root).handle(event)
+    def _give_reference(self, event: Reference) -> list[Record]:
+        """Gives reference data to each product that it concerns."""
         concerned = [self._engaged(root) for root, engine in self.by_root.items() if engine.needs(event)]
         records = self._advance(self._busy, event.ts) if concerned and event.ts >= self._second_end else []
         return records + [record for engine in concerned for record in engine.handle(event)]

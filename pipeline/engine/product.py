@@ -11,8 +11,8 @@ there, does not move it. Then it advances the clock to the event's time, and app
 4. At 17:00 resting orders expire, and the trade date rolls. A new `TradingDay` replaces the old one, and its strikes
    are listed. Positions, reference data and a week of settlements stay (state.py). Days that owe nothing are skipped.
 
-For speed, consecutive quotes within one second are buffered and applied together. The buffer is emptied before the book
-is used for a record or saved, so buffering never changes a result.
+Most events are quotes and trades that give no record: they only add to what the day knows. Where `can_add` finds that
+to be so for a run of them, `add` takes them together, and leaves the state that `handle` would have.
 
 An event from before the clock is late. It is applied at once, but what it changes in a settlement or an expiry waits
 for `revise`, which publishes one revision for any number of late events. The caller calls it after each batch, and
@@ -21,7 +21,6 @@ not wait, nor does a change to a past trade date (settlement/daily.py).
 """
 
 from collections import Counter
-from collections.abc import Sequence
 from datetime import date
 
 from msgspec.structs import astuple
@@ -33,7 +32,8 @@ from pipeline.engine.checks import REPEATS, check_market_event, check_position_e
 from pipeline.engine.reference_updates import apply_reference
 from pipeline.engine.state import WEEK, ProductState
 from pipeline.engine.trading_day import TradingDay
-from pipeline.events import Event, FuturesEvent, OptionEvent, PositionEvent, Quote, Trade
+from pipeline.events import Event, FuturesEvent, OptionEvent, PositionEvent, Quote
+from pipeline.events.runs import Run
 from pipeline.settlement.daily import WHOLE_DAY
 from pipeline.state.registry import SavedState
 from schemas.errors import Refusal
@@ -42,7 +42,6 @@ from schemas.timestamps import Timestamp, end_of_second
 
 _MarketEvent = FuturesEvent | OptionEvent
 _NeverRefused = Quote | events.OtcQuote | events.DerivedQuoted | events.DerivedTraded | events.RefusedTrade
-_MOST_BUFFERED_QUOTES = 1000
 
 
 class ProductEngine:
@@ -54,29 +53,17 @@ class ProductEngine:
         self._dropped = dropped
         self._always_settled = root in catalog.config.settle
         self._exercise_due = self.product.exercise.next_moment(self.progress.now)
-        # Until this time no second ends and nothing falls due, so a quote or a trade needs only the `TradingDay`.
-        self._fast_path_until = 0
-        # Quotes that the `TradingDay` has yet to be given. `_flush_quotes` applies them before a record needs them.
-        self._buffered_quotes: list[Quote] = []
 
-    def handle(self, event: Event) -> Sequence[Record]:
+    def handle(self, event: Event) -> list[Record]:
         """Applies one event. Returns what fell due by its time, and then its own records or its dead letter."""
         progress = self.progress
-        on_fast_path = progress.now <= event.ts < self._fast_path_until
-        if on_fast_path and type(event) is Quote and len(self._buffered_quotes) < _MOST_BUFFERED_QUOTES:
-            progress.now = event.ts
-            self._buffered_quotes.append(event)
-            return ()
         records: list[Record] = []
         try:
-            if on_fast_path and type(event) is Trade:
-                return self._add_trade_on_fast_path(event)
             if isinstance(event, events.RefusedTrade):
                 return self._count_refused(event)
             if isinstance(event, events.StubQuote):
                 self._dropped[f"sides of {event.root} quotes outside its range"] += 1
-                return self.handle(Quote(*astuple(event)))
-            self._flush_quotes()
+                event = Quote(*astuple(event))
             if event.ts > progress.now:
                 # Convert waiting vol trades before the check, since the outcome decides whether their ids are free.
                 records += self._use_new_reference(event.ts)
@@ -93,12 +80,30 @@ class ProductEngine:
             records.append(event.received.dead_letter(refusal, event.ts, self.product.root))
         return records
 
+    def can_add(self, run: Run, first_ts: Timestamp, last_ts: Timestamp) -> bool:
+        """Whether no event of the run, which lies between these times, is late or could give a record."""
+        progress, day = self.progress, self.product.day
+        return (
+            day is not None
+            and max(progress.now, day.start) <= first_ts
+            and last_ts < min(end_of_second(progress.now), self._exercise_due)
+            and progress.reference_came_at is None
+            and not (self._always_settled and progress.settle_through < day.product_day.trade_date + WEEK)
+            and day.has_no_news_in(run)
+        )
+
+    def add(self, run: Run, *, in_order: bool) -> None:
+        """Takes a run for which `can_add` holds. With `in_order`, no later event is late."""
+        progress, day = self.progress, self.product.day
+        assert day is not None
+        if run.quotes:
+            day.add_quotes(run.quotes, in_order=in_order)
+        if run.trades and (repeats := day.add_trades(run.trades)):
+            self._dropped[REPEATS] += repeats
+        progress.now = max([each[-1].ts for each in (run.quotes, run.trades, run.derived) if each])
+
     def advance(self, ts: Timestamp) -> list[Record]:
         """Moves the clock on to `ts`, and returns the records that fall due. Any earlier event is then late."""
-        if self.progress.now <= ts < self._fast_path_until:
-            self.progress.now = ts
-            return []
-        self._flush_quotes()
         day = self.product.day
         # Revise first, so that no expiry is decided, and no trade date ends, on a price that is about to change.
         records = self.revise() if day and ts >= min(self._exercise_due, day.end) else []
@@ -113,7 +118,6 @@ class ProductEngine:
         progress, day = self.progress, self.product.day
         if progress.late_until is None or day is None:
             return []
-        self._flush_quotes()
         ts, progress.late_until = progress.late_until, None
         return day.settlement.publish_late(progress.now) + self._review_exercise(ts)
 
@@ -138,26 +142,8 @@ class ProductEngine:
         return (day.product_day.trade_date, end) if self.progress.now < end else None
 
     def save(self) -> dict[str, bytes]:
-        """The product's state entries by name, with any buffered quotes applied first."""
-        self._flush_quotes()
+        """The product's state entries by name."""
         return self.product.save()
-
-    def _flush_quotes(self) -> None:
-        if self._buffered_quotes:
-            assert self.product.day is not None
-            self.product.day.add_quotes(self._buffered_quotes)
-            self._buffered_quotes = []
-
-    def _add_trade_on_fast_path(self, trade: Trade) -> list[Record]:
-        day = self.product.day
-        assert day is not None
-        if day.trade_index.is_repeat(trade):
-            self._dropped[REPEATS] += 1
-            return []
-        self.progress.now = trade.ts
-        records = day.add_trade(trade)
-        # A mended trade may have another time than it was refused with, in a window that has ended.
-        return records + self._publish_due(trade.ts) if day.settlement.has_refused_trades else records
 
     def _count_refused(self, trade: events.RefusedTrade) -> list[Record]:
         """Counts a refused trade toward its window, which may be a later trade date's. The clock does not move."""
@@ -189,10 +175,8 @@ class ProductEngine:
         if self._always_settled and (not isinstance(event, events.Reference) or event.product == self.product.root):
             records += self._expect_settlements(day, event.ts)
         if isinstance(event, FuturesEvent):
-            if produced := day.apply_futures(event) + self._publish_due(event.ts):
+            if produced := day.apply_futures(event, progress.now) + self._publish_due(event.ts):
                 records += produced + self._review_exercise(event.ts)
-            if progress.reference_came_at is None:
-                self._fast_path_until = min(end_of_second(progress.now), self._exercise_due)
         elif isinstance(event, OptionEvent):
             records += day.apply_options(event, progress.now) + self._publish_due(event.ts)
         elif isinstance(event, PositionEvent):
@@ -202,15 +186,12 @@ class ProductEngine:
             records += (produced := apply_reference(self.product, day, event) + self._publish_due(event.ts))
             if produced or event.ts >= progress.now:
                 records += self._review_exercise(event.ts)
-            else:
-                self._fast_path_until = 0
 
     def _apply_position_event(self, day: TradingDay, event: PositionEvent) -> list[Record]:
         product, now = self.product, self.progress.now
         records = self._set_position(day, event) if isinstance(event, events.Position) else []
         records += product.exercise.apply(event, now)
         self._exercise_due = min(self._exercise_due, product.exercise.next_moment_of(event.option, now))
-        self._fast_path_until = 0
         return records
 
     def _set_position(self, day: TradingDay, position: events.Position) -> list[Record]:
@@ -240,7 +221,7 @@ class ProductEngine:
     def _review_exercise(self, ts: Timestamp) -> list[Record]:
         exercise, now = self.product.exercise, self.progress.now
         records = exercise.review(ts, now)
-        self._exercise_due, self._fast_path_until = exercise.next_moment(now), 0
+        self._exercise_due = exercise.next_moment(now)
         return records
 
     def _use_new_reference(self, ts: Timestamp) -> list[Record]:

@@ -7,6 +7,7 @@ from pipeline.contracts.symbols import is_spread_key
 from pipeline.conversion.converter import Converter
 from pipeline.engine.alerts import price_alert
 from pipeline.events import FuturesEvent, OptionEvent, Quote, Trade
+from pipeline.events.runs import Run
 from pipeline.market.midpoints import Midpoints
 from pipeline.market.trade_index import TradeIndex
 from pipeline.reference.store import ReferenceData
@@ -14,7 +15,7 @@ from pipeline.settlement.daily import WHOLE_DAY, DailySettlement
 from pipeline.state.registry import Saved, SavedState
 from pipeline.vol_market.market import VolMarket
 from schemas.config import Staleness
-from schemas.records import Record
+from schemas.records import Alert, Record
 from schemas.timestamps import SECOND, Timestamp, end_of_second
 
 _ALERTED = Saved("alerts", list[str])
@@ -60,35 +61,54 @@ class TradingDay:
                 return self._vol_market.book.is_repeated_cancel(event.order_id)
         return False
 
-    def add_quotes(self, quotes: list[Quote]) -> None:
-        """Takes quotes in time order. The windows sample each second's last, which `advance` gives them."""
-        self.midpoints.add(quotes)
-        self.converter.quotes.add(quotes)
+    def add_quotes(self, quotes: list[Quote], *, in_order: bool = False) -> None:
+        """Takes quotes in time order. The windows sample each second's last, which `advance` gives them.
+
+        With `in_order`, no match will come late, so none can be priced on a two-sided book that another has replaced.
+        """
+        books = list({quote.instrument: quote for quote in quotes}.values())
+        self.midpoints.add(books)
+        if self.product_day.product.options:
+            suffice = in_order and all(book.doubled_mid is not None for book in books)
+            self.converter.quotes.add(books if suffice else quotes)
         self.settlement.add_quotes(quotes)
 
-    def add_trade(self, trade: Trade) -> list[Record]:
-        """Takes a trade, and returns its alert if it has passed a price limit."""
-        product = self.product_day.product
-        self.trade_index.add(trade)
-        self.settlement.mend_refused(trade)
-        if not trade.is_sale:
-            return []
-        self.settlement.add_sale(trade)
-        if product.options:
-            self.midpoints.add_sale(trade)
-        return self._price_alert(trade) if product.limits.price else []
+    def has_no_news_in(self, run: Run) -> bool:
+        """Whether the run makes no settlement due, and has no trade that may be refused, mend one or raise an alert."""
+        settlement, trades = self.settlement, run.trades
+        return (
+            settlement.is_required
+            and (not run.derived or all(map(settlement.is_active, {event.product for event in run.derived})))
+            and not (settlement.has_refused_trades and any(map(settlement.was_refused, trades)))
+            and not (self.product_day.product.limits.price and any(map(self._new_alert, trades)))
+            and (not trades or self.trade_index.has_room_and_knows_none(trades))
+        )
 
-    def apply_futures(self, event: FuturesEvent) -> list[Record]:
+    def add_trades(self, trades: list[Trade]) -> int:
+        """Takes trades of one second in time order. Returns how many were dropped, as repeats of others among them."""
+        new = self.trade_index.add(trades)
+        if sales := [trade for trade in new if trade.is_sale]:
+            self.settlement.add_sales(sales)
+            if self.product_day.product.options:
+                self.midpoints.add_sales(sales)
+        return len(trades) - len(new)
+
+    def apply_futures(self, event: FuturesEvent, now: Timestamp) -> list[Record]:
         """Takes any event of the futures market, after which the product must be settled today."""
         settlement = self.settlement
         settlement.require()
         match event:
             case Trade():
-                return self.add_trade(event)
+                settlement.mend_refused(event)
+                self.add_trades([event])
+                if alert := self._new_alert(event):
+                    self._alerted.append(alert.id)
+                    return [alert]
             case Quote():
                 self.add_quotes([event])
-                # If it is late, its second has already ended.
-                settlement.add_book(event)
+                if event.ts < now:
+                    # Its second may already have ended.
+                    settlement.add_book(event)
             case events.OtcQuote():
                 settlement.add_otc_quote(event)
             case events.TradeBust():
@@ -136,12 +156,10 @@ class TradingDay:
         entries = {name: entry for part in parts for name, entry in part.save().items()}
         return entries | (_ALERTED.pack(self._alerted) if self._alerted else {})
 
-    def _price_alert(self, trade: Trade) -> list[Record]:
-        if is_spread_key(trade.instrument):
-            return []
+    def _new_alert(self, trade: Trade) -> Alert | None:
+        """The alert for a sale that has passed a price limit, unless it has been raised before."""
+        if not (self.product_day.product.limits.price and trade.is_sale) or is_spread_key(trade.instrument):
+            return None
         priors = self._reference.priors((trade.instrument,), self.product_day.trade_date, trade.ts)
         alert = price_alert(self.product_day, trade, priors)
-        if alert is None or alert.id in self._alerted:
-            return []
-        self._alerted.append(alert.id)
-        return [alert]
+        return None if alert is None or alert.id in self._alerted else alert

@@ -44,12 +44,12 @@ class Midpoints:
         # Each instrument's latest quote, if it came in the second now running.
         self.fresh = self._state.fresh
 
-    def add(self, quotes: list[Quote]) -> None:
-        """Takes quotes in time order. A late one becomes the book only if nothing newer has."""
-        for instrument, quote in {quote.instrument: quote for quote in quotes}.items():
-            rolling = self._state.rolling.get(instrument)
-            if quote.ts >= self.fresh.get(instrument, rolling.quote if rolling else quote).ts:
-                self.fresh[instrument] = quote
+    def add(self, books: list[Quote]) -> None:
+        """Takes the latest quote of some instruments. A late one becomes the book only if nothing newer has."""
+        for quote in books:
+            rolling = self._state.rolling.get(quote.instrument)
+            if quote.ts >= self.fresh.get(quote.instrument, rolling.quote if rolling else quote).ts:
+                self.fresh[quote.instrument] = quote
 
     def close_second(self, end: Timestamp) -> list[Midpoint]:
         """Ends the second at `end`, and returns a record for each future that was quoted in it."""
@@ -57,10 +57,12 @@ class Midpoints:
         self.fresh.clear()
         return records
 
-    def add_sale(self, sale: Trade) -> None:
+    def add_sales(self, sales: list[Trade]) -> None:
+        """Takes trades that count, in time order."""
         last_sales = self._state.last_sales
-        if (last := last_sales.get(sale.instrument)) is None or sale.ts >= last[0]:
-            last_sales[sale.instrument] = sale.ts, sale.price
+        for instrument, sale in {sale.instrument: sale for sale in sales}.items():
+            if (last := last_sales.get(instrument)) is None or sale.ts >= last[0]:
+                last_sales[instrument] = sale.ts, sale.price
 
     def remove_sale(self, instrument: InstrumentKey, ts: Timestamp, price: Nanos) -> None:
         if self._state.last_sales.get(instrument) == (ts, price):
@@ -80,16 +82,19 @@ class Midpoints:
         return _SAVED.pack(self._state)
 
     def _sample(self, quote: Quote, end: Timestamp) -> Midpoint:
-        samples: list[Nanos | None] = []
-        if before := self._state.rolling.get(quote.instrument):
-            quiet_seconds = min((end - before.sampled_at) // SECOND - 1, _SAMPLES)
-            samples = (before.samples + before.samples[-1:] * quiet_seconds)[1 - _SAMPLES :]
-        doubled_mid = quote.doubled_mid
-        samples.append(doubled_mid)
-        self._state.rolling[quote.instrument] = _Rolling(quote, end, samples)
+        instrument, doubled_mid = quote.instrument, quote.doubled_mid
+        if rolling := self._state.rolling.get(instrument):
+            samples = rolling.samples
+            if (quiet_seconds := (end - rolling.sampled_at) // SECOND - 1) > 0:
+                samples += samples[-1:] * min(quiet_seconds, _SAMPLES)
+            del samples[: 1 - _SAMPLES]
+            samples.append(doubled_mid)
+        else:
+            samples = [doubled_mid]
+        self._state.rolling[instrument] = _Rolling(quote, end, samples)
 
-        usable = [sample for sample in samples if sample is not None]
-        symbol, second = self._product_day.symbol(quote.instrument), end // SECOND
+        usable = len(samples) - samples.count(None)
+        symbol, second = self._product_day.symbol(instrument), end // SECOND
         return Midpoint(
             id=f"{self._id_prefix}:{symbol}:{second}",
             ts=f"{format_second(second)}.000000000Z",
@@ -98,5 +103,5 @@ class Midpoints:
             bid=format_optional(quote.bid),
             ask=format_optional(quote.ask),
             mid=None if doubled_mid is None else format_exact_half(doubled_mid),
-            mean_30s=format_mean(sum(usable), 2 * len(usable)) if usable else None,
+            mean_30s=format_mean(sum(filter(None, samples)), 2 * usable) if usable else None,
         )

@@ -61,8 +61,7 @@ class TradeIndex:
                 if len(self._in_window.keys) >= limits.WINDOW_TRADE_IDS:
                     self._refuse_if_in_window(message)
                 return False
-            as_known = known.ts, known.price, known.size, known.is_sale
-            if as_known != (message.ts, message.price, message.size, message.is_sale):
+            if not _are_alike(known, message):
                 raise conflicting_repeat(trade_id)
             return True
         if known is None:
@@ -73,10 +72,30 @@ class TradeIndex:
         key = key_of(instrument, trade_id)
         return key in self._in_window.keys or key in self._others.keys
 
-    def add(self, trade: Trade) -> None:
-        if trade.trade_id is not None:
-            trades = self._in_window if self._is_in_window(trade.ts) else self._others
-            trades.put(IndexedTrade(trade.trade_id, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale))
+    def has_room_and_knows_none(self, trades: list[Trade]) -> bool:
+        """Whether these trades of one second can all be added: each is new, or a true repeat of one among them."""
+        firsts: dict[str, Trade] = {}
+        for trade in trades:
+            if trade.trade_id is not None:
+                first = firsts.setdefault(key_of(trade.instrument, trade.trade_id), trade)
+                if first is not trade and not _are_alike(first, trade):
+                    return False
+        if len(self._in_window.keys) + len(firsts) > limits.WINDOW_TRADE_IDS and self._is_in_window(trades[0].ts):
+            return False
+        return self._others.keys.isdisjoint(firsts) and self._in_window.keys.isdisjoint(firsts)
+
+    def add(self, trades: list[Trade]) -> list[Trade]:
+        """Keeps trades of one second, and returns them without those that repeat an earlier one."""
+        kept, new = self._in_window if self._is_in_window(trades[0].ts) else self._others, []
+        for trade in trades:
+            if trade.trade_id is not None:
+                if key_of(trade.instrument, trade.trade_id) in kept.keys:
+                    continue
+                kept.put(
+                    IndexedTrade(trade.trade_id, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale)
+                )
+            new.append(trade)
+        return new
 
     def bust(self, bust: TradeBust) -> IndexedTrade:
         """Marks a known trade as busted, and returns it as it was."""
@@ -98,3 +117,7 @@ class TradeIndex:
                 f"The window of {trade.root} already holds the limit of {limits.WINDOW_TRADE_IDS:,} trades. "
                 "Check whether the feed repeats trades under new ids.",
             )
+
+
+def _are_alike(first: Trade | IndexedTrade, second: Trade) -> bool:
+    return (first.ts, first.price, first.size, first.is_sale) == (second.ts, second.price, second.size, second.is_sale)

@@ -30,7 +30,7 @@ from msgspec import Struct, field
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.events import Month, Option, OtcQuote, Quote, RefusedTrade, SuppliedPrice, Trade
 from pipeline.market.refused_trades import RefusedTrades
-from pipeline.market.trade_index import IndexedTrade
+from pipeline.market.trade_index import IndexedTrade, key_of
 from pipeline.market.volatilities import Volatilities
 from pipeline.market.window import WindowEvidence
 from pipeline.reference.store import Overridden, ReferenceData
@@ -135,6 +135,14 @@ class DailySettlement:
     def has_refused_trades(self) -> bool:
         return bool(self._refused.keys)
 
+    def is_active(self, root: str) -> bool:
+        """Whether a derived product has been quoted or traded."""
+        return root in self._state.active_derived
+
+    def was_refused(self, trade: Trade) -> bool:
+        """Whether a trade with this id was refused, so that this may be its mended form."""
+        return trade.trade_id is not None and key_of(trade.instrument, trade.trade_id) in self._refused.keys
+
     @property
     def settled_by(self) -> Timestamp:
         """The end of the last window that gives any month's settlement, or 0 if there is none."""
@@ -161,20 +169,19 @@ class DailySettlement:
         """Takes the last quote of a second, from which the windows sample."""
         self.note_change(quote.ts)
         for window in self._all_windows:
-            if quote.ts < window.end:
-                window.add_book(quote)
+            window.add_book(quote)
 
     def add_otc_quote(self, quote: OtcQuote) -> None:
         self.note_change(quote.ts)
         for window in self._windows.values():
             window.add_otc_quote(quote)
 
-    def add_sale(self, sale: Trade) -> None:
-        if (ts := sale.ts) < self._changes.futures_from:
-            self._changes.futures_from = ts
+    def add_sales(self, sales: Sequence[Trade]) -> None:
+        """Takes trades that count, in time order."""
+        self.note_change(sales[0].ts)
         for window in self._all_windows:
-            if ts < window.end:
-                window.add_sale(ts, sale.instrument, sale.price, sale.size, sale.trade_id)
+            for sale in sales if sales[0].ts < window.end else ():
+                window.add_sale(sale.ts, sale.instrument, sale.price, sale.size, sale.trade_id)
 
     def remove_sale(self, sale: IndexedTrade) -> None:
         """Takes a busted sale out again."""
@@ -194,7 +201,7 @@ class DailySettlement:
 
     def add_derived_activity(self, root: str) -> None:
         """Notes that a derived product was quoted or traded, since some are settled only then."""
-        if root not in self._state.active_derived:
+        if not self.is_active(root):
             self._state.active_derived.append(root)
             self.note_change(WHOLE_DAY)
 
@@ -237,7 +244,7 @@ class DailySettlement:
         """The records of each second that ends after `since` and by `until`: indicative ones, and then final ones."""
         # What has changed since the last event came on time, so no record that it could change is out yet.
         self._changes = _Changes()
-        if not self.is_owed:
+        if not self.is_owed or all(until <= each.start or each.end <= since for each in self._all_windows):
             return []
         window = self.window("settlement")
         seconds = range(end_of_second(max(since, window.start)), min(until + 1, window.stop), SECOND)
@@ -355,7 +362,7 @@ class DailySettlement:
         for root in (root for root, parent in self._catalog.parents.items() if parent == product_day.root):
             derived = self._catalog.product_day(root, product_day.trade_date)
             rule = derived_rule_for(derived)
-            if root in self._state.active_derived or derived.always_settled or not rule.only_when_traded:
+            if self.is_active(root) or derived.always_settled or not rule.only_when_traded:
                 for record in rule.records(derived, inputs, curve, published):
                     records += revisions.next(record, record.symbol or root, ts, causes)
         return records

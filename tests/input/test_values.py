@@ -46,7 +46,7 @@ def test_a_batch_may_mix_seconds_zones_and_units():
         1208286002_001: 2001,
         1208286003: 3000,
     }
-    assert parse_each_ts(batch) == [(1208286000_000 + ms) * 10**6 for ms in batch.values()]
+    assert parse_each_ts(list(batch)) == [(1208286000_000 + ms) * 10**6 for ms in batch.values()]
     assert parse_each_ts(["2008-04-15T19:00:00.1Z", "5Z", "5", None, 5])[1:] == [0, 0, 0, 0]
 
 

@@ -95,7 +95,6 @@ def test_with_nothing_late_the_records_are_replays(seeds, wall_clock):
 def test_steps_that_stop_early_change_no_record(monkeypatch, seeds, wall_clock):
     monkeypatch.setattr(partition, "RECORDS_IN_A_COMMIT", 1)
     monkeypatch.setattr(partition, "_EVENTS_AT_A_TIME", 2)
-    monkeypatch.setattr(partition, "_QUOTES_AT_A_TIME", 1)
     assert list(differing_seeds(seeds, wall_clock=wall_clock, haste=0.3)) == [], "the seeds whose records differ"
 
 

@@ -67,7 +67,7 @@ def as_they_come(*messages, config="", restart=False, roots=None):
             engines = EngineGroup(products, roots, engines.save())
         (result,) = validator.validate(RawBatch(Origin("in"), [number], [as_line(message)], [END_OF_TIME]).decoded())
         if isinstance(result, Refused):
-            records += [result.letter, *engines.apply(filter(None, [result.trade]))]
+            records += [result.letter, *engines.apply([result.trade] if result.trade else [])]
         elif isinstance(result, Clock):
             records += engines.advance(result.ts)
         elif not isinstance(result, Skipped):

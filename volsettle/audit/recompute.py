@@ -154,10 +154,10 @@ class Recomputation:
 
     def _recompute(self) -> None:
         catalog, summary = self._source.catalog, self.summary
-        engines = EngineGroup(catalog, catalog.config.products, {})
+        engines = EngineGroup(catalog, catalog.config.products, {}, in_order=True)
         until = max(self._input_end, self._published_end + 1)
         for due in self._scratch.events_in_order():
-            self._keep(engines.apply(event for event in due if _is_due(event, until)))
+            self._keep(engines.apply([event for event in due if _is_due(event, until)]))
         self._keep(engines.advance(until) if engines.now else [])
         if 0 < self._input_end < min(self._published_end, self._market_matters_until):
             summary.input_ends_at, summary.wall_clock_until = format_ts(self._input_end), format_ts(self._published_end)

@@ -181,7 +181,7 @@ class WindowInput(Observer):
             if not self._index.is_repeat(event):
                 self._bust(event)
         elif event.ts < self.until and not self._index.is_repeat(event):
-            self._index.add(event)
+            self._index.add([event])
             if event.is_sale:
                 for window in self.windows.values():
                     window.add_sale(event.ts, event.instrument, event.price, event.size, event.trade_id)
