@@ -1,7 +1,7 @@
 """Event time: integer nanoseconds since 1970 inside, RFC 3339 outside."""
 
 import re
-from contextlib import suppress
+from bisect import bisect_left
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Any, Final
@@ -51,24 +51,36 @@ def parse_ts(value: str | int | float) -> Timestamp:
 def parse_each_ts(values: list[Any]) -> list[Timestamp]:
     """`parse_ts` for a batch, with 0 for a value that is absent or refused.
 
-    A feed writes all its times in one way, so they are mostly read together: only the first, or the two extremes, need
-    `parse_ts`. Where that does not hold, each is read by how it differs from the one before.
+    A feed writes all its times in one way, so they are mostly read together: only one of many needs `parse_ts`.
+    Where that does not hold, each is read by how it differs from the one before.
     """
-    with suppress(Refusal):
-        kinds = set(map(type, values)) if len(values) >= _WORTH_READING_TOGETHER else set()
-        if times := _all_counts(values) if kinds == {int} else _all_of_one_minute(values) if kinds == {str} else None:
-            return times
-    return _each_by_the_last(values)
+    kinds = set(map(type, values)) if len(values) >= _WORTH_READING_TOGETHER else None
+    if kinds == {str}:
+        return _by_minute(values)
+    return (_all_counts(values) if kinds == {int} else None) or _each_by_the_last(values)
 
 
 def _all_counts(counts: list[int]) -> list[Timestamp] | None:
     """The times of counts that all have one unit, or None if they have not."""
     # Times are nearly in order, so sorting is quicker than `min` and `max`.
     in_order = sorted(counts)
-    unit = _from_count(in_order[0]) // in_order[0]
-    if in_order[-1] * unit >= END_OF_TIME:
+    (earliest,) = _each_by_the_last(in_order[:1])
+    if not earliest or in_order[-1] * (unit := earliest // in_order[0]) >= END_OF_TIME:
         return None
     return counts if unit == 1 else [count * unit for count in counts]
+
+
+def _by_minute(texts: list[str]) -> list[Timestamp]:
+    """The times of texts, each minute's together while there are many to a minute."""
+    times: list[Timestamp] = []
+    while (start := len(times)) < len(texts):
+        # Texts that are out of order are cut in the wrong place, which `_all_of_one_minute` finds.
+        stop = bisect_left(texts, texts[start][:17] + "6", start)
+        if start and stop < min(start + _WORTH_READING_TOGETHER, len(texts)):
+            stop = len(texts)
+        some = texts[start : max(stop, start + 1)]
+        times += _all_of_one_minute(some) or _each_by_the_last(some)
+    return times
 
 
 def _all_of_one_minute(texts: list[str]) -> list[Timestamp] | None:
@@ -84,10 +96,11 @@ def _all_of_one_minute(texts: list[str]) -> list[Timestamp] | None:
     if not is_whole or seconds.translate(_DIGITS_TO_ZERO) + b"," != (shape + b",") * len(texts):
         return None
     counts = _decode_counts(b"[%b]" % seconds.replace(b".", b""))
-    if sorted(counts)[-1] >= 160 * 10**decimals:
+    (first_ts,) = _each_by_the_last(texts[:1])
+    if not first_ts or sorted(counts)[-1] >= 160 * 10**decimals:
         return None
     unit = _NANOSECONDS_PER_LAST_DIGIT[decimals]
-    start = _from_text(texts[0]) - counts[0] * unit
+    start = first_ts - counts[0] * unit
     return [start + count for count in counts] if unit == 1 else [start + count * unit for count in counts]
 
 

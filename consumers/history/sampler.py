@@ -11,7 +11,7 @@ from schemas.config import Config
 from schemas.topics import Topic
 from transport.kafka import AIOKafkaConsumer, KafkaError, TopicPartition
 from transport.kafka.connection import Connection, deadline
-from transport.kafka.records import KafkaRecord, raw_batch_of
+from transport.kafka.records import KafkaRecord, RecordColumns
 from transport.kafka.topics import partition_of
 
 _POLL_MS = 5
@@ -41,7 +41,7 @@ async def in_slices(found: Sequence[NewRecords]) -> AsyncIterator[Records]:
 
 def validated(records: Records, validator: Validator) -> list[ValidationResult]:
     """The validation result of each record, as a worker would give it."""
-    return validator.validate(raw_batch_of(Origin(""), records).decoded())
+    return validator.validate(RecordColumns.of(records).raw_batch(Origin("")).decoded())
 
 
 class TopicSampler:

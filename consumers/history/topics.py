@@ -1,5 +1,6 @@
 """Reads whole topics, from their oldest record to where they ended when the reading began."""
 
+from bisect import bisect_left
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from schemas.topics import INPUTS, Topic
 from transport.kafka import AIOKafkaConsumer, OffsetOutOfRangeError, TopicPartition
 from transport.kafka.acls import on_topics
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
-from transport.kafka.records import KafkaRecord, raw_batch_of
+from transport.kafka.records import RecordColumns
 from transport.kafka.topics import all_partition_counts, partition_of
 
 # A partition that holds only transaction markers is waited on for this long, and most partitions are such.
@@ -57,7 +58,7 @@ async def read_history(
             counts = await all_partition_counts(admin)
         async with connection.consumer(fetch_max_wait_ms=10) as consumer:
             for partition_range in await _partition_ranges(consumer, config, topics, counts, root):
-                yield _batch(partition_range, [])
+                yield _batch(partition_range, RecordColumns())
                 wanted = await _narrowed(consumer, partition_range, since, only)
                 async for batch in _read(consumer, partition_range._replace(offsets=wanted)):
                     yield batch
@@ -120,15 +121,15 @@ async def _read(consumer: AIOKafkaConsumer, partition_range: PartitionRange) -> 
     consumer.seek(tp, position)
     consumer.resume(tp)
     while position < end:
-        records: list[KafkaRecord] = []
+        records = RecordColumns()
         # A fetch can hold only transaction markers, which move the position and give no record.
         async with deadline():
             while not records and await consumer.position(tp) == position:
-                records = (await consumer.getmany(tp, timeout_ms=_POLL_MS)).get(tp, [])
+                records = (await consumer.getmany(tp, timeout_ms=_POLL_MS)).get(tp, records)
             position = await consumer.position(tp)
-        yield _batch(partition_range, [record for record in records if record.offset < end])
+        yield _batch(partition_range, records[: bisect_left(records.offsets, end)])
     consumer.pause(tp)
 
 
-def _batch(partition_range: PartitionRange, records: Sequence[KafkaRecord]) -> Batch:
-    return Batch(partition_range, raw_batch_of(Origin(partition_range.name, partition_range.partition), records))
+def _batch(partition_range: PartitionRange, records: RecordColumns) -> Batch:
+    return Batch(partition_range, records.raw_batch(Origin(partition_range.name, partition_range.partition)))

@@ -1,6 +1,7 @@
 """When each partition commits: at once for an urgent record, and otherwise one partition after another.
 
-Every record is urgent except midpoints and indicative settlements.
+Every record is urgent except midpoints and indicative settlements. A partition with a backlog commits only a few times
+a second, since its records are late anyway and each transaction slows its catching up.
 """
 
 import asyncio
@@ -16,6 +17,8 @@ from transport.kafka.transactions import Commit, Committer
 # Progress that made no record is saved this often.
 _SAVE_EVERY_SECONDS = 1
 _LONGEST_QUEUEING_SECONDS = 0.25
+# In offsets still to be read. A live feed that the worker keeps up with stays far below it.
+_BACKLOG = 10_000
 
 
 class CommitScheduler:
@@ -39,6 +42,8 @@ class CommitScheduler:
         if self.under_way and not self.under_way.done() and not is_full:
             return
         await self._finish()
+        if partition.unread > _BACKLOG and now - self._saved_at < _LONGEST_QUEUEING_SECONDS and not is_full:
+            return
         if partition.outbox or (partition.unsaved and now - self._saved_at > _SAVE_EVERY_SECONDS):
             self.queued_at = self.queued_at or now
             if is_full or now - self.queued_at > _LONGEST_QUEUEING_SECONDS or any(map(_is_urgent, partition.outbox)):

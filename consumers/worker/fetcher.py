@@ -10,7 +10,7 @@ from schemas.timestamps import SECOND
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka import AIOKafkaConsumer, TopicPartition
 from transport.kafka.connection import deadline
-from transport.kafka.records import Fetched, KafkaRecord
+from transport.kafka.records import RecordColumns
 from transport.kafka.topic_ids import TopicIds, require_unchanged
 from transport.kafka.topics import TopicLayout
 
@@ -26,6 +26,7 @@ _SAME_TOPICS_SECONDS = 0.2
 _TURN_SECONDS = 0.05
 _RECORDS_AT_A_TIME = 2000
 _MANY_OPEN_ITEMS = 2000
+_NOTHING = RecordColumns()
 
 
 class Fetcher:
@@ -65,7 +66,7 @@ class Fetcher:
         fetched = await self._consumer.getmany(timeout_ms=self._poll_ms())
         self._turn_ends_at = monotonic() + _TURN_SECONDS
         for tp, (partition, topic) in self._keyed.items():
-            await self._take(partition, topic, fetched.get(tp, ()), await self._consumer.position(tp))
+            await self._take(partition, topic, fetched.get(tp, _NOTHING), await self._consumer.position(tp))
         await self._take_reference(fetched)
 
         now = time.time_ns()
@@ -88,22 +89,21 @@ class Fetcher:
         return all(partition.wall_clock for partition in self._partitions)
 
     def _most_unread(self) -> int:
-        reading = (each for tp, each in self._keyed.items() if tp not in self._paused)
-        return max((partition.inputs[topic].unread for partition, topic in reading), default=0)
+        return max((partition.unread for partition in self._partitions), default=0)
 
     def _poll_ms(self) -> int:
         if self._is_live():
             return _POLL_MS if self._most_unread() else 0
         return _BUSY_POLL_MS if any(partition.has_work for partition in self._partitions) else _POLL_MS
 
-    async def _take(self, partition: Partition, topic: Topic, records: Sequence[Fetched], position: int) -> None:
+    async def _take(self, partition: Partition, topic: Topic, records: RecordColumns, position: int) -> None:
         for start in range(0, len(records), _RECORDS_AT_A_TIME):
             some = records[start : start + _RECORDS_AT_A_TIME]
             partition.take(
-                topic, some, records[stop].offset if (stop := start + len(some)) < len(records) else position
+                topic, some, records.offsets[stop] if (stop := start + len(some)) < len(records) else position
             )
             await self._yield_to_loop()
-        partition.take(topic, (), position)
+        partition.take(topic, _NOTHING, position)
 
     async def _step(self, partition: Partition, now: int) -> None:
         """Steps one partition. A step stops only between events, so where one may take seconds it runs in a thread."""
@@ -144,10 +144,10 @@ class Fetcher:
             await require_unchanged(self._probe, self._layout, self._topic_ids)
             self._topics_checked_at = now
 
-    async def _take_reference(self, fetched: dict[TopicPartition, list[KafkaRecord]]) -> None:
+    async def _take_reference(self, fetched: dict[TopicPartition, RecordColumns]) -> None:
         position = await self._consumer.position(self._reference)
         for partition in self._partitions:
-            await self._take(partition, Topic.REFERENCE, fetched.get(self._reference, ()), position)
+            await self._take(partition, Topic.REFERENCE, fetched.get(self._reference, _NOTHING), position)
 
     def _pause_those_ahead(self) -> None:
         ahead = {tp for tp, (partition, topic) in self._keyed.items() if topic in partition.paused}

@@ -28,8 +28,7 @@ batches and crashes without a broker, and compare the records with those of a re
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
-from operator import attrgetter
+from collections.abc import Callable, Mapping
 from typing import Final, Literal
 
 from consumers.worker.checkpoint import AHEAD, SAVED_CHECKPOINT, Checkpoint, InputPosition, open_state, size_of
@@ -47,7 +46,7 @@ from schemas.errors import Reason, Refusal
 from schemas.records import Record
 from schemas.timestamps import DAY, END_OF_TIME, MILLISECOND, SECOND, end_of_second
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
-from transport.kafka.records import Fetched, raw_batch_of
+from transport.kafka.records import RecordColumns
 from transport.kafka.topics import TopicLayout
 from transport.kafka.transactions import Commit
 
@@ -137,19 +136,17 @@ class Partition:
         """Switches from event time to the wall clock."""
         self.wall_clock, self.waits_for_live_input, self.unsaved = True, False, True
 
-    def take(self, topic: Topic, records: Sequence[Fetched], position: int) -> None:
+    def take(self, topic: Topic, records: RecordColumns, position: int) -> None:
         """Takes in what was fetched below `position`. Offsets have gaps, so that is not the last one plus 1."""
         cursor = self.inputs[topic]
         if position <= cursor.position:
             return
-        first, first_new = (
-            bisect_left(records, offset, key=attrgetter("offset"))
-            for offset in (cursor.position, max(cursor.position, cursor.read_before))
-        )
-        if again := records[first:first_new]:
-            self._intake.take_again(topic, cursor, raw_batch_of(cursor.origin, again), self.watermark)
-        if new := records[first_new:]:
-            raw_batch = raw_batch_of(cursor.origin, new)
+        first = bisect_left(records.offsets, cursor.position)
+        first_new = bisect_left(records.offsets, cursor.read_before, first)
+        if first < first_new:
+            self._intake.take_again(topic, cursor, records[first:first_new].raw_batch(cursor.origin), self.watermark)
+        if first_new < len(records):
+            raw_batch = (records[first_new:] if first_new else records).raw_batch(cursor.origin)
             self._intake.take_new(topic, cursor, raw_batch, self.watermark, wall_clock=self.wall_clock)
         cursor.position = position
         self.unsaved = True
@@ -160,6 +157,11 @@ class Partition:
     def has_work(self) -> bool:
         """Whether there is something to do even if nothing is fetched."""
         return bool(self.outbox) or self._stopped_early
+
+    @property
+    def unread(self) -> int:
+        """How many offsets are still to be read of the keyed input that is furthest behind, and is not paused."""
+        return max((self.inputs[topic].unread for topic in KEYED_INPUTS if topic not in self.paused), default=0)
 
     @property
     def has_late_input(self) -> bool:

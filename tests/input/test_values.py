@@ -1,3 +1,5 @@
+from random import Random
+
 import pytest
 
 from schemas.decimals import format_mean, format_nanos, parse_as_given, parse_on_tick
@@ -71,3 +73,40 @@ def test_decimals_never_have_an_exponent(nanos, text):
 
 def test_a_mean_has_ten_decimals():
     assert format_mean(2 * 10**9, 3) == "0.6666666667"
+
+
+def alone(value):
+    try:
+        return 0 if value is None else parse_ts(value)
+    except Refusal:
+        return 0
+
+
+def written_times(random):
+    """A feed's times in one style, mostly in order, from just before a minute's end or the end of time."""
+    ts = random.choice([1208285999, 1208285940, 3471292790]) * 10**9
+    zone, decimals = random.choice(["Z", "z", "-05:00", "+05:30"]), random.choice([0, 1, 3, 6, 9, 9, 12])
+    unit, step = random.choice([None, None, None, 1, 1000, 10**6, 10**9]), random.choice([10**6, 10**9, 10**11])
+    for _ in range(random.choice([31, 32, 100, 300])):
+        ts += random.randrange(-step // 10, step)
+        yield ts // unit if unit else f"{format_ts(ts)[:-1]}000"[: 20 + decimals].rstrip(".") + zone
+
+
+def damaged(random, value):
+    if type(value) is int:
+        return random.choice([0, -value, value * 1000, value // 1000, value * 10, float(value), None, str(value)])
+    at = random.randrange(len(value))
+    slip = random.choice(["6", "9", "", ",", "Z", "٣", "\ud800", "00", " ", "-", "e"])
+    return random.choice([value[:at] + slip + value[at + 1 :], f"{value},{value}", f"1{value[17:]}", value[:-1], None])
+
+
+def test_times_that_are_read_together_are_those_that_each_gives_alone():
+    random, refused = Random(0), 0
+    for _ in range(1500):
+        values = list(written_times(random))
+        for at in random.sample(range(len(values)), random.choice([0, 1, 1, 2])):
+            values[at] = damaged(random, values[at])
+        expected = list(map(alone, values))
+        assert parse_each_ts(values) == expected
+        refused += 0 in expected
+    assert 500 < refused < 1300

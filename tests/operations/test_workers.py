@@ -4,7 +4,6 @@ import json
 import re
 import socket
 from collections import Counter
-from types import SimpleNamespace
 
 import pytest
 from aiokafka.errors import KafkaError
@@ -19,6 +18,7 @@ from tests.operations.tools import ROOT, Scrape, get, output_of, tool
 from tests.support.messages import clock, quote, trade
 from tests.support.pipeline import Pipeline, wait_until
 from tests.support.running import catalog, json_lines, volsettle, write_messages
+from transport.kafka.records import KafkaRecord, RecordColumns
 from transport.kafka.topics import TopicLayout
 from volsettle.broker import EmbeddedBroker
 
@@ -137,7 +137,7 @@ async def test_nothing_is_counted_of_a_commit_that_fails():
     layout = TopicLayout({topic: topic for topic in Topic}, dict.fromkeys(Topic, 1), dict.fromkeys(Topic, 10**6))
     partition = Partition(0, catalog(), layout, {}, dict.fromkeys(INPUTS, 0))
     owned, status = OwnedPartition(partition, lambda *_: 7), Status()
-    partition.take(Topic.QUOTES, [SimpleNamespace(offset=0, value=b"bad", timestamp=0)], 1)
+    partition.take(Topic.QUOTES, RecordColumns.of([KafkaRecord(0, 0, 1, None, b"bad")]), 1)
     assert (len(partition.outbox), owned.unread(Topic.QUOTES)) == (1, 6)
     with pytest.raises(KafkaError):
         await CommitScheduler(owned, Refusing(), OperatorLog("", status.notices), status).flush()

@@ -7,7 +7,7 @@ from schemas.messages import TYPES
 from schemas.records import encode
 from schemas.timestamps import END_OF_TIME, MILLISECOND, parse_ts
 from schemas.topics import INPUTS, KEYED_INPUTS
-from tests.recovery.simulation import Stored, catalog_of, layout
+from tests.recovery.simulation import Stored, as_fetched, catalog_of, layout
 from tests.support.messages import at
 from tests.support.running import Records, as_line
 
@@ -52,7 +52,7 @@ class Driver:
             stream = partition.inputs[topic]
             batch = log[stream.position : stream.position + self._fetch]
             if batch and topic not in partition.paused and topic not in slow:
-                partition.take(topic, batch, batch[-1].offset + 1)
+                partition.take(topic, as_fetched(batch), batch[-1].offset + 1)
                 fetched = True
             stream.note_end(len(log), self.now)
         partition.step(self.now, out_of_time)

@@ -21,6 +21,7 @@ from schemas.timestamps import END_OF_TIME, MILLISECOND
 from schemas.topics import INPUTS, KEYED_INPUTS, Topic
 from tests.support.messages import clock
 from tests.support.running import as_line, catalog
+from transport.kafka.records import KafkaRecord, RecordColumns
 from transport.kafka.topics import TopicLayout
 from volsettle.config.products import Products
 
@@ -136,4 +137,8 @@ class Simulation:
 
     def _fetch(self, topic, until):
         batch = self._unread(topic, until)[: self._random.choice(self._batch_sizes)]
-        self._partition.take(topic, batch, batch[-1].offset + 1)
+        self._partition.take(topic, as_fetched(batch), batch[-1].offset + 1)
+
+
+def as_fetched(stored):
+    return RecordColumns.of([KafkaRecord(each.offset, each.timestamp, 1, None, each.value) for each in stored])

@@ -99,7 +99,7 @@ class Connection:
 
     @asynccontextmanager
     async def consumer(self, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
-        """Opens a consumer for the length of the block. Its `getmany` gives a bounded number of `KafkaRecord`s.
+        """Opens a consumer for the length of the block. Its `getmany` gives `RecordColumns`, of a bounded size.
 
         Unless `options` say otherwise, it reads committed records only, commits no offsets by itself, and raises
         instead of skipping deleted records.

@@ -2,7 +2,8 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Self, overload
 
 from msgspec import Struct
 
@@ -11,7 +12,7 @@ from pipeline.events.origin import Origin
 from schemas import limits
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal
-from schemas.timestamps import MILLISECOND
+from schemas.timestamps import MILLISECOND, Timestamp
 
 
 class KafkaRecord(Struct, gc=False):
@@ -24,25 +25,56 @@ class KafkaRecord(Struct, gc=False):
     value: bytes | None
 
 
-class Fetched(Protocol):
-    """The fields of a Kafka record that are needed to validate it."""
+@dataclass(slots=True)
+class RecordColumns(Sequence[KafkaRecord]):
+    """Records of one partition, held as columns, so that a worker takes a batch with no object for each record."""
 
-    @property
-    def offset(self) -> int: ...
-    @property
-    def value(self) -> bytes | None: ...
-    @property
-    def timestamp(self) -> int: ...
+    offsets: list[int] = field(default_factory=list)
+    # Kafka's timestamps, in nanoseconds.
+    times: list[Timestamp] = field(default_factory=list)
+    timestamp_types: list[int] = field(default_factory=list)
+    keys: list[bytes | None] = field(default_factory=list)
+    values: list[bytes | None] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, records: Sequence[KafkaRecord]) -> Self:
+        return cls(
+            [record.offset for record in records],
+            [record.timestamp * MILLISECOND for record in records],
+            [record.timestamp_type for record in records],
+            [record.key for record in records],
+            [record.value for record in records],
+        )
 
-def raw_batch_of(origin: Origin, records: Sequence[Fetched]) -> RawBatch:
-    """The records as a batch for the validator, with Kafka's timestamps as their times of arrival."""
-    return RawBatch(
-        origin,
-        [record.offset for record in records],
-        [record.value or b"" for record in records],
-        [record.timestamp * MILLISECOND for record in records],
-    )
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __iter__(self) -> Iterator[KafkaRecord]:
+        timestamps = [time // MILLISECOND for time in self.times]
+        return map(KafkaRecord, self.offsets, timestamps, self.timestamp_types, self.keys, self.values)
+
+    @overload
+    def __getitem__(self, at: int) -> KafkaRecord: ...
+    @overload
+    def __getitem__(self, at: slice) -> "RecordColumns": ...
+    def __getitem__(self, at: int | slice) -> "KafkaRecord | RecordColumns":
+        if isinstance(at, slice):
+            return RecordColumns(
+                self.offsets[at], self.times[at], self.timestamp_types[at], self.keys[at], self.values[at]
+            )
+        timestamp = self.times[at] // MILLISECOND
+        return KafkaRecord(self.offsets[at], timestamp, self.timestamp_types[at], self.keys[at], self.values[at])
+
+    def extend(self, more: "RecordColumns") -> None:
+        self.offsets += more.offsets
+        self.times += more.times
+        self.timestamp_types += more.timestamp_types
+        self.keys += more.keys
+        self.values += more.values
+
+    def raw_batch(self, origin: Origin) -> RawBatch:
+        """The values as a batch for the validator, with Kafka's timestamps as their times of arrival."""
+        return RawBatch(origin, self.offsets, [value or b"" for value in self.values], self.times)
 
 
 def read_records(stream: io.BufferedIOBase, count: int, base_offset: int, base_timestamp: int) -> Iterator[KafkaRecord]:

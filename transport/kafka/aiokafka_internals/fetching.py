@@ -19,10 +19,10 @@ from aiokafka.record.memory_records import MemoryRecords
 from schemas import limits
 from schemas.errors import Refusal
 from transport.kafka.aiokafka_internals.batches import Aborted, Batches
-from transport.kafka.records import KafkaRecord
+from transport.kafka.records import RecordColumns
 from transport.log import ThrottledLog
 
-Polled = dict[TopicPartition, list[KafkaRecord]]
+Polled = dict[TopicPartition, RecordColumns]
 
 _BUSY_WAIT_MS = 10
 
@@ -39,7 +39,7 @@ aiokafka_fetcher.MemoryRecords = _KeptRecords
 
 
 def bound_polls(consumer: AIOKafkaConsumer) -> None:
-    """Makes the consumer's `getmany` return `KafkaRecord`s, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
+    """Makes the consumer's `getmany` return `RecordColumns`, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
 
     Only a poll's last record may pass the bytes. `position` is always just past what has been returned.
     """
@@ -113,7 +113,7 @@ class _Polls:
                 polled[tp] = records
         return polled
 
-    def _take(self, tp: TopicPartition, most_records: int, most_bytes: int) -> tuple[list[KafkaRecord], int]:
+    def _take(self, tp: TopicPartition, most_records: int, most_bytes: int) -> tuple[RecordColumns, int]:
         fetch = self._fetcher._records[tp]
         state, batches = fetch._assignment.state_value(tp), self._batches_of(tp, fetch)
         records, size = batches.take(most_records, most_bytes)
