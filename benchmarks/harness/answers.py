@@ -49,6 +49,17 @@ def require_same(published: list[bytes], replayed: list[bytes]) -> None:
         raise Failure(f"The records are not replay's: {differences}. For example:\n{examples}")
 
 
+def require_same_figures(earlier: list[bytes], replayed: list[bytes]) -> None:
+    """Fails unless an earlier release's records are replay's in every field that they have. Ours may have more."""
+    theirs, ours = ([orjson.loads(line) for line in lines] for lines in (earlier, replayed))
+    fields = {record["type"]: list(record) for record in theirs}
+
+    def as_theirs(record: dict[str, object]) -> bytes:
+        return orjson.dumps({name: record.get(name) for name in fields.get(record["type"], record)})
+
+    require_same(list(map(as_theirs, theirs)), list(map(as_theirs, ours)))
+
+
 def read_answer(line: bytes) -> tuple[Question, float]:
     answer = orjson.loads(line)
     return (answer["symbol"], answer["of"], answer["end"]), answer["value"]

@@ -5,7 +5,9 @@ import subprocess
 import sys
 from collections.abc import Callable
 from hashlib import blake2b
+from importlib.metadata import distributions
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from benchmarks.harness.processes import CHECKOUT
 from benchmarks.harness.report import progress
@@ -18,6 +20,7 @@ _KAFKA_STREAMS = CHECKOUT / "benchmarks/programs/kafka_streams"
 _PINS = {
     "Quix Streams": ("quixstreams==3.28.1", "confluent-kafka==2.12.2", "orjson==3.13.0", "rocksdict==0.3.29"),
     "Bytewax": ("bytewax==0.21.1", "orjson==3.13.0"),
+    "DuckDB": ("duckdb==2.0.1",),
     "QuantLib": ("QuantLib==1.44",),
     "Kafka Streams": ("kafka-streams==4.3.2",),
 }
@@ -34,15 +37,24 @@ def titled(peer: str) -> str:
 
 def python_with(peer: str) -> Path:
     def install(folder: Path) -> None:
-        python = folder / "bin/python"
-        if uv := shutil.which("uv"):
-            _run(uv, "venv", "--python", sys.executable, folder)
-            _run(uv, "pip", "install", "--python", python, "--only-binary", ":all:", *_PINS[peer])
-        else:
-            _run(sys.executable, "-m", "venv", folder)
-            _run(python, "-m", "pip", "install", "--disable-pip-version-check", "--only-binary", ":all:", *_PINS[peer])
+        _make_environment(folder, "--only-binary", ":all:", *_PINS[peer])
 
     return _installed(peer, f"{_PINS[peer]} {sys.version}", install) / "bin/python"
+
+
+def python_with_volsettle(commit: str) -> Path:
+    """A Python that has volsettle as of the commit. Its libraries have our versions, so that only our code differs."""
+    pins = "\n".join(sorted({f"{each.name}=={each.version}" for each in distributions() if each.name != "volsettle"}))
+
+    def install(folder: Path) -> None:
+        with TemporaryDirectory() as scratch:
+            source, constraints = Path(scratch, "volsettle.tar.gz"), Path(scratch, "constraints.txt")
+            constraints.write_text(pins)
+            _run("git", "-C", CHECKOUT, "archive", "--prefix=volsettle/", "--output", source, commit)
+            wanted = f"volsettle[databento,parquet] @ {source.as_uri()}"
+            _make_environment(folder, "--constraint", constraints, wanted)
+
+    return _installed(f"volsettle {commit[:7]}", f"{commit} {pins} {sys.version}", install) / "bin/python"
 
 
 def kafka_streams_command() -> list[object]:
@@ -61,6 +73,16 @@ def kafka_streams_command() -> list[object]:
 
 def _version_of(peer: str) -> str:
     return _PINS[peer][0].partition("==")[2]
+
+
+def _make_environment(folder: Path, *pip_arguments: object) -> None:
+    python = folder / "bin/python"
+    if uv := shutil.which("uv"):
+        _run(uv, "venv", "--python", sys.executable, folder)
+        _run(uv, "pip", "install", "--python", python, *pip_arguments)
+    else:
+        _run(sys.executable, "-m", "venv", folder)
+        _run(python, "-m", "pip", "install", "--disable-pip-version-check", *pip_arguments)
 
 
 def _installed(peer: str, recipe: str, install: Callable[[Path], None]) -> Path:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from benchmarks.harness import report
 from benchmarks.harness.installs import Unavailable
 from benchmarks.harness.processes import Cost
+from benchmarks.harness.releases import OURS, Release
 
 Result = TypeVar("Result")
 
@@ -20,6 +21,14 @@ class Plan:
     seconds: int
     full_products: int
     peers: bool
+    earlier: Release | None
+
+    def releases(self) -> list[Release]:
+        """Ours, and then the earlier one. If there is none, the report says so."""
+        if self.earlier:
+            return [OURS, self.earlier]
+        report.paragraph("The ratios to an earlier release are left out. Name one with `--against REVISION`.")
+        return [OURS]
 
 
 def alternate(runs: int, entrants: Mapping[str, Callable[[], Result]]) -> dict[str, list[Result]]:
@@ -43,7 +52,7 @@ def print_speeds(costs: Mapping[str, list[Cost]], messages: int, quotes: int) ->
     for name, runs in costs.items():
         cost = report.typical(runs)
         row = [name, report.rates(messages, runs), f"{report.three_digits(quotes / cost.wall):,.0f}"]
-        row += [report.spread([run.cpu / messages * 1e6 for run in runs], 2)]
+        row += [report.cpu_each(messages, runs)]
         row += [report.microseconds(cost.broker_cpu, messages)] * bool(ours.broker_cpu)
         ratios = [report.times(cost.wall / ours.wall), report.times(cost.cpu / ours.cpu)]
         rows.append(row + (ratios if rows else ["", ""]))

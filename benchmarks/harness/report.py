@@ -61,5 +61,21 @@ def microseconds(seconds: float, count: int) -> str:
     return f"{seconds / count * 1e6:,.2f}"
 
 
+def cpu_each(count: int, costs: Sequence[Cost]) -> str:
+    """The spread of the CPU microseconds that each of `count` messages took."""
+    return spread([cost.cpu / count * 1e6 for cost in costs], 2)
+
+
+def beside_earlier(count: int, ours: Sequence[Cost], earlier: Sequence[Cost] = ()) -> list[str]:
+    """Cells for our CPU microseconds a message and, if an earlier release ran, for its own and our speed against it."""
+    if not earlier:
+        return [cpu_each(count, ours)]
+    return [cpu_each(count, ours), cpu_each(count, earlier), times(typical(earlier).cpu / typical(ours).cpu)]
+
+
+def beside_earlier_header(ours: str, earlier: str | None = None) -> list[str]:
+    return [ours, earlier, "Our speed against it"] if earlier else [ours]
+
+
 def times(ratio: float) -> str:
     return f"{ratio:.2f}×"

@@ -34,10 +34,10 @@ def _peak_megabytes(path: Path) -> float:
 
 
 class File:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, answers: Answers | None = None) -> None:
         self._path = path
         self._output = path.with_name("output.jsonl")
-        self._answers = Answers(path, catalog())
+        self._answers = answers or Answers(path, catalog())
 
     def volsettle(self) -> Cost:
         cost, lines = self._time(Program.of_module("volsettle_replay", self._path, self._output))
