@@ -15,14 +15,16 @@ from benchmarks.harness.race import Plan
 from benchmarks.harness.releases import release_at
 from schemas.errors import VolsettleError
 
-ROWS = ("worker", "replay", "formats", "models", "latency", "memory", "growth", "exchange")
+ROWS = "worker replay formats models orders latency startup trickle memory growth exchange mix dashboard".split()
 
 
 @click.command(context_settings={"show_default": True})
 @click.argument("rows", nargs=-1, type=click.Choice(ROWS))
 @click.option("--messages", type=click.IntRange(20_000), default=1_000_000, help="The size of the market.")
 @click.option("--runs", type=click.IntRange(1), default=3, help="How often each program is timed.")
-@click.option("--seconds", type=click.IntRange(2, 600), default=15, help="The length of each run of `latency`.")
+@click.option(
+    "--seconds", type=click.IntRange(2, 600), default=15, help="A `latency` run; other live runs take a third."
+)
 @click.option("--full-products", type=click.IntRange(1, 6), default=1, help="How many products `memory` fills.")
 @click.option("--peers/--no-peers", default=True, help="Whether to run the peers that have to be installed.")
 @click.option("--against", metavar="REVISION", help="A git revision of an earlier release, to measure beside this one.")

@@ -1,6 +1,7 @@
 """Programs under measurement, and the clocks and memory gauges that Linux keeps for them."""
 
 import re
+import resource
 import subprocess
 import sys
 import threading
@@ -111,6 +112,16 @@ def time_to_done(program: Program, broker_pid: int | None = None) -> tuple[Cost,
     broker = Stopwatch(broker_pid=broker_pid)
     wall, cpu, *result = program.wait_for("Done.").split()
     return Cost(float(wall) - wall_before, float(cpu) - cpu_before, broker.read().broker_cpu), "".join(result)
+
+
+def run_to_end(*command: object) -> tuple[Cost, bytes]:
+    """What a command costs from its launch to its exit, and its standard output. It fails unless the status is 0."""
+    before, began = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    result = subprocess.run(list(map(str, command)), cwd=CHECKOUT, capture_output=True)
+    wall, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if result.returncode:
+        raise Failure(f"`{' '.join(result.args)}` ended with status {result.returncode}:\n{result.stderr.decode()}")
+    return Cost(wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, 0), result.stdout
 
 
 def _cpu_seconds(pid: int) -> float:

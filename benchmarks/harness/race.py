@@ -23,6 +23,11 @@ class Plan:
     peers: bool
     earlier: Release | None
 
+    @property
+    def short_seconds(self) -> int:
+        """The length of a live run that measures CPU, which needs fewer samples than a percentile does."""
+        return max(2, self.seconds // 3)
+
     def releases(self) -> list[Release]:
         """Ours, and then the earlier one. If there is none, the report says so."""
         if self.earlier:

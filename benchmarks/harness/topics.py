@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import sys
 import time
 import uuid
 from collections import Counter
@@ -17,6 +16,7 @@ from confluent_kafka import Consumer, KafkaError, Message, Producer, TopicPartit
 from confluent_kafka.admin import AdminClient
 
 from benchmarks.harness.processes import PATIENCE_SECONDS, Failure, Program
+from benchmarks.harness.releases import OURS, Release
 from pipeline.contracts.catalog import Catalog
 from schemas.messages import TYPES
 from schemas.timestamps import END_OF_TIME
@@ -61,12 +61,15 @@ class Topics:
         for deletion in admin.delete_topics(ours).values():
             deletion.result()
 
-    def worker(self, folder: Path, clock: str = "events") -> Program:
+    def worker(self, folder: Path, clock: str = "events", *options: object, release: Release = OURS) -> Program:
+        return self.program(folder, "run", "--clock", clock, *options, release=release)
+
+    def program(self, folder: Path, *arguments: object, release: Release = OURS) -> Program:
+        """Starts `volsettle` on these topics. Their config is written in the folder."""
         config = folder / f"{self.name}.toml"
         if not config.exists():
             config.write_text(tomli_w.dumps(self._config))
-        options = ["--bootstrap", self.address, "--config", config, "--clock", clock]
-        return Program(sys.executable, "-m", "volsettle", "run", *options)
+        return Program(*release.command(*arguments, "--bootstrap", self.address, "--config", config))
 
     def send(self, lines: Iterable[bytes]) -> Counter[Topic]:
         """Gives the number of records that each topic got."""

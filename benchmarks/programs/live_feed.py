@@ -14,13 +14,14 @@ from confluent_kafka import Message, Producer
 from benchmarks.harness.topics import PRODUCER
 from benchmarks.market import write_lines
 from benchmarks.programs.signals import done, ready
-from benchmarks.streams.live import LiveMarket
+from benchmarks.streams.live import LiveMarket, Load
 from schemas.timestamps import MILLISECOND, SECOND, format_ts
 from schemas.topics import KEYED_INPUTS, Topic
 
 
-def main(bootstrap: str, prefix: str, start: str, seconds: str, copy: str) -> None:
-    market, names = LiveMarket(int(start), int(seconds)), {topic: prefix + topic for topic in KEYED_INPUTS}
+def main(bootstrap: str, prefix: str, copy: str, start: str, *load: str) -> None:
+    market = LiveMarket(int(start), Load(*map(int, load)))
+    names = {topic: prefix + topic for topic in KEYED_INPUTS}
     producer = Producer({"bootstrap.servers": bootstrap, "linger.ms": 2} | PRODUCER)
     for name in names.values():
         producer.list_topics(name)

@@ -4,71 +4,45 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import orjson
 
 from benchmarks.harness import report
-from benchmarks.harness.answers import Answers
-from benchmarks.harness.processes import Cost, Failure, Stopwatch
+from benchmarks.harness.backlogs import HiddenBacklog
+from benchmarks.harness.processes import Failure
 from benchmarks.harness.race import Plan, alternate
-from benchmarks.harness.topics import Topics, quiet_broker
-from benchmarks.market import write_lines
-from benchmarks.rows.worker import skip, stop_and_check
+from benchmarks.harness.topics import quiet_broker
 from benchmarks.streams.exchange import FULL, Exchange
+from benchmarks.streams.variants import Case
 from pipeline.contracts.catalog import Catalog
-from volsettle.broker import EmbeddedBroker
 from volsettle.config.loading import build_config
 
 SIZES = (FULL // 10, FULL)
 METHODS = frozenset({"vwap", "traded_spreads", "quoted_spreads", "net_change", "traded_spread", "carry", "copy"})
 
 
-class Run(NamedTuple):
-    cost: Cost
-    peak_megabytes: float
-
-
-class Close:
+class Close(HiddenBacklog):
     """An exchange's messages and replay's answers to them, which are checked in kind."""
 
     def __init__(self, exchange: Exchange, folder: Path) -> None:
+        super().__init__(Case(list(exchange.lines())), folder)
         self.exchange = exchange
-        self.lines = list(exchange.lines())
-        self.answers = Answers(write_lines(folder / "exchange.jsonl", self.lines), exchange.catalog)
         self.methods = require_closed(self.answers.lines, exchange.futures)
-        self._folder = folder
-
-    def on_a_worker(self, broker: EmbeddedBroker) -> Run:
-        with (
-            Topics(broker) as topics,
-            topics.worker(self._folder) as worker,
-            topics.follow(self.answers.topics, [worker]) as records,
-        ):
-            # The input appears all at once, when the worker has started.
-            feed = topics.send_hidden(self.lines)
-            worker.wait_for("Ready.")
-            stopwatch = Stopwatch(worker, broker_pid=broker.pid)
-            feed.commit_transaction()
-            skip(records, len(self.answers.lines))
-            run = Run(stopwatch.read(), worker.megabytes())
-            stop_and_check([worker], topics, self.answers)
-        return run
 
 
 def run(plan: Plan) -> None:
     catalog = Catalog(build_config({}))
     closes = {f"{size} instruments": Close(Exchange.of(catalog, size), plan.folder) for size in SIZES}
     with quiet_broker() as broker:
-        runs = alternate(plan.runs, {name: partial(close.on_a_worker, broker) for name, close in closes.items()})
+        runs = alternate(plan.runs, {name: partial(close.run, broker) for name, close in closes.items()})
 
     rows = []
     for name, close in closes.items():
-        exchange, costs = close.exchange, [run.cost for run in runs[name]]
-        counts = sum(map(len, exchange.instruments.values())), len(exchange.futures), len(close.lines)
+        exchange, messages, costs = close.exchange, len(close.case.timed), [run.cost for run in runs[name]]
+        counts = sum(map(len, exchange.instruments.values())), len(exchange.futures), messages
         cpu = report.spread([cost.cpu for cost in costs], 2)
         peak = report.spread([run.peak_megabytes for run in runs[name]])
-        rows.append([name, *(f"{count:,}" for count in counts), report.rates(len(close.lines), costs), cpu, peak])
+        rows.append([name, *(f"{count:,}" for count in counts), report.rates(messages, costs), cpu, peak])
     report.table(["A large product has", "In all", "Months", "Messages", "Messages/s", "CPU seconds", "Peak MB"], rows)
 
     few, many = (report.typical([run.cost for run in each]).cpu for each in runs.values())

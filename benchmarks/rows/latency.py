@@ -1,9 +1,7 @@
 """How soon legs and final settlements can be read under a live load, beside a bare transactional echo."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,20 +10,17 @@ import orjson
 
 from benchmarks.harness import report
 from benchmarks.harness.answers import Answers, require_same
-from benchmarks.harness.processes import Failure, Program, Stopwatch
+from benchmarks.harness.lineups import Lineup
+from benchmarks.harness.live import Heard, play
+from benchmarks.harness.processes import Failure, Program
 from benchmarks.harness.race import Plan, alternate
-from benchmarks.harness.topics import AT_ONCE, Topics, quiet_broker
-from benchmarks.streams.live import QUOTES_A_SECOND, LiveMarket
-from schemas.timestamps import MILLISECOND, SECOND, parse_ts
+from benchmarks.harness.topics import Topics, quiet_broker
+from benchmarks.streams.live import QUOTES_A_SECOND, LiveMarket, Load
+from schemas.timestamps import MILLISECOND, parse_ts
 from schemas.topics import Topic
 from volsettle.broker import EmbeddedBroker
 
 _RESULTS = (Topic.PREMIUM_LEGS, Topic.SETTLEMENTS)
-# The windows are in the config, so the start is fixed before anything is launched. A slow machine tries again.
-_SECONDS_TO_LAUNCH = (6, 15, 45)
-
-# Each record, and the wall clock when it was read.
-Heard = list[tuple[int, bytes]]
 
 
 class Delays(NamedTuple):
@@ -40,11 +35,16 @@ class _Run(NamedTuple):
     cores: float
 
 
+class _Echo(Lineup):
+    def start(self, topics: Topics, folder: Path, clock: str) -> Program:
+        return Program.of_module("echo", topics.address, f"{topics.name}.")
+
+
 def run(plan: Plan) -> None:
     with quiet_broker() as broker:
         entrants = {
-            "volsettle worker": partial(_measure, broker, plan, _start_worker, worker_delays),
-            "Transactional echo": partial(_measure, broker, plan, _start_echo, echo_delays),
+            "volsettle worker": partial(_measure, broker, plan, Lineup(), worker_delays),
+            "Transactional echo": partial(_measure, broker, plan, _Echo(), echo_delays),
         }
         results = alternate(plan.runs, entrants)
     rows = []
@@ -96,58 +96,12 @@ def _is_measured(market: LiveMarket, line: bytes) -> bool:
     return record["type"] == "premium_leg" or (record["type"] == "settlement" and record["root"] in market.window_ends)
 
 
-def _start_worker(topics: Topics, folder: Path) -> Program:
-    return topics.worker(folder, clock="wall")
-
-
-def _start_echo(topics: Topics, _: Path) -> Program:
-    return Program.of_module("echo", topics.address, f"{topics.name}.")
-
-
-def _measure(
-    broker: EmbeddedBroker, plan: Plan, launch: Callable[[Topics, Path], Program], delays_of: Callable[..., Delays]
-) -> _Run:
-    copy = plan.folder / "live.jsonl"
-    for lead in _SECONDS_TO_LAUNCH:
-        market = _next_market(lead, plan.seconds)
-        with Topics(broker, config=market.config) as topics:
-            topics.send(market.reference())
-            arguments = topics.address, f"{topics.name}.", market.start, market.seconds, copy
-            with launch(topics, plan.folder) as program, Program.of_module("live_feed", *arguments) as feed:
-                program.wait_for("Ready.")
-                feed.wait_for("Ready.")
-                if time.time_ns() > market.start:
-                    continue
-                with topics.follow(_RESULTS, [program, feed], AT_ONCE, until=market.end + SECOND) as records:
-                    heard, cores = _listen(records, market, program)
-                lag = int(feed.wait_for("Done.").split()[-1])
-        max_delay = topics.catalog.config.max_delay_ms * MILLISECOND
-        if lag > max_delay:
-            report.progress(f"  the feed fell {lag // MILLISECOND} ms behind, so its input was late; trying again")
-            continue
-        delays = delays_of(heard, market, Answers(copy, topics.catalog), max_delay)
-        if len(delays.settlements) != market.seconds:
-            raise Failure(f"{len(delays.settlements)} of {market.seconds} windows were settled.")
-        return _Run(delays, cores)
-    raise Failure("The load could not be sent on time. Run this on a quiet machine.")
-
-
-def _next_market(lead: int, seconds: int) -> LiveMarket:
-    earliest = time.time_ns() // SECOND + lead
-    markets = (LiveMarket(second * SECOND, seconds) for second in count(earliest))
-    market = next(market for market in markets if market.is_possible)
-    if wait := market.start // SECOND - earliest:
-        report.progress(f"  waiting {wait} s for the trade date to roll, or for Chicago's clocks to change")
-        time.sleep(wait)
-    return market
-
-
-def _listen(records: Iterator[bytes], market: LiveMarket, program: Program) -> tuple[Heard, float]:
-    """Nothing is parsed until afterwards. Also gives the cores that the program used under the load."""
-    time.sleep(max(0, market.start - time.time_ns()) / SECOND)
-    stopwatch = Stopwatch(program)
-    heard = [(time.time_ns(), line) for line in records]
-    return heard, stopwatch.read().cpu * SECOND / (market.end - market.start)
+def _measure(broker: EmbeddedBroker, plan: Plan, lineup: Lineup, delays_of: Callable[..., Delays]) -> _Run:
+    market, heard, answers, max_delay, (cost, _) = play(broker, plan.folder, lineup, Load(plan.seconds), _RESULTS)
+    delays = delays_of(heard, market, answers, max_delay)
+    if len(delays.settlements) != plan.seconds:
+        raise Failure(f"{len(delays.settlements)} of {plan.seconds} windows were settled.")
+    return _Run(delays, cost.cpu / cost.wall)
 
 
 def _pooled(runs: list[_Run], kind: int) -> list[float]:

@@ -1,16 +1,15 @@
 """One worker on a backlog, beside Quix Streams, a bare aiokafka loop and Kafka Streams."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 
 from benchmarks.harness import installs, report
-from benchmarks.harness.answers import Answers, read_answer, require_count, require_right, require_same
+from benchmarks.harness.answers import Answers, read_answer, require_count, require_right
+from benchmarks.harness.backlogs import skip, stop_and_check
 from benchmarks.harness.processes import Cost, Program, Stopwatch, time_to_done
 from benchmarks.harness.race import Plan, alternate, print_speeds
 from benchmarks.harness.topics import Topics, quiet_broker
 from benchmarks.market import TIME_FORMS, count_quotes, market, write_lines
-from schemas.topics import INPUTS, OUTPUTS, Topic
+from schemas.topics import INPUTS, Topic
 from volsettle.broker import EmbeddedBroker
 
 
@@ -27,18 +26,6 @@ def run(plan: Plan) -> None:
                 costs = alternate(plan.runs, entrants)
             report.paragraph(f"A backlog of {plan.messages:,} messages with {form}:")
             print_speeds(costs, plan.messages, count_quotes(path))
-
-
-def skip(records: Iterator[bytes], count: int) -> None:
-    for _ in islice(records, count):
-        pass
-
-
-def stop_and_check(workers: Sequence[Program], topics: Topics, answers: Answers) -> None:
-    """Stopped first, so that a record too many would be seen."""
-    for worker in workers:
-        worker.stop()
-    require_same(topics.read_all(OUTPUTS), answers.lines)
 
 
 class Backlog:

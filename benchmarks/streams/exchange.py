@@ -42,6 +42,15 @@ class Instrument(NamedTuple):
     def is_spread(self) -> bool:
         return "-" in self.symbol
 
+    def quote(self, random: Random) -> Message:
+        bid, ask = (self.fair + side * (self.half_width + random.randrange(2)) * self.tick for side in (-1, 1))
+        sizes = {"bid_size": random.randint(1, 60), "ask_size": random.randint(1, 60)}
+        return {"type": "quote", "symbol": self.symbol, "bid": format_nanos(bid), "ask": format_nanos(ask)} | sizes
+
+    def trade(self, random: Random, ts: int) -> Message:
+        sale = {"price": format_nanos(self.fair), "size": random.randint(3, 25), "trade_id": f"{self.symbol}-{ts}"}
+        return {"type": "trade", "symbol": self.symbol} | sale
+
 
 @dataclass(frozen=True)
 class Exchange:
@@ -63,13 +72,14 @@ class Exchange:
 
     def lines(self) -> Iterator[bytes]:
         """Reference data, then the market in time order, then a clock."""
-        yield from map(orjson.dumps, self._reference())
+        yield from map(orjson.dumps, self.reference())
         ts = 0
         for ts, message in merge(*map(self._market, self.instruments), key=itemgetter(0)):
             yield orjson.dumps(message | {"ts": format_ts(ts)})
         yield orjson.dumps({"type": "clock", "ts": format_ts(ts + 2 * SECOND)})
 
-    def _reference(self) -> Iterator[Message]:
+    def reference(self) -> Iterator[Message]:
+        """Each month's prior, and the equities' inputs for carry."""
         for root, instruments in self.instruments.items():
             if root in self.catalog.parents:
                 continue
@@ -89,14 +99,11 @@ class Exchange:
         windows = Schedule(self.catalog.parents.get(root, root), self.catalog, {}).windows(TRADE_DATE).values()
         lead_in = _SECONDS_BEFORE_A_WINDOW * SECOND
         for second in sorted({ts for window in windows for ts in range(window.start - lead_in, window.stop, SECOND)}):
-            for number, (symbol, fair, tick, half_width, is_traded) in enumerate(instruments):
+            for number, instrument in enumerate(instruments):
                 ts = second + number * SECOND // len(instruments)
-                bid, ask = (format_nanos(fair + side * (half_width + random.randrange(2)) * tick) for side in (-1, 1))
-                sizes = {"bid_size": random.randint(1, 60), "ask_size": random.randint(1, 60)}
-                yield ts, {"type": "quote", "symbol": symbol, "bid": bid, "ask": ask} | sizes
-                if is_traded and (second // SECOND + number) % _SECONDS_BETWEEN_TRADES == 0:
-                    sale = {"price": format_nanos(fair), "size": random.randint(3, 25), "trade_id": f"{symbol}-{ts}"}
-                    yield ts, {"type": "trade", "symbol": symbol} | sale
+                yield ts, instrument.quote(random)
+                if instrument.is_traded and (second // SECOND + number) % _SECONDS_BETWEEN_TRADES == 0:
+                    yield ts, instrument.trade(random, ts)
 
 
 def _instruments(catalog: Catalog, root: str, size: int) -> list[Instrument]:

@@ -6,7 +6,7 @@ from datetime import date, time
 from functools import cached_property
 from itertools import cycle, islice
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -20,7 +20,7 @@ from schemas.topics import Topic
 from volsettle.config.loading import build_config
 
 QUOTES_A_SECOND = 20_000
-VOL_TRADES_A_SECOND = 20
+_QUOTES_A_VOL_TRADE = 1000
 # Not a whole fraction of a second, so that the feed does not keep in step with the worker's seconds.
 TICK = 4_900_000
 WARM_UP_SECONDS = 3
@@ -31,12 +31,20 @@ _DISTINCT_QUOTES = 5000
 Template = tuple[Topic, str, bytes]
 
 
+class Load(NamedTuple):
+    """`seconds` are measured, and come after the warm-up. With windows, an extra product closes in each of them."""
+
+    seconds: int
+    quotes_a_second: int = QUOTES_A_SECOND
+    has_windows: bool = True
+
+
 @dataclass(frozen=True)
 class LiveMarket:
-    """It begins on a whole second. `seconds` are measured, and come after the warm-up."""
+    """A load that begins on a whole second."""
 
     start: int
-    seconds: int
+    load: Load
 
     @property
     def measured_from(self) -> int:
@@ -45,12 +53,13 @@ class LiveMarket:
     @property
     def end(self) -> int:
         """The load goes on until the last results are out."""
-        return self.measured_from + (self.seconds + 1) * SECOND
+        return self.measured_from + (self.load.seconds + 1) * SECOND
 
     @cached_property
     def window_ends(self) -> dict[str, int]:
-        """One product for each measured second."""
-        return {f"W{number}X": self.measured_from + (number + 1) * SECOND for number in range(self.seconds)}
+        """One product for each measured second, if the load has windows."""
+        numbers = range(self.load.seconds if self.load.has_windows else 0)
+        return {f"W{number}X": self.measured_from + (number + 1) * SECOND for number in numbers}
 
     @property
     def is_possible(self) -> bool:
@@ -82,13 +91,16 @@ class LiveMarket:
         random = Random(1)
         quotes = cycle([self._quote(random) for _ in range(_DISTINCT_QUOTES)])
         window_trades = [(end - SECOND * 3 // 2, self._window_trade(root)) for root, end in self.window_ends.items()]
-        for at in range(self.start, self.end, TICK):
-            due = list(islice(quotes, QUOTES_A_SECOND * TICK // SECOND))
-            if random.random() < VOL_TRADES_A_SECOND * TICK / SECOND:
+        rate = self.load.quotes_a_second
+        for number, at in enumerate(range(self.start, self.end, TICK)):
+            # Under a light load, some ticks have no quote.
+            due = list(islice(quotes, (number + 1) * rate * TICK // SECOND - number * rate * TICK // SECOND))
+            if random.random() < len(due) / _QUOTES_A_VOL_TRADE:
                 due.append(self._vol_trade(random, f"V{at}"))
             if window_trades and window_trades[0][0] <= at:
                 due.append(window_trades.pop(0)[1])
-            yield at, due
+            if due:
+                yield at, due
 
     def closing_clock(self) -> bytes:
         return orjson.dumps({"type": "clock", "ts": format_ts(self.end)})

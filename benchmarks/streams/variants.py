@@ -17,6 +17,15 @@ from schemas.timestamps import MILLISECOND, SECOND, format_ts
 _NOON = instant(FIRST_DAY, time(12))
 _BID = ROOTS["6E"][1]
 _ORDERS_A_LEVEL = 10
+# The next five monthly expiries, each with the future that it delivers.
+_EXPIRIES = {
+    "2008-05-09": "6EM8",
+    "2008-06-06": "6EM8",
+    "2008-07-03": "6EU8",
+    "2008-08-08": "6EU8",
+    "2008-09-05": "6EU8",
+}
+_TICKS_A_STRIKE = 50
 
 
 @dataclass(frozen=True)
@@ -59,8 +68,30 @@ def resting_orders(messages: int, resting: int) -> Case:
 def parties(messages: int, resting: int) -> Case:
     """Vol trades alone, each against so many resting orders."""
     random = Random(1)
-    orders = [{"order_id": f"R{n}", "account": f"SIM-MAKER{n}", "qty": random.randint(1, 50)} for n in range(resting)]
+    orders = _resting(random, resting)
     return _euro_case([], (vol_trade(random, "6E", _BID, f"V{n}") | {"resting": orders} for n in range(messages)))
+
+
+def desk_matches(matches: int) -> Case:
+    """Matches of three parties over five expiries and 21 strikes, each after a quote that has moved the future.
+
+    Hardly any two price the same option at the same future and volatility, so a cache of premiums cannot help.
+    """
+    random, bid, messages = Random(1), _BID, []
+    for number in range(matches):
+        bid += random.choice((-1, 1))
+        expiry = random.choice(list(_EXPIRIES))
+        series = {"underlying": _EXPIRIES[expiry], "expiry": expiry, "style": "american"}
+        strike = price_of("6E", (_BID // _TICKS_A_STRIKE + random.randint(-10, 10)) * _TICKS_A_STRIKE)
+        rights = random.choice((["call"], ["put"], ["call", "put"], ["call", "put"]))
+        legs = [series | {"right": right, "strike": strike} for right in rights]
+        match = vol_trade(random, "6E", bid, f"V{number}") | {"legs": legs, "resting": _resting(random, 2)}
+        messages += quote(random, "6E", bid), match
+    return _euro_case([], messages)
+
+
+def _resting(random: Random, orders: int) -> list[dict[str, Any]]:
+    return [{"order_id": f"R{n}", "account": f"SIM-MAKER{n}", "qty": random.randint(1, 50)} for n in range(orders)]
 
 
 def _dealt_out(lines: Iterable[bytes], copies: int) -> Iterator[bytes]:

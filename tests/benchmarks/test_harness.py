@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.harness import installs
 from benchmarks.harness.answers import Answers, require_right, require_same
+from benchmarks.harness.backlogs import HiddenBacklog
 from benchmarks.harness.processes import Failure, Program
 from benchmarks.harness.race import alternate
 from benchmarks.harness.topics import Topics
@@ -17,7 +18,7 @@ from benchmarks.programs import job
 from benchmarks.rows import exchange, growth, latency, memory, models, replay, worker
 from benchmarks.streams import full_state
 from benchmarks.streams.exchange import Exchange
-from benchmarks.streams.live import LiveMarket
+from benchmarks.streams.live import LiveMarket, Load
 from pipeline.contracts.catalog import Catalog
 from schemas.timestamps import MILLISECOND, format_ts, from_datetime, parse_ts
 from schemas.topics import INPUTS
@@ -96,7 +97,7 @@ def test_the_programs_on_a_backlog_run_and_pass_their_checks(broker, small_marke
 
 def test_no_growth_case_is_refused_and_the_symbols_are_sixty(tmp_path):
     cases = {name: case for group in growth.groups(2500) for name, case in group.items() if "10,000" not in name}
-    answers = {name: growth.answers_to(case, tmp_path)[1] for name, case in cases.items()}
+    answers = {name: HiddenBacklog(case, tmp_path).answers for name, case in cases.items()}
     records = map(json.loads, answers["60 symbols, each a product"].lines)
     assert len({record["symbol"] for record in records if record["type"] == "midpoint"}) == 60
 
@@ -116,7 +117,7 @@ def small_close(tmp_path_factory):
 
 
 def test_a_worker_closes_curves_and_micros_as_replay_does(broker, small_close):
-    assert small_close.on_a_worker(broker).peak_megabytes > 0
+    assert small_close.run(broker).peak_megabytes > 0
 
 
 def test_a_month_without_a_price_and_an_unused_method_each_fail_the_exchange(small_close):
@@ -128,7 +129,7 @@ def test_a_month_without_a_price_and_an_unused_method_each_fail_the_exchange(sma
 
 
 def live_market(start):
-    return LiveMarket(from_datetime(datetime.fromisoformat(start)), seconds=1)
+    return LiveMarket(from_datetime(datetime.fromisoformat(start)), Load(seconds=1))
 
 
 @pytest.mark.parametrize(
