@@ -6,7 +6,7 @@ from typing import Any, Literal
 from producers.databento import records
 from producers.databento.records import F_LAST, F_MAYBE_BAD_BOOK, F_SNAPSHOT, UNDEF_PRICE
 from producers.files.building import build
-from producers.files.columnar import Column, LeftOut, Part, Rows, pick
+from producers.files.columnar import Column, LeftOut, Part, Rows
 from schemas.decimals import format_nanos
 from schemas.memo import Memo
 
@@ -79,7 +79,7 @@ class MarketTranslator:
         gaps = [at for at, flags in enumerate(rows["flags"]) if flags & F_MAYBE_BAD_BOOK] if has_gaps else []
         rows.set_aside += [(rows.places[at], "Databento's books after a gap in the feed") for at in gaps]
         for side in ("bid", "ask"):
-            prices, sizes = list(pick(self._prices, rows[f"{side}_px_00"])), rows[f"{side}_sz_00"]
+            prices, sizes = list(map(self._prices.__getitem__, rows[f"{side}_px_00"])), rows[f"{side}_sz_00"]
             for at in gaps:
                 prices[at] = None
             if not all(prices):

@@ -115,7 +115,7 @@ class TextRows:
         if field in _TIMES:
             times = rows.integers(index) or rows[index]
             if samples := plain_samples(times):
-                rows[field] = parse_each_ts(map(int, times) if samples[0].isdecimal() else times)
+                rows[field] = parse_each_ts(list(map(int, times) if samples[0].isdecimal() else times))
                 if all(rows[field]):
                     return rows
         elif field not in (*_PRICES, *_WORDS) and (numbers := rows.integers(index) or _plain_integers(rows[index])):

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, reduce
 from itertools import repeat
 from operator import or_
-from types import UnionType
+from types import GenericAlias, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
-from msgspec import NODEFAULT, Meta, ValidationError, convert, structs
+from msgspec import NODEFAULT, Meta, ValidationError, convert, defstruct, structs
 from msgspec.json import encode
 
 from producers.files.blocks import Item
@@ -42,7 +42,7 @@ def build(kind: str, columns: Mapping[str, Sequence[Any]], count: int) -> Built:
             continue
         column = columns.get(name) or [None] * count
         try:
-            fields.append(convert(column, column_type, strict=False))
+            fields.append(convert({"values": column}, column_type, strict=False).values)
         except ValidationError:
             typed = {value: _typed(value, column_type) for value in set(column)}
             fields.append(map(typed.__getitem__, column))
@@ -56,7 +56,7 @@ def build(kind: str, columns: Mapping[str, Sequence[Any]], count: int) -> Built:
 def _typed(value: object, column_type: Any) -> object:
     """The value as its field holds it, or NODEFAULT if it cannot."""
     try:
-        return convert([value], column_type, strict=False)[0]
+        return convert({"values": [value]}, column_type, strict=False).values[0]
     except ValidationError:
         return NODEFAULT
 
@@ -68,8 +68,12 @@ def _as_json(kind: str, columns: Mapping[str, Sequence[Any]], index: int) -> byt
 @cache
 def _fields_of(kind: str) -> list[tuple[str, Any, object]]:
     """For each of the message's fields, its name, the type of a column of it, and its default."""
-    column_of: Any = list
-    return [(field.name, column_of[_bounded(field.type)], field.default) for field in structs.fields(TYPES[kind])]
+    return [(field.name, _column_of(field.type), field.default) for field in structs.fields(TYPES[kind])]
+
+
+def _column_of(annotation: Any) -> Any:
+    # msgspec studies a struct only once, but a bare list's type on every call.
+    return defstruct("Column", [("values", GenericAlias(list, _bounded(annotation)))], gc=False)
 
 
 def _bounded(annotation: Any) -> Any:

@@ -55,7 +55,8 @@ class Rows:
     def distinct(self, key: Key) -> Set[Any]:
         """The values that a column holds."""
         if key not in self._distinct:
-            self._distinct[key] = set(self[key])
+            column = self[key]
+            self._distinct[key] = {column[0]} if _is_constant(column) else set(column)
         return self._distinct[key]
 
     def integers(self, key: Key) -> Sequence[int] | None:
@@ -64,7 +65,8 @@ class Rows:
 
     def each(self, key: Key, function: Callable[[Any], Hashable]) -> Column:
         """`function` of each of a column's values. It is called once for each distinct one, and may not refuse it."""
-        distinct = self.distinct(key)
+        if len(distinct := self.distinct(key)) == 1:
+            return [function(*distinct)] * self.count
         results = list(map(function, distinct))
         if len(set(results)) == 1:
             return results[:1] * self.count
@@ -88,7 +90,7 @@ class Rows:
                 failed.add(len(values))
                 values.append(None)
             else:
-                return self.without(failed)
+                return self._without(failed) if failed else self
 
     def read_alike(self, key: Key, function: Callable[[list[Any]], object], columns: Sequence[Column]) -> "Rows":
         """As `read`, for columns that repeat. `function` takes a list of a row's values, once for each distinct row."""
@@ -96,12 +98,12 @@ class Rows:
             self[key] = []
             return self
         row = [column[0] for column in columns]
-        varying = [at for at, each in enumerate(columns) if each[0] != each[-1] or each.count(each[0]) < self.count]
+        varying = [at for at, column in enumerate(columns) if self.count > 1 and not _is_constant(column)]
         faults = []
 
         def attempt(cells: Any) -> object:
-            for at, cell in zip(varying, [cells] if len(varying) == 1 else cells, strict=True):
-                row[at] = cell
+            for at, cell in enumerate([cells] if len(varying) == 1 else cells):
+                row[varying[at]] = cell
             try:
                 return function(row)
             except (Refusal, LeftOut) as fault:
@@ -117,7 +119,7 @@ class Rows:
             return self
         failed = {at: each for at, each in enumerate(values) if isinstance(each, (Refusal, LeftOut))}
         self.set_aside += [(self.places[at], _outcome(fault)) for at, fault in failed.items()]
-        return self.without(failed)
+        return self._without(failed)
 
     def groups(self, key: Key) -> list[tuple[Any, "Rows"]]:
         """Each distinct value of a column, with the rows that have it."""
@@ -132,8 +134,8 @@ class Rows:
         """The rows at these indexes, which must rise."""
         return self if len(indexes) == self.count else _SomeRows(self, indexes)
 
-    def without(self, indexes: Collection[int]) -> "Rows":
-        return self.only(list(filterfalse(indexes.__contains__, range(self.count)))) if indexes else self
+    def _without(self, indexes: Collection[int]) -> "Rows":
+        return self.only(list(filterfalse(indexes.__contains__, range(self.count))))
 
     def block(self, parts: Sequence[Part], numbers: Sequence[int], as_written: Callable[[int], bytes]) -> Block:
         """The block that all these rows became. `numbers` and `as_written` give each row's line and its text."""
@@ -177,6 +179,10 @@ def pick(values: Sequence[T] | dict[Any, T], keys: Sequence[Any]) -> Sequence[T]
     """`values[key]` for each key."""
     # Given only one key, `itemgetter` would return its value bare.
     return itemgetter(*keys)(values) if len(keys) > 1 else [values[key] for key in keys]
+
+
+def _is_constant(column: Column) -> bool:
+    return len(column) > 0 and column[0] == column[-1] and column.count(column[0]) == len(column)
 
 
 def _outcome(fault: Refusal | LeftOut) -> Refusal | str:

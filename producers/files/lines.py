@@ -53,7 +53,8 @@ def endless(name: str, number: int, limit_bytes: int) -> VolsettleError:
 
 
 def _without_blanks(numbers: Sequence[int], texts: list[bytes]) -> Lines:
-    if all(texts) and not any(map(bytes.isspace, texts)):
+    # A blank line sorts before any that starts with a visible character.
+    if min(texts, default=b"") > b"!":
         return Lines(numbers, texts)
     kept = [index for index, text in enumerate(texts) if text.strip()]
     return Lines([numbers[index] for index in kept], [texts[index] for index in kept])

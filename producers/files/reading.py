@@ -66,12 +66,6 @@ class Reading:
         facts += ["newest first"] * self.is_newest_first
         return f"{form}: {'; '.join(filter(None, facts))}"
 
-    def order_scales(self, known: int, roots: Sequence[str | None]) -> None:
-        """Puts the scales after the first `known` in the order of their products in `roots`, as the rows have them."""
-        scales, order = list(self.scales), list(map(str, dict.fromkeys(roots)))
-        scales[known:] = sorted(scales[known:], key=lambda scale: order.index(scale.split()[0]))
-        self.scales = dict.fromkeys(scales)
-
     def require_mostly_read(self, read: int, refused_rows: Sequence[tuple[int, bytes, Refusal]]) -> None:
         """Stops the run if most of the first rows are ambiguous, or nearly all of them and at least three unrecognised.
 

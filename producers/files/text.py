@@ -31,7 +31,7 @@ def as_utf8(name: str, chunks: Chunks) -> Chunks:
     line_end = b"\r" if b"\n" not in head and b"\r" in head[:-1] else b"\n"
     yield head.removeprefix(codecs.BOM_UTF8).replace(line_end, b"\n")
     for chunk in chunks:
-        yield chunk.replace(line_end, b"\n")
+        yield chunk if line_end == b"\n" else chunk.replace(line_end, b"\n")
 
 
 def decode_row(line: bytes) -> str:

@@ -153,10 +153,13 @@ class _Body:
 
     def _are_all_data(self, first_cells: Sequence[str]) -> bool:
         """Whether their first cells show that no row is empty, a remark or the header again."""
-        if self._header[0][:1].isdigit() or not (min(first_cells) >= "0" and max(first_cells) < ":"):
-            distinct = set(first_cells)
-            return self._header[0] not in distinct and not any(map(_MAY_START_A_REMARK.match, distinct))
-        return True
+        # Times are nearly in order, so sorting them costs less than a set.
+        if first_cells[0][:1].isdigit() and not self._header[0][:1].isdigit():
+            in_order = sorted(first_cells)
+            if in_order[0] >= "0" and in_order[-1] < ":":
+                return True
+        distinct = set(first_cells)
+        return self._header[0] not in distinct and not any(map(_MAY_START_A_REMARK.match, distinct))
 
     def _line_by_line(self, block: Lines, has_units: bool) -> Block:
         numbers, rows, lines, refused_rows, skipped = [], [], [], [], []

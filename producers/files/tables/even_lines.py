@@ -1,6 +1,7 @@
 """Splits a block of lines into columns all at once, where no line needs a look of its own."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 from producers.files.columnar import Rows
 
@@ -16,18 +17,18 @@ def split_evenly(lines: Sequence[bytes], separator: str, fewest: int, most: int)
     """
     if len(lines) < 2 or max(map(len, lines)) > _LONGEST_LINE_BYTES:
         return None
+    if lines[0].endswith(b"\r"):
+        lines = list(map(bytes.removesuffix, lines, repeat(b"\r")))
     try:
-        text = b"\n".join(lines).decode()
+        # Each line's end becomes a cell, which shows where the next line starts.
+        text = f"{separator}\n{separator}".encode().join(lines).decode()
     except UnicodeError:
         return None
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").removesuffix("\r")
     if '"' in text:
         text = _unquoted(text, separator)
     if not text or "!" in text:
         return None
-    # Each line's end becomes a cell, which shows where the next line starts.
-    cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
+    cells = text.split(separator)
     count = len(lines)
     step, rest = divmod(len(cells) + 1, count)
     if rest or step <= fewest or cells[step - 1 :: step].count("\n") != count - 1:
@@ -46,6 +47,6 @@ def _unquoted(text: str, separator: str) -> str:
     """The text without its quotes, if each pair is round a whole cell that would be the same without. Otherwise ""."""
     pieces = text.split('"')
     inside, pairs = "".join(pieces[1::2]), len(pieces) // 2
-    outside = separator + '"'.join(pieces[::2]).replace("\n", separator) + separator
+    outside = separator + '"'.join(pieces[::2]) + separator
     are_round_cells = len(pieces) % 2 and outside.count(f'{separator}"') == pairs == outside.count(f'"{separator}')
     return "".join(pieces) if are_round_cells and not (separator in inside or "\n" in inside or "\r" in text) else ""

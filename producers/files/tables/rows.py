@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import repeat
-from operator import getitem
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -41,6 +41,7 @@ _OTHER_REMEDIES = {
     "symbol": ", or name the contract with --symbol",
     "size": ", or for settlements --map settle=COLUMN, or for other prices a `type` column",
 }
+_COUNTS = frozenset({"size", "qty", *SIDES.values()})
 _CACHED_CELLS = 8192
 _CACHED_SCALES = 256
 _ABSENT = dict.fromkeys(EMPTY)
@@ -61,7 +62,7 @@ class _Contract(Struct, gc=False):
     """A row's symbol, if it has one, and by each cell the price that it means for that contract."""
 
     symbol: str | None
-    root: str | None
+    product: Named
     prices: Memo[str, object]
 
 
@@ -93,6 +94,7 @@ class RowReader:
         self._times = RowTimes(header, columns, fixed.get("date"), conventions)
         self._contracts = RowContracts(header, columns, conventions)
         self._plans = {kind: self._plan(kind) for kind in (*FIELDS_OF, *SIDES, "empty_book", "quote_update")}
+        self._telling = [(field, index) for field, index in columns.items() if field in {*NUMBERS, *DATES, "ts"}]
         self._prices: Memo[Named, Memo[str, object]] = Memo(self._prices_of, _CACHED_SCALES)
         self._numbers = Memo(partial(_unless_empty, conventions.number), _CACHED_CELLS)
 
@@ -138,11 +140,9 @@ class RowReader:
 
     def learn(self, rows: Rows) -> None:
         """Looks through the rows for what shows how to read them, such as the date order and the decimal mark."""
-        for field, index in self._columns.items():
-            if field in NUMBERS:
-                self._conventions.learn(field, rows.distinct(index))
-            elif (field in DATES or field == "ts") and not rows.integers(index):
-                self._conventions.learn(field, rows[index])
+        for field, index in self._telling:
+            if not rows.integers(index):
+                self._conventions.learn(field, rows.distinct(index) if field in NUMBERS else rows[index])
         for part in (self._types, self._times, self._contracts):
             part.learn(rows)
 
@@ -154,25 +154,23 @@ class RowReader:
             rows = rows.read("kind", _require_a_settlement, rows["kind"], rows[index])
         on_a_tape = rows.each("kind", lambda kind: self._plans[kind].on_a_tape)
         rows = rows.read_alike("contract", self._contract, [on_a_tape, *(rows[at] for at in self._contracts.indexes)])
-        scales = self._reading.scales
-        known = len(scales)
-        groups = rows.groups("kind")
-        parts = [self._messages_of(kind, some) for kind, some in groups]
-        if len(scales) > known + 1 and sum(len(self._plans[kind].prices) for kind, _ in groups) > 1:
-            self._reading.order_scales(known, [contract.root for contract in rows["contract"]])
+        known, priced = len(self._reading.scales), list[tuple[Rows, int]]()
+        parts = [self._messages_of(kind, some, priced) for kind, some in rows.groups("kind")]
+        if len(self._reading.scales) > known + 1:
+            self._conventions.prices.note_in_order(known, _row_by_row(priced))
         return parts
 
     def _contract(self, row: list[Any]) -> _Contract:
         on_a_tape, *cells = row
         named = None if on_a_tape is None else self._contracts.read(cells, on_a_tape=on_a_tape)
-        if named is None:
-            return _Contract(None, None, self._prices[Named("")])
-        return _Contract(named.symbol, named.root, self._prices[Named("", named.root, named.scale)])
+        product = Named("", named.root, named.scale) if named else Named("")
+        return _Contract(named.symbol if named else None, product, self._prices[product])
 
     def _prices_of(self, product: Named) -> Memo[str, object]:
         return Memo(partial(_unless_empty, lambda cell: self._conventions.prices.read(cell, product)), _CACHED_CELLS)
 
-    def _messages_of(self, kind: str, rows: Rows) -> Part:
+    def _messages_of(self, kind: str, rows: Rows, priced: list[tuple[Rows, int]]) -> Part:
+        """The messages of rows of one kind. Adds to `priced` each column of prices, with the rows that got to it."""
         plan = self._plans[kind]
         rows = self._times.read(rows, has_trade_date=plan.has_trade_date)
         fields = ["ts"]
@@ -181,6 +179,7 @@ class RowReader:
             fields.append("symbol")
         rows["prices"] = [contract.prices for contract in rows["contract"]]
         for field, index in plan.prices:
+            priced.append((rows, index))
             rows = self._read_price(rows, field, index)
             fields.append(field)
         for field, index in plan.others:
@@ -196,7 +195,7 @@ class RowReader:
         return rows.places, Built(list(map(PartialQuote, repeat(kind), *sides)), one_sided=rows.count > 0)
 
     def _read_price(self, rows: Rows, field: str, index: int) -> Rows:
-        rows = rows.read(field, getitem, rows["prices"], rows[index])
+        rows = rows.read(field, dict.__getitem__, rows["prices"], rows[index])
         if field in SIDES and SIDES[field] in self._columns and not all(rows[field]):
             # A size with NaN for its price is a fault, not an empty side.
             rows[field] = [
@@ -206,6 +205,9 @@ class RowReader:
         return rows
 
     def _read_other(self, rows: Rows, field: str, index: int) -> Rows:
+        if field in _COUNTS and (counts := rows.integers(index)):
+            rows[field] = counts
+            return rows
         parse, cells = self._conventions.reader(field), rows[index]
         if parse is str:
             return rows.read(field, _ABSENT.get, cells, cells)
@@ -239,6 +241,12 @@ class RowReader:
             prices=[(field, index) for field, index in wanted if field in PRICES],
             others=[(field, index) for field, index in wanted if field not in PRICES],
         )
+
+
+def _row_by_row(priced: list[tuple[Rows, int]]) -> list[tuple[str, Named]]:
+    """The cells of these columns, each with its product, in the order of the file."""
+    cells = [each for rows, index in priced for each in zip(rows.places, rows[index], rows["contract"], strict=True)]
+    return [(cell, contract.product) for _, cell, contract in sorted(cells, key=itemgetter(0)) if cell not in EMPTY]
 
 
 def _require_a_settlement(kind: str, price: str) -> str:

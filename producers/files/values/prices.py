@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal, DecimalException
 from fractions import Fraction
 from functools import lru_cache
@@ -13,7 +14,7 @@ from producers.files.options import NeedsFlag
 from producers.files.reading import Reading
 from producers.files.values.numbers import NumberParser
 from producers.files.values.symbols import Named
-from schemas.errors import Reason, quoted
+from schemas.errors import Reason, Refusal, quoted
 
 _CACHED_PRICES = 8192
 _MARKS = "'\u2019\u2032`^"
@@ -54,6 +55,14 @@ class PriceParser:
     def is_a_fraction(self, text: str, named: Named) -> bool:
         """Whether the text is a price in the product's own fractions."""
         return self._fraction(text, self._notation(named.root), named) is not None
+
+    def note_in_order(self, known: int, prices: Iterable[tuple[str, Named]]) -> None:
+        """Puts the scales that were noted after the first `known` in the order in which these prices show them."""
+        noted = self._reading.scales
+        self._reading.scales = dict.fromkeys(list(noted)[:known])
+        for text, named in dict.fromkeys(prices):
+            with suppress(Refusal):
+                self._read(text, named)
 
     def _read(self, text: str, named: Named) -> str:
         """The price as a decimal in the product's unit. Other text is left for the validator to refuse."""

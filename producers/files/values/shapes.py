@@ -7,7 +7,7 @@ _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 def shapes_of(cells: Collection[str]) -> set[str]:
     """The distinct texts that the cells become when each digit is written as 0."""
-    shapes = "\n".join([*cells, ""]).encode().translate(_DIGITS_TO_ZERO)
+    shapes = ("\n".join(cells) + "\n").encode().translate(_DIGITS_TO_ZERO)
     first = shapes[: shapes.find(b"\n") + 1]
     if cells and shapes == first * len(cells):
         return {first[:-1].decode()}

@@ -121,13 +121,17 @@ def plain_samples(times: Sequence[str] | Sequence[int]) -> list[str]:
 
     Of counts since 1970, they are the least and the greatest.
     """
-    if times and isinstance(times[0], str):
+    if not times:
+        return []
+    if isinstance(times[0], str):
         shapes = shapes_of(cast(Sequence[str], times))
         if all(map(_PLAIN.fullmatch, shapes)):
             return [times[0]]
         if len(shapes) > 1 or shapes.pop().strip("0"):
             return []
-    ends = [str(min(times, default="")), str(max(times, default=""))]
+    # They are nearly always in order, and sorting then costs less than `min` and `max`.
+    in_order = sorted(times)
+    ends = [str(in_order[0]), str(in_order[-1])]
     return ends if len(ends[0]) == len(ends[1]) and all(map(_PLAIN.fullmatch, ends)) else []
 
 
