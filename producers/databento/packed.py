@@ -63,15 +63,15 @@ def packed_rows(data: bytes, decode: Callable[[bytes], list[Any]], *, has_ts_out
         return None
 
     def column(field: str) -> Column:
-        return decode(data[:end]) if field == "record" else _column(data, end, length, *fields[field])
+        if field == "record":
+            return decode(data[:end])
+        offset, code = fields[field]
+        if code == "B":
+            return data[offset:end:length]
+        if code == "c":
+            return data[offset:end:length].decode("latin-1")
+        size = calcsize(code)
+        return view.cast(code)[offset // size :: length // size].tolist()
 
+    view = memoryview(data)[:end]
     return Rows(count, column), end
-
-
-def _column(data: bytes, end: int, length: int, offset: int, code: Literal["B", "c", "I", "q", "Q"]) -> Column:
-    if code == "B":
-        return data[offset:end:length]
-    if code == "c":
-        return data[offset:end:length].decode("latin-1")
-    size = calcsize(code)
-    return memoryview(data)[:end].cast(code)[offset // size :: length // size].tolist()

@@ -49,6 +49,8 @@ class Block(NamedTuple):
 
     def after(self, refused_rows: Sequence[tuple[int, bytes, Refusal]], skipped: Sequence[str]) -> "Block":
         """The block with these as well, which were set aside before its rows were read."""
+        if not (refused_rows or skipped):
+            return self
         return self._replace(refused_rows=[*refused_rows, *self.refused_rows], skipped=[*skipped, *self.skipped])
 
     def batch(self, origin: Origin, now: Timestamp) -> MessageBatch:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence, Set
-from itertools import chain, filterfalse
+from itertools import chain, filterfalse, zip_longest
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -26,7 +26,7 @@ class LeftOut(Exception):
         self.name = name
 
 
-class Rows:
+class Rows(dict[Key, Column]):
     """Some rows of a block. `rows[key]` is a column, which is fetched from `column` only when it is wanted.
 
     Reading goes in steps. Each sets aside the rows that it cannot use and returns the rest, so a row's first fault
@@ -40,20 +40,16 @@ class Rows:
         # For the whole block: the place of each row that was set aside, and its refusal or the name to count it under.
         self.set_aside: list[tuple[int, Refusal | str]] = []
         self._fetch = column
-        self._columns: dict[Key, Column] = {}
         self._distinct: dict[Key, Set[Any]] = {}
 
-    def __getitem__(self, key: Key) -> Column:
-        if key not in self._columns:
-            self._columns[key] = self._fetch(key)
-        return self._columns[key]
-
-    def __setitem__(self, key: Key, column: Column) -> None:
-        self._columns[key] = column
-        self._distinct.pop(key, None)
+    def __missing__(self, key: Key) -> Column:
+        column = self[key] = self._fetch(key)
+        return column
 
     def distinct(self, key: Key) -> Set[Any]:
         """The values that a column holds."""
+        if self.count == 1:
+            return {*self[key]}
         if key not in self._distinct:
             column = self[key]
             self._distinct[key] = {column[0]} if _is_constant(column) else set(column)
@@ -81,7 +77,9 @@ class Rows:
     def read(self, key: Key, function: Callable[..., object], *columns: Iterable[Any]) -> "Rows":
         """Adds the column `map(function, *columns)`, and returns the rows for which that raised nothing."""
         results, failed = map(function, *columns), set()
-        self[key] = values = list[object]()
+        values: list[object] = []
+        self[key] = values
+        self._distinct.pop(key, None)
         while True:
             try:
                 values.extend(results)
@@ -98,7 +96,7 @@ class Rows:
             self[key] = []
             return self
         row = [column[0] for column in columns]
-        varying = [at for at, column in enumerate(columns) if self.count > 1 and not _is_constant(column)]
+        varying = [at for at, column in enumerate(columns) if not _is_constant(column)] if self.count > 1 else []
         faults = []
 
         def attempt(cells: Any) -> object:
@@ -139,21 +137,20 @@ class Rows:
 
     def block(self, parts: Sequence[Part], numbers: Sequence[int], as_written: Callable[[int], bytes]) -> Block:
         """The block that all these rows became. `numbers` and `as_written` give each row's line and its text."""
-        if len(parts) == 1:
-            places, messages = parts[0][0], parts[0][1].messages
-        else:
-            places = list(chain.from_iterable(some for some, _ in parts))
-            order = sorted(range(len(places)), key=places.__getitem__)
-            places = pick(places, order)
-            messages = pick(list(chain.from_iterable(built.messages for _, built in parts)), order)
-        self.set_aside.sort(key=itemgetter(0))
+        places, built = parts[0] if len(parts) == 1 else _in_order(parts)
+        refused_rows, skipped = [], []
+        for place, why in sorted(self.set_aside, key=itemgetter(0)):
+            if isinstance(why, str):
+                skipped.append(why)
+            else:
+                refused_rows.append((numbers[place], as_written(place), why))
         return Block(
             numbers if places is self.places else pick(numbers, places),
-            messages,
-            [(numbers[at], as_written(at), why) for at, why in self.set_aside if isinstance(why, Refusal)],
-            [why for _, why in self.set_aside if isinstance(why, str)],
-            one_sided=any(built.one_sided for _, built in parts),
-            json="some" if any(built.has_json for _, built in parts) else "none",
+            built.messages,
+            refused_rows,
+            skipped,
+            one_sided=built.one_sided,
+            json="some" if built.has_json else "none",
         )
 
 
@@ -170,15 +167,26 @@ class _SomeRows(Rows):
         return integers and pick(integers, self._indexes)
 
 
-def rows_of(table: Sequence[Sequence[str]]) -> Rows:
+def rows_of(table: Sequence[Sequence[str]], width: int) -> Rows:
     """The rows that are each given as their cells. A short one is taken to end in empty cells."""
-    return Rows(len(table), lambda index: [row[index] if index < len(row) else "" for row in table])
+    columns = list(zip_longest(*table, fillvalue=""))
+    columns += [("",) * len(table)] * (width - len(columns))
+    return Rows(len(table), columns.__getitem__)
 
 
 def pick(values: Sequence[T] | dict[Any, T], keys: Sequence[Any]) -> Sequence[T]:
     """`values[key]` for each key."""
     # Given only one key, `itemgetter` would return its value bare.
     return itemgetter(*keys)(values) if len(keys) > 1 else [values[key] for key in keys]
+
+
+def _in_order(parts: Sequence[Part]) -> Part:
+    """The parts as one, by place. Messages of one place stay in the order of their parts."""
+    places = list(chain.from_iterable(some for some, _ in parts))
+    messages = list(chain.from_iterable(built.messages for _, built in parts))
+    order = sorted(range(len(places)), key=places.__getitem__)
+    has_json, one_sided = any(each.has_json for _, each in parts), any(each.one_sided for _, each in parts)
+    return pick(places, order), Built(pick(messages, order), has_json, one_sided)
 
 
 def _is_constant(column: Column) -> bool:

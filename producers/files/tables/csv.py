@@ -144,7 +144,7 @@ class _Body:
         has_units = self._under_header and bool(block.texts) and self._gives_units(block.texts[0])
         self._under_header &= not block.texts
         rows = None if has_units else split_evenly(block.texts, self._separator, self.width, len(self._header))
-        if rows and self._are_all_data(rows[0]):
+        if rows is not None and self._are_all_data(rows[0]):
             return self._table.messages(block.numbers, rows, block.texts.__getitem__)
         return self._line_by_line(block, has_units)
 
@@ -178,9 +178,11 @@ class _Body:
                 refused_rows.append((number, line, refusal))
                 continue
             numbers.append(number)
-            rows.append(row)
+            rows.append(row[: len(self._header)])
             lines.append(line)
-        return self._table.messages(numbers, rows_of(rows), lines.__getitem__).after(refused_rows, skipped)
+        return self._table.messages(numbers, rows_of(rows, len(self._header)), lines.__getitem__).after(
+            refused_rows, skipped
+        )
 
     def _require_fit(self, row: Row) -> None:
         """Refuses a row that is cut short or shifted by a stray separator, which could pass for a different price."""

@@ -9,7 +9,7 @@ import orjson
 from msgspec.json import encode
 
 from producers.files.blocks import Block, Item, PartialQuote, as_json
-from producers.files.columnar import LeftOut, Rows
+from producers.files.columnar import LeftOut, rows_of
 from producers.files.lines import NOT_DATA
 from producers.files.options import NeedsFlag
 from producers.files.reading import Reading
@@ -34,7 +34,7 @@ class ObjectNormalizer:
         self._conventions = ValueConventions(reading, "point")
         self._mapped: set[str] = set()
         self._maps_for = lru_cache(_SHAPES_KEPT)(lambda keys: maps_for(keys, self._maps))
-        self._rows = lru_cache(_SHAPES_KEPT)(lambda keys: RowReader(keys, self._conventions))
+        self._rows = lru_cache(_SHAPES_KEPT)(self._reader_for)
 
     def has_vendors_symbol(self, line: bytes) -> bool:
         """Whether the message names a configured product as some vendor does, which may pass for another symbol."""
@@ -76,6 +76,12 @@ class ObjectNormalizer:
             self._reading.require_mostly_read(len(parsed) if is_of_messages else len(messages), faults)
         return Block(numbers, messages, refused_rows, skipped, self._mapped, PartialQuote in map(type, messages))
 
+    def _reader_for(self, keys: tuple[str, ...]) -> RowReader:
+        reader = RowReader(keys, self._conventions)
+        if are_bars(keys):
+            reader.require_whole_table()
+        return reader
+
     def _message(self, fields: Fields) -> Item:
         mapped = self._maps_for(tuple(fields)) if self._maps else {}
         self._mapped.update(mapped)
@@ -84,13 +90,11 @@ class ObjectNormalizer:
             return encode(self._conventions.normalize(fields | {"symbol": self._symbol} if lacks_symbol else fields))
         try:
             reader = self._rows(tuple(fields))
-            if are_bars(tuple(fields)):
-                reader.require_whole_table()
         except VolsettleError as error:
             # Unlike a header, these keys are only this line's.
             raise NeedsFlag(Reason.MALFORMED, str(error)) from None
         # Each object is read by what those before it have shown, so it is a block by itself.
-        row = Rows(1, [[_as_cell(value, self._reading.options.decimal)] for value in fields.values()].__getitem__)
+        row = rows_of([[_as_cell(value, self._reading.options.decimal) for value in fields.values()]], len(fields))
         reader.learn(row)
         parts = reader.messages(row)
         for _, why in row.set_aside:

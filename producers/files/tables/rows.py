@@ -48,14 +48,14 @@ _ABSENT = dict.fromkeys(EMPTY)
 
 
 class _Plan(NamedTuple):
-    """How to make one kind of row into a message. Each of `prices` and `others` is a field and its column."""
+    """How to make one kind of row into a message. Each of `prices` and `others` starts with a field and its column."""
 
     is_partial_quote: bool
     # Whether its contract is on a tape of trades and quotes, or None if it has no symbol.
     on_a_tape: bool | None
     has_trade_date: bool
     prices: list[tuple[str, int]]
-    others: list[tuple[str, int]]
+    others: list[tuple[str, int, CellParser]]
 
 
 class _Contract(Struct, gc=False):
@@ -93,10 +93,11 @@ class RowReader:
             self._types = InferredTypes(header, columns, self._fixed_type, conventions)
         self._times = RowTimes(header, columns, fixed.get("date"), conventions)
         self._contracts = RowContracts(header, columns, conventions)
-        self._plans = {kind: self._plan(kind) for kind in (*FIELDS_OF, *SIDES, "empty_book", "quote_update")}
         self._telling = [(field, index) for field, index in columns.items() if field in {*NUMBERS, *DATES, "ts"}]
         self._prices: Memo[Named, Memo[str, object]] = Memo(self._prices_of, _CACHED_SCALES)
+        self._by_name = Memo(self._contract_of, _CACHED_CELLS)
         self._numbers = Memo(partial(_unless_empty, conventions.number), _CACHED_CELLS)
+        self._plans = {kind: self._plan(kind) for kind in (*FIELDS_OF, *SIDES, "empty_book", "quote_update")}
 
     def _layouts_columns(self) -> dict[str, str]:
         layout = self._reading.layout
@@ -162,7 +163,9 @@ class RowReader:
 
     def _contract(self, row: list[Any]) -> _Contract:
         on_a_tape, *cells = row
-        named = None if on_a_tape is None else self._contracts.read(cells, on_a_tape=on_a_tape)
+        return self._by_name[None if on_a_tape is None else self._contracts.read(cells, on_a_tape=on_a_tape)]
+
+    def _contract_of(self, named: Named | None) -> _Contract:
         product = Named("", named.root, named.scale) if named else Named("")
         return _Contract(named.symbol if named else None, product, self._prices[product])
 
@@ -182,8 +185,13 @@ class RowReader:
             priced.append((rows, index))
             rows = self._read_price(rows, field, index)
             fields.append(field)
-        for field, index in plan.others:
-            rows = self._read_other(rows, field, index)
+        for field, index, parse in plan.others:
+            if field in _COUNTS and (counts := rows.integers(index)):
+                rows[field] = counts
+            elif parse is str:
+                rows[field] = list(map(_ABSENT.get, rows[index], rows[index]))
+            else:
+                rows = rows.read(field, parse, rows[index])
             fields.append(field)
         if plan.has_trade_date and "last_day" in self._columns:
             trade_dates = rows["trade_date"] if "trade_date" in fields else repeat(None)
@@ -204,16 +212,11 @@ class RowReader:
             ]
         return rows
 
-    def _read_other(self, rows: Rows, field: str, index: int) -> Rows:
-        if field in _COUNTS and (counts := rows.integers(index)):
-            rows[field] = counts
-            return rows
-        parse, cells = self._conventions.reader(field), rows[index]
-        if parse is str:
-            return rows.read(field, _ABSENT.get, cells, cells)
-        if parse is self._conventions.number:
-            return rows.read(field, self._numbers.__getitem__, cells)
-        return rows.read(field, partial(_unless_empty, parse), cells)
+    def _parser(self, field: str) -> CellParser:
+        """The function that gives a cell's value, or None if it is empty. For text that is kept as it is, `str`."""
+        if (parse := self._conventions.reader(field)) is self._conventions.number:
+            return self._numbers.__getitem__
+        return str if parse is str else partial(_unless_empty, parse)
 
     def _require_unexpired(self, last_day: str, trade_date: str | None) -> None:
         if last_day not in EMPTY and self._conventions.date(last_day) < (trade_date or ""):
@@ -239,7 +242,7 @@ class RowReader:
             on_a_tape=(is_partial_quote or kind in _ON_A_TAPE) if "symbol" in fields else None,
             has_trade_date="trade_date" in fields,
             prices=[(field, index) for field, index in wanted if field in PRICES],
-            others=[(field, index) for field, index in wanted if field not in PRICES],
+            others=[(field, index, self._parser(field)) for field, index in wanted if field not in PRICES],
         )
 
 

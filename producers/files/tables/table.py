@@ -68,4 +68,4 @@ class Table:
         self._rows.learn(rows)
         block = rows.block(self._rows.messages(rows), numbers, as_written)
         self._reading.require_mostly_read(len(block.messages), block.refused_rows)
-        return block._replace(mapped=self.mapped)
+        return block._replace(mapped=self.mapped) if self.mapped else block

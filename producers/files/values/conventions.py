@@ -106,8 +106,9 @@ class ValueConventions:
         for key, inner in value.items() if isinstance(value, dict) else ():
             if isinstance(inner, str):
                 self.learn(key, [inner])
-            for part in inner if isinstance(inner, list) else [inner]:
-                self.learn_json(part)
+            elif isinstance(inner, (dict, list)):
+                for part in inner if isinstance(inner, list) else [inner]:
+                    self.learn_json(part)
 
     def normalize(self, value: Any, key: str = "") -> Any:
         """The JSON value with its times, dates, symbols and fractions in standard form, and nothing else mended."""
