@@ -1,6 +1,6 @@
 """A block of one file's messages: what every format's reader gives, and the validator takes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Literal, NamedTuple, cast
 
 from msgspec import Struct
@@ -65,6 +65,22 @@ class Block(NamedTuple):
         return MessageBatch(
             origin, self.numbers, cast(Sequence[Message], messages), times, lambda at: as_json(items[at])
         )
+
+
+def joined(blocks: Iterable[Block]) -> Block:
+    """The blocks as one."""
+    numbers: list[int] = []
+    messages: list[Item] = []
+    refused_rows: list[tuple[int, bytes, Refusal]] = []
+    skipped: list[str] = []
+    one_sided = False
+    for block in blocks:
+        numbers += block.numbers
+        messages += block.messages
+        refused_rows += block.refused_rows
+        skipped += block.skipped
+        one_sided |= block.one_sided
+    return Block(numbers, messages, refused_rows, skipped, one_sided=one_sided)
 
 
 def undecoded(lines: Lines) -> Block:

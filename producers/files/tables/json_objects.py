@@ -1,19 +1,20 @@
 """Rewrites JSON objects that have their own field names or value formats as standard messages."""
 
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 from msgspec.json import encode
 
-from producers.files.blocks import Block, Item, PartialQuote, as_json
-from producers.files.columnar import LeftOut, rows_of
+from producers.files.blocks import Block, as_json, joined
+from producers.files.columnar import rows_of
 from producers.files.lines import NOT_DATA
 from producers.files.options import NeedsFlag
 from producers.files.reading import Reading
-from producers.files.tables.columns import FIELDS_OF, Fields, are_bars, maps_for
+from producers.files.tables.columns import FIELDS_OF, Fields, Row, are_bars, maps_for
 from producers.files.tables.rows import RowReader
 from producers.files.values.conventions import ValueConventions
 from schemas import limits
@@ -22,6 +23,15 @@ from schemas.errors import Reason, Refusal, VolsettleError
 _REMARKS = (b"```", b"//", b"# ")
 _SYMBOL = re.compile(rb'"symbol"\s*:\s*"([^"\\]{1,40})"')
 _SHAPES_KEPT = 64
+
+
+class _Object(NamedTuple):
+    """A JSON object that is no message as it stands, as the row of a table that has its keys for a header."""
+
+    number: int
+    line: bytes
+    reader: RowReader
+    row: Row
 
 
 class ObjectNormalizer:
@@ -51,30 +61,63 @@ class ObjectNormalizer:
         for _, _, fields in parsed:
             with suppress(RecursionError):
                 self._conventions.learn_json(fields)
-        numbers, messages, refused_rows, skipped = [], [], [], []
-        for number, line, fields in parsed:
-            if is_a_remark(line):
-                skipped.append(NOT_DATA)
-                continue
-            message: Item = line
-            try:
-                with suppress(RecursionError):
-                    message = line if fields is None else self._message(fields)
-            except LeftOut as left_out:
-                skipped.append(left_out.name)
-            except Refusal as refusal:
-                refused_rows.append((number, line, refusal))
-            else:
-                numbers.append(number)
-                messages.append(message)
+        read = joined(self._blocks(parsed))
         # A file of messages is refused line by line, as it would be on Kafka.
         is_of_messages = len((among or block).messages) > len(parsed) or any(
             is_a_message(each[2] or {}) for each in parsed
         )
         if not (self._reading.options.as_messages or self._reading.is_live):
-            faults = [(among.numbers[at] if among else at, line, refusal) for at, line, refusal in refused_rows]
-            self._reading.require_mostly_read(len(parsed) if is_of_messages else len(messages), faults)
-        return Block(numbers, messages, refused_rows, skipped, self._mapped, PartialQuote in map(type, messages))
+            faults = [(among.numbers[at] if among else at, line, refusal) for at, line, refusal in read.refused_rows]
+            self._reading.require_mostly_read(len(parsed) if is_of_messages else len(read.messages), faults)
+        return read._replace(mapped=self._mapped)
+
+    def _blocks(self, parsed: Iterable[tuple[int, bytes, Fields | None]]) -> Iterator[Block]:
+        """The lines' messages, in order.
+
+        An object is read by what it and those before it show, so a run of them ends at one that shows anything new.
+        """
+        run: list[_Object] = []
+        for number, line, fields in parsed:
+            each = self._sorted_out(number, line, fields)
+            is_new = isinstance(each, _Object) and each.reader.is_new(each.row)
+            if run and (is_new or not isinstance(each, _Object) or each.reader is not run[0].reader):
+                yield _read_together(run)
+                run = []
+            if not isinstance(each, _Object):
+                yield each or self._standardized(number, line, fields or {})
+                continue
+            if is_new:
+                each.reader.learn(rows_of([each.row], len(each.row)))
+            run.append(each)
+        if run:
+            yield _read_together(run)
+
+    def _sorted_out(self, number: int, line: bytes, fields: Fields | None) -> _Object | Block | None:
+        """The line as a row, or None if it is a message already, or else the block that it makes alone."""
+        if fields is None:
+            return Block((), (), skipped=[NOT_DATA]) if is_a_remark(line) else Block([number], [line])
+        keys, mark = tuple(fields), self._reading.options.decimal
+        mapped = self._maps_for(keys) if self._maps else {}
+        self._mapped.update(mapped)
+        if is_a_message(fields) and not mapped:
+            return None
+        try:
+            return _Object(number, line, self._rows(keys), [_as_cell(value, mark) for value in fields.values()])
+        except VolsettleError as error:
+            # Unlike a header, these keys are only this line's.
+            return Block((), (), [(number, line, NeedsFlag(Reason.MALFORMED, str(error)))])
+        except RecursionError:
+            return Block([number], [line])
+
+    def _standardized(self, number: int, line: bytes, message: Fields) -> Block:
+        if self._symbol and "symbol" not in message:
+            message = message | {"symbol": self._symbol}
+        try:
+            with suppress(RecursionError):
+                line = encode(self._conventions.normalize(message))
+        except Refusal as refusal:
+            return Block((), (), [(number, line, refusal)])
+        return Block([number], [line])
 
     def _reader_for(self, keys: tuple[str, ...]) -> RowReader:
         reader = RowReader(keys, self._conventions)
@@ -82,24 +125,10 @@ class ObjectNormalizer:
             reader.require_whole_table()
         return reader
 
-    def _message(self, fields: Fields) -> Item:
-        mapped = self._maps_for(tuple(fields)) if self._maps else {}
-        self._mapped.update(mapped)
-        if is_a_message(fields) and not mapped:
-            lacks_symbol = self._symbol and "symbol" not in fields
-            return encode(self._conventions.normalize(fields | {"symbol": self._symbol} if lacks_symbol else fields))
-        try:
-            reader = self._rows(tuple(fields))
-        except VolsettleError as error:
-            # Unlike a header, these keys are only this line's.
-            raise NeedsFlag(Reason.MALFORMED, str(error)) from None
-        # Each object is read by what those before it have shown, so it is a block by itself.
-        row = rows_of([[_as_cell(value, self._reading.options.decimal) for value in fields.values()]], len(fields))
-        reader.learn(row)
-        parts = reader.messages(row)
-        for _, why in row.set_aside:
-            raise LeftOut(why) if isinstance(why, str) else why
-        return parts[0][1].messages[0]
+
+def _read_together(run: list[_Object]) -> Block:
+    rows = rows_of([each.row for each in run], len(run[0].row))
+    return rows.block(run[0].reader.messages(rows), [each.number for each in run], lambda place: run[place].line)
 
 
 def is_a_remark(line: bytes) -> bool:

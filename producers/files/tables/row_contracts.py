@@ -8,7 +8,7 @@ from pathlib import PurePath
 from pipeline.contracts.symbols import is_future, is_option, parse_calendar_spread, parse_symbol
 from producers.files.columnar import LeftOut, Rows
 from producers.files.options import Unrecognised
-from producers.files.tables.columns import EMPTY, plain
+from producers.files.tables.columns import EMPTY, Row, plain
 from producers.files.values.conventions import ValueConventions
 from producers.files.values.symbols import Named, described_as_another, elsewhere, month_suffix
 from schemas.errors import Reason, VolsettleError, quoted
@@ -37,6 +37,7 @@ class RowContracts:
         self._has_stood_in = False
         # A value of each column named `month`, which may be the contract's or only the row's own.
         self._months: dict[str, str] = {}
+        self._month_columns = [index for index, title in enumerate(header) if self.given and plain(title) == "month"]
         self._named = lru_cache(_CACHED_CONTRACTS)(self._contract)
 
     def learn(self, rows: Rows) -> None:
@@ -44,11 +45,16 @@ class RowContracts:
         for index, seen in self._seen.items():
             cells = (cell.upper() for cell in dict.fromkeys(rows[index]) if cell not in EMPTY)
             seen[:] = list(dict.fromkeys([*seen, *cells]))[:2]
-        for index, title in enumerate(self._header if self.given and rows.count else ()):
-            if plain(title) == "month":
-                self._months[title] = rows[index][-1]
+        for index in self._month_columns if rows.count else ():
+            self._months[self._header[index]] = rows[index][-1]
         if self._has_stood_in:
             self._require_one_contract()
+
+    def could_learn_from(self, row: Row) -> bool:
+        return any(row[index] != self._months.get(self._header[index]) for index in self._month_columns) or any(
+            len(seen) < 2 and row[index] not in EMPTY and row[index].upper() not in seen
+            for index, seen in self._seen.items()
+        )
 
     def read(self, cells: Sequence[str], *, on_a_tape: bool) -> Named | None:
         """The contract that a row's cells at `indexes` name, if any. Raises `LeftOut` if it is another exchange's."""

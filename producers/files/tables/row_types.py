@@ -43,7 +43,7 @@ class InferredTypes:
         self._fixed = fixed
         self._conventions = conventions
         used = {columns.get(field) for field in ("type", *FIELDS_OF["trade"]) if field != "condition"}
-        self._unused = [index for index in range(len(header)) if index not in used]
+        self.unused = [index for index in range(len(header)) if index not in used]
         self._depth = next((title for title in header if plain(title) in _DEPTH), None)
         if "type" in columns and header[columns["type"]] == self._depth:
             self._depth = None
@@ -51,12 +51,12 @@ class InferredTypes:
         self._names_sides: str | None = None
         # By column, the words with which it marks a row as no trade. None stands for any that does not mean no.
         self._marks: dict[int, frozenset[str] | None] = {
-            index: None for index in self._unused if _TAKES_BACK.fullmatch(plain(header[index]))
+            index: None for index in self.unused if _TAKES_BACK.fullmatch(plain(header[index]))
         }
 
     def learn(self, rows: Rows) -> None:
         """Looks through the other columns for words that tell trades from quotes, or that take a trade back."""
-        for index in self._unused:
+        for index in self.unused:
             if not (words := {plain(cell) for cell in rows.distinct(index) if not cell[:1].isdigit()} - {""}):
                 continue
             # Such a column may also give the aggressor, by A and B or by B and S.

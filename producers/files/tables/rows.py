@@ -17,6 +17,7 @@ from producers.files.tables.columns import (
     EMPTY,
     FIELDS_OF,
     SIDES,
+    Row,
     are_bars,
     bars,
     candidates,
@@ -31,6 +32,7 @@ from producers.files.tables.row_contracts import RowContracts
 from producers.files.tables.row_times import RowTimes
 from producers.files.tables.row_types import InferredTypes
 from producers.files.values.conventions import DATES, NUMBERS, PRICES, CellParser, ValueConventions
+from producers.files.values.dates import leading_date
 from producers.files.values.symbols import Named
 from schemas.errors import VolsettleError, quoted
 from schemas.memo import Memo
@@ -95,6 +97,7 @@ class RowReader:
         self._contracts = RowContracts(header, columns, conventions)
         self._telling = [(field, index) for field, index in columns.items() if field in {*NUMBERS, *DATES, "ts"}]
         self._prices: Memo[Named, Memo[str, object]] = Memo(self._prices_of, _CACHED_SCALES)
+        self._met: set[tuple[int, str]] = set()
         self._by_name = Memo(self._contract_of, _CACHED_CELLS)
         self._numbers = Memo(partial(_unless_empty, conventions.number), _CACHED_CELLS)
         self._plans = {kind: self._plan(kind) for kind in (*FIELDS_OF, *SIDES, "empty_book", "quote_update")}
@@ -146,6 +149,18 @@ class RowReader:
                 self._conventions.learn(field, rows.distinct(index) if field in NUMBERS else rows[index])
         for part in (self._types, self._times, self._contracts):
             part.learn(rows)
+
+    def is_new(self, row: Row) -> bool:
+        """Whether `learn` could find anything in the row that it did not in those that were new before."""
+        cells = {(at, row[at] if field in NUMBERS else leading_date(row[at][:20])) for field, at in self._telling}
+        if isinstance(self._types, InferredTypes):
+            cells.update((at, row[at]) for at in self._types.unused if not row[at][:1].isdigit())
+        if cells <= self._met:
+            return self._contracts.could_learn_from(row)
+        if len(self._met) > _CACHED_CELLS:
+            self._met.clear()
+        self._met |= cells
+        return True
 
     def messages(self, rows: Rows) -> list[Part]:
         """The messages of each kind of row. A row that gives none is set aside."""

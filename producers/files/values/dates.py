@@ -39,7 +39,7 @@ class DateParser:
 
     def learn(self, texts: Iterable[str]) -> None:
         """Notes the order of each date that has only one reading. A text may be a time that starts with a date."""
-        for day in {match[0] for match in map(_LEADING_DATE.match, texts) if match}:
+        for day in set(map(leading_date, texts)) - {""}:
             if len(readings := _readings(day)) == 1 and "" not in readings and readings.keys() - self._shown:
                 self._shown.update(readings)
                 self.in_iso.clear()
@@ -67,9 +67,14 @@ class DateParser:
         )
 
 
+def leading_date(text: str) -> str:
+    """The date that the text starts with, or "" if there is none."""
+    return match[0] if (match := _LEADING_DATE.match(text)) else ""
+
+
 def may_show_an_order(shape: str) -> bool:
     """Whether a text of this shape starts with a date, and not with its year."""
-    return not shape.startswith("0000") and _LEADING_DATE.match(shape) is not None
+    return not shape.startswith("0000") and leading_date(shape) != ""
 
 
 @lru_cache(maxsize=_CACHED_DATES)
