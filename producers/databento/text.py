@@ -118,9 +118,12 @@ class TextRows:
                 rows[field] = parse_each_ts(list(map(int, times) if samples[0].isdecimal() else times))
                 if all(rows[field]):
                     return rows
-        elif field not in (*_PRICES, *_WORDS) and (numbers := rows.integers(index) or _plain_integers(rows[index])):
+        elif field not in (*_PRICES, *_WORDS) and (numbers := rows.integers(index)):
             rows[field] = numbers
             return rows
+        elif field == "sequence" and _are_only_digits(rows[index]):
+            # It hardly repeats, so no cache helps.
+            return rows.read(field, int, rows[index])
         return rows.read(field, self._readers[field], rows[index])
 
     def _shows_raw(self, cells: Set[str], rows: Rows) -> bool | None:
@@ -180,10 +183,8 @@ def _contract_named(cell: str) -> str:
     return cell.upper()
 
 
-def _plain_integers(cells: Sequence[str]) -> list[int] | None:
-    """The cells as integers, if all are only digits. A column like `sequence` never repeats, so no cache helps."""
-    are_plain = all(0 < len(shape) <= _MOST_DIGITS and not shape.strip("0") for shape in shapes_of(cells))
-    return list(map(int, cells)) if are_plain else None
+def _are_only_digits(cells: Sequence[str]) -> bool:
+    return all(0 < len(shape) <= _MOST_DIGITS and not shape.strip("0") for shape in shapes_of(cells))
 
 
 def _require_unrounded(text: str) -> None:

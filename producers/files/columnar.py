@@ -55,8 +55,8 @@ class Rows(dict[Key, Column]):
             self._distinct[key] = {column[0]} if _is_constant(column) else set(column)
         return self._distinct[key]
 
-    def integers(self, key: Key) -> Sequence[int] | None:
-        """The column as integers, if the file stores it so and none is missing."""
+    def integers(self, index: int) -> Sequence[int] | None:
+        """A column of the file as integers, if it stores it so and none is missing."""
         return None
 
     def each(self, key: Key, function: Callable[[Any], Hashable]) -> Column:
@@ -162,8 +162,8 @@ class _SomeRows(Rows):
         self._whole = whole
         self._indexes = indexes
 
-    def integers(self, key: Key) -> Sequence[int] | None:
-        integers = self._whole.integers(key)
+    def integers(self, index: int) -> Sequence[int] | None:
+        integers = self._whole.integers(index)
         return integers and pick(integers, self._indexes)
 
 

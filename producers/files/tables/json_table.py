@@ -1,8 +1,8 @@
 """Reads JSON objects that have a layout, as the rows of a table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 from producers.files.blocks import Block, undecoded
@@ -14,6 +14,7 @@ from producers.files.tables.columns import Fields, find_column
 from producers.files.tables.json_objects import as_cells, is_a_message, is_a_remark, parse_object
 from producers.files.tables.table import Table
 from schemas.errors import Reason, Refusal
+from schemas.memo import Memo
 
 _OBJECTS_TO_SHOW_A_LAYOUT = 100
 _DEEPEST = 4
@@ -50,9 +51,22 @@ def _messages(table: Table, header: list[str], reading: Reading, block: Lines) -
         numbers.append(number)
         objects.append(_flattened(fields))
         lines.append(line)
-    mark = reading.options.decimal
-    rows = Rows(len(objects), lambda index: as_cells([each.get(header[index]) for each in objects], mark))
+    rows = _ObjectRows(objects, header, reading.options.decimal)
     return table.messages(numbers, rows, lines.__getitem__).after(refused_rows, skipped)
+
+
+class _ObjectRows(Rows):
+    """Flattened objects as rows. A column's values become text only if something asks for that."""
+
+    def __init__(self, objects: list[Fields], header: list[str], decimal_mark: str | None) -> None:
+        values: Memo[int, list[Any]] = Memo(
+            lambda index: list(map(dict.get, objects, repeat(header[index]))), len(header)
+        )
+        super().__init__(len(objects), lambda index: as_cells(values[index], decimal_mark))
+        self._values = values
+
+    def integers(self, index: int) -> Sequence[int] | None:
+        return self._values[index] if {*map(type, self._values[index])} == {int} else None
 
 
 def _flattened(fields: Fields, prefix: str = "") -> Fields:

@@ -98,8 +98,8 @@ class _StoredRows(Rows):
     def distinct(self, key: Key) -> Set[Any]:
         return set(self._stored[key].encoded[0]) if isinstance(key, int) else super().distinct(key)
 
-    def integers(self, key: Key) -> Sequence[int] | None:
-        return self._stored[key].integers if isinstance(key, int) else None
+    def integers(self, index: int) -> Sequence[int] | None:
+        return self._stored[index].integers
 
     def as_written(self, place: int) -> bytes:
         return ",".join(self[index][place] for index in range(len(self._stored))).encode()

@@ -20,7 +20,7 @@ _DRESSED_COUNT = re.compile(r"([0-9]+)[.,]0+|([1-9][0-9]{0,2}([,. \xa0\u202f])[0
 
 def bare_digits(text: str) -> str:
     """A time or date that is all digits, without the .0 or thousands marks that a spreadsheet gave it."""
-    match = None if text.isdigit() else _DRESSED_COUNT.fullmatch(text)
+    match = None if text.isdigit() or ":" in text else _DRESSED_COUNT.fullmatch(text)
     return _NOT_DIGITS.sub("", match[1] or match[2]) if match else text
 
 

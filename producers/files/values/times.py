@@ -55,10 +55,11 @@ class TimeParser:
         """The time as RFC 3339 or nanoseconds since 1970."""
         if _PLAIN.fullmatch(text):
             return text
-        if match := _COMPACT.fullmatch(text):
+        has_colon = ":" in text
+        if not has_colon and (match := _COMPACT.fullmatch(text)):
             day, hour, minute, second, fraction, milliseconds, zone = match.groups("")
             return self._rfc_3339(text, day, (hour, minute, second), fraction or milliseconds, zone)
-        if match := _SECONDS_SINCE_1970.fullmatch(text):
+        if not has_colon and (match := _SECONDS_SINCE_1970.fullmatch(text)):
             return match[1] + match[2].ljust(9, "0")
         if match := _DATE_AND_CLOCK.fullmatch(text.replace("\u202f", " ").replace("\xa0", " ")):
             day, hour, minute, second, fraction, half, zone = match.groups("")
