@@ -29,7 +29,7 @@ class OwnedPartition:
     def product_statuses(self) -> dict[str, ProductStatus]:
         """Each product's status, by root. While a step runs in another thread, it returns the previous answer."""
         if not self.partition.in_step:
-            engines = self.partition.engines.by_root.items()
+            engines = self.partition.engines.up_to_date().items()
             found = {root: status_of(engine, self.committed_watermark) for root, engine in engines}
             self._product_statuses = {root: status for root, status in found.items() if status}
         return self._product_statuses

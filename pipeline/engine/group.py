@@ -7,12 +7,13 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.engine.product import ProductEngine
 from pipeline.events import Event, Reference
 from pipeline.events.runs import Run, runs_from
-from pipeline.state.registry import SavedState, entries_under
+from pipeline.state.registry import Saved, SavedState, entries_under
 from schemas.records import Record
 from schemas.timestamps import Timestamp, end_of_second
 
 _NAMES_COUNTED = 1000
 _TRIES_OF_A_RUN = 8
+_CLOCK = Saved("clock", int)
 
 
 class EngineGroup:
@@ -27,15 +28,15 @@ class EngineGroup:
             for root in roots
             if root in catalog.engine_roots
         }
-        # The engines that have had an event or have saved state. The others have no records to give, so their clocks
-        # are not moved each second, but are brought to `_advanced_to` when that matters.
+        # The engines that have had an event or have saved state. The others have no records to give and nothing to
+        # save, so their clocks are not moved each second, but are brought to `_advanced_to` when that matters.
         with_state = {name.partition("/")[0] for name in saved}
         self._busy = {root: engine for root, engine in self.by_root.items() if root in with_state}
-        self._advanced_to = 0
+        self._advanced_to = _CLOCK.restore(saved)
         self._second_end = end_of_second(self.now)
         # A product taken out of the config keeps its state, in case it is put back.
         self._unconfigured_state = {
-            name: entry for name, entry in saved.items() if name.partition("/")[0] not in self.by_root
+            name: entry for name, entry in saved.items() if "/" in name and name.partition("/")[0] not in self.by_root
         }
 
     @property
@@ -51,7 +52,7 @@ class EngineGroup:
     @property
     def open_items(self) -> int:
         """About how many things one event may have to work through: a rate, say, retries every waiting match."""
-        products = (engine.product for engine in self.by_root.values())
+        products = (engine.product for engine in self._busy.values())
         return sum(product.positions.count + (product.day.open_items if product.day else 0) for product in products)
 
     def apply(self, events: Sequence[Event]) -> list[Record]:
@@ -82,7 +83,16 @@ class EngineGroup:
 
     def advance(self, ts: Timestamp) -> list[Record]:
         """Moves every engine's clock on to `ts`, and returns the records that fall due."""
-        return self._advance(self.by_root, ts)
+        if self.by_root:
+            self._advanced_to = max(self._advanced_to, ts)
+        self._second_end = max(self._second_end, end_of_second(ts))
+        return [record for engine in self._busy.values() for record in engine.advance(ts)]
+
+    def up_to_date(self) -> Mapping[str, ProductEngine]:
+        """Every engine by root, with the clocks of the idle ones brought up to the others'."""
+        for root in self.by_root.keys() - self._busy.keys():
+            self.by_root[root].advance(self._advanced_to)
+        return self.by_root
 
     def would_refuse(self, event: Event) -> bool:
         return event.root in self.by_root and self._engaged(event.root).would_refuse(event)
@@ -96,17 +106,11 @@ class EngineGroup:
         self.dropped["other products (not configured)" if crowded else name] += 1
 
     def save(self) -> dict[str, bytes]:
-        """Every product's state entries, each named `root/name`."""
-        self._advance({root: each for root, each in self.by_root.items() if root not in self._busy}, self._advanced_to)
-        return self._unconfigured_state | {
-            f"{root}/{name}": entry for root, engine in self.by_root.items() for name, entry in engine.save().items()
+        """The group's clock, and the state entries of every product that has had an event, each named `root/name`."""
+        entries = {
+            f"{root}/{name}": entry for root, engine in self._busy.items() for name, entry in engine.save().items()
         }
-
-    def _advance(self, engines: Mapping[str, ProductEngine], ts: Timestamp) -> list[Record]:
-        if self.by_root:
-            self._advanced_to = max(self._advanced_to, ts)
-        self._second_end = max(self._second_end, end_of_second(ts))
-        return [record for engine in engines.values() for record in engine.advance(ts)]
+        return self._unconfigured_state | entries | _CLOCK.pack(self._advanced_to)
 
     def _add_runs(self, runs: Mapping[str, Run], first_ts: Timestamp, last_ts: Timestamp) -> bool:
         """Adds every product's run and returns True, or adds nothing if any event has to be handled alone."""
@@ -123,7 +127,7 @@ class EngineGroup:
         )
         # The other products' seconds end first, which keeps the records near time order.
         if event.ts >= self._second_end and (now := self.now) >= self._second_end:
-            return self._advance(self._busy, now) + records
+            return self.advance(now) + records
         return records
 
     def _engaged(self, root: str) -> ProductEngine:
@@ -137,5 +141,5 @@ class EngineGroup:
     def _give_reference(self, event: Reference) -> list[Record]:
         """Gives reference data to each product that it concerns."""
         concerned = [self._engaged(root) for root, engine in self.by_root.items() if engine.needs(event)]
-        records = self._advance(self._busy, event.ts) if concerned and event.ts >= self._second_end else []
+        records = self.advance(event.ts) if concerned and event.ts >= self._second_end else []
         return records + [record for engine in concerned for record in engine.handle(event)]

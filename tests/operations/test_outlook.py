@@ -31,7 +31,7 @@ def outlook(time, *messages, config="", committed=None):
         )
     )
     engines.advance(ts(time))
-    return status_of(EngineGroup(products, ["6E"], engines.save()).by_root["6E"], ts(committed or time))
+    return status_of(EngineGroup(products, ["6E"], engines.save()).up_to_date()["6E"], ts(committed or time))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs only when it runs, so that `--help` is instant."""
 
+import gc
 import sys
 from typing import NoReturn
 
@@ -25,6 +26,7 @@ from volsettle.cli import (
 from volsettle.cli.streams import GuardedStreams, NoReader
 from volsettle.cli.terminal import say
 
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 _INTERRUPTED = 130
 
 
@@ -60,6 +62,8 @@ def volsettle() -> None:
 
 def main() -> NoReturn:
     """Runs the command line, and turns each expected failure into a message and an exit status."""
+    # Little here makes cycles, and by default the collector would run hundreds of times before the first message.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     streams = GuardedStreams()
     try:
         status = _run(streams)
@@ -77,6 +81,8 @@ def main() -> NoReturn:
         where = "there" if error.filename else "in the temporary folder, which TMPDIR sets"
         say(f"Error: {error}. Check the free space and permissions {where}.")
         status = 2
+    # Otherwise the interpreter's last collections walk every imported module.
+    gc.freeze()
     sys.exit(status)
 
 
