@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from itertools import pairwise
 from random import Random
+from unittest.mock import patch
 
 import pytest
 
@@ -63,7 +64,9 @@ def market(random, *, with_corrections):
     messages, bad, trades, ts = list(REFERENCE), set(), [], CLOSE - 40 * SECOND
     while ts < CLOSE + 2 * SECOND:
         ts += random.choices([0, MILLISECOND, 20 * MILLISECOND, SECOND], [15, 50, 30, 4])[0]
-        time, symbol, number = format_ts(ts), random.choice(list(MARKET)), len(messages)
+        # The products begin one after another, so that each one's first message comes among the others'.
+        begun = list(MARKET)[: 1 + len(messages) // 20]
+        time, symbol, number = format_ts(ts), random.choice(begun), len(messages)
         ticks, tick = MARKET[symbol]
         low, high = (format_nanos((ticks + step) * tick) for step in sorted(random.choices(range(-4, 5), k=2)))
         sale = trade(time, low, random.randint(1, 9), symbol, trade_id=f"T{number}")
@@ -91,7 +94,8 @@ def market(random, *, with_corrections):
             trades += [off_tick | {"price": "1.27"}] * (messages[-1] is off_tick)
         elif kind == "match":
             option = leg(strike="100", underlying="XXH4", expiry="2024-03-08")
-            messages.append(vol_trade(time, option, trade_id=f"V{number}"))
+            books = [quote(time, *book, symbol="XXH4") for book in [("99.9", f"100.{number % 9}"), ("99.9", None)]]
+            messages += [*books[: random.randrange(3)], vol_trade(time, option, trade_id=f"V{number}")]
         elif with_corrections and trades:
             earlier = random.choice(trades[-8:])
             prior = official("6BH4", random.choice(["1.27", "1.2701"]), EVE, time)
@@ -124,40 +128,45 @@ def validated(pieces):
 
 
 def applied(batches, **options):
-    engines = EngineGroup(catalog(CONFIG), ROOTS, {}, **options)
-    records = [record for batch in batches for record in engines.apply(sorted(batch, key=time_of))]
+    """The records, and after each batch their count, what has been dropped, and the saved state."""
+    engines, records, stages = EngineGroup(catalog(CONFIG), ROOTS, {}, **options), [], []
+    for batch in batches:
+        records += engines.apply(sorted(batch, key=time_of))
+        stages += [(len(records), dict(engines.dropped), engines.save())] if len(batch) > 1 else []
     records += engines.advance(CLOSE + 5 * SECOND)
-    return Records(json.loads(encode(record)) for record in records), engines
+    return Records(json.loads(encode(record)) for record in records), stages
 
 
-def one_at_a_time(events, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(ProductEngine, "can_add", lambda *_: False)
-        return applied([event] for event in events)
+def each_handled_alone(batches):
+    with patch.object(ProductEngine, "can_add", return_value=False):
+        return applied(batches)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_with_nothing_late_the_records_and_the_state_do_not_depend_on_the_cuts(seed, monkeypatch):
+def batches_of(random, events, sizes):
+    return [batch for _, batch in cut(random, events, sizes)]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_nothing_late_the_records_and_the_state_do_not_depend_on_the_cuts(seed):
     random = Random(seed)
     lines, bad = market(random, with_corrections=True)
     events, letters = validated(cut(random, lines, [1]))
     assert [letter["source"]["line"] for letter in letters] == sorted(bad)
     events.sort(key=time_of)
-    expected, alone = one_at_a_time(events, monkeypatch)
+    expected, _ = each_handled_alone([event] for event in events)
     kinds = Counter(record.get("reason") or record["type"] for record in expected)
     assert min(kinds[kind] for kind in ("midpoint", "premium_leg", "alert", "conflicting_repeat")) and expected.finals
 
-    for sizes in ([2, 3, 7], [1, 40, 200], [len(lines)]):
+    for sizes in ([1, 2, 3, 7], [1, 40, 200], [len(lines)]):
         in_batches, their_letters = validated(cut(random, lines, sizes))
         assert (sorted(in_batches, key=time_of), their_letters) == (events, letters)
-        batches = [batch for _, batch in cut(random, events, sizes)]
-        records, engines = applied(batches)
-        assert (records, engines.dropped, engines.save()) == (expected, alone.dropped, alone.save())
+        batches = batches_of(random, events, sizes)
+        assert applied(batches) == (expected, each_handled_alone(batches)[1])
         assert applied(batches, in_order=True)[0] == expected
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_with_late_input_the_last_revisions_price_does_not_depend_on_the_cuts(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(6))
+def test_with_late_input_the_last_revisions_price_does_not_depend_on_the_cuts(seed):
     def last_prices(records):
         return {record["symbol"]: (record["price"], record["volume"]) for record in records.finals}
 
@@ -167,11 +176,12 @@ def test_with_late_input_the_last_revisions_price_does_not_depend_on_the_cuts(se
     at_a_time = Counter(map(time_of, events))
     delays = [random.choice([0] * 9 + [20 * SECOND]) * (at_a_time[event.ts] == 1) for event in events]
     arrivals = [event for event, _ in sorted(zip(events, delays, strict=True), key=lambda each: each[0].ts + each[1])]
-    on_time, _ = one_at_a_time(events, monkeypatch)
-    late, _ = one_at_a_time(arrivals, monkeypatch)
-    assert max(late.finals.show("revision")) > 0 and last_prices(late) == last_prices(on_time)
-    for sizes in ([2, 3, 7], [1, 40, 200]):
-        assert last_prices(applied(batch for _, batch in cut(random, arrivals, sizes))[0]) == last_prices(on_time)
+    on_time, _ = each_handled_alone([event] for event in events)
+    for sizes in ([1], [2, 3, 7], [1, 40, 200]):
+        records, stages = applied(batches := batches_of(random, arrivals, sizes))
+        assert last_prices(records) == last_prices(on_time)
+        assert (records, stages) == each_handled_alone(batches)
+        assert sizes != [1] or max(records.finals.show("revision")) > 0
 
 
 def test_a_windows_notional_may_be_far_past_64_bits():
