@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Protocol, cast
+from typing import Any, Protocol, cast, get_args
 
 from pipeline import events
 from pipeline.admission import Clock, Refused, Skipped
 from pipeline.admission.input_progress import end_of_input, product_in_use
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.group import EngineGroup
-from pipeline.events import EVERY_ROOT, Event, Quote, Trade
+from pipeline.events import EVERY_ROOT, Event
 from pipeline.events.ordering import time_of
 from producers.files import ReadOptions
 from producers.files.lines import OnRead
@@ -26,6 +26,8 @@ from schemas.records import Record
 from schemas.timestamps import MILLISECOND
 
 OnEvents = Callable[[list[Event]], object]
+
+_OF_THE_FUTURES_MARKET = frozenset(get_args(events.FuturesEvent))
 
 
 class ReplayOutput(Protocol):
@@ -177,8 +179,9 @@ class _Replay:
         """The block's events. Dead letters go to the output, and clocks and skipped messages are noted."""
         accepted: list[Event] = []
         letters: list[Record] = []
+        result: Any
         for result in block.results:
-            if type(result) is Quote or type(result) is Trade:
+            if type(result) in _OF_THE_FUTURES_MARKET:
                 accepted.append(result)
                 self._in_use.add(result.root)
             elif isinstance(result, Refused):
