@@ -2,6 +2,7 @@
 
 from bisect import insort
 from datetime import date
+from functools import lru_cache
 from operator import itemgetter
 from typing import Final, NamedTuple, TypeVar
 
@@ -19,6 +20,7 @@ from schemas.timestamps import Timestamp
 LOOKBACK_DAYS: Final = 7
 _LOOKBACK = LOOKBACK_DAYS * ONE_DAY
 _CORRECTIONS_KEPT = 8
+_ANSWERS_KEPT = 256
 
 T = TypeVar("T")
 
@@ -101,6 +103,7 @@ class ReferenceData:
     """One product's reference data and own settlements, by trade date.
 
     Priors, rates and lead months are looked up as of a time, so that a correction applies from its own time on.
+    Every match asks for priors and a rate, so those answers are cached until anything changes.
     """
 
     def __init__(self, root: str, catalog: Catalog, saved: SavedState) -> None:
@@ -110,6 +113,10 @@ class ReferenceData:
         self._packed: dict[str, bytes] | None = None
         self._needs_rate = any(product.options for _, product in catalog.config.products[root])
         self._rate_futures = catalog.config.rate_futures if self._needs_rate else ()
+        # Every time from this one on sees the same data, so they all share its cached answers.
+        self._last_known_from = max((ts for known in self._days.values() for ts in _times_in(known)), default=0)
+        self._priors = lru_cache(_ANSWERS_KEPT)(self._find_priors)
+        self._rate = lru_cache(_ANSWERS_KEPT)(self._find_rate)
 
     def concerns(self, message: events.Reference) -> bool:
         """Whether the message is for this product, or gives the rate that its options need."""
@@ -120,7 +127,7 @@ class ReferenceData:
 
     def add(self, message: events.StoredReference) -> Added:
         """Stores the message. Of a value's corrections only the latest few are kept, and of overrides the latest."""
-        day = self._day_to_change(message.trade_date)
+        day = self._day_to_change(message.trade_date, message.ts)
         match message:
             case events.Override():
                 overrides = day.overrides.setdefault(message.of or "settlement", {})
@@ -170,19 +177,54 @@ class ReferenceData:
 
     def set_own_settlements(self, trade_date: date, prices: dict[Month, Nanos], known_from: Timestamp) -> None:
         """Stores volsettle's settlements of a trade date, which serve as priors from `known_from` on."""
-        day = self._day_to_change(trade_date)
+        day = self._day_to_change(trade_date, known_from)
         day.own = [*(version for version in day.own if version[0] < known_from), (known_from, prices)]
         del day.own[1:-_CORRECTIONS_KEPT]
 
     def forget_before(self, oldest: date) -> None:
         self._days = {day: known for day, known in self._days.items() if day >= oldest}
-        self._packed = None
+        self._note_change()
 
     def priors(self, months: tuple[Month, ...], trade_date: date, ts: Timestamp) -> Priors | None:
         """The months' priors as known at `ts`, from the latest of the past seven days that has every month.
 
         An official price wins over ours. None if there is no such day, or if they are stale and so count as absent.
         """
+        return self._priors(months, trade_date, min(ts, self._last_known_from))
+
+    def months_with_priors(self, trade_date: date, ts: Timestamp) -> set[Month]:
+        """The months with a settlement, official or ours, in the past seven days, as known at `ts`."""
+        months: set[Month] = set()
+        for _, known in self._days_before(trade_date):
+            months.update(_as_of(known.own, ts) or (), _months_with_official(known, self._root, ts))
+        return months
+
+    def rate(self, trade_date: date, ts: Timestamp) -> InterestRate | None:
+        """The interest rate as known at `ts`: the trade date's `rate` message, if there is one.
+
+        Otherwise, by Rule 584, it is 100 less the prior official settlement of the nearest rate future still trading.
+        """
+        return self._rate(trade_date, min(ts, self._last_known_from))
+
+    def lead_month(self, trade_date: date, ts: Timestamp) -> Month | None:
+        """The month that a `lead_month` message has designated by `ts`, if any."""
+        return _as_of(self._days.get(trade_date, _NOTHING).lead_month, ts)
+
+    def save(self) -> dict[str, bytes]:
+        self._packed = self._packed or _SAVED.pack(self._days)
+        return self._packed
+
+    def _day_to_change(self, trade_date: date, known_from: Timestamp) -> _DayOfReference:
+        self._last_known_from = max(self._last_known_from, known_from)
+        self._note_change()
+        return self._days.setdefault(trade_date, _DayOfReference())
+
+    def _note_change(self) -> None:
+        self._packed = None
+        self._priors.cache_clear()
+        self._rate.cache_clear()
+
+    def _find_priors(self, months: tuple[Month, ...], trade_date: date, ts: Timestamp) -> Priors | None:
         staleness = self._catalog.config.staleness
         for day, known in self._days_before(trade_date):
             official = [_official(known, self._root, month, ts) for month in months]
@@ -198,18 +240,7 @@ class ReferenceData:
             return Priors(prices, day, "official" if not own else "own" if own == len(months) else "mixed", stale)
         return None
 
-    def months_with_priors(self, trade_date: date, ts: Timestamp) -> set[Month]:
-        """The months with a settlement, official or ours, in the past seven days, as known at `ts`."""
-        months: set[Month] = set()
-        for _, known in self._days_before(trade_date):
-            months.update(_as_of(known.own, ts) or (), _months_with_official(known, self._root, ts))
-        return months
-
-    def rate(self, trade_date: date, ts: Timestamp) -> InterestRate | None:
-        """The interest rate as known at `ts`: the trade date's `rate` message, if there is one.
-
-        Otherwise, by Rule 584, it is 100 less the prior official settlement of the nearest rate future still trading.
-        """
+    def _find_rate(self, trade_date: date, ts: Timestamp) -> InterestRate | None:
         if (given := _as_of(self._days.get(trade_date, _NOTHING).rate, ts)) is not None:
             return InterestRate(given, "rate", trade_date)
         for root in self._rate_futures:
@@ -226,18 +257,6 @@ class ReferenceData:
                 assert price is not None
                 return InterestRate(PAR - price, product_day.symbol(month), day)
         return None
-
-    def lead_month(self, trade_date: date, ts: Timestamp) -> Month | None:
-        """The month that a `lead_month` message has designated by `ts`, if any."""
-        return _as_of(self._days.get(trade_date, _NOTHING).lead_month, ts)
-
-    def save(self) -> dict[str, bytes]:
-        self._packed = self._packed or _SAVED.pack(self._days)
-        return self._packed
-
-    def _day_to_change(self, trade_date: date) -> _DayOfReference:
-        self._packed = None
-        return self._days.setdefault(trade_date, _DayOfReference())
 
     def _days_before(self, trade_date: date) -> list[tuple[date, _DayOfReference]]:
         """The reference data of the seven days before the trade date, the latest first."""
@@ -268,6 +287,12 @@ def _outranked(
         return None
     day.outranked.append((kind, month, unstamped))
     return Outranked(unstamped, standing, standing_ts)
+
+
+def _times_in(known: _DayOfReference) -> list[Timestamp]:
+    """The times from which the day's settlements and rates, and their corrections, were known."""
+    official = (version for by_month in known.official.values() for each in by_month.values() for version in each)
+    return [*(ts for ts, _ in (*official, *known.rate)), *(ts for ts, _ in known.own)]
 
 
 def _as_of(versions: list[tuple[Timestamp, T]], ts: Timestamp) -> T | None:
