@@ -2,7 +2,8 @@
 
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.option_codes import contradiction, root_of_code, series_named, strike_named
@@ -21,7 +22,7 @@ _parse_as_given = lru_cache(maxsize=1024, typed=True)(parse_as_given)
 _parse_on_tick = lru_cache(maxsize=1024, typed=True)(parse_on_tick)
 
 
-class SpelledOption(NamedTuple):
+class SpelledOption(Struct, frozen=True, gc=False):
     """An option or a leg of a message, with every field known and none yet checked."""
 
     underlying: str
@@ -109,8 +110,12 @@ def priceable_option(message: SpelledOption, product_day: ProductDay) -> Option:
     return option
 
 
-def eligible_instrument(legs: list[SpelledOption], product_day: ProductDay) -> OptionInstrument:
-    """The option or strategy that the legs make up. Refuses legs that one volatility cannot price."""
+@lru_cache(maxsize=2048)
+def eligible_instrument(legs: tuple[SpelledOption, ...], product_day: ProductDay) -> OptionInstrument:
+    """The option or strategy that the legs make up. Refuses legs that one volatility cannot price.
+
+    A market trades the same few all day, so they are cached. That also lets a book of many orders hold each once.
+    """
     options = [priceable_option(leg, product_day) for leg in legs]
     if len({(option.month, option.expiry, option.style) for option in options}) > 1:
         raise _not_one_series()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeVar, assert_never
+from typing import assert_never
 
 from msgspec.structs import replace
 
@@ -26,13 +26,11 @@ from schemas import messages
 from schemas.errors import Reason, Refusal, quoted
 from schemas.timestamps import Timestamp
 
-_Name = TypeVar("_Name", str, OptionInstrument)
-
 
 @lru_cache(maxsize=1024)
-def _shared(name: _Name) -> _Name:
-    """The first of equal values, so that a book of many orders holds it once."""
-    return name
+def _shared(account: str) -> str:
+    """The first of equal strings, so that a book of many orders holds it once."""
+    return account
 
 
 def admit_option_market(
@@ -53,7 +51,7 @@ def admit_option_market(
         case messages.VolOrder():
             product_day, legs = _spelled_options(message.legs, ts, resolver)
             party = Party(str(message.order_id), _shared(str(message.account)), message.qty)
-            instrument = _shared(eligible_instrument(legs, product_day))
+            instrument = eligible_instrument(legs, product_day)
             order = Order(party, ts, message.side, quoted_vol(message.vol, product_day), instrument)
             return events.VolOrder(ts, product_day.root, order, received)
         case messages.OptionPremium():
@@ -82,25 +80,27 @@ def named_root(message: messages.VolBust | messages.VolCancel) -> str:
 
 def _spelled_options(
     named: Sequence[messages.NamedOption], ts: Timestamp, resolver: Resolver
-) -> tuple[ProductDay, list[SpelledOption]]:
+) -> tuple[ProductDay, tuple[SpelledOption, ...]]:
     """The first option's product at `ts`, and every option spelled out."""
     trade_date = resolver.catalog.calendar.trade_date(ts)
-    options = [spelled_out(each, resolver.catalog, trade_date) for each in named]
+    options = tuple([spelled_out(each, resolver.catalog, trade_date) for each in named])
     return resolver.at(options[0].underlying, ts).product_day, options
 
 
 def _match(trade: messages.VolTrade, ts: Timestamp, instrument: OptionInstrument, product_day: ProductDay) -> Match:
-    resting = tuple(Party(str(order.order_id), str(order.account), order.qty) for order in trade.resting)
+    resting, qty = [], 0
+    for order in trade.resting:
+        resting.append(Party(str(order.order_id), str(order.account), order.qty))
+        qty += order.qty
     incoming = trade.aggressor
-    aggressor = Party(str(incoming.order_id), str(incoming.account), sum(party.qty for party in resting))
+    aggressor = Party(str(incoming.order_id), str(incoming.account), qty)
     _require_distinct_orders((aggressor, *resting))
-    return Match(
-        str(trade.trade_id), ts, quoted_vol(trade.vol, product_day), instrument, incoming.side, aggressor, resting
-    )
+    vol = quoted_vol(trade.vol, product_day)
+    return Match(str(trade.trade_id), ts, vol, instrument, incoming.side, aggressor, tuple(resting))
 
 
 def _with_supplied_price(
-    match: Match, message: messages.VolTrade | messages.VolFill, legs: list[SpelledOption], resolver: Resolver
+    match: Match, message: messages.VolTrade | messages.VolFill, legs: Sequence[SpelledOption], resolver: Resolver
 ) -> Match:
     if (supplied := message.supplied_underlying) is None:
         return match

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import Final
 from zoneinfo import ZoneInfo
 
@@ -35,6 +35,7 @@ class Calendar:
 
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
+        self._trade_date_of_second = lru_cache(maxsize=16)(self._find_trade_date)
 
     def is_business_day(self, day: date) -> bool:
         if day in self._sessions.open:
@@ -53,13 +54,16 @@ class Calendar:
 
     def trade_date(self, ts: Timestamp) -> date:
         """The trade date of `ts`. It rolls at 17:00, and a weekend or holiday belongs to the next business day."""
-        moment = to_datetime(ts).astimezone(CHICAGO)
-        day = moment.date()
-        return day if moment.time() < ROLL and self.is_business_day(day) else self.next_business_day(day)
+        return self._trade_date_of_second(ts // SECOND)
 
     def span(self, trade_date: date) -> tuple[Timestamp, Timestamp]:
         """A trade date's first instant, and the first instant past it."""
         return instant(self.previous_business_day(trade_date), ROLL), instant(trade_date, ROLL)
+
+    def _find_trade_date(self, second: int) -> date:
+        moment = to_datetime(second * SECOND).astimezone(CHICAGO)
+        day = moment.date()
+        return day if moment.time() < ROLL and self.is_business_day(day) else self.next_business_day(day)
 
 
 def instant(day: date, clock: time) -> Timestamp:
