@@ -19,6 +19,7 @@ from schemas.records import (
     Record,
     Settlement,
 )
+from schemas.topics import Topic
 from transport.kafka.connection import describe
 from transport.log import ThrottledLog, log_event
 
@@ -38,6 +39,7 @@ _SETTLEMENT_FIELDS = (
     "refused_trades",
     "approved_by",
 )
+_NEVER_LOGGED = frozenset({Topic.MIDPOINTS, Topic.VOL_MARKET, Topic.HEDGE_ALLOCATIONS})
 _ABOUT_CORRECTIONS = ("corrected_reference", "outranked_reference")
 NEEDING_ATTENTION: Final = (*TEXTS, "config_differs", "second_group")
 
@@ -108,6 +110,8 @@ class OperatorLog:
         """Logs the committed records that an operator should see: settlements, warnings, alerts and dead letters."""
         trades_logged = set()
         for record in records:
+            if record.topic in _NEVER_LOGGED:
+                continue
             if isinstance(record, Settlement) and record.status != "indicative":
                 level = WARNING if record.warnings or record.refused_trades or record.price is None else INFO
                 text = f"{record.id}: {_outcome(record)}{_causes(record)}{_warnings(record)}{_trades(record)}"

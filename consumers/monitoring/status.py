@@ -4,15 +4,17 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 
 from consumers.worker.partition import Partition
 from pipeline.engine.status import ProductStatus, status_of
-from schemas.records import Alert, DeadLetter, OptionSettlement, PremiumLeg, Settlement
+from schemas.records import Alert, DeadLetter, ExerciseSummary, OptionSettlement, PremiumLeg, Record, Settlement
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.transactions import Commit
 
 # A working loop hears from Kafka every second.
 _OUT_OF_TOUCH_SECONDS = 5
+_COUNTED_BY_OUTCOME = frozenset({DeadLetter, Alert, Settlement, OptionSettlement, ExerciseSummary})
 
 
 class OwnedPartition:
@@ -93,17 +95,22 @@ class Status:
         for topic, offset in commit.offsets.items():
             self.messages[topic] += max(0, offset - owned.committed_offsets[topic])
         owned.committed_offsets, owned.committed_watermark = dict(commit.offsets), watermark
+        self.records.update(map(attrgetter("topic"), commit.records))
         for record in commit.records:
-            self.records[record.topic] += 1
-            if isinstance(record, DeadLetter):
-                self.dead_letters[record.reason] += 1
-            elif isinstance(record, Alert):
-                self.alerts[record.kind] += 1
-            elif (status := getattr(record, "status", None)) != "indicative":
-                if status == "unresolved":
-                    self.unresolved[record.type] += 1
+            if type(record) is PremiumLeg:
                 # A bust's reversal repeats the warnings of the leg that it takes back.
-                if isinstance(record, Settlement | OptionSettlement) or (
-                    isinstance(record, PremiumLeg) and not record.reverses
-                ):
+                if record.warnings and not record.reverses:
                     self.warnings.update(record.warnings)
+            elif type(record) in _COUNTED_BY_OUTCOME:
+                self._count_outcome(record)
+
+    def _count_outcome(self, record: Record) -> None:
+        if isinstance(record, DeadLetter):
+            self.dead_letters[record.reason] += 1
+        elif isinstance(record, Alert):
+            self.alerts[record.kind] += 1
+        elif isinstance(record, Settlement | OptionSettlement | ExerciseSummary) and record.status != "indicative":
+            if record.status == "unresolved":
+                self.unresolved[record.type] += 1
+            if not isinstance(record, ExerciseSummary):
+                self.warnings.update(record.warnings)

@@ -1,8 +1,11 @@
 """Records out. Prices, volatilities, rates and deltas are decimal strings."""
 
+from collections.abc import Callable
+from typing import Final
+
 import orjson
 
-from schemas.records.common import IMPROBABLE, Caveat, OptionName, PriorSource, record_id
+from schemas.records.common import IMPROBABLE, Caveat, OptionName, PriorSource, id_part, record_id
 from schemas.records.conversion import HedgeAllocation, PremiumLeg, Strategy
 from schemas.records.exercises import DecidedBy, Exercise, ExerciseStatus, ExerciseSummary
 from schemas.records.listings import StrikeListing
@@ -39,6 +42,8 @@ __all__ = [
     "VolMatch",
     "VolSource",
     "encode",
+    "encode_in_passing",
+    "id_part",
     "record_id",
 ]
 
@@ -66,7 +71,10 @@ LATER_FIELDS = frozenset(
 )
 
 
+# As `encode`, for bytes that are dropped at once: each keeps a whole buffer of 4 KB.
+encode_in_passing: Final[Callable[[Record], bytes]] = orjson.dumps
+
+
 def encode(record: Record) -> bytes:
-    """The record as the JSON that is published."""
-    # What orjson returns keeps its whole 4 KB buffer, so it is copied to size.
-    return bytes(memoryview(orjson.dumps(record)))
+    """The record as the JSON that is published, in no more memory than that takes."""
+    return bytes(memoryview(encode_in_passing(record)))

@@ -74,4 +74,9 @@ class OptionName:
 
 def record_id(*parts: object) -> str:
     """A record's id: its parts joined by colons. Colons inside a part are escaped, so different parts never collide."""
-    return ":".join(str(part).replace("%", "%25").replace(":", "%3A") for part in parts)
+    return ":".join([id_part(str(part)) for part in parts])
+
+
+def id_part(text: str) -> str:
+    """The text as one part of an id. An id that is made for every message escapes only its free text, by this."""
+    return text.replace("%", "%25").replace(":", "%3A")

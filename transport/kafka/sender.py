@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
+from functools import cache
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
@@ -11,7 +12,7 @@ from aiokafka.errors import KafkaConnectionError, KafkaError, MessageSizeTooLarg
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.transaction import InitProducerIdRequest
 
-from schemas.records import Record, encode
+from schemas.records import Record, encode_in_passing
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.aiokafka_internals.clients import on_connection_closed, refuse_requests
 from transport.kafka.connection import Connection, deadline
@@ -32,10 +33,8 @@ class Outgoing:
 
     def add(self, topic: Topic, root: str | None, value: Record | bytes) -> None:
         """Adds a value, keyed and partitioned by its root. One without a root goes to partition 0."""
-        if root is None:
-            self.queues[topic, 0].append((None, value))
-        else:
-            self.queues[topic, partition_of(root, self._layout.partitions[topic])].append((root.encode(), value))
+        queue, key = self._place(topic, root)
+        queue.append((key, value))
 
     def add_clock(self, clock: bytes) -> None:
         """Adds a `clock` message to every partition of every keyed input."""
@@ -45,8 +44,16 @@ class Outgoing:
 
     def add_records(self, records: Iterable[Record]) -> None:
         """Adds output records, each to its own topic."""
+        place = cache(self._place)
         for record in records:
-            self.add(record.topic, record.root, record)
+            queue, key = place(record.topic, record.root)
+            queue.append((key, record))
+
+    def _place(self, topic: Topic, root: str | None) -> tuple[list[KeyAndValue], bytes | None]:
+        """The queue and the key of the root's values."""
+        if root is None:
+            return self.queues[topic, 0], None
+        return self.queues[topic, partition_of(root, self._layout.partitions[topic])], root.encode()
 
 
 class Sender:
@@ -78,7 +85,7 @@ class Sender:
     async def _send_queue(self, topic: Topic, partition: int, queue: list[KeyAndValue]) -> None:
         batch = self.producer.create_batch()
         for key, content in queue:
-            value = content if content is None or isinstance(content, bytes) else encode(content)
+            value = content if content is None or isinstance(content, bytes) else encode_in_passing(content)
             # A full batch says so by returning None. An empty one takes a record of any size.
             while batch.append(key=key, value=value, timestamp=None) is None:
                 await self._send_batch(batch, topic, partition)
