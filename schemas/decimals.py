@@ -80,8 +80,8 @@ def round_half_up(exact: Fraction | int, step: int) -> int:
 
 def format_scaled(units: int, places: int) -> str:
     """`units` divided by ten to the power `places`, with every decimal shown: 1250 and 3 give "1.250"."""
-    whole, fraction = divmod(abs(units), 10**places)
-    return f"{'-' if units < 0 else ''}{whole}.{fraction:0{places}}"
+    digits = str(abs(units)).zfill(places + 1)
+    return f"{'-' if units < 0 else ''}{digits[:-places]}.{digits[-places:]}"
 
 
 @lru_cache(maxsize=4096)
@@ -118,6 +118,11 @@ def format_exact_half(doubled_nanos: Nanos) -> str:
 def format_fine(nanos: Fraction) -> str:
     """A figure that may be finer than a nano, to eighteen decimals at most."""
     return _trimmed(round(nanos * NANO), 18)
+
+
+def format_product(first: Nanos, second: Nanos) -> str:
+    """The exact product of two figures, such as a price and a contract's size."""
+    return _trimmed(first * second, 18)
 
 
 def _trimmed(units: int, places: int) -> str:

@@ -24,8 +24,8 @@ from schemas.curves import DayRule
 from schemas.decimals import Nanos, format_nanos, to_nanos
 from schemas.digests import digest_of
 from schemas.errors import Reason, Refusal
-from schemas.records import OptionName
-from schemas.timestamps import Timestamp
+from schemas.records import OptionName, record_id
+from schemas.timestamps import END_OF_TIME, Timestamp
 
 
 class ProductDay:
@@ -36,6 +36,8 @@ class ProductDay:
     ) -> None:
         self.root = root
         self.trade_date = trade_date
+        # The root and the trade date, as they stand in a record's id.
+        self.in_ids = record_id(root, trade_date)
         self.product = product
         self.calendar = calendar
         self.profile = product.profile
@@ -135,10 +137,8 @@ class ProductDay:
 
     def front_month(self, ts: Timestamp) -> Month:
         """The nearest of the product's main months that has not stopped by `ts`."""
-        rule, month = self.product.expiry, self._first_in_cycle
-        if rule and self.stops_today(month) and ts >= instant(self.trade_date, rule.stops_at):
-            return self.next_in_cycle(month)
-        return month
+        month = self._first_in_cycle
+        return self.next_in_cycle(month) if ts >= self._first_stops_at else month
 
     def in_expiration_week(self, month: Month) -> bool:
         """Whether the month's last trading day is less than seven days away, or past."""
@@ -166,6 +166,12 @@ class ProductDay:
         while self.has_expired(month):
             month = self.next_in_cycle(month)
         return month
+
+    @cached_property
+    def _first_stops_at(self) -> Timestamp:
+        rule = self.product.expiry
+        stops_today = rule and self.stops_today(self._first_in_cycle)
+        return instant(self.trade_date, rule.stops_at) if rule and stops_today else END_OF_TIME
 
     def _has_a_recent_namesake(self, month: Month) -> bool:
         """Whether a listed month shares its one-digit symbol with one of the past three months, as crude oil's can.

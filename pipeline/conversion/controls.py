@@ -1,7 +1,6 @@
 """Finds what is improbable in a match's underlying price. It is converted all the same, and its records warn."""
 
 from collections.abc import Callable
-from functools import partial
 
 from pipeline.contracts.catalog import ProductDay
 from pipeline.conversion.underlying import ConversionInputs
@@ -30,19 +29,19 @@ class MarketControls:
 
     def is_stray_price(self, month: Month, price: Nanos, ts: Timestamp) -> bool:
         """Whether the price is far from the month's market in the minutes before `ts`."""
-        return self._is_far_from_market(month, ts, partial(self._distances.is_stray, price))
+        return self._is_far_from_market(price, month, ts, self._distances.is_stray)
 
     def warnings(self, month: Month, inputs: ConversionInputs, ts: Timestamp, *, is_stray: bool) -> list[Caveat]:
         """The warnings of a match that is priced from these inputs at `ts`."""
-        is_far = self._has_a_far_prior(month, inputs, ts)
-        return [Caveat.STRAY_QUOTE] * is_stray + [Caveat.FAR_FROM_PRIOR] * is_far
+        warnings = [Caveat.STRAY_QUOTE] if is_stray else []
+        return [*warnings, Caveat.FAR_FROM_PRIOR] if self._has_a_far_prior(month, inputs, ts) else warnings
 
     def _has_a_far_prior(self, month: Month, inputs: ConversionInputs, ts: Timestamp) -> bool:
         is_big_move, basis, priors = self._distances.is_big_move, inputs.basis, inputs.priors
         if priors is None:
             own = self._reference.priors((month,), self._product_day.trade_date, ts)
             return own is not None and is_big_move(inputs.price, own.prices[0])
-        if self._is_far_from_market(month, ts, partial(is_big_move, inputs.price)):
+        if self._is_far_from_market(inputs.price, month, ts, is_big_move):
             return True
         if basis is None:
             return False
@@ -50,11 +49,14 @@ class MarketControls:
         months_apart = abs(month - basis.instrument)
         return is_big_move(_midpoint(basis), basis_prior) or is_big_move(own_prior, basis_prior, months_apart)
 
-    def _is_far_from_market(self, month: Month, ts: Timestamp, is_far_from: Callable[[Nanos], bool]) -> bool:
+    def _is_far_from_market(
+        self, price: Nanos, month: Month, ts: Timestamp, is_far: Callable[[Nanos, Nanos], bool]
+    ) -> bool:
         """Whether the price is far from at least half of the month's recent prices."""
         recent = sorted(self._midpoints.recent_prices(month, ts))
-        middle = recent[(len(recent) - 1) // 2 : len(recent) // 2 + 1]
-        return any(map(is_far_from, middle))
+        return bool(recent) and (
+            is_far(price, recent[(len(recent) - 1) // 2]) or is_far(price, recent[len(recent) // 2])
+        )
 
 
 def _midpoint(quote: Quote) -> Nanos:

@@ -1,7 +1,5 @@
 """One trade date's volatility matches: each is converted once, and reversed at most once."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
 
 from msgspec import Struct, field
@@ -13,7 +11,7 @@ from pipeline.conversion.corrections import UsedReference, Version, correction_a
 from pipeline.conversion.pricing import Pricing, price_match
 from pipeline.conversion.records import bookings, reversal
 from pipeline.conversion.underlying import ConversionInputs, basis_quote, conversion_inputs
-from pipeline.conversion.valuing import imply_vol, require_time_value
+from pipeline.conversion.valuing import imply_vol, require_priceable, require_time_value
 from pipeline.events import Match, Month, OptionPremium, Order, Quote, VolBust, VolTrade
 from pipeline.events.origin import ReceivedMessage
 from pipeline.events.refusals import conflicting_repeat, unknown_trade
@@ -27,7 +25,7 @@ from schemas import limits
 from schemas.config import Staleness
 from schemas.decimals import Nanos
 from schemas.errors import Reason, Refusal, quoted
-from schemas.records import Alert, Record, record_id
+from schemas.records import Alert, Record, id_part, record_id
 from schemas.timestamps import Timestamp
 
 
@@ -130,16 +128,17 @@ class Converter:
         basis = self._basis(instrument.month, instrument.expiry, order.ts, now)
         for match in matches:
             self._require_unused(match.trade_id)
-        with _send_again():
-            trial = Match("", order.ts, order.vol, instrument, order.side, order.party, ())
-            price_match(trial, self._inputs(instrument.month, basis, order.ts, now), self._product_day, self._staleness)
-        is_stray = bool(matches) and self._controls.is_stray(basis, order.ts)
-        pricings = [self._price(match, basis, now, is_stray) for match in matches]
-        return [
-            record
-            for match, pricing in zip(matches, pricings, strict=True)
-            for record in self._book(match, pricing, now, from_book=True)
-        ]
+        inputs = self._inputs_at_once(instrument.month, basis, order.ts, now)
+        require_priceable(self._product_day, instrument, inputs.price, order.vol, inputs.rate.percent)
+        if not matches:
+            return []
+        is_stray = self._controls.is_stray(basis, order.ts)
+        doubts = self._controls.warnings(instrument.month, inputs, order.ts, is_stray=is_stray)
+        pricings = [price_match(match, inputs, self._product_day, self._staleness, doubts) for match in matches]
+        records: list[Record] = []
+        for match, pricing in zip(matches, pricings, strict=True):
+            records += self._book(match, pricing, now, from_book=True)
+        return records
 
     def convert_waiting(self, now: Timestamp) -> list[Record]:
         """The records of the waiting matches that can be priced by now, and dead letters for any that never can."""
@@ -180,7 +179,7 @@ class Converter:
 
     def book_match(self, trade_id: str) -> Match | None:
         """The match with this id, if our own order book made it."""
-        entry = self._matches.get(record_id(trade_id))
+        entry = self._matches.get(id_part(trade_id))
         return entry.match if entry and entry.from_book else None
 
     def imply(self, message: OptionPremium, now: Timestamp) -> None:
@@ -191,10 +190,8 @@ class Converter:
                 Reason.OVER_LIMIT,
                 f"{limits.OPTIONS_WITH_PREMIUMS:,} options already have a volatility today. Send fewer strikes.",
             )
-        with _send_again():
-            inputs = self._inputs(
-                option.month, self._basis(option.month, option.expiry, message.ts, now), message.ts, now
-            )
+        basis = self._basis(option.month, option.expiry, message.ts, now)
+        inputs = self._inputs_at_once(option.month, basis, message.ts, now)
         vol = imply_vol(self._product_day, option, inputs.price, message.premium, inputs.rate.percent)
         volatilities.set_implied(option, message.ts, vol)
 
@@ -210,8 +207,9 @@ class Converter:
         return [reversal(each, bust.ts) for each in bookings(entry.match, entry.pricing, self._product_day)]
 
     def _entries_of(self, trade_id: str) -> list[_Entry]:
-        keys = sorted(self._fills.get(trade_id, ()))
-        return [entry for key in (record_id(trade_id), *keys) if (entry := self._matches.get(key))]
+        whole = self._matches.get(id_part(trade_id))
+        fills = map(self._matches.get, sorted(self._fills[trade_id])) if trade_id in self._fills else ()
+        return list(filter(None, (whole, *fills)))
 
     def _note_fill(self, match: Match) -> None:
         if match.only_party:
@@ -220,10 +218,11 @@ class Converter:
     def _is_repeated(self, match: Match) -> bool:
         # One that waited and then proved unpriceable is not remembered.
         known = [each for each in self._entries_of(match.trade_id) if each.pricing or each.received or each.busted]
-        if any(entry.match == match for entry in known):
+        if match in [entry.match for entry in known]:
             return True
-        if not all(_is_another_fill(match, entry.match) and not entry.busted for entry in known):
-            raise conflicting_repeat(match.trade_id)
+        for entry in known:
+            if entry.busted or not _is_another_fill(match, entry.match):
+                raise conflicting_repeat(match.trade_id)
         if len(known) >= limits.FILLS_IN_A_MATCH:
             raise Refusal(
                 Reason.OVER_LIMIT,
@@ -247,6 +246,15 @@ class Converter:
         except Refusal:
             return conversion_inputs(month, basis, self._product_day, self._reference, now, supplied)
 
+    def _inputs_at_once(self, month: Month, basis: Quote | None, ts: Timestamp, now: Timestamp) -> ConversionInputs:
+        """As `_inputs`, for a message that cannot wait for missing reference data, and so must be sent again."""
+        try:
+            return self._inputs(month, basis, ts, now)
+        except Refusal as refusal:
+            if refusal.reason is Reason.MISSING_REFERENCE:
+                raise Refusal(refusal.reason, f"{refusal.detail} Send that, and then this message again.") from None
+            raise
+
     def _price(self, match: Match, basis: Quote | None, now: Timestamp, is_stray: bool) -> Pricing:
         month = match.instrument.month
         inputs = self._inputs(month, basis, match.ts, now, match.supplied.price if match.supplied else None)
@@ -267,7 +275,7 @@ class Converter:
         self._matches.put(_Entry(match, None, pricing, from_book=from_book))
         self._note_fill(match)
         self._volatilities.add_trade(match)
-        records: list[Record] = list(bookings(match, pricing, self._product_day))
+        records: list[Record] = [*bookings(match, pricing, self._product_day)]
         if corrected := self._used.note_booking(match, pricing.market, now):
             records.append(self._alert(match, pricing, corrected, now))
         return records
@@ -292,7 +300,7 @@ class Converter:
 
 def _key_of(match: Match) -> str:
     party = match.only_party
-    return record_id(match.trade_id, party.order_id) if party else record_id(match.trade_id)
+    return record_id(match.trade_id, party.order_id) if party else id_part(match.trade_id)
 
 
 def _is_another_fill(match: Match, known: Match) -> bool:
@@ -301,14 +309,3 @@ def _is_another_fill(match: Match, known: Match) -> bool:
     if party is None or known_party is None or party.order_id == known_party.order_id:
         return False
     return (match.vol, match.instrument, match.aggressor_side) == (known.vol, known.instrument, known.aggressor_side)
-
-
-@contextmanager
-def _send_again() -> Iterator[None]:
-    """Adds to a refusal for missing reference data that the message must be sent again."""
-    try:
-        yield
-    except Refusal as refusal:
-        if refusal.reason is Reason.MISSING_REFERENCE:
-            raise Refusal(refusal.reason, f"{refusal.detail} Send that, and then this message again.") from None
-        raise

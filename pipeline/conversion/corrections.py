@@ -64,11 +64,12 @@ class UsedReference:
 
     def note_booking(self, match: Match, inputs: ConversionInputs, now: Timestamp) -> Version | None:
         """As `note`. Returns the version that stands if the match is late, and its inputs have been corrected since."""
-        months, used = prior_months(match, inputs), values_of(inputs)
-        if match.ts < now and months not in self._versions and (values := self._standing(months, now) or used) != used:
-            self._versions[months] = Version(months, values, 1, now)
+        if match.ts < now and (months := prior_months(match, inputs)) not in self._versions:
+            values = self._standing(months, now)
+            if values and values != values_of(inputs):
+                self._versions[months] = Version(months, values, 1, now)
         version = self.note(match, inputs)
-        return version if match.ts < version.corrected_at and version.values != used else None
+        return version if match.ts < version.corrected_at and version.values != values_of(inputs) else None
 
     def corrected(self, ts: Timestamp, now: Timestamp) -> dict[PriorMonths, Version]:
         """The versions that reference data of the time `ts` has replaced."""

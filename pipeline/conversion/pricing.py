@@ -1,6 +1,6 @@
 """Rule 584, step 1: each leg's premium and delta."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from msgspec import Struct
@@ -9,13 +9,13 @@ from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.option_series import is_unlisted
 from pipeline.contracts.option_ticks import round_premiums
 from pipeline.contracts.plausible import FRACTIONAL_VOL, HIGH_RATE
-from pipeline.conversion.hedge import round_delta
+from pipeline.conversion.hedge import round_delta, round_net_delta
 from pipeline.conversion.underlying import ConversionInputs, is_stale
 from pipeline.conversion.valuing import value_exactly
 from pipeline.events import Match, OptionInstrument
 from pipeline.models.scalar import Model
 from schemas.config import Staleness
-from schemas.decimals import NANO, Nanos, format_fine, round_half_up, to_nanos
+from schemas.decimals import Nanos, format_product, round_half_up, to_nanos
 from schemas.records import Caveat
 
 
@@ -48,15 +48,18 @@ def price_match(
     """
     instrument, size = match.instrument, product_day.product.size
     assert size is not None
-    values = [
-        value_exactly(product_day, option, inputs.price, match.vol, inputs.rate.percent)
-        for option in instrument.options()
-    ]
-    premiums = _on_tick(product_day, instrument, [exact for exact, _, _ in values])
+    options, exact, deltas, models = instrument.options(), [], [], []
+    for option in options:
+        unrounded, delta, model = value_exactly(product_day, option, inputs.price, match.vol, inputs.rate.percent)
+        exact.append(unrounded)
+        deltas.append(delta)
+        models.append(model)
     market_warnings = [*_input_warnings(match, inputs, product_day, staleness), *doubts]
 
     legs = []
-    for option, premium, (_, delta, model) in zip(instrument.options(), premiums, values, strict=True):
+    for option, premium, delta, model in zip(
+        options, _on_tick(product_day, instrument, exact), deltas, models, strict=True
+    ):
         warnings = list(market_warnings)
         if instrument.style == "american" and model == "black":
             warnings.append(Caveat.MODEL_FALLBACK)
@@ -64,10 +67,9 @@ def price_match(
             warnings.append(Caveat.ZERO_PREMIUM)
         if is_unlisted(product_day, option):
             warnings.append(Caveat.UNLISTED_SERIES)
-        usd = format_fine(Fraction(premium * to_nanos(size), NANO))
-        legs.append(PricedLeg(premium, usd, round_delta(delta), model, warnings))
-    net_delta = sum(leg.ratio * Fraction(delta) for leg, (_, delta, _) in zip(instrument.legs, values, strict=True))
-    return Pricing(inputs, legs, round_delta(net_delta), product_day.profile, product_day.settings)
+        legs.append(PricedLeg(premium, format_product(premium, to_nanos(size)), round_delta(delta), model, warnings))
+    net_delta = round_net_delta(zip([leg.ratio for leg in instrument.legs], deltas, strict=True))
+    return Pricing(inputs, legs, net_delta, product_day.profile, product_day.settings)
 
 
 def _on_tick(product_day: ProductDay, instrument: OptionInstrument, exact: list[Fraction]) -> list[Nanos]:
@@ -82,13 +84,16 @@ def _on_tick(product_day: ProductDay, instrument: OptionInstrument, exact: list[
 
 def _input_warnings(
     match: Match, inputs: ConversionInputs, product_day: ProductDay, staleness: Staleness
-) -> list[Caveat]:
-    found = {
-        Caveat.NO_MIDPOINT: inputs.basis is None and match.supplied is None,
-        Caveat.STALE_BOOK: inputs.basis is not None and is_stale(inputs.basis, match.ts, staleness),
-        Caveat.STALE_PRIOR: inputs.priors is not None and inputs.priors.stale,
-        Caveat.OFF_TICK_PRIOR: inputs.price % product_day.tick != 0,
-        Caveat.HIGH_RATE: inputs.rate.percent > HIGH_RATE,
-        Caveat.FRACTIONAL_VOL: match.vol <= FRACTIONAL_VOL,
-    }
-    return [caveat for caveat, applies in found.items() if applies]
+) -> Iterator[Caveat]:
+    if inputs.basis is None and match.supplied is None:
+        yield Caveat.NO_MIDPOINT
+    if inputs.basis is not None and is_stale(inputs.basis, match.ts, staleness):
+        yield Caveat.STALE_BOOK
+    if inputs.priors is not None and inputs.priors.stale:
+        yield Caveat.STALE_PRIOR
+    if inputs.price % product_day.tick:
+        yield Caveat.OFF_TICK_PRIOR
+    if inputs.rate.percent > HIGH_RATE:
+        yield Caveat.HIGH_RATE
+    if match.vol <= FRACTIONAL_VOL:
+        yield Caveat.FRACTIONAL_VOL

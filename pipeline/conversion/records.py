@@ -10,7 +10,7 @@ from pipeline.conversion.pricing import Pricing
 from pipeline.events import OPPOSITE, Leg, Match, Party
 from schemas.decimals import format_nanos, format_optional
 from schemas.messages import Side
-from schemas.records import IMPROBABLE, Caveat, HedgeAllocation, PremiumLeg, Strategy, VolMatch, record_id
+from schemas.records import IMPROBABLE, Caveat, HedgeAllocation, PremiumLeg, Strategy, VolMatch, id_part
 from schemas.timestamps import Timestamp, format_ts
 
 Booking = PremiumLeg | HedgeAllocation
@@ -21,20 +21,20 @@ _ALSO_ON_HEDGES = frozenset({Caveat.UNLISTED_SERIES, *IMPROBABLE})
 def bookings(match: Match, pricing: Pricing, product_day: ProductDay) -> Iterator[Booking]:
     """Each party's premium legs and then its hedge, the aggressor first. A one-party fill gives only the firm's."""
     resting_futures = allocate_futures(pricing.net_delta, [party.qty for party in match.resting])
-    sides = [match.aggressor_side, *[OPPOSITE[match.aggressor_side]] * len(match.resting)]
-    legs, hedge = _blank_legs(match, pricing, product_day), _blank_hedge(match, pricing, product_day)
-    only_party = match.only_party
-    for party, side, futures in zip(
-        (match.aggressor, *match.resting), sides, (sum(resting_futures), *resting_futures), strict=True
-    ):
+    ts, only_party = format_ts(match.ts), match.only_party
+    legs, hedge = _blank_legs(match, pricing, product_day, ts), _blank_hedge(match, pricing, product_day, ts)
+    of_match = f"{product_day.in_ids}:{id_part(match.trade_id)}"
+    for party, futures in zip((match.aggressor, *match.resting), (sum(resting_futures), *resting_futures), strict=True):
         if only_party is not None and party != only_party:
             continue
-        key = record_id(product_day.root, product_day.trade_date, match.trade_id, party.order_id)
+        side = match.aggressor_side if party is match.aggressor else OPPOSITE[match.aggressor_side]
+        key = f"{of_match}:{id_part(party.order_id)}"
         for leg in legs:
             leg_side = side if leg.ratio > 0 else OPPOSITE[side]
-            yield _filled_in(leg, f"{key}:{leg.leg}", party, leg_side, party.qty * abs(leg.ratio))
+            yield _filled_in(leg, f"premium_leg:{key}:{leg.leg}", party, leg_side, party.qty * abs(leg.ratio))
         if futures:
-            own_hedge = _filled_in(hedge, key, party, OPPOSITE[side] if pricing.net_delta > 0 else side, futures)
+            hedge_side = OPPOSITE[side] if pricing.net_delta > 0 else side
+            own_hedge = _filled_in(hedge, f"hedge_allocation:{key}", party, hedge_side, futures)
             own_hedge.order_qty = party.qty
             yield own_hedge
 
@@ -48,9 +48,9 @@ def strategy_of(legs: Sequence[Leg]) -> Strategy:
     """The name of the strategy that the legs make up, or "custom" if it has none."""
     if len(legs) == 1:
         return "outright"
-    if len(legs) > 2 or any(abs(leg.ratio) != 1 for leg in legs):
+    first, second, *others = legs
+    if others or abs(first.ratio) != 1 or abs(second.ratio) != 1:
         return "custom"
-    first, second = legs
     if first.right != second.right and first.ratio == second.ratio:
         return "straddle" if first.strike == second.strike else "strangle"
     if first.right == second.right and first.ratio != second.ratio and first.strike != second.strike:
@@ -58,22 +58,24 @@ def strategy_of(legs: Sequence[Leg]) -> Strategy:
     return "custom"
 
 
-def _filled_in(blank: Blank, key: str, party: Party, side: Side, qty: int) -> Blank:
+def _filled_in(blank: Blank, own_id: str, party: Party, side: Side, qty: int) -> Blank:
     """A copy of `blank` for one party. The parties' records differ little, and a copy is cheaper than a new one."""
     record = object.__new__(type(blank))
     record.__dict__ = blank.__dict__.copy()
-    record.id, record.order_id, record.account = f"{blank.type}:{key}", party.order_id, party.account
+    record.id, record.order_id, record.account = own_id, party.order_id, party.account
     record.side, record.qty = side, qty
     return record
 
 
-def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list[PremiumLeg]:
+def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay, ts: str) -> list[PremiumLeg]:
     instrument, inputs, only_party = match.instrument, pricing.market, match.only_party
     basis, priors = inputs.basis, inputs.priors
+    strategy, quote_ts = strategy_of(instrument.legs), format_ts(basis.ts) if basis else None
+    hedge_warnings = _hedge_warnings(match)
     return [
         PremiumLeg(
             id="",
-            ts=format_ts(match.ts),
+            ts=ts,
             root=product_day.root,
             trade_date=product_day.trade_date,
             trade_id=match.trade_id,
@@ -88,7 +90,7 @@ def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list
             strike=format_nanos(leg.strike),
             style=instrument.style,
             ratio=leg.ratio,
-            strategy=strategy_of(instrument.legs),
+            strategy=strategy,
             vol=format_nanos(match.vol),
             premium=format_nanos(priced.premium),
             premium_usd=priced.premium_usd,
@@ -97,7 +99,7 @@ def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list
             underlying_price=format_nanos(inputs.price),
             underlying_tier=1 if basis else 3 if match.supplied else 2,
             basis_symbol=product_day.symbol(basis.instrument) if basis else None,
-            quote_ts=format_ts(basis.ts) if basis else None,
+            quote_ts=quote_ts,
             basis_bid=format_optional(basis.bid) if basis else None,
             basis_bid_size=basis.bid_size if basis else None,
             basis_ask=format_optional(basis.ask) if basis else None,
@@ -114,18 +116,18 @@ def _blank_legs(match: Match, pricing: Pricing, product_day: ProductDay) -> list
             settings=pricing.settings,
             supplied_by=match.supplied.by if match.supplied else None,
             supplied_reason=match.supplied.reason if match.supplied else None,
-            warnings=[*priced.warnings, *_hedge_warnings(match)],
+            warnings=[*priced.warnings, *hedge_warnings],
             fill=None if only_party is None else "aggressor" if only_party == match.aggressor else "resting",
         )
         for number, (leg, priced) in enumerate(zip(instrument.legs, pricing.legs, strict=True))
     ]
 
 
-def _blank_hedge(match: Match, pricing: Pricing, product_day: ProductDay) -> HedgeAllocation:
+def _blank_hedge(match: Match, pricing: Pricing, product_day: ProductDay, ts: str) -> HedgeAllocation:
     of_legs = dict.fromkeys(code for leg in pricing.legs for code in leg.warnings if code in _ALSO_ON_HEDGES)
     return HedgeAllocation(
         id="",
-        ts=format_ts(match.ts),
+        ts=ts,
         root=product_day.root,
         trade_date=product_day.trade_date,
         trade_id=match.trade_id,

@@ -1,5 +1,7 @@
 """Rule 584, step 1: the underlying price and the rate."""
 
+from functools import lru_cache
+
 from msgspec import Struct
 
 from pipeline.contracts.catalog import ProductDay
@@ -30,14 +32,14 @@ def basis_quote(
     It is the front month's, or in its last week the next quarterly's if that is strictly tighter. Where the product's
     `basis` is "own", it is that of `month` itself.
     """
-    front = product_day.front_month(ts)
-    months = (front, product_day.next_in_cycle(front)) if product_day.in_expiration_week(front) else (front,)
-    if product_day.product.options and product_day.product.options.basis == "own":
-        months = (month,)
-    books = [quote for basis in months if (quote := quotes.as_of(basis, ts, now))]
-    if staleness.counts_as_absent:
-        books = [quote for quote in books if not is_stale(quote, ts, staleness)]
-    return min(books, key=_width, default=None)
+    tightest = None
+    for basis in _basis_months(product_day, month, product_day.front_month(ts)):
+        quote = quotes.as_of(basis, ts, now)
+        if quote is None or (staleness.counts_as_absent and is_stale(quote, ts, staleness)):
+            continue
+        if tightest is None or _width(quote) < _width(tightest):
+            tightest = quote
+    return tightest
 
 
 def is_stale(quote: Quote, ts: Timestamp, staleness: Staleness) -> bool:
@@ -82,6 +84,13 @@ def conversion_inputs(
             "need one above zero. Check the quotes and the prior settlements.",
         )
     return ConversionInputs(price, basis, priors, rate)
+
+
+@lru_cache(maxsize=1024)
+def _basis_months(product_day: ProductDay, month: Month, front: Month) -> tuple[Month, ...]:
+    if product_day.product.options and product_day.product.options.basis == "own":
+        return (month,)
+    return (front, product_day.next_in_cycle(front)) if product_day.in_expiration_week(front) else (front,)
 
 
 def _width(quote: Quote) -> Nanos:

@@ -4,7 +4,7 @@ from datetime import date
 from fractions import Fraction
 
 from pipeline.contracts.catalog import ProductDay
-from pipeline.events import Option
+from pipeline.events import Option, OptionInstrument
 from pipeline.models.implied import implied_vol
 from pipeline.models.on_rate import implied_rate_vol, value_rate_option
 from pipeline.models.scalar import Model, value_option
@@ -56,6 +56,20 @@ def value_exactly(
         return Fraction(intrinsic_value(option, underlying)), delta, model
     numerator, denominator = premium.as_integer_ratio()
     return Fraction(numerator * NANO, denominator), delta, model
+
+
+def require_priceable(
+    product_day: ProductDay, instrument: OptionInstrument, underlying: Nanos, vol: Nanos, rate: Nanos
+) -> None:
+    """Refuses an instrument of which `value_exactly` would refuse a leg.
+
+    Unless the rate is negative, no premium exceeds both the underlying price and the strike. So the models are tried
+    only where one of those is near a limit.
+    """
+    surely_priceable = PAR if _quoted_on_rate(product_day) else limits.PRICE * NANO // 2
+    for number, leg in enumerate(instrument.legs):
+        if rate < 0 or underlying >= surely_priceable or leg.strike >= surely_priceable:
+            value_exactly(product_day, instrument.options()[number], underlying, vol, rate)
 
 
 def imply_vol(product_day: ProductDay, option: Option, underlying: Nanos, premium: Nanos, rate: Nanos) -> Nanos:

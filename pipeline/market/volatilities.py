@@ -17,6 +17,7 @@ from schemas.timestamps import Timestamp
 
 # Enough to find the last trade again after a run of busts.
 _TRADES_KEPT = 8
+_time_of = itemgetter(0)
 
 Expiry = tuple[Month, date, Style]
 
@@ -66,7 +67,7 @@ class Volatilities:
             return
         for option in set(match.instrument.options()):
             trades = self._to_change(option).trades
-            insort(trades, (match.ts, match.vol, match.trade_id), key=itemgetter(0))
+            insort(trades, (match.ts, match.vol, match.trade_id), key=_time_of)
             del trades[:-_TRADES_KEPT]
 
     def remove_trade(self, match: Match) -> None:
@@ -108,7 +109,7 @@ class Volatilities:
     def _to_change(self, option: Option) -> _Seen:
         self._packed = None
         self.changes += 1
-        return self._seen.setdefault(option, _Seen(option))
+        return self._seen.get(option) or self._seen.setdefault(option, _Seen(option))
 
 
 def expiry_of(option: Option) -> Expiry:
