@@ -3,12 +3,12 @@
 from pipeline.contracts.catalog import ProductDay
 from pipeline.conversion.converter import Converter
 from pipeline.conversion.records import reversal
-from pipeline.events import OptionInstrument, Order, VolBust
+from pipeline.events import Order, VolBust
 from pipeline.market.volatilities import Volatilities
 from pipeline.state.registry import SavedState
 from pipeline.vol_market.order_book import OrderBook, Top, book_of
-from pipeline.vol_market.records import match_report, status_report, top_report
-from schemas.records import OrderState, OrderStatus, Record
+from pipeline.vol_market.records import Reports
+from schemas.records import Record
 from schemas.timestamps import Timestamp
 
 
@@ -32,40 +32,41 @@ class VolMarket:
         bookings = self._converter.convert_own(order, matches, now)
         before = self.book.top(order.instrument)
         changed = self.book.enter(order, matches)
+        reports = Reports(self._product_day, order.instrument, order.ts)
         return [
-            *(match_report(self._product_day, match) for match in matches),
-            *(status_report(self._product_day, standing, order.ts) for standing in changed),
-            *self._top(order.instrument, before, order.ts, now),
+            *map(reports.of_match, matches),
+            *map(reports.of_order, changed),
+            *self._top(reports, before, now),
             *bookings,
         ]
 
     def cancel(self, order_id: str, ts: Timestamp, now: Timestamp) -> list[Record]:
         """Cancels a resting order. Returns its status, and the top of its book if that has changed."""
         instrument = self.book.find(order_id).order.instrument
-        before = self.book.top(instrument)
-        return [self._end(order_id, "cancelled", ts), *self._top(instrument, before, ts, now)]
+        before, reports = self.book.top(instrument), Reports(self._product_day, instrument, ts)
+        return [reports.of_order(self.book.end(order_id, "cancelled")), *self._top(reports, before, now)]
 
     def announce_bust(self, bust: VolBust) -> list[Record]:
         """The reversal of a match's report, if the busted match was made in this book."""
-        match = self._converter.book_match(bust.trade_id)
-        return [reversal(match_report(self._product_day, match), bust.ts)] if match else []
+        if (match := self._converter.book_match(bust.trade_id)) is None:
+            return []
+        return [reversal(Reports(self._product_day, match.instrument, match.ts).of_match(match), bust.ts)]
 
     def expire_orders(self, ts: Timestamp) -> list[Record]:
         """Ends every resting order at the roll. Returns their statuses, and the tops of the emptied books."""
-        resting = self.book.resting()
-        tops = {book: self.book.top(book) for book in (book_of(standing.order.instrument) for standing in resting)}
-        records: list[Record] = [self._end(standing.key, "expired", ts) for standing in resting]
-        return records + [record for book, before in tops.items() for record in self._top(book, before, ts, ts)]
+        books = {standing.key: book_of(standing.order.instrument) for standing in self.book.resting()}
+        tops = {book: self.book.top(book) for book in books.values()}
+        reports = {book: Reports(self._product_day, book, ts) for book in tops}
+        records: list[Record] = [reports[book].of_order(self.book.end(key, "expired")) for key, book in books.items()]
+        return records + [record for book, before in tops.items() for record in self._top(reports[book], before, ts)]
 
-    def _end(self, order_id: str, how: OrderState, ts: Timestamp) -> OrderStatus:
-        return status_report(self._product_day, self.book.end(order_id, how), ts)
-
-    def _top(self, instrument: OptionInstrument, before: Top, ts: Timestamp, now: Timestamp) -> list[Record]:
+    def _top(self, reports: Reports, before: Top, now: Timestamp) -> list[Record]:
         """The report of the top of the book, if it has changed. An outright's midpoint is noted for Rule 813.8."""
-        bid, ask = top = self.book.top(instrument)
+        instrument = reports.instrument
+        top = self.book.top(instrument)
         if top == before:
             return []
         if len(instrument.legs) == 1 and instrument.legs[0].ratio == 1:
-            midpoint = (bid.vol + ask.vol) // 2 if bid and ask else None
+            midpoint = (top.bid.vol + top.ask.vol) // 2 if top.bid and top.ask else None
             self._volatilities.set_quoted(instrument.options()[0], now, midpoint)
-        return [top_report(self._product_day, instrument, top, self.book.changes, ts)]
+        return [reports.of_top(top, self.book.changes)]

@@ -1,9 +1,8 @@
 """Rule 584's matching: one book per instrument, best volatility first, then the oldest order."""
 
 from bisect import bisect_left, insort
-from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from pipeline.events import OPPOSITE, Match, OptionInstrument, Order, Party
@@ -42,14 +41,14 @@ class Standing(Struct, frozen=True, gc=False, array_like=True):
 _ORDERS = SavedPages("orders", Standing, compressed=True)
 
 
-class Level(NamedTuple):
+class Level(Struct, frozen=True, gc=False):
     """One volatility on one side of a book, and the quantity that rests there."""
 
     vol: Nanos
     qty: int
 
 
-class Top(NamedTuple):
+class Top(Struct, frozen=True, gc=False):
     """The best bid and offer of one instrument."""
 
     bid: Level | None
@@ -78,13 +77,27 @@ class _Side(Struct):
     def remove(self, vol: Nanos) -> None:
         del self.vols[bisect_left(self.vols, vol)], self.queues[vol]
 
-    def level(self, index: int) -> Level:
-        return Level(self.vols[index], self.queues[self.vols[index]].qty)
+    def level(self, index: int) -> Level | None:
+        return Level(vol := self.vols[index], self.queues[vol].qty) if self.vols else None
+
+
+class _Book(Struct):
+    """The resting orders of one instrument."""
+
+    bids: _Side = field(default_factory=_Side)
+    asks: _Side = field(default_factory=_Side)
+
+    def side(self, side: Side) -> _Side:
+        return self.bids if side == "buy" else self.asks
+
+
+_EMPTY = _Book()
 
 
 def book_of(instrument: OptionInstrument) -> OptionInstrument:
     """The instrument with its legs sorted, so that it has one book however an order lists them."""
-    return replace(instrument, legs=tuple(sorted(instrument.legs)))
+    legs = instrument.legs
+    return instrument if len(legs) == 1 else replace(instrument, legs=tuple(sorted(legs)))
 
 
 class OrderBook:
@@ -92,7 +105,7 @@ class OrderBook:
 
     def __init__(self, saved: SavedState) -> None:
         self._orders = PagedMap(PagedList(_ORDERS, saved), page_size=32)
-        self._sides: dict[tuple[OptionInstrument, Side], _Side] = {}
+        self._books: dict[OptionInstrument, _Book] = {}
         self.resting_orders = 0
         self.changes = 0
         for standing in sorted(self._orders, key=lambda standing: standing.entered):
@@ -128,19 +141,20 @@ class OrderBook:
     def matches_for(self, order: Order) -> list[Match]:
         """What the order would trade, one match for each level. The book does not change."""
         buying = order.side == "buy"
-        other = self._sides.get((book_of(order.instrument), OPPOSITE[order.side])) or _Side()
+        other = self._books.get(book_of(order.instrument), _EMPTY).side(OPPOSITE[order.side])
         matches: list[Match] = []
         wanted = order.party.qty
         for vol in other.vols if buying else reversed(other.vols):
             if not wanted or (vol > order.vol if buying else vol < order.vol):
                 break
             fills: list[Party] = []
+            wanted_before = wanted
             for standing in other.queues[vol].orders.values():
-                if not wanted:
+                party, qty = standing.order.party, min(wanted, standing.remaining)
+                fills.append(Party(party.order_id, party.account, qty))
+                if not (wanted := wanted - qty):
                     break
-                fills.append(replace(standing.order.party, qty=min(wanted, standing.remaining)))
-                wanted -= fills[-1].qty
-            aggressor = replace(order.party, qty=sum(fill.qty for fill in fills))
+            aggressor = Party(order.party.order_id, order.party.account, wanted_before - wanted)
             trade_id = f"{order.party.order_id}-{len(matches) + 1}"
             matches.append(Match(trade_id, order.ts, vol, order.instrument, order.side, aggressor, tuple(fills)))
         return matches
@@ -148,13 +162,13 @@ class OrderBook:
     def enter(self, order: Order, matches: list[Match]) -> list[Standing]:
         """Fills the matches and rests what is left. Gives every order that changed, the incoming one last."""
         self.changes += 1
-        changed = []
+        changed, filled = [], 0
         for match in matches:
-            queue = self._sides[book_of(order.instrument), OPPOSITE[order.side]].queues[match.vol]
+            queue = self._books[book_of(order.instrument)].side(OPPOSITE[order.side]).queues[match.vol]
             for fill in match.resting:
                 resting = queue.orders[fill.order_id]
                 changed.append(self._record(replace(resting, filled=resting.filled + fill.qty, changed=self.changes)))
-        filled = sum(match.aggressor.qty for match in matches)
+            filled += match.aggressor.qty
         return [*changed, self._record(Standing(order, self.changes, self.changes, filled))]
 
     def end(self, order_id: str, how: OrderState) -> Standing:
@@ -169,14 +183,14 @@ class OrderBook:
 
     def resting(self) -> list[Standing]:
         """Every resting order, oldest first."""
-        queues = (queue for side in self._sides.values() for queue in side.queues.values())
+        sides = (side for book in self._books.values() for side in (book.bids, book.asks))
+        queues = (queue for side in sides for queue in side.queues.values())
         orders = (standing for queue in queues for standing in queue.orders.values())
         return sorted(orders, key=lambda standing: standing.entered)
 
     def top(self, instrument: OptionInstrument) -> Top:
-        book = book_of(instrument)
-        bids, asks = self._sides.get((book, "buy")), self._sides.get((book, "sell"))
-        return Top(bids.level(-1) if bids else None, asks.level(0) if asks else None)
+        book = self._books.get(book_of(instrument), _EMPTY)
+        return Top(book.bids.level(-1), book.asks.level(0))
 
     def save(self) -> dict[str, bytes]:
         return self._orders.save()
@@ -187,18 +201,20 @@ class OrderBook:
         return standing
 
     def _place(self, standing: Standing) -> None:
-        order = standing.order
-        where = book_of(order.instrument), order.side
-        side = self._sides.setdefault(where, _Side())
+        """Rests the order as it now stands, or takes it out of its book if nothing of it remains."""
+        order, key, remaining = standing.order, standing.key, standing.remaining
+        instrument = book_of(order.instrument)
+        book = self._books.get(instrument) or self._books.setdefault(instrument, _Book())
+        side = book.side(order.side)
         queue = side.queue_at(order.vol)
-        before = queue.orders.get(standing.key)
-        queue.qty += standing.remaining - (before.remaining if before else 0)
-        self.resting_orders += bool(standing.remaining) - bool(before)
-        if standing.remaining:
-            queue.orders[standing.key] = standing
+        before = queue.orders.get(key)
+        queue.qty += remaining - (before.remaining if before else 0)
+        self.resting_orders += bool(remaining) - bool(before)
+        if remaining:
+            queue.orders[key] = standing
         elif before:
-            del queue.orders[standing.key]
+            del queue.orders[key]
         if not queue.orders:
             side.remove(order.vol)
-        if not side.vols:
-            del self._sides[where]
+            if not book.bids.vols and not book.asks.vols:
+                del self._books[instrument]
