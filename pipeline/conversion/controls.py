@@ -54,9 +54,8 @@ class MarketControls:
     ) -> bool:
         """Whether the price is far from at least half of the month's recent prices."""
         recent = sorted(self._midpoints.recent_prices(month, ts))
-        return bool(recent) and (
-            is_far(price, recent[(len(recent) - 1) // 2]) or is_far(price, recent[len(recent) // 2])
-        )
+        middle = len(recent) // 2
+        return bool(recent) and (is_far(price, recent[middle]) or is_far(price, recent[-1 - middle]))
 
 
 def _midpoint(quote: Quote) -> Nanos:
