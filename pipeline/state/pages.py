@@ -5,6 +5,7 @@ from typing import Generic, Protocol, TypeVar
 
 import msgspec
 
+from pipeline.state.compact_index import CompactIndex
 from pipeline.state.registry import SavedPages, SavedState
 
 
@@ -13,6 +14,13 @@ class _Identified(Protocol):
 
     @property
     def key(self) -> str: ...
+
+
+class _Keys(Protocol):
+    """Keys that can be counted and looked for."""
+
+    def __len__(self) -> int: ...
+    def __contains__(self, key: str, /) -> bool: ...
 
 
 T = TypeVar("T")
@@ -70,15 +78,21 @@ class PagedMap(Generic[Entry]):
         self._pages = pages
         self._page_size = page_size
         self._keep = keep
-        self._page_of = {entry.key: number for number, page in self._pages.pages() for entry in page}
-        self.keys = self._page_of.keys()
+        # Only a map that never forgets can grow large enough for its keys to matter.
+        self._page_of: dict[str, int] | CompactIndex = CompactIndex() if keep is None else {}
+        for number, page in pages.pages():
+            for entry in page:
+                self._page_of[entry.key] = number
+        self.keys: _Keys = self._page_of
         self.sealed_bytes = sum(len(pages.packed(number)) for number in pages.sealed)
 
     def __iter__(self) -> Iterator[Entry]:
         """Each key's latest entry, in the order in which those were put."""
         for number, page in self._pages.pages():
             latest = {entry.key: entry for entry in page}
-            yield from (entry for entry in page if entry is latest[entry.key] and self._page_of[entry.key] == number)
+            yield from (
+                entry for entry in page if entry is latest[entry.key] and self._page_of.get(entry.key) == number
+            )
 
     def get(self, key: str) -> Entry | None:
         number = self._page_of.get(key)
@@ -99,6 +113,7 @@ class PagedMap(Generic[Entry]):
         return self._pages.save()
 
     def _forget_page(self, number: int) -> None:
+        assert isinstance(self._page_of, dict)
         for entry in self._pages.page(number):
             if self._page_of.get(entry.key) == number:
                 del self._page_of[entry.key]
