@@ -26,6 +26,9 @@ class Positions:
         self.count = sum(len(series.holdings) for series in self._series.values())
         # By expiry, each account's net options.
         self._net: defaultdict[date, Counter[str]] = defaultdict(Counter)
+        # One copy of each account's name, for all the series that it holds.
+        self._accounts: dict[str, str] = {}
+        self._share_accounts()
         for series in self._series.values():
             for account in series.holdings:
                 self._note_change(series, account, 0)
@@ -62,11 +65,11 @@ class Positions:
         return False
 
     def set(self, position: Position) -> None:
-        series = self.to_change(position.option)
-        self.count += position.account not in series.holdings
-        before = series.held_by(position.account)
-        series.set_position(position.account, position.ts, position.qty)
-        self._note_change(series, position.account, before)
+        series, account = self.to_change(position.option), self._accounts.setdefault(position.account, position.account)
+        self.count += account not in series.holdings
+        before = series.held_by(account)
+        series.set_position(account, position.ts, position.qty)
+        self._note_change(series, account, before)
 
     def book_early(self, series: SeriesHoldings, account: str, ts: Timestamp, change: int) -> None:
         """Changes a position by an early exercise (negative) or an assignment (positive)."""
@@ -84,12 +87,19 @@ class Positions:
             self._packed.pop(f"{_SAVED.key}/{_saved_name(option)}", None)
             self._changed.discard(option)
             self._net.pop(option.expiry, None)
+        self._share_accounts()
 
     def save(self) -> dict[str, bytes]:
         for option in self._changed:
             self._packed |= _SAVED.pack(self._series[option], _saved_name(option))
         self._changed.clear()
         return self._packed
+
+    def _share_accounts(self) -> None:
+        """Has every series use the one copy of each name, and forgets the names that none has."""
+        self._accounts = names = {}
+        for series in self._series.values():
+            series.holdings = {names.setdefault(name, name): each for name, each in series.holdings.items()}
 
     def _note_change(self, series: SeriesHoldings, account: str, before: int) -> None:
         option, change = series.option, series.held_by(account) - before

@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections.abc import Iterable
 from datetime import date
+from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -93,12 +94,9 @@ class Volatilities:
 
     def smiles(self) -> dict[Expiry, list[tuple[Nanos, StrikeVolatility]]]:
         """By expiry, each strike that has a volatility of its own. A call and a put share theirs."""
-        by_strike: dict[tuple[Expiry, Nanos], list[_Seen]] = {}
-        for option in sorted(self._seen):
-            by_strike.setdefault((expiry_of(option), option.strike), []).append(self._seen[option])
         smiles: dict[Expiry, list[tuple[Nanos, StrikeVolatility]]] = {}
-        for (expiry, strike), seen in by_strike.items():
-            if volatility := _volatility_at(seen):
+        for (expiry, strike), options in groupby(sorted(self._seen), key=lambda each: (expiry_of(each), each.strike)):
+            if volatility := _volatility_at([self._seen[option] for option in options]):
                 smiles.setdefault(expiry, []).append((strike, volatility))
         return smiles
 
