@@ -106,11 +106,16 @@ class OrderBook:
     def __init__(self, saved: SavedState) -> None:
         self._orders = PagedMap(PagedList(_ORDERS, saved), page_size=32)
         self._books: dict[OptionInstrument, _Book] = {}
-        self.resting_orders = 0
+        # By id, oldest first. A cancel finds its order here, without unpacking a page.
+        self._resting: dict[str, Standing] = {}
         self.changes = 0
         for standing in sorted(self._orders, key=lambda standing: standing.entered):
             self.changes = max(self.changes, standing.changed)
             self._place(standing)
+
+    @property
+    def resting_orders(self) -> int:
+        return len(self._resting)
 
     def is_repeated_order(self, order: Order) -> bool:
         """Whether the order is already known. Refuses an id that is reused, and a new order past a limit."""
@@ -122,7 +127,7 @@ class OrderBook:
                 "To change an order, cancel it and send another under a new id.",
             )
         if known is None and (
-            self.resting_orders >= limits.ORDERS_IN_THE_BOOK or self._orders.sealed_bytes >= limits.VOL_ORDER_BYTES
+            len(self._resting) >= limits.ORDERS_IN_THE_BOOK or self._orders.sealed_bytes >= limits.VOL_ORDER_BYTES
         ):
             raise Refusal(
                 Reason.OVER_LIMIT,
@@ -133,7 +138,7 @@ class OrderBook:
 
     def is_repeated_cancel(self, order_id: str) -> bool:
         """Whether the order has already been ended. Refuses a cancel of one that is unknown or filled."""
-        known = self._orders.get(order_id)
+        known = self._resting.get(order_id) or self._orders.get(order_id)
         if known is None or known.status == "filled":
             raise unknown_order(order_id)
         return known.ended is not None
@@ -164,11 +169,10 @@ class OrderBook:
         self.changes += 1
         changed, filled = [], 0
         for match in matches:
-            queue = self._books[book_of(order.instrument)].side(OPPOSITE[order.side]).queues[match.vol]
-            for fill in match.resting:
-                resting = queue.orders[fill.order_id]
-                changed.append(self._record(replace(resting, filled=resting.filled + fill.qty, changed=self.changes)))
             filled += match.aggressor.qty
+            for fill in match.resting:
+                resting = self._resting[fill.order_id]
+                changed.append(self._record(replace(resting, filled=resting.filled + fill.qty, changed=self.changes)))
         return [*changed, self._record(Standing(order, self.changes, self.changes, filled))]
 
     def end(self, order_id: str, how: OrderState) -> Standing:
@@ -177,16 +181,12 @@ class OrderBook:
         return self._record(replace(self.find(order_id), ended=how, changed=self.changes))
 
     def find(self, order_id: str) -> Standing:
-        standing = self._orders.get(order_id)
-        assert standing is not None
-        return standing
+        """The resting order with this id."""
+        return self._resting[order_id]
 
     def resting(self) -> list[Standing]:
         """Every resting order, oldest first."""
-        sides = (side for book in self._books.values() for side in (book.bids, book.asks))
-        queues = (queue for side in sides for queue in side.queues.values())
-        orders = (standing for queue in queues for standing in queue.orders.values())
-        return sorted(orders, key=lambda standing: standing.entered)
+        return list(self._resting.values())
 
     def top(self, instrument: OptionInstrument) -> Top:
         book = self._books.get(book_of(instrument), _EMPTY)
@@ -203,17 +203,18 @@ class OrderBook:
     def _place(self, standing: Standing) -> None:
         """Rests the order as it now stands, or takes it out of its book if nothing of it remains."""
         order, key, remaining = standing.order, standing.key, standing.remaining
+        before = self._resting.get(key)
+        if not before and not remaining:
+            return
         instrument = book_of(order.instrument)
         book = self._books.get(instrument) or self._books.setdefault(instrument, _Book())
         side = book.side(order.side)
         queue = side.queue_at(order.vol)
-        before = queue.orders.get(key)
         queue.qty += remaining - (before.remaining if before else 0)
-        self.resting_orders += bool(remaining) - bool(before)
         if remaining:
-            queue.orders[key] = standing
-        elif before:
-            del queue.orders[key]
+            queue.orders[key] = self._resting[key] = standing
+            return
+        del queue.orders[key], self._resting[key]
         if not queue.orders:
             side.remove(order.vol)
             if not book.bids.vols and not book.asks.vols:
