@@ -1,5 +1,7 @@
 """A number for each of very many short strings, in a fifth of the memory that a dict takes."""
 
+from collections.abc import Iterable
+
 _BUCKETS = 4096
 
 
@@ -19,6 +21,9 @@ class CompactIndex:
 
     def __contains__(self, key: str) -> bool:
         return self._count > 0 and self.get(key) is not None
+
+    def isdisjoint(self, keys: Iterable[str]) -> bool:
+        return self._count == 0 or not any(map(self.__contains__, keys))
 
     def get(self, key: str) -> int | None:
         _, found, after = self._buckets.get(hash(key) % _BUCKETS, b"").partition(b"\xff%b\xfe" % key.encode())

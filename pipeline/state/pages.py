@@ -1,6 +1,6 @@
 """Lists that only grow at one end, packed in pages, so that saving them rewrites only the last page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Generic, Protocol, TypeVar
 
 import msgspec
@@ -21,6 +21,7 @@ class _Keys(Protocol):
 
     def __len__(self) -> int: ...
     def __contains__(self, key: str, /) -> bool: ...
+    def isdisjoint(self, keys: Iterable[str], /) -> bool: ...
 
 
 T = TypeVar("T")
@@ -78,12 +79,12 @@ class PagedMap(Generic[Entry]):
         self._pages = pages
         self._page_size = page_size
         self._keep = keep
-        # Only a map that never forgets can grow large enough for its keys to matter.
+        # A dict is faster, but in a map that never forgets it would take more memory than the pages.
         self._page_of: dict[str, int] | CompactIndex = CompactIndex() if keep is None else {}
         for number, page in pages.pages():
             for entry in page:
                 self._page_of[entry.key] = number
-        self.keys: _Keys = self._page_of
+        self.keys: _Keys = self._page_of.keys() if isinstance(self._page_of, dict) else self._page_of
         self.sealed_bytes = sum(len(pages.packed(number)) for number in pages.sealed)
 
     def __iter__(self) -> Iterator[Entry]:
