@@ -91,8 +91,10 @@ class Distances(NamedTuple):
         )
 
     def _is_far(self, difference: Figure, level: Figure, percent: Nanos) -> bool:
-        distance = abs(difference)
-        return distance > _FEWEST_TICKS * self.tick and distance * PAR > abs(level) * percent
+        distance = max(difference, -difference)
+        if distance <= _FEWEST_TICKS * self.tick:
+            return False
+        return distance * PAR > max(level, -level) * percent
 
 
 def price_range(root: str, product: Product) -> PriceRange | None:

@@ -97,7 +97,8 @@ class Positions:
 
     def _share_accounts(self) -> None:
         """Has every series use the one copy of each name, and forgets the names that none has."""
-        self._accounts = names = {}
+        names = self._accounts
+        names.clear()
         for series in self._series.values():
             series.holdings = {names.setdefault(name, name): each for name, each in series.holdings.items()}
 

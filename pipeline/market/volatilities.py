@@ -1,6 +1,6 @@
 """Rule 813.8: what a day's market showed of each option's volatility before the close."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Iterable
 from datetime import date
 from itertools import groupby
@@ -31,12 +31,12 @@ class StrikeVolatility(NamedTuple):
     extrapolated: bool = False
 
 
-class _Seen(Struct, array_like=True):
+class _Seen(Struct, gc=False, array_like=True):
     """One option's last trades, the midpoint of its book, and the time and volatility of its last premium."""
 
     option: Option
     # Time, volatility and trade id, oldest first.
-    trades: list[tuple[Timestamp, Nanos, str]] = []
+    trades: tuple[tuple[Timestamp, Nanos, str], ...] = ()
     quoted: Nanos | None = None
     implied: tuple[Timestamp, Nanos] | None = None
 
@@ -67,9 +67,9 @@ class Volatilities:
         if match.ts >= self.until:
             return
         for option in set(match.instrument.options()):
-            trades = self._to_change(option).trades
-            insort(trades, (match.ts, match.vol, match.trade_id), key=_time_of)
-            del trades[:-_TRADES_KEPT]
+            seen = self._to_change(option)
+            trades = sorted([*seen.trades, (match.ts, match.vol, match.trade_id)], key=_time_of)
+            seen.trades = tuple(trades[-_TRADES_KEPT:])
 
     def remove_trade(self, match: Match) -> None:
         """Takes a busted match out again."""
@@ -77,7 +77,7 @@ class Volatilities:
             return
         for option in match.instrument.options():
             seen = self._to_change(option)
-            seen.trades = [trade for trade in seen.trades if trade[2] != match.trade_id]
+            seen.trades = tuple(trade for trade in seen.trades if trade[2] != match.trade_id)
 
     def set_quoted(self, option: Option, ts: Timestamp, vol: Nanos | None) -> None:
         """Notes the midpoint of the option's book, or None if that is not two-sided."""
@@ -129,7 +129,7 @@ def read_smile(smile: list[tuple[Nanos, StrikeVolatility]], strike: Nanos) -> St
 def _volatility_at(at_strike: list[_Seen]) -> StrikeVolatility | None:
     """The last trade; or else the midpoint of the book; or else what the last premium implied."""
     if trades := [seen.trades[-1] for seen in at_strike if seen.trades]:
-        return StrikeVolatility(max(reversed(trades), key=itemgetter(0))[1], "traded")
+        return StrikeVolatility(max(reversed(trades), key=_time_of)[1], "traded")
     if quoted := [seen.quoted for seen in at_strike if seen.quoted is not None]:
         return StrikeVolatility(sum(quoted) // len(quoted), "quoted")
     if implied := [seen.implied for seen in at_strike if seen.implied is not None]:
