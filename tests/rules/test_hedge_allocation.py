@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.conversion.hedge import allocate_futures
+from pipeline.conversion.hedge import allocate_futures, round_delta, round_net_delta
 from tests.support.messages import leg, quote, rate, vol_trade
 from tests.support.running import as_they_come
 
@@ -60,3 +60,8 @@ def test_each_share_is_within_one_contract_exactly(delta, resting):
     exact = [Fraction(abs(delta) * quantity, 10**8) for quantity in resting]
     assert all(abs(got - share) < 1 for got, share in zip(futures, exact, strict=True))
     assert -Fraction(1, 2) < sum(futures) - sum(exact) <= Fraction(1, 2)
+
+
+@given(st.lists(st.tuples(st.integers(-100, 100), st.floats(-1, 1)), min_size=1, max_size=8))
+def test_the_net_delta_is_the_exact_sum_rounded_once(legs):
+    assert round_net_delta(legs) == round_delta(sum(ratio * Fraction(delta) for ratio, delta in legs))
