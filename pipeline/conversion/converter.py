@@ -70,7 +70,7 @@ class Converter:
         self._controls = MarketControls(product_day, midpoints, reference)
         self._used = UsedReference(product_day, reference, saved)
         self.quotes = QuoteHistory(self._product_day, saved)
-        self._matches = PagedMap(PagedList(_MATCHES, saved), page_size=32)
+        self._matches = PagedMap(PagedList(_MATCHES, saved), page_size=32, compact=True)
         self._waiting: dict[str, _Entry] = {}
         # By trade id, the keys of its one-party fills: a firm can have several orders in one match.
         self._fills: dict[str, set[str]] = {}

@@ -25,7 +25,7 @@ class PositionAlerts:
     """One trade date's alerts: one for each account and direction."""
 
     def __init__(self, saved: SavedState) -> None:
-        self._raised = PagedMap(PagedList(_RAISED, saved), page_size=64)
+        self._raised = PagedMap(PagedList(_RAISED, saved), page_size=64, compact=True)
 
     def check(self, product_day: ProductDay, position: Position, net_options: int) -> list[Alert]:
         """An alert if the account's net options are past the limit, for the first time today in that direction."""

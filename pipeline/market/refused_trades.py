@@ -36,7 +36,7 @@ class RefusedTrades:
     """Counts each refused trade once, in its own second, up to `limits.WINDOW_TRADE_IDS` of them."""
 
     def __init__(self, saved: SavedState) -> None:
-        self._trades = PagedMap(PagedList(_SAVED, saved), _PAGE_SIZE)
+        self._trades = PagedMap(PagedList(_SAVED, saved), _PAGE_SIZE, compact=True)
         self.keys = self._trades.keys
         # By month, and by whether they were of a spread with that month as a leg, the count in each second.
         self._counts: dict[tuple[Month, bool], Counter[int]] = {}

@@ -88,11 +88,11 @@ class TradeIndex:
         """Keeps trades of one second, and returns them without those that repeat an earlier one."""
         kept, new = self._in_window if self._is_in_window(trades[0].ts) else self._others, []
         for trade in trades:
-            if trade.trade_id is not None:
-                if key_of(trade.instrument, trade.trade_id) in kept.keys:
+            if (trade_id := trade.trade_id) is not None:
+                if (key := key_of(trade.instrument, trade_id)) in kept.keys:
                     continue
                 kept.put(
-                    IndexedTrade(trade.trade_id, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale)
+                    IndexedTrade(trade_id, trade.ts, trade.instrument, trade.price, trade.size, trade.is_sale), key
                 )
             new.append(trade)
         return new

@@ -1,5 +1,6 @@
 """Lists that only grow at one end, packed in pages, so that saving them rewrites only the last page."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Generic, Protocol, TypeVar
 
@@ -72,18 +73,24 @@ class PagedList(Generic[T]):
 class PagedMap(Generic[Entry]):
     """Entries by key in a `PagedList`; a later one replaces an earlier.
 
-    With `keep`, it forgets its oldest page whenever the other sealed pages hold at least that many entries.
+    With `keep`, it forgets its oldest page whenever the other sealed pages hold at least that many entries. One that
+    never forgets may be `compact`, which is slower but takes less memory for its keys.
     """
 
-    def __init__(self, pages: PagedList[Entry], page_size: int, keep: int | None = None) -> None:
+    def __init__(
+        self, pages: PagedList[Entry], page_size: int, keep: int | None = None, *, compact: bool = False
+    ) -> None:
         self._pages = pages
         self._page_size = page_size
         self._keep = keep
-        # A dict is faster, but in a map that never forgets it would take more memory than the pages.
-        self._page_of: dict[str, int] | CompactIndex = CompactIndex() if keep is None else {}
+        self._page_of: dict[str, int] | CompactIndex = CompactIndex() if compact else {}
+        # With `keep`, each page's keys, so that it need not be unpacked to be forgotten.
+        self._keys_on: defaultdict[int, list[str]] = defaultdict(list)
         for number, page in pages.pages():
             for entry in page:
                 self._page_of[entry.key] = number
+            if keep is not None:
+                self._keys_on[number] = [entry.key for entry in page]
         self.keys: _Keys = self._page_of.keys() if isinstance(self._page_of, dict) else self._page_of
         self.sealed_bytes = sum(len(pages.packed(number)) for number in pages.sealed)
 
@@ -101,10 +108,13 @@ class PagedMap(Generic[Entry]):
             return None
         return next(entry for entry in reversed(self._pages.page(number)) if entry.key == key)
 
-    def put(self, entry: Entry) -> None:
-        pages = self._pages
+    def put(self, entry: Entry, key: str | None = None) -> None:
+        """Adds the entry. A caller that has already worked out its `key` may give it."""
+        pages, key = self._pages, key or entry.key
         pages.open.append(entry)
-        self._page_of[entry.key] = pages.open_number
+        self._page_of[key] = pages.open_number
+        if self._keep is not None:
+            self._keys_on[pages.open_number].append(key)
         if len(pages.open) >= self._page_size:
             self.sealed_bytes += len(pages.seal())
             if self._keep is not None and (len(pages.sealed) - 1) * self._page_size >= self._keep:
@@ -115,8 +125,8 @@ class PagedMap(Generic[Entry]):
 
     def _forget_page(self, number: int) -> None:
         assert isinstance(self._page_of, dict)
-        for entry in self._pages.page(number):
-            if self._page_of.get(entry.key) == number:
-                del self._page_of[entry.key]
+        for key in self._keys_on.pop(number):
+            if self._page_of.get(key) == number:
+                del self._page_of[key]
         self.sealed_bytes -= len(self._pages.packed(number))
         del self._pages.sealed[number]

@@ -104,7 +104,7 @@ class OrderBook:
     """One product's orders of one trade date, resting or not. `changes` counts the entries, cancels and expiries."""
 
     def __init__(self, saved: SavedState) -> None:
-        self._orders = PagedMap(PagedList(_ORDERS, saved), page_size=32)
+        self._orders = PagedMap(PagedList(_ORDERS, saved), page_size=32, compact=True)
         self._books: dict[OptionInstrument, _Book] = {}
         # By id, oldest first. A cancel finds its order here, without unpacking a page.
         self._resting: dict[str, Standing] = {}

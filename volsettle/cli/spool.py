@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import IO
 
-from schemas.records import Record, encode
+from schemas.records import Record, encode_in_passing
 
 _ROWS_AT_A_TIME = 500
 _TRANSIENT = frozenset({"midpoint", "indicative", "order_status", "top_of_book"})
@@ -32,7 +32,7 @@ class Spool:
         if not self._everything:
             records = [record for record, kind in zip(records, kinds, strict=True) if kind not in _TRANSIENT]
         self._types.update(record.type for record in records)
-        self._file.write(b"".join([encode(record) + b"\n" for record in records]))
+        self._file.write(b"".join([encode_in_passing(record) + b"\n" for record in records]))
         self._file.flush()
 
     @property
