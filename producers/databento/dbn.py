@@ -33,9 +33,10 @@ def read_dbn(chunks: Chunks, reading: Reading) -> Iterator[Block]:
     for rows in stream.blocks():
         try:
             translator.look_ahead(zip(rows["rtype"], rows["action"], strict=True))
-            yield rows.block(translator.messages(rows), range(first, first + rows.count), partial(_as_written, rows))
+            block = rows.block(translator.messages(rows), range(first, first + rows.count), partial(_as_written, rows))
         except (dbn.DBNError, ValueError) as error:
             raise damaged(reading.name, f"record {first + _first_unreadable(rows):,}: {error}") from None
+        yield block
         first += rows.count
 
 

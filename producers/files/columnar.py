@@ -56,7 +56,7 @@ class Rows(dict[Key, Column]):
         return self._distinct[key]
 
     def integers(self, index: int) -> Sequence[int] | None:
-        """A column of the file as integers, if it stores it so and none is missing."""
+        """A column of the file as integers, if it is stored so and none is missing."""
         return None
 
     def each(self, key: Key, function: Callable[[Any], Hashable]) -> Column:
@@ -80,6 +80,7 @@ class Rows(dict[Key, Column]):
         values: list[object] = []
         self[key] = values
         self._distinct.pop(key, None)
+        # After a fault, `extend` has kept what came before it, and `map` goes on with the next row.
         while True:
             try:
                 values.extend(results)

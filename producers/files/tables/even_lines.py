@@ -11,9 +11,10 @@ _SPACES = " \t\r\v\f\x1c\x1d\x1e\x1f"
 
 
 def split_evenly(lines: Sequence[bytes], separator: str, fewest: int, most: int) -> Rows | None:
-    """The lines as rows of stripped cells, if each has as many as the next, and from `fewest` to `most` but for blanks.
+    """The lines as rows of stripped cells, or None unless all have one number of cells, from `fewest` to `most`.
 
-    Otherwise None. So it is too if a line is long or not UTF-8, or has an exclamation mark or quotes that matter.
+    Empty cells past `most` do not count. It is None too if any line is long, is not UTF-8, has quotes that matter, or
+    has an exclamation mark, as a feed's mark for its end does.
     """
     if len(lines) < 2 or max(map(len, lines)) > _LONGEST_LINE_BYTES:
         return None
