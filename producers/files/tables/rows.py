@@ -100,6 +100,7 @@ class RowReader:
         self._met: set[tuple[int, str]] = set()
         self._by_name = Memo(self._contract_of, _CACHED_CELLS)
         self._numbers = Memo(partial(_unless_empty, conventions.number), _CACHED_CELLS)
+        self._counts = Memo(partial(_unless_empty, conventions.count), _CACHED_CELLS)
         self._plans = {kind: self._plan(kind) for kind in (*FIELDS_OF, *SIDES, "empty_book", "quote_update")}
 
     def _layouts_columns(self) -> dict[str, str]:
@@ -229,6 +230,8 @@ class RowReader:
 
     def _parser(self, field: str) -> CellParser:
         """The function that gives a cell's value, or None if it is empty. For text that is kept as it is, `str`."""
+        if field in _COUNTS:
+            return self._counts.__getitem__
         if (parse := self._conventions.reader(field)) is self._conventions.number:
             return self._numbers.__getitem__
         return str if parse is str else partial(_unless_empty, parse)

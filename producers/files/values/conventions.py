@@ -1,5 +1,6 @@
 """How one file writes its values, field by field."""
 
+import re
 from collections.abc import Callable, Collection
 from datetime import UTC, tzinfo
 from functools import lru_cache, partial
@@ -13,7 +14,6 @@ from producers.files.reading import Reading
 from producers.files.values.dates import DateParser, may_show_an_order
 from producers.files.values.numbers import NumberParser
 from producers.files.values.prices import PriceParser
-from producers.files.values.shapes import shapes_of
 from producers.files.values.symbols import Named, SymbolParser
 from producers.files.values.times import TimeParser, parse_zone
 from schemas.errors import Reason, Refusal, quoted
@@ -31,6 +31,7 @@ NESTED: Final = _OPTIONS | {"aggressor", "resting"}
 _SYMBOLS = frozenset({"symbol", "underlying"})
 _KEYWORDS = frozenset({"side", "of"})
 _CACHED_VALUES = 8192
+_PLAIN_COUNT = re.compile("0|[1-9][0-9]{0,8}")
 
 CellParser = Callable[[str], object]
 
@@ -67,8 +68,13 @@ class ValueConventions:
             if len(learnt) > _CACHED_VALUES:
                 learnt.clear()
             learnt |= new
-        elif (field in DATES or field == "ts") and any(map(may_show_an_order, shapes_of(texts))):
-            self._dates.learn({text[:20] for text in texts if text[4:5] != "-"})
+        elif (field in DATES or field == "ts") and may_show_an_order(texts):
+            self._dates.learn({text[:20] for text in set(texts) if text[4:5] != "-"})
+
+    def count(self, text: str) -> int | str:
+        """A size or a quantity: an integer if it is plainly one, and otherwise text, for its message to judge."""
+        number = self.number(text)
+        return int(number) if _PLAIN_COUNT.fullmatch(number) else number
 
     def date(self, text: str) -> str:
         """The date as YYYY-MM-DD."""

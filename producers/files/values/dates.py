@@ -1,7 +1,7 @@
 """Parses dates in any usual order."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -9,6 +9,7 @@ from typing import Final
 
 from producers.files.options import NeedsFlag, Unrecognised
 from producers.files.values.numbers import bare_digits
+from producers.files.values.shapes import shapes_of
 from schemas.errors import Reason, quoted
 from schemas.memo import Memo
 from schemas.timestamps import FIRST_YEAR
@@ -72,9 +73,12 @@ def leading_date(text: str) -> str:
     return match[0] if (match := _LEADING_DATE.match(text)) else ""
 
 
-def may_show_an_order(shape: str) -> bool:
-    """Whether a text of this shape starts with a date, and not with its year."""
-    return not shape.startswith("0000") and leading_date(shape) != ""
+def may_show_an_order(texts: Collection[str]) -> bool:
+    """Whether any of the texts may start with a date that does not start with its year."""
+    in_order = sorted(texts)
+    if not texts or ((year := in_order[0][:4]).isdigit() and len(year) == 4 and in_order[-1].startswith(year)):
+        return False
+    return any(not shape.startswith("0000") and leading_date(shape) for shape in shapes_of(texts))
 
 
 @lru_cache(maxsize=_CACHED_DATES)
