@@ -132,7 +132,8 @@ class _Replay:
         """Applies the reference data that the input has come near enough to, and says where the input ends."""
         engines, left = self._engines, self._reference_left
         shown_end = max(self._shown_end, engines.now and engines.now + 1)
-        end = end_of_input(self._catalog, self._in_use, shown_end, ((event.trade_date, event.ts) for event in left))
+        in_use = self._in_use | engines.with_a_market
+        end = end_of_input(self._catalog, in_use, shown_end, ((event.trade_date, event.ts) for event in left))
         self._output.extend(engines.apply([event for event in left if event.ts < end]))
         self._reference_left = [event for event in left if event.ts >= end]
         return end
@@ -183,7 +184,6 @@ class _Replay:
         for result in block.results:
             if type(result) in _OF_THE_FUTURES_MARKET:
                 accepted.append(result)
-                self._in_use.add(result.root)
             elif isinstance(result, Refused):
                 letters.append(result.letter)
                 if result.trade:

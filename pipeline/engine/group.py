@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import cast
 
 from pipeline.contracts.catalog import Catalog
 from pipeline.engine.product import ProductEngine
-from pipeline.events import Event, Reference
+from pipeline.events import EVERY_ROOT, Event, FuturesEvent, Reference
 from pipeline.events.runs import Run, runs_from
 from pipeline.state.registry import Saved, SavedState, entries_under
 from schemas.records import Record
@@ -34,6 +35,8 @@ class EngineGroup:
         self._busy = {root: engine for root, engine in self.by_root.items() if root in with_state}
         self._advanced_to = _CLOCK.restore(saved)
         self._second_end = end_of_second(self.now)
+        # The roots whose futures have been quoted or traded since the group was made.
+        self.with_a_market: set[str] = set()
         # A product taken out of the config keeps its state, in case it is put back.
         self._unconfigured_state = {
             name: entry for name, entry in saved.items() if "/" in name and name.partition("/")[0] not in self.by_root
@@ -119,12 +122,16 @@ class EngineGroup:
                 return False
         for root, run in runs.items():
             self._busy[root].add(run, in_order=self._in_order)
+        self.with_a_market.update(runs)
         return True
 
     def _handle(self, event: Event) -> list[Record]:
-        records = (
-            self._give_reference(event) if isinstance(event, Reference) else self._engaged(event.root).handle(event)
-        )
+        if event.root == EVERY_ROOT:
+            records = self._give_reference(cast(Reference, event))
+        else:
+            records = self._engaged(event.root).handle(event)
+            if isinstance(event, FuturesEvent):
+                self.with_a_market.add(event.root)
         # The other products' seconds end first, which keeps the records near time order.
         if event.ts >= self._second_end and (now := self.now) >= self._second_end:
             return self.advance(now) + records

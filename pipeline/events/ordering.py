@@ -68,8 +68,9 @@ class EventQueue(Generic[T]):
 
 def release(queues: Iterable[EventQueue[T]], watermark: Timestamp) -> list[T]:
     """Removes and returns every item before the watermark, in time order. The sorts are stable, which settles ties."""
-    due: list[T] = []
-    for queue in queues:
-        due += queue.take_before(watermark)
-    due.sort(key=time_of)
+    due, *others = [items for queue in queues if (items := queue.take_before(watermark))] or [[]]
+    for items in others:
+        due += items
+    if others:
+        due.sort(key=time_of)
     return due

@@ -66,5 +66,5 @@ def _by_topic(block: list[T]) -> dict[Topic, list[T]]:
     while block:
         topic = block[len(block) // 2].topic
         by_topic[topic] = [item for item in block if item.topic is topic]
-        block = [item for item in block if item.topic is not topic]
+        block = [item for item in block if item.topic is not topic] if len(by_topic[topic]) < len(block) else []
     return by_topic

@@ -10,6 +10,7 @@ from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from tests.support.messages import at, quote, trade
 from tests.support.running import as_line, catalog
+from transport.kafka.records import KafkaRecord
 from volsettle.dashboard.model import DashboardModel
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.checks import checks
@@ -37,7 +38,7 @@ async def picture_at(now, last_heard, *reference):
     )
     picture.taken_at, arrived = ts(now), ts(last_heard) // MILLISECOND
     records = {
-        topic: [SimpleNamespace(offset=0, value=as_line(each), timestamp=arrived) for each in topics.get(topic, ())]
+        topic: [KafkaRecord(0, arrived, 1, None, as_line(each)) for each in topics.get(topic, ())]
         for topic in picture.topics
     }
     await picture.take({topic: [NewRecords(found, 0)] for topic, found in records.items()})

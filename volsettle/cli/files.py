@@ -131,7 +131,7 @@ def _replay_files(
     # Tables are printed at the end in any case, so for them a stream is read to its end and sorted.
     with open_inputs(paths, may_be_live=as_json) as inputs, TemporaryFile() as file:
         if inputs.live:
-            spool = Spool(sys.stdout.buffer, everything=True)
+            spool = Spool(sys.stdout.buffer, everything=True, is_live=True)
             improbable = ImprobableFigures(spool)
             outcome = replay_inputs(inputs, catalog, improbable, until, int, reading)
         else:

@@ -20,20 +20,24 @@ class Spool:
     stream, which never starts again, `file` is standard output itself.
     """
 
-    def __init__(self, file: IO[bytes], *, everything: bool) -> None:
+    def __init__(self, file: IO[bytes], *, everything: bool, is_live: bool = False) -> None:
+        self._is_live = is_live
         self._file = file
         self._everything = everything
         self.counts: Counter[str] = Counter()
         self._types: set[str] = set()
 
     def extend(self, records: list[Record]) -> None:
+        if not records:
+            return
         kinds = list(map(_kind, records))
         self.counts.update(kinds)
         if not self._everything:
             records = [record for record, kind in zip(records, kinds, strict=True) if kind not in _TRANSIENT]
         self._types.update(record.type for record in records)
         self._file.write(b"".join([encode_in_passing(record) + b"\n" for record in records]))
-        self._file.flush()
+        if self._is_live:
+            self._file.flush()
 
     @property
     def omits_records(self) -> bool:
