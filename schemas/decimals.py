@@ -110,6 +110,7 @@ def format_figure(nanos: Fraction | Nanos) -> str:
     return _trimmed(divide_half_up(10 * nanos.numerator, nanos.denominator), 10)
 
 
+@lru_cache(maxsize=4096)
 def format_exact_half(doubled_nanos: Nanos) -> str:
     """Half of `doubled_nanos` as an exact decimal string, such as the midpoint from a bid plus an ask."""
     return _trimmed(doubled_nanos * 5, 10)

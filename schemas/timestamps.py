@@ -23,7 +23,6 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d)(?:\.(\d{1,30}))?([Zz]|[+-]\d\d:\d\d)", re.ASCII)
 _NANOSECONDS_PER_LAST_DIGIT: list[int] = [10 ** (9 - digits) for digits in range(10)]
 _WORTH_READING_TOGETHER = 32
-_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _decode_counts = Decoder(list[int]).decode
 
 
@@ -85,23 +84,23 @@ def _by_minute(texts: list[str]) -> list[Timestamp]:
 
 def _all_of_one_minute(texts: list[str]) -> list[Timestamp] | None:
     """The times of RFC 3339 texts that differ only in the digits of their seconds, or None if they differ in more."""
-    first = _RFC_3339.fullmatch(texts[0])
-    if first is None or (decimals := len(first[2] or "")) > 9 or texts[-1][:17] != (minute := texts[0][:17]):
+    (first_ts,), first = _each_by_the_last(texts[:1]), _RFC_3339.fullmatch(texts[0])
+    count, width = len(texts), len(texts[0]) + 1
+    lines = bytearray(",".join(texts) + ",", "ascii", "replace")
+    if not first_ts or first is None or len(lines) != count * width:
         return None
-    zone, joined = first[3], ",".join(texts)
-    # 13:59:07.25 becomes 107.25, whose leading 1 makes it a number even with a zero after it.
-    seconds = f"{zone},{joined},{minute}".replace(f"{zone},{minute}", ",1").encode(errors="replace")[1:-2]
-    shape = b"000." + b"0" * decimals if decimals else b"000"
-    is_whole = len(joined) + 1 == len(texts) * (len(texts[0]) + 1)
-    if not is_whole or seconds.translate(_DIGITS_TO_ZERO) + b"," != (shape + b",") * len(texts):
+    # The texts are read as a table of characters, a column at a time. Each number is a 1 and then the nanoseconds
+    # within the minute, so 13:59:07.25 gives 107250000000.
+    numbers, zeros = bytearray(b"100000000000," * count), b"0" * count
+    for place, column in enumerate((17, 18, *range(20, 20 + min(9, len(first[2] or "")))), 1):
+        if not (digits := lines[column::width]).isdigit():
+            return None
+        numbers[place::13], lines[column::width] = digits, zeros
+    counts = _decode_counts(b"[" + numbers[:-1] + b"]")
+    if lines != lines[:width] * count or numbers[1::13].translate(None, b"012345"):
         return None
-    counts = _decode_counts(b"[%b]" % seconds.replace(b".", b""))
-    (first_ts,) = _each_by_the_last(texts[:1])
-    if not first_ts or sorted(counts)[-1] >= 160 * 10**decimals:
-        return None
-    unit = _NANOSECONDS_PER_LAST_DIGIT[decimals]
-    start = first_ts - counts[0] * unit
-    return [start + count for count in counts] if unit == 1 else [start + count * unit for count in counts]
+    start = first_ts - counts[0]
+    return [start + each for each in counts]
 
 
 def _each_by_the_last(values: list[Any]) -> list[Timestamp]:
@@ -145,7 +144,7 @@ def format_ts(ts: Timestamp) -> str:
 @lru_cache(maxsize=256)
 def format_second(second: int) -> str:
     """A count of seconds since 1970 as a UTC date and time, without a fraction or a zone."""
-    return f"{_EPOCH + timedelta(seconds=second):%Y-%m-%dT%H:%M:%S}"
+    return (_EPOCH + timedelta(seconds=second)).isoformat()[:19]
 
 
 def _from_text(text: str) -> Timestamp:

@@ -22,7 +22,6 @@ come.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Final
 
 from msgspec import Struct, field
@@ -325,7 +324,8 @@ class DailySettlement:
             "settlement", settle_lead(procedure_for(self.product_day, "settlement"), inputs), inputs
         )
         second = (ts - inputs.window.start) // SECOND
-        return stamped(replace(lead, status="indicative"), lead.symbol or lead.root, ts, second)
+        lead.status = "indicative"
+        return stamped(lead, lead.symbol or lead.root, ts, second)
 
     def _publish_futures(
         self, purpose: Purpose, overrides: Mapping[Month, Overridden], ts: Timestamp, now: Timestamp, causes: Causes

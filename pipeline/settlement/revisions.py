@@ -73,9 +73,10 @@ def in_order(causes: Causes) -> list[RevisionCause]:
 
 
 def stamped(record: Price, name: str, ts: int, number: int) -> Price:
-    """The record with its id and time. `number` is its revision, or an indicative record's second."""
-    key = record_id(record.type, record.root, record.trade_date, name, record.status, number)
-    return replace(record, id=key, ts=format_ts(ts))
+    """Gives the record its id and time, and returns it. `number` is its revision, or an indicative record's second."""
+    record.id = record_id(record.type, record.root, record.trade_date, name, record.status, number)
+    record.ts = format_ts(ts)
+    return record
 
 
 def _digest(record: Price) -> bytes:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from pipeline.contracts.catalog import Catalog
 from producers.files.blocks import Block, undecoded
-from producers.files.compression import Chunks, peek, sliced
+from producers.files.compression import Chunks, peek
 from producers.files.instruments import InstrumentDefinition
 from producers.files.json_documents import read_objects, spans_lines
 from producers.files.lines import OnRead, read_lines
@@ -27,8 +27,6 @@ _STARTS_AS_JSON = re.compile(_REMARKS + rb"\{")
 _ONLY_REMARKS = re.compile(_REMARKS)
 _PREAMBLE_BYTES = 4096
 _OF_A_DEFINITION = b"min_price_increment"
-# Its messages then stay in the processor's cache. A table needs larger blocks, to show how its values are written.
-_JSON_BLOCK_BYTES = 64 * 1024
 
 
 class Contents(NamedTuple):
@@ -61,7 +59,7 @@ def read_contents(file: InputFile, reading: Reading, on_read: OnRead) -> Content
     if spans_lines(head):
         objects = read_objects(name, chunks)
     elif _STARTS_AS_JSON.match(head) or _NAMED_AS_JSON.search(name):
-        objects = read_lines(name, sliced(chunks, _JSON_BLOCK_BYTES))
+        objects = read_lines(name, chunks)
     else:
         return Contents("table", read_separated(read_lines(name, chunks), reading))
     reading.form = "JSON"

@@ -213,7 +213,7 @@ class _BlockValidator:
     ) -> Sequence[str]:
         """Normalizes the lines that were of no use and validates them again, changing `results` and `messages`.
 
-        Block that stand for no message are removed. Returns the names under which to count them.
+        Lines that stand for no message are removed. Returns the names under which to count them.
         """
         failed = [
             index
@@ -251,4 +251,5 @@ def _has_rows(block: Block) -> bool:
 
 
 def _same_fault(first: Refused, second: Refused) -> bool:
-    return first.letter.detail == second.letter.detail
+    """Whether the second refusal adds nothing: it has the first's cause, and knows no more of the trade's window."""
+    return first.letter.detail == second.letter.detail and second.trade in (None, first.trade)

@@ -182,3 +182,13 @@ def test_a_step_back_does_not_put_a_bust_before_its_trade(tmp_path, earlier, ste
     path = write_messages(tmp_path / "in.jsonl", [*GOOD, *BUSTED][::step] + earlier)
     records = replayed_files(path, write_messages(tmp_path / "end.jsonl", [clock("14:01:00")]))
     assert (records.reasons, records.finals.of("settlement", symbol="6EM8").show("price")) == ([], ["1.5753"])
+
+
+def test_a_trade_with_a_time_key_of_its_own_and_a_bad_size_counts_as_refused_in_its_window(tmp_path):
+    rows = [
+        {"type": "trade", "Time": f"2008-04-15T{time}Z", "symbol": "6EM8", "price": "1.575", "size": size}
+        for time, size in (("18:59:40", 5), ("18:59:41", 10**10), ("19:00:01", 5))
+    ]
+    records = replayed_files(saved(tmp_path, "\n".join(map(json.dumps, rows)), "in.jsonl"))
+    assert records.of("dead_letter").show("root", "ts") == [("6E", "2008-04-15T18:59:41.000000000Z")]
+    assert records.finals.show("refused_trades") == [1]
