@@ -1,15 +1,19 @@
 """Reads whole topics, from their oldest record to where they ended when the reading began."""
 
 from bisect import bisect_left
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping, Sequence
+from contextlib import aclosing
 from typing import NamedTuple
 
+from consumers.history.store import Published, Query
+from pipeline.contracts.calendar import Calendar
 from pipeline.events.batches import RawBatch
 from pipeline.events.origin import Origin
 from schemas.config import Config
 from schemas.errors import VolsettleError
+from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.timestamps import MILLISECOND, Timestamp
-from schemas.topics import INPUTS, Topic
+from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka import AIOKafkaConsumer, OffsetOutOfRangeError, TopicPartition
 from transport.kafka.acls import on_topics
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
@@ -35,6 +39,22 @@ class Batch(NamedTuple):
 
     partition_range: PartitionRange
     raw_batch: RawBatch
+
+
+class TopicStore(NamedTuple):
+    """A `RecordStore` of what the output topics still hold."""
+
+    connection: Connection
+    config: Config
+
+    async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
+        wanted = {RECORD_TYPES[name].topic for name in query.types}
+        topics, calendar = [topic for topic in OUTPUTS if topic in wanted or not wanted], Calendar(self.config.sessions)
+        async with aclosing(read_history(self.connection, self.config, topics, query.root)) as batches:
+            async for batch in batches:
+                decoded = ((decode_record(raw), raw) for raw in batch.raw_batch.raws)
+                if found := [Published(each, raw) for each, raw in decoded if each and query.matches(each, calendar)]:
+                    yield found
 
 
 async def read_history(

@@ -1,0 +1,90 @@
+"""What every place that keeps published records offers: a query, and the rule for which records still stand."""
+
+from collections.abc import AsyncIterator, Iterable, Sequence
+from datetime import date
+from typing import NamedTuple, Protocol
+
+from pipeline.contracts.calendar import Calendar
+from schemas.errors import Refusal
+from schemas.records import AlternateMark, OptionSettlement, Record, Settlement
+from schemas.timestamps import parse_ts
+
+
+class Published(NamedTuple):
+    """A record, and its JSON just as it was published, which may be by an earlier or a later release."""
+
+    record: Record
+    json: bytes
+
+
+class Query(NamedTuple):
+    """Which records are wanted. Each field that is given narrows them."""
+
+    # Values of a record's `type`.
+    types: tuple[str, ...] = ()
+    root: str | None = None
+    # A future's symbol. An option's record has that of its underlying.
+    symbol: str | None = None
+    # The first and the last.
+    trade_dates: tuple[date, date] | None = None
+    id: str | None = None
+    account: str | None = None
+    trade_id: str | None = None
+
+    def matches(self, record: Record, calendar: Calendar) -> bool:
+        if self.types and record.type not in self.types:
+            return False
+        if any(
+            (wanted := getattr(self, name)) is not None and getattr(record, name, None) != wanted
+            for name in ("root", "id", "account", "trade_id")
+        ):
+            return False
+        if self.symbol is not None and symbol_of(record) != self.symbol:
+            return False
+        if self.trade_dates is None:
+            return True
+        day = trade_date_of(record, calendar)
+        return day is not None and self.trade_dates[0] <= day <= self.trade_dates[1]
+
+
+class RecordStore(Protocol):
+    """Published records that can be read back: from the topics, a database or a replay."""
+
+    def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
+        """The records that match, a batch at a time. Those of one type and root come in the order of publication."""
+
+
+def symbol_of(record: Record) -> str | None:
+    """The future that a record is about, or that its option is on."""
+    of = getattr(record, "option", record)
+    symbol: str | None = getattr(of, "symbol", None) or getattr(of, "underlying", None)
+    return symbol
+
+
+def trade_date_of(record: Record, calendar: Calendar) -> date | None:
+    """The record's trade date, or that of its time if it names none. None for a dead letter that has no time."""
+    try:
+        return getattr(record, "trade_date", None) or calendar.trade_date(parse_ts(record.ts))
+    except Refusal:
+        return None
+
+
+def standing(published: Iterable[Published]) -> list[Published]:
+    """The highest revision of each price, the bookings that were not reversed, and all other records, in order.
+
+    Indicative prices and the reversals themselves are left out.
+    """
+    kept: dict[object, Published] = {}
+    reversed_ids = set()
+    for each in published:
+        record = each.record
+        if reverses := getattr(record, "reverses", None):
+            reversed_ids.add(reverses)
+        elif not isinstance(record, Settlement | OptionSettlement | AlternateMark):
+            kept[record.id] = each
+        elif record.status != "indicative":
+            # A price's id ends with its status and its revision.
+            price = tuple(record.id.split(":")[:-2])
+            if price not in kept or record.revision >= getattr(kept[price].record, "revision", 0):
+                kept[price] = each
+    return [each for each in kept.values() if each.record.id not in reversed_ids]
