@@ -18,7 +18,7 @@ class _Typed(msgspec.Struct):
 
 
 _decode_type = msgspec.json.Decoder(_Typed).decode
-_decoder_of = cache(msgspec.json.Decoder)
+_decoder_of = cache(lambda name: msgspec.json.Decoder(RECORD_TYPES[name]))
 
 
 def decode_record(published: bytes) -> Record | None:
@@ -27,7 +27,7 @@ def decode_record(published: bytes) -> Record | None:
     A field that the record's release did not have takes its default, and one that this release lacks is left out.
     """
     try:
-        record: Record = _decoder_of(RECORD_TYPES[_decode_type(published).type]).decode(published)
+        record: Record = _decoder_of(_decode_type(published).type).decode(published)
     except (KeyError, ValueError, RecursionError):
         return None
     return record
