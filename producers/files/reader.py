@@ -251,5 +251,5 @@ def _has_rows(block: Block) -> bool:
 
 
 def _same_fault(first: Refused, second: Refused) -> bool:
-    """Whether the second refusal adds nothing: it has the first's cause, and knows no more of the trade's window."""
-    return first.letter.detail == second.letter.detail and second.trade in (None, first.trade)
+    """Whether the second refusal adds nothing: it has the first's cause, and counts no trade that the first did not."""
+    return first.letter.detail == second.letter.detail and (first.trade is not None or second.trade is None)

@@ -192,3 +192,8 @@ def test_a_trade_with_a_time_key_of_its_own_and_a_bad_size_counts_as_refused_in_
     records = replayed_files(saved(tmp_path, "\n".join(map(json.dumps, rows)), "in.jsonl"))
     assert records.of("dead_letter").show("root", "ts") == [("6E", "2008-04-15T18:59:41.000000000Z")]
     assert records.finals.show("refused_trades") == [1]
+
+
+def test_a_refused_line_of_json_is_shown_as_it_was_written(tmp_path):
+    line = json.dumps(trade("13:59:40", "1.57525"))
+    assert replayed_files(saved(tmp_path, line, "in.jsonl")).of("dead_letter").show("raw") == [line]
