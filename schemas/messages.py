@@ -282,6 +282,10 @@ class OfficialSettlement(_SuppliedPrice, tag="official_settlement"):
     """The exchange's price. Without `ts` it is known from 16:00 on its trade date."""
 
 
+class OwnSettlement(_SuppliedPrice, tag="own_settlement"):
+    """volsettle's price from another run, which serves only as a prior. Without `ts` it is known from 16:00."""
+
+
 class OfficialFixing(_SuppliedPrice, tag="official_fixing"):
     """The exchange's fixing. Without `ts` it is known from 16:00 on its trade date."""
 
@@ -388,7 +392,9 @@ class Clock(_Message, tag="clock"):
     ts: Timestamp
 
 
-SuppliedPrice = OfficialSettlement | OfficialFixing | AlternateMark | CashPrice | ExternalPrice | FinalPrice
+SuppliedPrice = (
+    OfficialSettlement | OwnSettlement | OfficialFixing | AlternateMark | CashPrice | ExternalPrice | FinalPrice
+)
 Reference = SuppliedPrice | IndexClose | CarryRate | Override | Rate | LeadMonth | Session | StrikeRequest
 OptionMarket = VolTrade | VolFill | VolBust | VolOrder | VolCancel | OptionPremium
 PositionMessage = Position | ExerciseNotice | ContraryInstruction

@@ -10,9 +10,9 @@ from schemas.timestamps import Timestamp
 
 
 def product_in_use(event: events.Event) -> str | None:
-    """The product that the event shows to be in use. Official prices show none: their files hold a whole exchange."""
+    """The product that the event shows to be in use. Settlements show none: their files hold a whole exchange."""
     match event:
-        case events.SuppliedPrice(kind="official_settlement" | "official_fixing"):
+        case events.SuppliedPrice(kind="official_settlement" | "own_settlement" | "official_fixing"):
             return None
         case events.SuppliedPrice() | events.Override() | events.IndexClose():
             return event.product

@@ -17,7 +17,7 @@ from schemas.decimals import NANO, PAR, Nanos, format_nanos, parse_as_given, par
 from schemas.errors import Reason, Refusal, quoted
 from schemas.timestamps import DAY, FIRST_YEAR, LAST_YEAR, Timestamp, format_ts
 
-_AfterTheClose = messages.OfficialSettlement | messages.OfficialFixing | messages.AlternateMark
+_AfterTheClose = messages.OfficialSettlement | messages.OwnSettlement | messages.OfficialFixing | messages.AlternateMark
 _PUBLISHED_BY = time(16)
 _SESSIONS_KNOWN_AHEAD = 7 * DAY
 
@@ -25,8 +25,8 @@ _SESSIONS_KNOWN_AHEAD = 7 * DAY
 def known_from(message: messages.Message, calendar: Calendar, arrived: Timestamp) -> Timestamp:
     """The time from which a message without `ts` counts as known.
 
-    That is 16:00 on its trade date for an official price or an alternate mark, a week before its trade date starts for
-    a session, and otherwise the start of its trade date.
+    That is 16:00 on its trade date for a settlement, a fixing or an alternate mark, a week before its trade date starts
+    for a session, and otherwise the start of its trade date.
     """
     assert isinstance(message, messages.Reference) and not isinstance(message, messages.StrikeRequest)
     _require_near(message.trade_date, arrived)

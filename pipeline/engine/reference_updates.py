@@ -20,7 +20,11 @@ def apply_reference(product: ProductState, day: TradingDay, event: events.Refere
             return list(product.listings.add_on_demand(day.product_day, *asked, event.ts))
         case events.Session():
             _amend_schedule(product, day, event)
-        case events.SuppliedPrice(kind="official_settlement" | "official_fixing") | events.Rate() | events.LeadMonth():
+        case (
+            events.SuppliedPrice(kind="official_settlement" | "own_settlement" | "official_fixing")
+            | events.Rate()
+            | events.LeadMonth()
+        ):
             return _add_as_of(product, day, event)
         case events.SuppliedPrice() | events.Override() | events.IndexClose() | events.CarryRate():
             return _supply_price(product, day, event)
@@ -30,7 +34,7 @@ def apply_reference(product: ProductState, day: TradingDay, event: events.Refere
 def _add_as_of(
     product: ProductState, day: TradingDay, event: events.SuppliedPrice | events.Rate | events.LeadMonth
 ) -> list[Record]:
-    """Stores an official price, a rate or a lead month, and returns its alerts.
+    """Stores a settlement, a fixing, a rate or a lead month, and returns its alerts.
 
     A prior or a rate also revises the prices that are out, but only once all of its instant have come: a corrected file
     of a hundred months so gives one revision of each price.
@@ -41,7 +45,7 @@ def _add_as_of(
     added = product.add_reference(event)
     day.settlement.note_change(event.ts, "reference_data")
     records = outranked_alerts(product, event, added)
-    if event.kind in ("official_settlement", "rate"):
+    if event.kind in ("official_settlement", "own_settlement", "rate"):
         is_rate = isinstance(event, events.Rate)
         first_day = event.trade_date if is_rate else product.schedule.calendar.next_business_day(event.trade_date)
         if first_day <= today:

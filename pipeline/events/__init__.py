@@ -22,7 +22,13 @@ EVERY_ROOT: Final = "*"
 OPPOSITE: Final[dict[Side, Side]] = {"buy": "sell", "sell": "buy"}
 
 PriceKind = Literal[
-    "official_settlement", "official_fixing", "alternate_mark", "cash_price", "external_price", "final_price"
+    "official_settlement",
+    "own_settlement",
+    "official_fixing",
+    "alternate_mark",
+    "cash_price",
+    "external_price",
+    "final_price",
 ]
 
 

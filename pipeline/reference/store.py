@@ -196,7 +196,7 @@ class ReferenceData:
         """The months with a settlement, official or ours, in the past seven days, as known at `ts`."""
         months: set[Month] = set()
         for _, known in self._days_before(trade_date):
-            months.update(_as_of(known.own, ts) or (), _months_with_official(known, self._root, ts))
+            months.update(_own(known, ts), _months_with_official(known, self._root, ts))
         return months
 
     def rate(self, trade_date: date, ts: Timestamp) -> InterestRate | None:
@@ -228,7 +228,7 @@ class ReferenceData:
         staleness = self._catalog.config.staleness
         for day, known in self._days_before(trade_date):
             official = [_official(known, self._root, month, ts) for month in months]
-            ours = _as_of(known.own, ts) or {}
+            ours = _own(known, ts)
             found = [ours.get(month) if price is None else price for month, price in zip(months, official, strict=True)]
             prices = tuple(price for price in found if price is not None)
             if len(prices) < len(months):
@@ -291,12 +291,19 @@ def _outranked(
 
 def _times_in(known: _DayOfReference) -> list[Timestamp]:
     """The times from which the day's settlements and rates, and their corrections, were known."""
-    official = (version for by_month in known.official.values() for each in by_month.values() for version in each)
-    return [*(ts for ts, _ in (*official, *known.rate)), *(ts for ts, _ in known.own)]
+    given = (*known.official.values(), known.supplied.get("own_settlement", {}))
+    versions = (version for by_month in given for each in by_month.values() for version in each)
+    return [*(ts for ts, _ in (*versions, *known.rate)), *(ts for ts, _ in known.own)]
 
 
 def _as_of(versions: list[tuple[Timestamp, T]], ts: Timestamp) -> T | None:
     return next((value for known_from, value in reversed(versions) if known_from <= ts), None)
+
+
+def _own(known: _DayOfReference, ts: Timestamp) -> dict[Month, Nanos]:
+    """volsettle's settlements as known at `ts`. What this engine has published wins over an `own_settlement`."""
+    given = ((month, _as_of(versions, ts)) for month, versions in known.supplied.get("own_settlement", {}).items())
+    return {month: price for month, price in given if price is not None} | (_as_of(known.own, ts) or {})
 
 
 def _official(known: _DayOfReference, root: str, month: Month, ts: Timestamp) -> Nanos | None:

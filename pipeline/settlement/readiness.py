@@ -52,10 +52,11 @@ def readiness(reference: Iterable[object], trade_date: date, catalog: Catalog) -
     for root in catalog.engine_roots:
         known, schedule = ReferenceData(root, catalog, {}), Schedule(root, catalog, {})
         for event in filter(known.concerns, admitted):
-            if not isinstance(event, events.Session):
+            if isinstance(event, events.Session):
+                if event.trade_date == trade_date:
+                    schedule.amend(event)
+            elif event.kind != "own_settlement":
                 known.add(event)
-            elif event.trade_date == trade_date:
-                schedule.amend(event)
         if schedule.calendar.is_business_day(trade_date):
             products[root] = _of_product(catalog.product_day(root, trade_date), known, catalog.config.staleness)
     return products

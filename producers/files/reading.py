@@ -46,13 +46,14 @@ class Reading:
     # The symbols of its trades and quotes as they are written, if there is a --symbol. A missing one is empty.
     symbols_written: set[str] = field(default_factory=set)
     has_header: bool = False
+    has_own_settlements: bool = False
     is_newest_first: bool = False
     _has_begun: bool = False
 
     @property
     def is_of_plain_messages(self) -> bool:
         """Whether the file is JSON that needed no layout, zone, scale or other symbols."""
-        found = (self.layout, self.zone, self.scales, self.respellings, self.is_newest_first)
+        found = (self.layout, self.zone, self.scales, self.respellings, self.has_own_settlements, self.is_newest_first)
         return self.form == "JSON" and not any(found)
 
     def summary(self) -> str:
@@ -63,6 +64,7 @@ class Reading:
             _some_of(list(self.scales)) or "prices as written",
         ]
         facts += [_some_of([f"{text} as {symbol}" for text, symbol in self.respellings.items()])]
+        facts += ["with volsettle's own settlements, which are not official"] * self.has_own_settlements
         facts += ["newest first"] * self.is_newest_first
         return f"{form}: {'; '.join(filter(None, facts))}"
 

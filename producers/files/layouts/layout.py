@@ -34,6 +34,7 @@ class Rule(Struct, frozen=True, forbid_unknown_fields=True):
         "empty_book",
         "cancel",
         "official_settlement",
+        "own_settlement",
         "left_out",
         "refused",
         "stop",

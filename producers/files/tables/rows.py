@@ -26,6 +26,7 @@ from producers.files.tables.columns import (
     maps_for,
     no_column,
     one_each,
+    plain,
     value_in,
 )
 from producers.files.tables.row_contracts import RowContracts
@@ -38,6 +39,7 @@ from schemas.errors import VolsettleError, quoted
 from schemas.memo import Memo
 
 _ON_A_TAPE = frozenset({"trade", "trade_bust", "quote"})
+_SETTLEMENTS = frozenset({"official_settlement", "own_settlement"})
 _NO_SETTLEMENT = EMPTY | {"-", "--", "---", "----", "\u2014", "UNCH", "#N/A", "#N/A N/A"}
 _OTHER_REMEDIES = {
     "symbol": ", or name the contract with --symbol",
@@ -93,6 +95,7 @@ class RowReader:
             self._types = RuledTypes(reading.layout, header, reading)
         else:
             self._types = InferredTypes(header, columns, self._fixed_type, conventions)
+        self._sources = [index for index, title in enumerate(header) if "source" in plain(title)]
         self._times = RowTimes(header, columns, fixed.get("date"), conventions)
         self._contracts = RowContracts(header, columns, conventions)
         self._telling = [(field, index) for field, index in columns.items() if field in {*NUMBERS, *DATES, "ts"}]
@@ -166,9 +169,8 @@ class RowReader:
     def messages(self, rows: Rows) -> list[Part]:
         """The messages of each kind of row. A row that gives none is set aside."""
         rows = self._types.read(rows)
-        index = self._columns.get("settle", self._columns.get("price"))
-        if index is not None and "official_settlement" in rows.distinct("kind"):
-            rows = rows.read("kind", _require_a_settlement, rows["kind"], rows[index])
+        if not _SETTLEMENTS.isdisjoint(rows.distinct("kind")):
+            rows = self._sort_out_settlements(rows)
         on_a_tape = rows.each("kind", lambda kind: self._plans[kind].on_a_tape)
         rows = rows.read_alike("contract", self._contract, [on_a_tape, *(rows[at] for at in self._contracts.indexes)])
         known, priced = len(self._reading.scales), list[tuple[Rows, int]]()
@@ -176,6 +178,18 @@ class RowReader:
         if len(self._reading.scales) > known + 1:
             self._conventions.prices.note_in_order(known, _row_by_row(priced))
         return parts
+
+    def _sort_out_settlements(self, rows: Rows) -> Rows:
+        """Sets aside the settlements that have no price, and gives volsettle's own their type.
+
+        The mark is looked for here, and not by a layout's rule, so that no layout or flag can make them official.
+        """
+        if (index := self._columns.get("settle", self._columns.get("price"))) is not None:
+            rows = rows.read("kind", _require_a_settlement, rows["kind"], rows[index])
+        for source in self._sources:
+            rows = rows.read("kind", _own_if_marked, rows["kind"], rows[source])
+        self._reading.has_own_settlements |= "own_settlement" in rows.distinct("kind")
+        return rows
 
     def _contract(self, row: list[Any]) -> _Contract:
         on_a_tape, *cells = row
@@ -271,9 +285,13 @@ def _row_by_row(priced: list[tuple[Rows, int]]) -> list[tuple[str, Named]]:
 
 
 def _require_a_settlement(kind: str, price: str) -> str:
-    if kind == "official_settlement" and price in _NO_SETTLEMENT:
+    if kind in _SETTLEMENTS and price in _NO_SETTLEMENT:
         raise LeftOut("rows with no settlement price")
     return kind
+
+
+def _own_if_marked(kind: str, source: str) -> str:
+    return "own_settlement" if kind == "official_settlement" and "volsettle" in plain(source) else kind
 
 
 def _unless_empty(parse: CellParser, cell: str) -> object:
