@@ -18,7 +18,11 @@ class Published(NamedTuple):
 
 
 class Query(NamedTuple):
-    """Which records are wanted. Each field that is given narrows them."""
+    """Which records are wanted. Each field that is given narrows them.
+
+    A reversal has the type, product, symbol, trade date, account and trade id of its booking, however much later it
+    comes, and a revision those of its price. So only `id` can part a record from what replaces it.
+    """
 
     # Values of a record's `type`.
     types: tuple[str, ...] = ()
@@ -30,9 +34,13 @@ class Query(NamedTuple):
     id: str | None = None
     account: str | None = None
     trade_id: str | None = None
+    # False leaves out the records whose `status` is `indicative`, which far outnumber the final ones.
+    indicative: bool = True
 
     def matches(self, record: Record, calendar: Calendar) -> bool:
         if self.types and record.type not in self.types:
+            return False
+        if not self.indicative and getattr(record, "status", None) == "indicative":
             return False
         if any(
             (wanted := getattr(self, name)) is not None and getattr(record, name, None) != wanted
@@ -72,7 +80,8 @@ def trade_date_of(record: Record, calendar: Calendar) -> date | None:
 def standing(published: Iterable[Published]) -> list[Published]:
     """The highest revision of each price, the bookings that were not reversed, and all other records, in order.
 
-    Indicative prices and the reversals themselves are left out.
+    Indicative prices and the reversals themselves are left out. So is a price that is unresolved for want of a lead
+    month, and so has no symbol, once a month of that product and day has a record.
     """
     kept: dict[object, Published] = {}
     reversed_ids = set()
@@ -87,4 +96,14 @@ def standing(published: Iterable[Published]) -> list[Published]:
             price = tuple(record.id.split(":")[:-2])
             if price not in kept or record.revision >= getattr(kept[price].record, "revision", 0):
                 kept[price] = each
+    for record in [each.record for each in kept.values()]:
+        if isinstance(record, Settlement) and _names_a_month(record):
+            # With no symbol, the root takes its place in the id.
+            kept.pop((*record.id.split(":")[:3], record.root), None)
     return [each for each in kept.values() if each.record.id not in reversed_ids]
+
+
+def _names_a_month(record: Settlement) -> bool:
+    """Whether the record is of a month of the day's curve. A final price, and its copy, say nothing of those."""
+    # The first release's records have no role.
+    return record.symbol is not None and record.role not in ("expiring", "derived") and record.method != "final_price"

@@ -21,6 +21,10 @@ config = click.option(
     "--config", type=click.Path(path_type=Path), metavar="FILE", help="TOML to lay over the shipped products."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line, and nothing else.")
+as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, safe to open in a spreadsheet.")
+database = click.option(
+    "--database", metavar="URL", help="The history's database: sqlite:///history.db or postgresql://USER@HOST/NAME."
+)
 jars = click.option(
     "--jars", type=click.Path(path_type=Path), metavar="DIR", help="A folder with Kafka's jars, for use offline."
 )
