@@ -10,19 +10,29 @@ from schemas.errors import VolsettleError
 
 __version__ = "0.2.0"
 
-__all__ = ["VolsettleError", "__version__", "implied_vol", "price", "run_files", "run_messages"]
+__all__ = [
+    "VolsettleError",
+    "__version__",
+    "implied_vol",
+    "price",
+    "read_history",
+    "run_files",
+    "run_messages",
+    "to_table",
+]
 
 if TYPE_CHECKING:
     from volsettle.api import implied_vol, price, run_files, run_messages
+    from volsettle.tables import read_history, to_table
 else:
 
     def __getattr__(name: str) -> object:
         """Every command imports this package, and most never need the API."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from volsettle import api
+        from volsettle import api, tables
 
-        return getattr(api, name)
+        return getattr(tables if hasattr(tables, name) else api, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -9,11 +9,12 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypedDict
 
 import orjson
 
 from producers.files import ReadOptions
+from producers.files.options import require_extra
 from schemas.errors import Refusal, VolsettleError, quoted
 from schemas.records import DeadLetter, Record, encode, record_id
 from schemas.timestamps import parse_ts
@@ -22,11 +23,18 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-    from producers.files.opening import InputFiles
+    from producers.files.opening import InputFile, InputFiles
 
 StrPath = str | os.PathLike[str]
+ConfigSource = StrPath | Mapping[str, Any]
 
 _DAYS_A_YEAR = 365
+
+
+class Frame(Protocol):
+    """A table in memory that Arrow can read: a pandas or Polars DataFrame, an Arrow table or a DuckDB relation."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
 class Prices(TypedDict):
@@ -38,8 +46,8 @@ class Prices(TypedDict):
 
 
 def run_files(
-    *paths: StrPath,
-    config: StrPath | None = None,
+    *paths: StrPath | Frame,
+    config: ConfigSource | None = None,
     until: str | datetime | None = None,
     columns: Mapping[str, str] | None = None,
     symbol: str | None = None,
@@ -50,20 +58,21 @@ def run_files(
 ) -> list[dict[str, Any]]:
     """The records that `volsettle replay --json` prints for these files. The options are its flags.
 
-    `columns` is `--map`. A refused message is a record of the type `dead_letter`, not an exception.
+    A DataFrame or an Arrow table may stand for a file, and a dict for the config's TOML. `columns` is `--map`.
+    A refused message is a record of the type `dead_letter`, not an exception.
     """
     from producers.files.opening import open_inputs
 
-    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise VolsettleError('Give each file as an argument of its own: run_files("a.csv", "b.csv"), or *paths.')
+    if not paths:
+        raise VolsettleError('Give at least one file: run_files("a.csv").')
     named_layout = None if layout is None else os.fspath(layout)
     options = ReadOptions(dict(columns or {}), symbol, timezone, date_order, decimal, named_layout)
-    files = [Path(path) for path in paths]
-    return _run(files, open_inputs(files), config, until, options)
+    sources = input_sources(paths)
+    return _run([each for each in sources if isinstance(each, Path)], open_inputs(sources), config, until, options)
 
 
 def run_messages(
-    messages: Iterable[Mapping[Any, Any]], *, config: StrPath | None = None, until: str | datetime | None = None
+    messages: Iterable[Mapping[Any, Any]], *, config: ConfigSource | None = None, until: str | datetime | None = None
 ) -> list[dict[str, Any]]:
     """The records for these messages, which are put in time order first.
 
@@ -71,6 +80,8 @@ def run_messages(
     """
     from producers.files.opening import InputFiles, input_of
 
+    if _is_a_frame(messages):
+        raise VolsettleError("run_messages takes a list of dicts. For a DataFrame or a table, use run_files.")
     content = b"".join(message_line(number, message) for number, message in enumerate(messages))
     inputs = nullcontext(InputFiles([input_of("messages.jsonl", content)]))
     records = _run([], inputs, config, until, ReadOptions(as_messages=True)) if content else []
@@ -151,7 +162,7 @@ def implied_vol(
 def _run(
     paths: list[Path],
     opened: "AbstractContextManager[InputFiles]",
-    config: StrPath | None,
+    config: ConfigSource | None,
     until: str | datetime | None,
     options: ReadOptions,
 ) -> list[dict[str, Any]]:
@@ -164,7 +175,7 @@ def _run(
     except Refusal as refusal:
         raise VolsettleError(f"`until`: {refusal.detail}") from None
     records: list[Record] = []
-    catalog = load_catalog(None if config is None else Path(config), paths)
+    catalog = load_catalog(config_source(config), paths)
     with opened as inputs:
         outcome = replay_inputs(inputs, catalog, records, until_ts, int, options)
     until_option = "`until`: "
@@ -175,6 +186,46 @@ def _run(
     ):
         warnings.warn(note, stacklevel=3)
     return [orjson.loads(encode(record)) for record in records]
+
+
+def config_source(config: object) -> Path | Mapping[str, Any] | None:
+    """The argument `config` as the loader takes it."""
+    if config is None or isinstance(config, Mapping):
+        return config
+    if not isinstance(config, str | os.PathLike):
+        raise VolsettleError(f"`config` is a {type(config).__name__}. Give a TOML file's path, or a dict.")
+    return Path(config)
+
+
+def input_sources(given: Iterable[object]) -> "list[Path | InputFile]":
+    """Each file's path, and each frame as an input named by its place among them, like "table 1"."""
+    from producers.files.opening import InputFile
+
+    sources: list[Path | InputFile] = []
+    frames = set()
+    for number, each in enumerate(given, 1):
+        if isinstance(each, str | os.PathLike):
+            sources.append(Path(each))
+            continue
+        name = f"table {number}"
+        if not _is_a_frame(each):
+            raise VolsettleError(
+                f'Input {number} is a {type(each).__name__}. Give each file or DataFrame as an argument of its own: '
+                'run_files("a.csv", frame), or *paths. For a LazyFrame, call its collect().'
+            )
+        if id(each) in frames:
+            raise VolsettleError(f"The same input is given twice: {name}. Give it once.")
+        frames.add(id(each))
+        require_extra("Reading a DataFrame", "pyarrow", "parquet")
+        from producers.files.tables.frames import as_arrow
+
+        sources.append(InputFile(name, lambda _: iter(()), table=as_arrow(name, each)))
+    return sources
+
+
+def _is_a_frame(value: object) -> bool:
+    # pandas has had Arrow's interface only since 2.2.
+    return hasattr(type(value), "__arrow_c_stream__") or hasattr(type(value), "iloc")
 
 
 def _name_by_message(letters: list[dict[str, Any]]) -> None:
@@ -193,8 +244,7 @@ def message_line(number: int, message: object) -> bytes:
     """The message as one line of JSON. `number` identifies it in an error."""
     if not isinstance(message, Mapping):
         raise VolsettleError(
-            f"Message {number} is {quoted(message)}, not a dict. Give a list of dicts: "
-            'for a DataFrame, frame.to_dict("records"); for a file, use run_files.'
+            f"Message {number} is {quoted(message)}, not a dict. Give a list of dicts, or for a file use run_files."
         )
     try:
         return orjson.dumps(message, default=_plain, option=orjson.OPT_APPEND_NEWLINE)

@@ -3,7 +3,6 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from importlib.util import find_spec
 from tempfile import TemporaryFile
 from typing import Literal, NamedTuple
 
@@ -14,12 +13,11 @@ from producers.files.instruments import InstrumentDefinition
 from producers.files.json_documents import read_objects, spans_lines
 from producers.files.lines import OnRead, read_lines
 from producers.files.opening import InputFile
-from producers.files.options import ReadOptions
+from producers.files.options import ReadOptions, require_extra
 from producers.files.reading import Reading
 from producers.files.tables.csv import read_separated
 from producers.files.tables.json_table import read_by_layout
 from producers.files.text import as_utf8
-from schemas.errors import VolsettleError
 
 _NAMED_AS_JSON = re.compile(r"\.(jsonl?|ndjson)(\.(gz|zst|bz2|xz))?\Z", re.IGNORECASE)
 _REMARKS = rb"(?:\s|(?:```|//|# )[^\n]*\n)*+"
@@ -39,14 +37,18 @@ class Contents(NamedTuple):
 def read_contents(file: InputFile, reading: Reading, on_read: OnRead) -> Contents:
     """Opens the file with the reader for its format. What that finds out goes to `reading`."""
     name = file.name
+    if file.table is not None:
+        from producers.files.tables.parquet import read_arrow
+
+        return Contents("table", read_arrow(file.table, reading))
     head, chunks = peek(file.chunks(on_read))
     if _is_dbn(head):
-        _require_extra(name, "databento_dbn", "databento")
+        require_extra(f"Reading {name}", "databento_dbn", "databento")
         from producers.databento.dbn import read_dbn
 
         return Contents("dbn", read_dbn(chunks, reading))
     if head.startswith(b"PAR1"):
-        _require_extra(name, "pyarrow", "parquet")
+        require_extra(f"Reading {name}", "pyarrow", "parquet")
         reading.form = "Parquet"
         return Contents("table", _read_parquet(chunks, reading))
 
@@ -84,7 +86,7 @@ def defined_in(files: Iterable[InputFile], catalog: Callable[[], Catalog]) -> se
     for file in files:
         head, chunks = peek(file.chunks(), _PREAMBLE_BYTES)
         if _is_dbn(head):
-            _require_extra(file.name, "databento_dbn", "databento")
+            require_extra(f"Reading {file.name}", "databento_dbn", "databento")
             from producers.databento.dbn import read_definitions
 
             instruments.update(read_definitions(file.name, chunks))
@@ -99,9 +101,3 @@ def defined_in(files: Iterable[InputFile], catalog: Callable[[], Catalog]) -> se
 def _is_dbn(head: bytes) -> bool:
     """Whether the bytes start a DBN stream: "DBN", then a version number, which no text would have there."""
     return head.startswith(b"DBN") and b"" < head[3:4] < b"\t"
-
-
-def _require_extra(name: str, module: str, extra: str) -> None:
-    """Refuses the file `name` if the optional dependency that reads it is not installed."""
-    if find_spec(module) is None:
-        raise VolsettleError(f"Reading {name} needs {module}. Install it with: pip install 'volsettle[{extra}]'")

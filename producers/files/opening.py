@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from producers.files.compression import BLOCK_BYTES, Chunks, damaged, sliced, unpacked
 from producers.files.lines import OnRead
@@ -28,7 +28,7 @@ _NOT_DATA = re.compile(
 
 
 class InputFile(NamedTuple):
-    """One input: a file, a member of an archive, or standard input. `name` is how messages refer to it."""
+    """One input: a file, a member of an archive, standard input or a table in memory. Messages call it `name`."""
 
     name: str
     # Gives the bytes as they are stored, and reports progress. Only a live input cannot be read again.
@@ -38,6 +38,8 @@ class InputFile(NamedTuple):
     beside_stream: bool = False
     # The members of its archive that are not read, to be counted along with it.
     left_out: Sequence[str] = ()
+    # An Arrow table, for an input that has no bytes.
+    table: Any = None
 
     def chunks(self, on_read: OnRead = int) -> Chunks:
         """The unpacked bytes, from the start. `on_read` is told how many stored bytes each read took."""
@@ -52,16 +54,19 @@ class InputFiles(NamedTuple):
 
 
 @contextmanager
-def open_inputs(paths: Sequence[Path], *, may_be_live: bool = False) -> Iterator[InputFiles]:
+def open_inputs(paths: Sequence[Path | InputFile], *, may_be_live: bool = False) -> Iterator[InputFiles]:
     """The inputs at `paths`. With `may_be_live`, standard input may be followed as a live stream.
 
     Any other pipe is saved to a temporary file, so that it can be read twice.
     """
-    _require_distinct(paths)
+    _require_distinct([path for path in paths if isinstance(path, Path)])
     with TemporaryDirectory(prefix="volsettle-") as folder:
         files: list[InputFile] = []
         live = None
         for number, path in enumerate(paths):
+            if isinstance(path, InputFile):
+                files.append(path)
+                continue
             name, copy = _name_of(path), Path(folder, str(number))
             if path == STANDARD_INPUT:
                 if rest := save_standard_input(copy, may_be_live=may_be_live):

@@ -3,11 +3,12 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from logging import WARNING
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import asdict, replace
 
@@ -17,36 +18,45 @@ from schemas.digests import digest_of
 from schemas.errors import VolsettleError
 from schemas.topics import Topic
 from transport.log import log_event
+from volsettle.config.dicts import as_toml
 from volsettle.config.products import Products, Toml, merged, shipped_settings, stands_alone, table_of
 from volsettle.config.validation import convert, require_among
 
+# A TOML file, or its tables as a dict.
+UserConfig = Path | Mapping[str, Any]
 
-def load_config(path: Path | None = None, paths: Sequence[Path] = ()) -> LoadedConfig:
-    """The shipped products, with the file at `path`, if any, laid over them.
 
-    DBN definition files among `paths` give the tick and last days of the products that the file adds.
+def load_config(given: UserConfig | None = None, paths: Sequence[Path] = ()) -> LoadedConfig:
+    """The shipped products, with the user's config, if any, laid over them.
+
+    DBN definition files among `paths` give the tick and last days of the products that the config adds.
     """
-    if path is None:
+    if given is None:
         return build_config({})
     defined = _defined_products(paths)
-    with _errors_naming(path):
-        return build_config(_completed(tomllib.loads(_read_text(path)), defined))
+    with _errors_naming(given):
+        return build_config(_completed(_tables_of(given), defined))
 
 
-def load_catalog(path: Path | None = None, paths: Sequence[Path] = ()) -> Catalog:
+def load_catalog(given: UserConfig | None = None, paths: Sequence[Path] = ()) -> Catalog:
     """The `Catalog` of the config that `load_config` gives."""
-    return Catalog(load_config(path, paths))
+    return Catalog(load_config(given, paths))
 
 
-def completed_toml(path: Path, paths: Sequence[Path]) -> str:
-    """The file at `path` with the definitions' facts written in, for a worker, which reads no files."""
+def completed_toml(given: UserConfig, paths: Sequence[Path]) -> str:
+    """The config as TOML with the definitions' facts written in, for a worker, which reads no files."""
     import tomli_w
 
     defined = _defined_products(paths)
-    with _errors_naming(path):
-        user = _completed(tomllib.loads(_read_text(path)), defined)
+    with _errors_naming(given):
+        user = _completed(_tables_of(given), defined)
         build_config(user)
     return tomli_w.dumps(user)
+
+
+def _tables_of(given: UserConfig) -> Toml:
+    tables: Toml = tomllib.loads(_read_text(given)) if isinstance(given, Path) else as_toml(given)
+    return tables
 
 
 def _defined_products(paths: Sequence[Path]) -> Toml:
@@ -78,8 +88,9 @@ def _completed(user: Toml, defined: Toml) -> Toml:
 
 
 @contextmanager
-def _errors_naming(path: Path) -> Iterator[None]:
+def _errors_naming(given: UserConfig) -> Iterator[None]:
     """Turns a failure to read or check the config into an error that names its file."""
+    path = given if isinstance(given, Path) else "dict"
     try:
         yield
     except OSError as error:

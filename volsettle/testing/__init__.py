@@ -20,7 +20,7 @@ def volsettle_broker() -> Iterator[EmbeddedBroker]:
 
 @pytest.fixture
 def volsettle_config() -> str | Path:
-    """Override or parametrize this to give the pipeline a config: TOML text, or a file's Path."""
+    """Override or parametrize this to give the pipeline a config: TOML text, a file's Path, or a dict."""
     return ""
 
 

@@ -25,9 +25,9 @@ from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
-from volsettle.api import StrPath, message_line
+from volsettle.api import Frame, StrPath, input_sources, message_line
 from volsettle.broker.process import GuardedProcess
-from volsettle.config.loading import completed_toml, load_catalog
+from volsettle.config.loading import UserConfig, completed_toml, load_catalog
 from volsettle.testing.progress import committed, wait_for_worker
 
 T = TypeVar("T")
@@ -74,10 +74,11 @@ class Pipeline:
         if messages:
             self.feed(path)
 
-    def feed(self, *paths: StrPath) -> None:
-        """Does for files what `send` does, as `volsettle feed --history` would."""
+    def feed(self, *paths: StrPath | Frame) -> None:
+        """Does for files and DataFrames what `send` does, as `volsettle feed --history` would."""
+        files = [each if isinstance(each, Path) else self._saved(each.table) for each in input_sources(paths)]
         options = FeedOptions(history=True, trusts_stamps=True)
-        _blocking(feed([Path(path) for path in paths], self._connection, self._catalog, options))
+        _blocking(feed(files, self._connection, self._catalog, options))
 
     def advance(self, until: str | datetime) -> None:
         """Moves time up to here: RFC 3339, or a datetime with a zone."""
@@ -99,6 +100,13 @@ class Pipeline:
         log = _log_of(self._config).read_text(errors="replace") or "(empty)"
         pytest.fail(f"The volsettle worker {fault}\nIts log:\n{log}")
 
+    def _saved(self, table: Any) -> Path:
+        from pyarrow.parquet import write_table
+
+        path = self._config.with_name(f"table-{next(self._sends)}.parquet")
+        write_table(table, path)
+        return path
+
     async def _read(self, topic: Topic, seconds: float) -> list[bytes]:
         async with asyncio.timeout(seconds):
             await wait_for_worker(self._connection, self._layout, self._check_alive)
@@ -110,7 +118,7 @@ class Pipeline:
 
 
 @contextmanager
-def running_pipeline(address: str, given: str | Path, folder: Path) -> Iterator[Pipeline]:
+def running_pipeline(address: str, given: str | UserConfig, folder: Path) -> Iterator[Pipeline]:
     """Creates topics and starts a worker on them for the length of the block, and then removes both."""
     connection, config = Connection(address), _isolated_config(given, folder)
     catalog = load_catalog(config)
@@ -126,10 +134,10 @@ def running_pipeline(address: str, given: str | Path, folder: Path) -> Iterator[
         yield Pipeline(connection, config, catalog, layout, worker)
 
 
-def _isolated_config(given: str | Path, folder: Path) -> Path:
+def _isolated_config(given: str | UserConfig, folder: Path) -> Path:
     """Writes the config with a topic prefix of its own and no `kafka` table, so a production one is safe to give."""
-    if not isinstance(given, str | Path):
-        raise VolsettleError(f"`volsettle_config` is {quoted(given)}. Give TOML text or a Path.")
+    if not isinstance(given, str | Path | Mapping):
+        raise VolsettleError(f"`volsettle_config` is {quoted(given)}. Give TOML text or a Path, or a dict.")
     if isinstance(given, str):
         if given.endswith(".toml"):
             raise VolsettleError(f"`volsettle_config` takes a string as TOML text. For a file, give Path({given!r}).")

@@ -1,6 +1,6 @@
-"""Reads Parquet files. Importing this needs the extra `parquet`."""
+"""Reads Parquet files and Arrow tables. Importing this needs the extra `parquet`."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import IO, Any
@@ -16,32 +16,61 @@ from producers.files.compression import damaged
 from producers.files.layouts.layout import names_of
 from producers.files.layouts.matching import layout_of_header
 from producers.files.reading import Reading
-from producers.files.tables.columns import candidates
+from producers.files.tables.columns import candidates, maps_for
 from producers.files.tables.table import Table, is_header, no_header
 from producers.files.values.conventions import DATES
+from schemas.errors import VolsettleError
 
 _ROWS_AT_A_TIME = 5000
+_PANDAS_INDEX = "__index_level_0__"
 _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary, pa.types.is_binary_view)
 
 
 def read_parquet(file: IO[bytes], reading: Reading) -> Iterator[Block]:
-    """The messages of the file's rows. They are read as any table's, from the text of each distinct value."""
-    reading.options = replace(reading.options, decimal="point")
+    """The messages of the file's rows."""
     try:
         stored = ParquetFile(file)
-        header = stored.schema_arrow.names
-        reading.layout = layout_of_header(header, reading)
-        if not (reading.layout or is_header(header, reading)):
-            raise no_header(reading, ", ".join(header))
-        table, first = Table(header, reading, None), 1
-        yield Block((), [], mapped=table.mapped)
-        fields = _fields_by_column(header, reading)
-        for batch in stored.iter_batches(_ROWS_AT_A_TIME, use_threads=False):
-            rows = _StoredRows(list(map(_Column, batch.columns, fields)), batch.num_rows)
-            yield table.messages(range(first, first + rows.count), rows, rows.as_written)
-            first += rows.count
+        yield from _read_batches(stored.schema_arrow, stored.iter_batches(_ROWS_AT_A_TIME, use_threads=False), reading)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise damaged(reading.name, error) from None
+
+
+def read_arrow(table: pa.Table, reading: Reading) -> Iterator[Block]:
+    """The messages of a table in memory, which are those of the same table as a Parquet file."""
+    # Its own chunks may be single rows, from which the direction and the conventions could not be told.
+    slices = (table.slice(start, _ROWS_AT_A_TIME) for start in range(0, table.num_rows, _ROWS_AT_A_TIME))
+    try:
+        batches = (batch for each in slices for batch in each.combine_chunks().to_batches())
+        yield from _read_batches(table.schema, batches, reading)
+    except (pa.ArrowException, UnicodeError) as error:
+        raise VolsettleError(f"{reading.name} cannot be read: {error}. Leave out that column, or cast it.") from None
+
+
+def _read_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[Block]:
+    """The rows' messages. They are read as any table's, from the text of each distinct value."""
+    reading.options = replace(reading.options, decimal="point")
+    header = _header(schema, reading)
+    reading.layout = layout_of_header(header, reading)
+    if not (reading.layout or is_header(header, reading)):
+        raise no_header(reading, ", ".join(header))
+    table, first = Table(header, reading, None), 1
+    yield Block((), [], mapped=table.mapped)
+    fields = _fields_by_column(header, reading)
+    for batch in batches:
+        rows = _StoredRows(list(map(_Column, batch.columns, fields)), batch.num_rows)
+        yield table.messages(range(first, first + rows.count), rows, rows.as_written)
+        first += rows.count
+
+
+def _header(schema: pa.Schema, reading: Reading) -> list[str]:
+    """The columns' names. pandas' unnamed index of times is named as the time, or the date, that the rows lack."""
+    header: list[str] = schema.names
+    if _PANDAS_INDEX not in header or not pa.types.is_timestamp(schema.types[header.index(_PANDAS_INDEX)]):
+        return header
+    has = candidates(header, maps_for(header, reading.options.maps)).keys()
+    if has & {"ts", "date", "milliseconds"} or has >= {"settle", "trade_date"} or layout_of_header(header, reading):
+        return header
+    return [("date" if "settle" in has else "ts") if name == _PANDAS_INDEX else name for name in header]
 
 
 def _fields_by_column(header: list[str], reading: Reading) -> list[set[str]]:
@@ -60,7 +89,9 @@ class _Column:
         if isinstance(array.type, pa.BaseExtensionType):
             array = array.storage
         if pa.types.is_dictionary(array.type):
-            array = array.dictionary_decode()
+            # Polars' categories are views, from which Arrow cannot take values.
+            values = array.dictionary
+            array = (values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values).take(array.indices)
         # A date that is stored as its midnight is that day in its own zone, and so stays as text.
         if pa.types.is_timestamp(array.type) and array.type.tz and DATES.isdisjoint(fields):
             array = array.cast(pa.int64())
@@ -111,4 +142,19 @@ def _as_text(array: Any) -> list[str]:
         return ["" if value is None else orjson.dumps(value, default=str).decode() for value in array.to_pylist()]
     if any(is_binary(array.type) for is_binary in _BINARY):
         return [(value or b"").decode(errors="backslashreplace").strip() for value in array.to_pylist()]
-    return [(text or "").strip() for text in array.cast(pa.string()).to_pylist()]
+    texts = [(text or "").strip() for text in array.cast(pa.string()).to_pylist()]
+    if pa.types.is_float64(array.type):
+        # One missing value makes pandas hold whole numbers as floats, and a long id must not gain an exponent.
+        return [f"{float(text):.0f}" if "e+" in text and _is_whole(float(text)) else text for text in texts]
+    if pa.types.is_float32(array.type):
+        return [str(value) if _is_in_256ths(value) else text for value, text in zip(array.to_pylist(), texts, strict=True)]
+    return texts
+
+
+def _is_whole(value: float) -> bool:
+    return value.is_integer() and abs(value) < 2**53
+
+
+def _is_in_256ths(value: float | None) -> bool:
+    """Whether a float32 is a Treasury's price, which it holds exactly, though in more digits than Arrow would print."""
+    return value is not None and abs(value) < 256 and not value.is_integer() and (value * 256).is_integer()

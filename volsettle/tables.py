@@ -1,0 +1,123 @@
+"""The Python API's typed tables. Import these names from `volsettle`, where they are promised to stay."""
+
+import asyncio
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any
+
+import orjson
+
+from producers.files.options import require_extra
+from schemas.errors import VolsettleError, quoted
+from schemas.records.decoding import RECORD_TYPES, decode_record
+from volsettle.api import ConfigSource, config_source
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from consumers.history.store import Published, Query, RecordStore
+    from schemas.config import Config
+
+
+def to_table(records: Iterable[Mapping[str, Any]], type: str, *, standing: bool = True) -> "pa.Table":
+    """The records of one type, from `run_files` or `run_messages`, as an Arrow table with decimals, dates and times.
+
+    It holds only those that stand: each price's last revision, and the bookings that were not reversed. With
+    `standing=False` it holds them all.
+    """
+    _require_table(type)
+    return _table(type, _of_type(records, type), standing)
+
+
+def read_history(
+    type: str,
+    *,
+    database: str | None = None,
+    bootstrap: str | None = None,
+    config: ConfigSource | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    root: str | None = None,
+    standing: bool = True,
+) -> "pa.Table":
+    """The table that `to_table` gives, of the records in a database or in Kafka's topics.
+
+    `start` and `end` are the first and the last trade date. With neither `database` nor `bootstrap`, the environment or
+    the config says where history is kept.
+    """
+    from consumers.history.store import Query
+    from volsettle.config.loading import load_config
+
+    _require_table(type)
+    trade_dates = _trade_date("start", start, date.min), _trade_date("end", end, date.max)
+    if trade_dates[0] > trade_dates[1]:
+        raise VolsettleError(f"`start` is {start}, which is after `end`. Swap them.")
+    query = Query((type,), root, trade_dates=trade_dates if start or end else None, indicative=not standing)
+    settings = load_config(config_source(config))
+
+    async def read() -> "list[Published]":
+        with _store(database, bootstrap, settings) as store:
+            return [each async for batch in store.records(query) for each in batch]
+
+    # In another thread, since a notebook's own is running a loop.
+    with ThreadPoolExecutor(1) as thread:
+        return _table(type, thread.submit(asyncio.run, read()).result(), standing)
+
+
+@contextmanager
+def _store(database: str | None, bootstrap: str | None, config: "Config") -> "Iterator[RecordStore]":
+    from consumers.history.sql import open_store
+    from consumers.history.topics import TopicStore
+    from transport.kafka.settings import connect
+
+    if database and bootstrap:
+        raise VolsettleError("Give one of `database` and `bootstrap`.")
+    if url := database or (None if bootstrap else config.history.database):
+        with open_store(url, config) as store:
+            yield store
+    else:
+        yield TopicStore(connect(config.kafka, flags={"bootstrap": bootstrap} if bootstrap else {}), config)
+
+
+def _require_table(type: object) -> None:
+    if not isinstance(type, str) or type not in RECORD_TYPES:
+        raise VolsettleError(f"{quoted(type)} is not a type of record. Give one of: {', '.join(RECORD_TYPES)}.")
+    require_extra("A table", "pyarrow", "parquet")
+
+
+def _of_type(records: Iterable[Mapping[str, Any]], type: str) -> "Iterator[Published]":
+    from consumers.history.store import Published
+
+    for number, fields in enumerate(records):
+        if isinstance(fields, Mapping) and fields.get("type", type) != type:
+            continue
+        try:
+            json = orjson.dumps(fields, default=dict)
+        except TypeError:
+            json = b""
+        if (record := decode_record(json)) is None:
+            raise VolsettleError(
+                f"Record {number} is not as volsettle gives a `{type}`: {quoted(fields)}. "
+                "Give the list that run_files or run_messages returns."
+            )
+        yield Published(record, json)
+
+
+def _table(type: str, published: "Iterable[Published]", only_standing: bool) -> "pa.Table":
+    from consumers.history.store import standing
+    from volsettle.arrow import table_of
+
+    return table_of(RECORD_TYPES[type], (each.record for each in (standing(published) if only_standing else published)))
+
+
+def _trade_date(name: str, given: date | str | None, default: date) -> date:
+    if given is None:
+        return default
+    try:
+        if isinstance(given, datetime):
+            return date.fromisoformat(given.isoformat().removesuffix("T00:00:00"))
+        return given if isinstance(given, date) else date.fromisoformat(given)
+    except (TypeError, ValueError):
+        raise VolsettleError(f'`{name}` is {quoted(given)}. Give a trade date, like "2008-04-15".') from None
