@@ -44,8 +44,8 @@ def read_history(
 ) -> "pa.Table":
     """The table that `to_table` gives, of the records in a database or in Kafka's topics.
 
-    `start` and `end` are the first and the last trade date. With neither `database` nor `bootstrap`, the environment or
-    the config says where history is kept.
+    `start` and `end` are the first and the last trade date. With neither `database` nor `bootstrap`, it reads the
+    config's `history.database`, or else the Kafka cluster that the config or the environment names.
     """
     from consumers.history.store import Query
     from volsettle.config.loading import load_config
@@ -70,15 +70,19 @@ def read_history(
 def _store(database: str | None, bootstrap: str | None, config: "Config") -> "Iterator[RecordStore]":
     from consumers.history.sql import open_store
     from consumers.history.topics import TopicStore
-    from transport.kafka.settings import connect
+    from transport.credentials import OUR_KAFKA
+    from transport.kafka.settings import connect, layered
 
     if database and bootstrap:
         raise VolsettleError("Give one of `database` and `bootstrap`.")
     if url := database or (None if bootstrap else config.history.database):
         with open_store(url, config) as store:
             yield store
-    else:
-        yield TopicStore(connect(config.kafka, flags={"bootstrap": bootstrap} if bootstrap else {}), config)
+        return
+    flags = {"bootstrap": bootstrap} if bootstrap else {}
+    if layered(config.kafka, OUR_KAFKA, flags).bootstrap is None:
+        raise VolsettleError('Give `database`, like "sqlite:///history.db", or a Kafka broker as `bootstrap`.')
+    yield TopicStore(connect(config.kafka, flags=flags), config)
 
 
 def _require_table(type: object) -> None:

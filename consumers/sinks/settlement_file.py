@@ -64,8 +64,9 @@ class SettlementFiles:
                 written = await asyncio.to_thread(_update, self._folder, trade_date, known)
             self._remember({trade_date: written})
             # An earlier revision is only a repeat.
-            for text in _conflicts(written, (row for row in new.values() if row.revision == written[row.contract].revision)):
-                remedy = "The file is unchanged. If it is wrong, move it away, or send an override."
+            latest = [row for key, row in new.items() if row.revision == written[key].revision]
+            for text in _conflicts(written, latest):
+                remedy = "The row is left as it was. If it is wrong, send an override."
                 log_event(logging.ERROR, "lost", f"{text}. {remedy}", reason="conflicting_record")
 
     def _remember(self, days: dict[date, _Day]) -> None:
@@ -92,7 +93,7 @@ def write_days(folder: Path, catalog: Catalog, published: Iterable[Published]) -
         )
 
 
-def file_name(trade_date: date) -> str:
+def _file_name(trade_date: date) -> str:
     return f"volsettle.settle.{trade_date:%Y%m%d}.csv"
 
 
@@ -122,7 +123,7 @@ def _merged(held: _Day, new: _Day) -> _Day:
 def _conflicts(written: _Day, rows: Iterable[Row]) -> list[str]:
     """A clause for each of the rows whose price is not the one in the file."""
     return [
-        f"{file_name(row.trade_date)} has {written[row.contract]} for {row.product} {row.month}, not {row}"
+        f"{_file_name(row.trade_date)} has {written[row.contract]} for {row.product} {row.month}, not {row}"
         for row in rows
         if written[row.contract].price != row.price
     ]
@@ -130,7 +131,7 @@ def _conflicts(written: _Day, rows: Iterable[Row]) -> list[str]:
 
 def _update(folder: Path, trade_date: date, new: _Day) -> _Day:
     """Lays the rows over the trade date's file, and returns all its rows once they are on disk."""
-    path = folder / file_name(trade_date)
+    path = folder / _file_name(trade_date)
     with _lock(folder):
         before = path.read_bytes() if path.exists() else None
         try:

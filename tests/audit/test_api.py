@@ -24,7 +24,10 @@ def test_importing_loads_nothing_heavy():
 
 
 def test_the_promised_names():
-    assert volsettle.__all__ == ["VolsettleError", "__version__", "implied_vol", "price", "run_files", "run_messages"]
+    assert volsettle.__all__ == [
+        *("VolsettleError", "__version__", "implied_vol", "price"),
+        *("read_history", "run_files", "run_messages", "to_table"),
+    ]
     assert all(name in dir(volsettle) and getattr(volsettle, name) for name in volsettle.__all__)
     assert not hasattr(volsettle, "Prices")
 

@@ -152,4 +152,5 @@ def _events_of(day):
         yield {"type": "index_close", "ts": on("15:30:00"), "root": "ES", "trade_date": day, "level": 1318, "basis": 2}
         yield official("6EU8", "1.56", day, on("09:30:00")) | {"type": "official_fixing"}
         yield official("6EU8", "1.5552", day, on("16:00:00"))
+        yield official("6EU8", "1.5553", day, on("16:00:00")) | {"type": "own_settlement"}
         yield contrary(on("20:00:00"), "ACME", 8, RATE_CALL, approved_by="Clearing House")

@@ -11,9 +11,9 @@ from schemas.errors import VolsettleError, quoted
 
 def as_toml(value: Any, where: str = "") -> Any:
     """A copy of the value, with only TOML's types. `where` is its place in the config, for an error."""
-    if hasattr(value, "tolist"):
-        # numpy's own text for a float32 has the digits that were meant.
-        value = float(str(value)) if value.shape == () and value.dtype.kind == "f" else value.tolist()
+    # numpy and pandas are recognised without being imported. A float32's own text has the digits that were meant.
+    if hasattr(value, "dtype"):
+        value = list(value) if value.ndim else float(str(value)) if value.dtype.kind == "f" else value.tolist()
     if isinstance(value, Mapping):
         return {str(key): as_toml(inner, f"{where}.{key}".lstrip(".")) for key, inner in value.items()}
     if isinstance(value, list | tuple | Set):
