@@ -1,8 +1,10 @@
 """Reads whole topics, from their oldest record to where they ended when the reading began."""
 
 from bisect import bisect_left
-from collections.abc import AsyncGenerator, AsyncIterator, Mapping, Sequence
-from contextlib import aclosing
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import aclosing, suppress
+from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
 from consumers.history.store import Published, Query
@@ -10,9 +12,10 @@ from pipeline.contracts.calendar import Calendar
 from pipeline.events.batches import RawBatch
 from pipeline.events.origin import Origin
 from schemas.config import Config
-from schemas.errors import VolsettleError
+from schemas.errors import Refusal, VolsettleError
+from schemas.records import DeadLetter
 from schemas.records.decoding import RECORD_TYPES, decode_record
-from schemas.timestamps import MILLISECOND, Timestamp
+from schemas.timestamps import MILLISECOND, Timestamp, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka import AIOKafkaConsumer, OffsetOutOfRangeError, TopicPartition
 from transport.kafka.acls import on_topics
@@ -22,6 +25,8 @@ from transport.kafka.topics import all_partition_counts, partition_of
 
 # A partition that holds only transaction markers is waited on for this long, and most partitions are such.
 _POLL_MS = 5
+# Quotes inside a text are escaped, so no user's text can hold this.
+_INDICATIVE = b'"status":"indicative"'
 
 
 class PartitionRange(NamedTuple):
@@ -41,20 +46,71 @@ class Batch(NamedTuple):
     raw_batch: RawBatch
 
 
-class TopicStore(NamedTuple):
-    """A `RecordStore` of what the output topics still hold."""
+@dataclass
+class TopicStore:
+    """A `RecordStore` of what the output topics still hold. It notes what its answers so far may have lacked."""
 
     connection: Connection
     config: Config
+    # By topic, the last trade date that was asked for and may have lost records. `date.max` if any may have.
+    expired_until: dict[str, date] = field(default_factory=dict)
+    # The topics that hold a value which has a wanted `type`, but is no record that this release can read.
+    unreadable: set[str] = field(default_factory=set)
 
     async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
         wanted = {RECORD_TYPES[name].topic for name in query.types}
         topics, calendar = [topic for topic in OUTPUTS if topic in wanted or not wanted], Calendar(self.config.sessions)
-        async with aclosing(read_history(self.connection, self.config, topics, query.root)) as batches:
-            async for batch in batches:
-                decoded = ((decode_record(raw), raw) for raw in batch.raw_batch.raws)
-                if found := [Published(each, raw) for each, raw in decoded if each and query.matches(each, calendar)]:
+        # A dead letter stays on the partition of its message, which may be the wrong one for its product.
+        root = None if Topic.DEAD_LETTERS in topics else query.root
+        # For each partition that has lost its oldest records, the trade date that it now starts in.
+        starts: dict[Origin, date | None] = {}
+        async with aclosing(read_history(self.connection, self.config, topics, root)) as batches:
+            async for held, batch in batches:
+                if held.offsets.start and not starts.get(origin := Origin(held.name, held.partition)):
+                    starts[origin] = _first_trade_date(batch.raws, calendar)
+                decoded = self._decoded(held.name, batch.raws, query)
+                if found := [each for each in decoded if query.matches(each.record, calendar)]:
                     yield found
+        for origin, start in starts.items():
+            if not (start and query.trade_dates and start < query.trade_dates[0]):
+                self.expired_until[origin.name] = max(start or date.max, self.expired_until.get(origin.name, date.min))
+
+    def gaps(self) -> list[str]:
+        """A sentence for each way in which the answers so far may be incomplete."""
+        return [
+            *(
+                f"Kafka has deleted the oldest records of {topic}, so the answer may lack some"
+                f"{'' if day == date.max else f' of {day} and before'}. Ask a --database, which keeps them."
+                for topic, day in self.expired_until.items()
+            ),
+            *(
+                f"{topic} holds records that this release cannot read, and the answer lacks them. "
+                "Use the workers' release, and check that nothing else writes to the output topics."
+                for topic in sorted(self.unreadable)
+            ),
+        ]
+
+    def _decoded(self, topic: str, values: Sequence[bytes], query: Query) -> Iterator[Published]:
+        beginnings = tuple(f'{{"type":"{name}"'.encode() for name in query.types or RECORD_TYPES)
+        for value in values:
+            if query.indicative or _INDICATIVE not in value:
+                if record := decode_record(value):
+                    yield Published(record, value)
+                elif value.startswith(beginnings):
+                    self.unreadable.add(topic)
+
+
+def _first_trade_date(values: Sequence[bytes], calendar: Calendar) -> date | None:
+    """The trade date in which the first of the values that tells one was published.
+
+    A correction or a dead letter tells none, since it can be stamped days before it is published.
+    """
+    for record in filter(None, map(decode_record, values)):
+        is_correction = any(getattr(record, name, None) for name in ("revision", "round", "reverses"))
+        if not (is_correction or isinstance(record, DeadLetter)):
+            with suppress(Refusal):
+                return calendar.trade_date(parse_ts(record.ts))
+    return None
 
 
 async def read_history(

@@ -73,6 +73,11 @@ def _match_option(text: str) -> re.Match[str] | None:
     return _OPTION.fullmatch(" ".join(text.upper().split()))
 
 
+def root_of_future(symbol: str) -> str:
+    """The root of a future's symbol as records write it. A micro's is its own, and not its parent's."""
+    return symbol.rstrip("0123456789")[:-1]
+
+
 def is_future(text: str) -> bool:
     return _SYMBOL.fullmatch(text) is not None
 

@@ -75,13 +75,20 @@ class Scratch:
 
 @contextmanager
 def open_scratch() -> Iterator[Scratch]:
-    """Opens an empty temporary database. A failure of SQLite, such as a full disk, becomes a `VolsettleError`."""
+    """Opens the empty temporary database of a recomputation."""
+    with temporary_database(_TABLES) as database:
+        yield Scratch(database)
+
+
+@contextmanager
+def temporary_database(tables: str) -> Iterator[sqlite3.Connection]:
+    """Opens a database with these tables. A failure of SQLite, such as a full disk, becomes a `VolsettleError`."""
     try:
         # With an empty name SQLite makes a private file, and removes it however the process ends.
         with closing(sqlite3.connect("")) as database:
-            database.executescript(_TABLES)
-            yield Scratch(database)
+            database.executescript(tables)
+            yield database
     except sqlite3.OperationalError as error:
         raise VolsettleError(
-            f"The topics could not be sorted on disk ({error}). Set TMPDIR to a folder with room for them."
+            f"The records could not be sorted on disk ({error}). Set TMPDIR to a folder with room for them."
         ) from None

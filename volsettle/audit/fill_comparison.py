@@ -7,15 +7,16 @@ from fractions import Fraction
 from functools import partial
 from typing import Literal
 
+from consumers.history.store import Published, Query, RecordStore
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.events import Event, ExchangeFigures, Match, VolTrade
 from schemas.decimals import NANO, Nanos, format_nanos, format_optional, to_nanos
 from schemas.records import HedgeAllocation, PremiumLeg
-from schemas.topics import Topic
-from volsettle.audit.inputs import Json, Observer
+from volsettle.audit.inputs import Json
 from volsettle.audit.price_comparison import in_ticks
 from volsettle.explain.lookup import BOOKINGS
-from volsettle.explain.steps import nanos, typed
+from volsettle.explain.steps import nanos
+from volsettle.history.reading import read
 
 Result = Literal["match", "within_one", "different", "unresolved", "busted"]
 
@@ -54,40 +55,41 @@ class _Fill:
     busted: bool = False
 
 
-class Fills(Observer):
+class Fills:
     """Collects the one-party fills in the input, and the premium legs and hedges that were published for them."""
-
-    topics = (Topic.VOL_TRADES, Topic.PREMIUM_LEGS, Topic.HEDGE_ALLOCATIONS)
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
 
     def start(self) -> None:
-        self._fills: dict[tuple[object, ...], _Fill] = {}
+        self._fills: dict[tuple[date, str, str, str], _Fill] = {}
 
     def see_events(self, events: Sequence[Event]) -> None:
         for event in events:
             if type(event) is VolTrade and (party := event.match.only_party):
                 product_day = self._catalog.product_day_at(event.root, event.ts)
-                key = (str(product_day.trade_date), event.root, event.match.trade_id, party.order_id)
+                key = (product_day.trade_date, event.root, event.match.trade_id, party.order_id)
                 fill = self._fills.setdefault(key, _Fill(product_day, event.match))
                 # The same fill may be sent again once the exchange's figures are known.
                 if event.reported and event.match == fill.match:
                     fill.reported = event.reported
 
-    def see_record(self, record: Json) -> None:
-        if record["type"] not in BOOKINGS:
-            return
-        fill = self._fills.get(tuple(record.get(name) for name in ("trade_date", "root", "trade_id", "order_id")))
-        if fill is None:
-            return
-        if record.get("reverses"):
-            fill.busted = True
-        elif record["type"] == "premium_leg":
-            leg = typed(record, PremiumLeg)
-            fill.legs[leg.leg] = leg
-        else:
-            fill.hedge = typed(record, HedgeAllocation)
+    def read_ours(self, store: RecordStore, only: date | None) -> None:
+        """Takes from the store the records of the fills that have the exchange's figures, on one trade date or all."""
+        self._fills = {key: fill for key, fill in self._fills.items() if fill.reported and only in (None, key[0])}
+        if days := [day for day, *_ in self._fills]:
+            read(store, Query(BOOKINGS, trade_dates=(min(days), max(days))), self._see_bookings)
+
+    def _see_bookings(self, published: Sequence[Published]) -> None:
+        for record, _ in published:
+            assert isinstance(record, PremiumLeg | HedgeAllocation)
+            if fill := self._fills.get((record.trade_date, record.root, record.trade_id, record.order_id)):
+                if record.reverses:
+                    fill.busted = True
+                elif isinstance(record, PremiumLeg):
+                    fill.legs[record.leg] = record
+                else:
+                    fill.hedge = record
 
     def comparisons(self) -> Iterator[FillComparison]:
         """Yields a row for each figure that the exchange reported, with the fills in time order."""

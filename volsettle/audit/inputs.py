@@ -1,22 +1,25 @@
-"""Where a check gets its events and records: from a run over files, or from what Kafka holds."""
+"""Where a check gets its input and its records: from a run over files, from what Kafka holds, or from a database."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+import weakref
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-import orjson
-
+from consumers.history.store import Published, Query, RecordStore
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
 from producers.files import ReadOptions
 from producers.files.opening import InputFiles
-from schemas.records import Record, encode
+from schemas.records import Record
+from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR, Timestamp
-from schemas.topics import INPUTS, Topic
+from schemas.topics import Topic
+from volsettle.cli.spool import Spool
 from volsettle.replay import Outcome, replay_inputs
 
 if TYPE_CHECKING:
@@ -26,29 +29,19 @@ if TYPE_CHECKING:
 Json = dict[str, Any]
 
 
-class Observer:
-    """The base of a check that is passed the events and records of its `topics`, by a `FileInput` or a `TopicInput`.
-
-    A record comes after the events that caused it.
-    """
-
-    topics: Sequence[Topic] = ()
-    # The only product of interest, if there is one. An input may then leave the others out.
-    root: str | None = None
+class Gatherer(Protocol):
+    """What keeps the part of the input that one check needs."""
 
     def start(self) -> None:
-        """Resets the observer, because the input is about to be passed to it from the beginning."""
+        """Forgets what it has seen, because the input is about to come from the beginning."""
 
-    def see_events(self, events: Sequence[Event]) -> None:
+    def see_events(self, events: Sequence[Event], /) -> None:
         """Takes validated events. They include repeats, and others that the engine went on to refuse."""
-
-    def see_record(self, record: Json) -> None:
-        """Takes one published record, as parsed JSON."""
 
 
 @dataclass
 class FileInput:
-    """Input files, which are replayed to get their events and the records that those give."""
+    """Input files, which are replayed to get their events. It is also a `RecordStore` of the records that those give."""
 
     inputs: InputFiles
     catalog: Catalog
@@ -56,38 +49,68 @@ class FileInput:
     until: Timestamp | None = None
     on_read: Callable[[int], object] = int
     # How the latest replay ended.
-    outcome: Outcome | None = None
+    outcome: Outcome | None = field(default=None, init=False)
 
-    def show(self, observer: Observer) -> None:
-        """Replays the files, and passes the events and records to `observer`."""
-        observer.start()
-        output = _Relay(observer)
+    def __post_init__(self) -> None:
+        file = TemporaryFile()  # noqa: SIM115 (it lasts as long as this object)
+        weakref.finalize(self, file.close)
+        self._spool = Spool(file, everything=True)
+
+    def gather(self, _topics: Sequence[Topic], *gatherers: Gatherer, root: str | None = None) -> None:
+        """Replays the files, and passes all their events to the gatherers."""
+
+        def see_events(events: Sequence[Event]) -> None:
+            for gatherer in gatherers:
+                gatherer.see_events(events)
+
+        output = _Restarting(self._spool, gatherers)
+        output.clear()
         self.outcome = replay_inputs(
-            self.inputs, self.catalog, output, self.until, self.on_read, self.options, on_events=observer.see_events
+            self.inputs, self.catalog, output, self.until, self.on_read, self.options, on_events=see_events
         )
+
+    async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
+        if self.outcome is None:
+            self.gather(())
+        for page in self._spool.pages(list(query.types or RECORD_TYPES)):
+            decoded = (Published(record, line.rstrip()) for line in page if (record := decode_record(line)))
+            yield [each for each in decoded if query.matches(each.record, self.catalog.calendar)]
+
+
+class _Restarting(NamedTuple):
+    """A replay's output, which also starts the gatherers again if the replay does."""
+
+    spool: Spool
+    gatherers: Sequence[Gatherer]
+
+    def extend(self, records: list[Record]) -> None:
+        self.spool.extend(records)
+
+    def clear(self) -> None:
+        self.spool.clear()
+        for gatherer in self.gatherers:
+            gatherer.start()
 
 
 @dataclass
 class TopicInput:
-    """The messages and the published records that the Kafka topics hold."""
+    """The messages that the Kafka topics hold."""
 
     connection: "Connection"
     catalog: Catalog
 
-    def show(self, observer: Observer) -> None:
-        """Reads the observer's topics, inputs first, and passes their events and records to it."""
+    def gather(self, topics: Sequence[Topic], *gatherers: Gatherer, root: str | None = None) -> None:
+        """Reads these input topics, and passes their events to the gatherers. `root` narrows it to a product."""
         validator = Validator(self.catalog)
 
-        def relay(batch: "Batch") -> None:
-            if batch.partition_range.topic in INPUTS:
-                observer.see_events([event for _, event in accepted(batch, validator) if not isinstance(event, Clock)])
-                return
-            for value in batch.raw_batch.raws:
-                if record := as_record(value):
-                    observer.see_record(record)
+        def take(batch: "Batch") -> None:
+            events = [event for _, event in accepted(batch, validator) if not isinstance(event, Clock)]
+            for gatherer in gatherers:
+                gatherer.see_events(events)
 
-        observer.start()
-        self.read(sorted(observer.topics, key=lambda topic: topic not in INPUTS), relay, observer.root)
+        for gatherer in gatherers:
+            gatherer.start()
+        self.read(topics, take, root)
 
     def read(self, topics: Sequence[Topic], on_batch: Callable[["Batch"], None], root: str | None = None) -> None:
         """Reads `topics` from their start, and calls `on_batch` with each batch. `root` narrows it to a product."""
@@ -99,6 +122,16 @@ class TopicInput:
                     on_batch(batch)
 
         asyncio.run(read_all())
+
+
+class Sources(NamedTuple):
+    """What a check reads: the published records, and the input behind them if that is at hand."""
+
+    catalog: Catalog
+    store: RecordStore
+    input: FileInput | TopicInput | None
+    # Whether the records are a database's, so that the input need not be what gave them.
+    from_database: bool = False
 
 
 def accepted(batch: "Batch", validator: Validator) -> list[tuple[Timestamp, Event | Clock]]:
@@ -126,32 +159,6 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[Timestamp, Even
         for arrived, result in zip(batch.raw_batch.times, results, strict=True)
         if not isinstance(result, Refused | Skipped) and is_in_place(result, batch.partition_range)
     ]
-
-
-def as_record(value: bytes) -> Json | None:
-    """A Kafka value as a parsed record, or None unless it has a type, id and time. A topic can hold anything."""
-    try:
-        record = orjson.loads(value)
-    except ValueError:
-        return None
-    is_record = isinstance(record, dict) and all(isinstance(record.get(name), str) for name in ("type", "id", "ts"))
-    return record if is_record else None
-
-
-class _Relay:
-    """A replay's output, which passes the records of an observer's topics to that observer."""
-
-    def __init__(self, observer: Observer) -> None:
-        self._observer = observer
-        self._topics = frozenset(observer.topics)
-
-    def extend(self, records: list[Record]) -> None:
-        for record in records:
-            if record.topic in self._topics:
-                self._observer.see_record(orjson.loads(encode(record)))
-
-    def clear(self) -> None:
-        self._observer.start()
 
 
 def has_other_settings(record: Json, trade_date: date, catalog: Catalog) -> bool:

@@ -7,17 +7,17 @@ from datetime import date
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
+from consumers.history.store import Published, Query, RecordStore, standing
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import format_month
 from pipeline.events import DerivedOfficial, Event, SuppliedPrice
 from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import Timestamp
-from schemas.topics import Topic
-from volsettle.audit.inputs import Json, Observer
 from volsettle.explain.lookup import PRICES
 from volsettle.explain.older_records import role_of
-from volsettle.explain.steps import nanos, typed
+from volsettle.explain.steps import nanos
+from volsettle.history.reading import found, read
 
 Group = Literal["lead", "back", "expiring", "derived", "fixing"]
 Result = Literal["match", "different", "unresolved", "unsettled", "only_official", "only_ours"]
@@ -70,21 +70,23 @@ class _Official(NamedTuple):
     tick: Nanos
 
 
-class PriceReconciler(Observer):
+class PriceReconciler:
     """Collects both prices of each contract and trade date: our last revision, and the latest official price."""
-
-    topics = (Topic.REFERENCE, Topic.SETTLEMENTS)
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
+        self._ours: dict[_Key, Settlement] = {}
+        # By root and trade date, the lead month where the final records do not tell it.
+        self._leads: dict[tuple[str, date], str | None] = {}
+
+    @property
+    def dates_published(self) -> set[date]:
+        return {key.trade_date for key in self._ours}
 
     def start(self) -> None:
         self.official: dict[_Key, _Official] = {}
-        self._ours: dict[_Key, Settlement] = {}
-        # The trade dates of our records, and the last that an official price's own `ts` shows the input to reach.
-        self.dates_published: set[date] = set()
+        # The last trade date that an official price's own `ts` shows the input to reach.
         self.last_stamped = date.min
-        self._leads: dict[tuple[str, str], str | None] = {}
 
     def see_events(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -101,25 +103,31 @@ class PriceReconciler(Observer):
         if key not in self.official or event.ts >= self.official[key].ts:
             self.official[key] = _Official(event.ts, event.price, product_day.settlement_tick_of(event.month))
 
-    def see_record(self, record: Json) -> None:
-        if record["type"] not in PRICES:
-            return
-        if record.get("status") == "indicative":
-            self._leads[record["root"], record["trade_date"]] = record["symbol"]
-            return
-        ours = typed(record, Settlement)
-        key = _Key(ours.trade_date, ours.root, ours.type, ours.contract_month or "", ours.symbol or ours.root)
-        self.dates_published.add(ours.trade_date)
-        if ours.revision >= self._ours.get(key, ours).revision:
+    def read_ours(self, store: RecordStore, trade_dates: tuple[date, date] | None) -> None:
+        """Takes our standing prices of these trade dates from the store."""
+        for ours, _ in standing(found(store, Query(PRICES, trade_dates=trade_dates, indicative=False))):
+            assert isinstance(ours, Settlement)
+            key = _Key(ours.trade_date, ours.root, ours.type, ours.contract_month or "", ours.symbol or ours.root)
             self._ours[key] = ours
+        # Of the first release's records, only the indicative ones tell the lead month, if several months were
+        # each settled from their own trades and quotes.
+        leading = Counter(
+            (ours.root, ours.trade_date)
+            for ours in self._ours.values()
+            if ours.type == "settlement" and ours.role is None and role_of(ours) == "lead"
+        )
+        self._leads = {day: "" for day, count in leading.items() if count > 1}
+        if self._leads:
+            read(store, Query(("settlement",), trade_dates=trade_dates), self._see_leads)
+
+    def _see_leads(self, published: Sequence[Published]) -> None:
+        for record, _ in published:
+            assert isinstance(record, Settlement)
+            if record.status == "indicative" and (record.root, record.trade_date) in self._leads:
+                self._leads[record.root, record.trade_date] = record.symbol
 
     def comparisons(self) -> Iterator[PriceComparison]:
         """Yields a row for each price that either side has, by trade date, root, kind and month."""
-        leading = Counter(
-            (ours.root, str(ours.trade_date))
-            for ours in self._ours.values()
-            if ours.type == "settlement" and role_of(ours) == "lead"
-        )
         for key in sorted(self._ours.keys() | self.official.keys()):
             official = self.official[key].price if key in self.official else None
             ours = self._ours.get(key)
@@ -133,7 +141,7 @@ class PriceReconciler(Observer):
                 result="only_official",
             )
             if ours is not None:
-                row.group = self._group(ours, leading)
+                row.group = self._group(ours)
                 row.ours, row.method, row.tier = ours.price, ours.method, ours.tier
                 row.revision, row.warnings, row.id = ours.revision, ours.warnings, ours.id
                 if ours.price is None or official is None:
@@ -143,14 +151,10 @@ class PriceReconciler(Observer):
                     row.result = "match" if nanos(ours.price) == official else "different"
             yield row
 
-    def _group(self, ours: Settlement, leading: Counter[tuple[str, str]]) -> Group:
+    def _group(self, ours: Settlement) -> Group:
         if ours.type == "fixing":
             return "fixing"
-        # Of the first release's records, only the indicative ones tell the lead month, if several months were
-        # each settled from their own trades and quotes.
-        day = ours.root, str(ours.trade_date)
-        role = role_of(ours, self._leads.get(day, "") if leading[day] > 1 else None)
-        return _GROUP_OF.get(role, "back")
+        return _GROUP_OF.get(role_of(ours, self._leads.get((ours.root, ours.trade_date))), "back")
 
 
 def in_ticks(difference: Nanos, tick: Nanos) -> str:

@@ -22,7 +22,7 @@ from schemas.timestamps import END_OF_TIME, Timestamp, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.topics import partition_of
 from volsettle.audit.disk_sort import Pair, Scratch
-from volsettle.audit.inputs import Json, TopicInput, accepted, as_record, has_other_settings
+from volsettle.audit.inputs import Json, TopicInput, accepted, has_other_settings
 from volsettle.audit.lateness import Lateness
 
 Cause = Literal["settings_changed", "late_input", "input_removed", "output_removed", "worker_behind"]
@@ -135,7 +135,7 @@ class Recomputation:
     def _take_published(self, batch: Batch) -> None:
         kept = []
         for value in batch.raw_batch.raws:
-            record = as_record(value)
+            record = _as_record(value)
             if record is None or (ts := _time_of(record)) is None:
                 continue
             if record["type"] == "dead_letter":
@@ -216,6 +216,16 @@ class Recomputation:
             fields=fields,
             possible_causes=[cause for cause, applies in causes.items() if applies],
         )
+
+
+def _as_record(value: bytes) -> Json | None:
+    """A Kafka value as a parsed record, or None unless it has a type, id and time. A topic can hold anything."""
+    try:
+        record = orjson.loads(value)
+    except ValueError:
+        return None
+    is_record = isinstance(record, dict) and all(isinstance(record.get(name), str) for name in ("type", "id", "ts"))
+    return record if is_record else None
 
 
 def _is_due(event: Event, until: Timestamp) -> bool:

@@ -9,18 +9,22 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import orjson
 
+from consumers.history.store import Published, Query
 from pipeline import events
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.catalog import Catalog
-from pipeline.contracts.symbols import parse_symbol, root_of_composite, true_root
+from pipeline.contracts.symbols import parse_symbol, root_of_composite, root_of_future, true_root
 from pipeline.events import Event
 from schemas.decimals import format_scaled
 from schemas.errors import Refusal
+from schemas.records import DeadLetter
 from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import Topic
 from volsettle.audit.fill_comparison import FillComparison, Fills
-from volsettle.audit.inputs import FileInput, Json, Observer, TopicInput, as_record
+from volsettle.audit.inputs import FileInput, Json, Sources, TopicInput
 from volsettle.audit.price_comparison import PriceComparison, PriceReconciler
+from volsettle.formatting import some_of
+from volsettle.history.reading import read
 
 if TYPE_CHECKING:
     from consumers.history.topics import Batch
@@ -32,6 +36,7 @@ _GROUPS = ("lead", "back", "expiring", "derived", "fixing", "premium", "hedge_qt
 _AGREEING = ("match", "within_one")
 _DISAGREEING = ("different", "unresolved", "unsettled")
 _MARKET_TOPICS = (Topic.QUOTES, Topic.TRADES, Topic.VOL_TRADES)
+_DEAD_LETTERS = Query(("dead_letter",))
 _MARKET_TYPES = ("quote", "otc_quote", "trade", "vol_trade", "vol_fill", "vol_order", "option_premium")
 _OF_DERIVED = frozenset({events.DerivedQuoted, events.DerivedTraded})
 _OF_MARKET = frozenset(get_args(events.FuturesEvent | events.OptionEvent)) - _OF_DERIVED
@@ -69,6 +74,8 @@ class Reconciliation:
     # Dead letters by reason. They are counted only for files: on Kafka, the workers report their own.
     refused: Counter[str]
     unsettled: list[UnsettledProduct] = field(default_factory=list)
+    # What could not be checked for want of input, in sentences.
+    unchecked: list[str] = field(default_factory=list)
 
     @property
     def rates(self) -> list[MatchRate]:
@@ -91,112 +98,116 @@ class Reconciliation:
         return bool(self.rates) and not self.refused and not any(row.result in _DISAGREEING for row in rows)
 
 
-class _MarketInput(Observer):
+class _MarketInput:
     """Which products had market input on which trade dates: some that was accepted, or some that was refused."""
-
-    topics = (Topic.DEAD_LETTERS,)
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self.accepted: set[_ProductDate] = set()
         self.refused: set[_ProductDate] = set()
+        # All the dead letters seen, by reason.
+        self.reasons: Counter[str] = Counter()
 
     def start(self) -> None:
         self.accepted.clear()
-        self.refused.clear()
 
-    def see_events(self, seen: Sequence[Event]) -> None:
-        self._see(seen)
-
-    def see_record(self, record: Json) -> None:
-        if record["type"] == "dead_letter":
-            self._see_refused(record)
+    def see_dead_letters(self, published: Sequence[Published]) -> None:
+        for letter, _ in published:
+            assert isinstance(letter, DeadLetter)
+            self.reasons[letter.reason] += 1
+            self._see_refused(letter)
 
     def read(self, source: TopicInput) -> None:
         """Reads the market's topics and validates them here, since a worker that is down refuses nothing."""
         validator = Validator(self._catalog)
 
         def take(batch: "Batch") -> None:
-            if batch.partition_range.topic is Topic.DEAD_LETTERS:
-                for record in filter(None, map(as_record, batch.raw_batch.raws)):
-                    self.see_record(record)
-                return
             results = validator.validate(batch.raw_batch.decoded())
-            self._see(results)
+            self.see_events(results)
             for result in results:
                 if isinstance(result, Refused):
-                    self._see_refused(vars(result.letter))
+                    self._see_refused(result.letter)
 
-        source.read([*_MARKET_TOPICS, Topic.DEAD_LETTERS], take)
+        source.read(_MARKET_TOPICS, take)
 
-    def _see(self, seen: Sequence[Any]) -> None:
+    def see_events(self, seen: Sequence[Any]) -> None:
         hours = {(each.root, each.ts // _HOUR) for each in seen if type(each) in _OF_MARKET}
         hours |= {(each.product, each.ts // _HOUR) for each in seen if type(each) in _OF_DERIVED}
         self.accepted.update((product, self._catalog.calendar.trade_date(hour * _HOUR)) for product, hour in hours)
 
-    def _see_refused(self, letter: Json) -> None:
+    def _see_refused(self, letter: DeadLetter) -> None:
         """Notes a refused market message. Its own symbol and time come first, since its dead letter may lack them."""
         message: Json = {}
         with suppress(ValueError):
-            message = parsed if isinstance(parsed := orjson.loads(str(letter.get("raw"))), dict) else {}
+            message = parsed if isinstance(parsed := orjson.loads(letter.raw), dict) else {}
         if "type" in message and message["type"] not in _MARKET_TYPES:
             return
-        product, ts = letter.get("root"), None
+        product, ts = letter.root, None
         with suppress(Refusal):
             symbol = str(message.get("symbol"))
             product = true_root(root_of_composite(symbol) or parse_symbol(symbol).root, self._catalog.config.products)
-        for stamp in (letter.get("ts"), message.get("ts")):
+        for stamp in (letter.ts, message.get("ts")):
             with suppress(Refusal):
                 ts = parse_ts(stamp) if isinstance(stamp, str | int) else ts
-        if isinstance(product, str) and product in self._catalog.config.products and ts:
+        if product and product in self._catalog.config.products and ts:
             self.refused.add((product, self._catalog.calendar.trade_date(ts)))
 
 
-class _Together(Observer):
-    """Passes the input to several observers in one reading, and counts by reason the dead letters that one reads."""
+def reconcile(sources: Sources, day: date | None = None) -> Reconciliation:
+    """Compares our settlements, fixings, premiums and hedges with the exchange's figures in the input.
 
-    def __init__(self, *parts: Observer) -> None:
-        self._parts = parts
-        self.topics = [topic for part in parts for topic in part.topics]
-        self.refused: Counter[str] = Counter()
-
-    def start(self) -> None:
-        self.refused.clear()
-        for part in self._parts:
-            part.start()
-
-    def see_events(self, events: Sequence[Event]) -> None:
-        for part in self._parts:
-            part.see_events(events)
-
-    def see_record(self, record: Json) -> None:
-        if record["type"] == "dead_letter":
-            self.refused[record["reason"]] += 1
-        for part in self._parts:
-            part.see_record(record)
-
-
-def reconcile(source: FileInput | TopicInput) -> Reconciliation:
-    """Compares our settlements, fixings, premiums and hedges with the exchange's figures in the same input."""
-    prices, fills, market = PriceReconciler(source.catalog), Fills(source.catalog), _MarketInput(source.catalog)
-    together = _Together(prices, fills, market) if isinstance(source, FileInput) else _Together(prices, fills)
-    source.show(together)
+    With `day`, only those of that trade date.
+    """
+    catalog, store, source, from_database = sources
+    assert source is not None
+    prices, fills, market = PriceReconciler(catalog), Fills(catalog), _MarketInput(catalog)
+    if isinstance(source, TopicInput):
+        source.gather((Topic.REFERENCE, Topic.VOL_TRADES), prices, fills)
+    else:
+        source.gather((), prices, fills, market)
+        read(source, _DEAD_LETTERS, market.see_dead_letters)
+    refused = market.reasons.copy()
     if isinstance(source, FileInput) and source.until:
         # The official prices come hours after the close at which the run was stopped.
-        whole = PriceReconciler(source.catalog)
-        replace(source, until=None).show(_Together(whole, market))
-        prices.official = whole.official
-    rows = list(prices.comparisons())
-    unpriced = _unpriced(rows)
-    if unpriced and isinstance(source, TopicInput):
-        market.read(source)
+        whole = replace(source, until=None)
+        whole.gather((), prices, market)
+        read(whole, _DEAD_LETTERS, market.see_dead_letters)
 
-    unsettled = []
-    for product, day in _due(unpriced, market, prices, source):
-        _mark_unsettled(unpriced[product, day], source.catalog, product, day)
-        detail = _cause_and_remedy(product, day, unpriced[product, day], market, source)
-        unsettled.append(UnsettledProduct(trade_date=day, product=product, detail=detail))
-    return Reconciliation(rows, list(fills.comparisons()), together.refused, unsettled)
+    # A database may hold years, of which only the days of the official prices can be compared.
+    days = [day] if day else [key.trade_date for key in prices.official] if from_database else None
+    trade_dates = (min(days), max(days)) if days else None
+    if trade_dates or not from_database:
+        prices.read_ours(store, trade_dates)
+    fills.read_ours(store, day)
+    rows = [row for row in prices.comparisons() if day in (None, row.trade_date)]
+    unpriced = _unpriced(rows)
+    if unpriced and store is not source:
+        read(store, _DEAD_LETTERS._replace(trade_dates=trade_dates), market.see_dead_letters)
+        if isinstance(source, TopicInput):
+            market.read(source)
+
+    result = Reconciliation(rows, list(fills.comparisons()), refused)
+    for product, trade_date in list(_due(unpriced, market, prices, sources)):
+        own = unpriced.pop((product, trade_date))
+        _mark_unsettled(own, catalog, product, trade_date)
+        detail = _cause_and_remedy(product, trade_date, own, market, sources)
+        result.unsettled.append(UnsettledProduct(trade_date=trade_date, product=product, detail=detail))
+    if from_database and isinstance(source, FileInput):
+        result.unchecked = _unchecked(unpriced, result)
+    return result
+
+
+def _unchecked(not_due: Iterable[_ProductDate], result: Reconciliation) -> list[str]:
+    """What a database cannot show, since it holds no input."""
+    notes = []
+    if names := [f"{product} on {day}" for product, day in not_due]:
+        notes.append(
+            f"Not checked: whether we owed a price for {some_of(names)}. There is an official price and none of ours, "
+            "but a database holds no market input. List the products that are always owed one in `settle`."
+        )
+    if not result.fills:
+        notes.append("Not checked: premiums and hedges. The files have no `vol_fill` with the exchange's figures.")
+    return notes
 
 
 def _unpriced(rows: Iterable[PriceComparison]) -> dict[_ProductDate, list[PriceComparison]]:
@@ -207,7 +218,7 @@ def _unpriced(rows: Iterable[PriceComparison]) -> dict[_ProductDate, list[PriceC
     by_product: dict[_ProductDate, list[PriceComparison]] = {}
     for row in rows:
         symbol = row.symbol or ""
-        product = symbol.rstrip("0123456789")[:-1] if row.contract_month else symbol
+        product = root_of_future(symbol) if row.contract_month else symbol
         by_product.setdefault((product, row.trade_date), []).append(row)
     unpriced = {}
     for key, own in by_product.items():
@@ -220,7 +231,7 @@ def _unpriced(rows: Iterable[PriceComparison]) -> dict[_ProductDate, list[PriceC
 
 
 def _due(
-    unpriced: Iterable[_ProductDate], market: _MarketInput, prices: PriceReconciler, source: FileInput | TopicInput
+    unpriced: Iterable[_ProductDate], market: _MarketInput, prices: PriceReconciler, sources: Sources
 ) -> Iterator[_ProductDate]:
     """Those of the products and dates that had market input, or that `settle` owed a price.
 
@@ -232,12 +243,12 @@ def _due(
     # A refused message's date may be its very fault, so it starts the run only if nothing else does.
     sound_days = {day for _, day in market.accepted} | prices.dates_published
     first, last = min(sound_days or days, default=date.max), date.max
-    if isinstance(source, FileInput):
+    if isinstance(source := sources.store, FileInput):
         last = (
             source.catalog.calendar.trade_date(source.until - 1) if source.until else max({*days, prices.last_stamped})
         )
     for product, day in unpriced:
-        if day <= last and ((product, day) in with_input or (day >= first and product in source.catalog.config.settle)):
+        if day <= last and ((product, day) in with_input or (day >= first and product in sources.catalog.config.settle)):
             yield product, day
 
 
@@ -255,19 +266,21 @@ def _mark_unsettled(rows: Sequence[PriceComparison], catalog: Catalog, product: 
 
 
 def _cause_and_remedy(
-    product: str, day: date, rows: Sequence[PriceComparison], market: _MarketInput, source: FileInput | TopicInput
+    product: str, day: date, rows: Sequence[PriceComparison], market: _MarketInput, sources: Sources
 ) -> str:
     """The likely reason why a product has no price, and what to do."""
-    root = source.catalog.parents.get(product, product)
+    root, source = sources.catalog.parents.get(product, product), sources.input
     whose = "its" if root == product else f"its parent {root}'s"
-    if (root, day) not in market.accepted:
+    if (root, day) not in market.accepted and not sources.from_database:
         if (root, day) in market.refused:
             return f"All of {whose} market input was refused. Mend the dead letters, and send them again."
-        why = "`settle` names it" if product in source.catalog.config.settle else "It was quoted or traded"
+        why = "`settle` names it" if product in sources.catalog.config.settle else "It was quoted or traded"
         return f"{why}, but {root} had no market input. Supply that day's quotes and trades of {root}."
     if any(row.result == "unresolved" for row in rows):
         return "No tier gave a price. Supply the missing input, or send an `override`."
-    if isinstance(source, TopicInput):
+    if sources.from_database:
+        return f"Check that the database has all of that day, and see `volsettle history dead-letters --date {day}`."
+    if not isinstance(source, FileInput):
         return "Check that a worker with this config has caught up, and that its time has passed the window's end."
     still_open = source.outcome.open_windows.get(root) if source.outcome else None
     if (still_open and still_open[0] == day) or source.until:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.conversion.hedge import WHOLE_DELTA, allocate_futures, format_delta
 from pipeline.conversion.pricing import Pricing, price_match
+from pipeline.conversion.records import Booking
 from pipeline.conversion.underlying import ConversionInputs, midpoint_on_tick
 from pipeline.conversion.valuing import value_exactly
 from pipeline.events import Leg, Match, Month, OptionInstrument, Party, Quote
@@ -14,7 +15,6 @@ from schemas.decimals import NANO, PAR, format_exact_half, format_nanos, format_
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg
 from schemas.timestamps import Timestamp, parse_ts
-from volsettle.audit.inputs import Json
 from volsettle.explain.steps import (
     Explanation,
     Step,
@@ -22,7 +22,6 @@ from volsettle.explain.steps import (
     month_named,
     nanos,
     product_day_of,
-    typed,
     warning_steps,
 )
 
@@ -30,22 +29,22 @@ _MODELS = {"black": "Black (1976)", "whaley": "Barone-Adesi and Whaley (1987)", 
 _FILINGS_COLUMNS = ("Delta", "Delta x QTY", "Rounding Down", "Residual", "Total Assigned Futures Contracts")
 
 
-def explain_match(asked: Json | None, related: Sequence[Json], catalog: Catalog) -> Explanation:
+def explain_match(asked: Booking | None, related: Sequence[Booking], catalog: Catalog) -> Explanation:
     """Explains the premium leg or hedge `asked`, or with None the whole match. `related` holds the match's records.
 
     The match is priced again under the catalog's config, and a premium that comes out otherwise is a disagreement.
     """
-    booked = [record for record in related if not record.get("reverses")]
-    legs = [typed(record, PremiumLeg) for record in booked if record["type"] == "premium_leg"]
-    hedges = [typed(record, HedgeAllocation) for record in booked if record["type"] == "hedge_allocation"]
+    booked = [record for record in related if not record.reverses]
+    legs = [record for record in booked if isinstance(record, PremiumLeg)]
+    hedges = [record for record in booked if isinstance(record, HedgeAllocation)]
     by_order: dict[str, list[PremiumLeg]] = {}
     for leg in legs:
         by_order.setdefault(leg.order_id, []).append(leg)
-    own = by_order.get(asked["order_id"]) if asked else next(iter(by_order.values()), None)
+    own = by_order.get(asked.order_id) if asked else next(iter(by_order.values()), None)
     product_day = product_day_of(own[0], catalog) if own else None
     if own is None or product_day is None or product_day.product.options is None:
         raise VolsettleError(
-            f"The match of {quoted(related[0]['id'])} cannot be rebuilt: its premium legs are no longer on the topic, "
+            f"The match of {quoted(related[0].id)} cannot be rebuilt: its premium legs are no longer on the topic, "
             "or the product has no `options`. Give the workers' --config, or explain it from the feed's files."
         )
 
@@ -60,10 +59,10 @@ def explain_match(asked: Json | None, related: Sequence[Json], catalog: Catalog)
         orders = [own] if asked else by_order.values()
         steps += [_one_party(order[0], futures.get(order[0].order_id), pricing.net_delta) for order in orders]
     steps += [_bookings(legs, hedges, pricing.net_delta)]
-    if reversal := next((record for record in related if record.get("reverses")), None):
-        line = f"The match was busted at {clock(reversal['ts'])}. Each record has a twin on the other side, `:bust`."
+    if reversal := next((record for record in related if record.reverses), None):
+        line = f"The match was busted at {clock(reversal.ts)}. Each record has a twin on the other side, `:bust`."
         steps.append(Step("Bust", "Reversal at the published figures", [line]))
-    steps += warning_steps(code for record in booked for code in record.get("warnings", ()))
+    steps += warning_steps(code for record in booked for code in record.warnings)
 
     disagreements = [
         f"Leg {leg.leg} was published at {leg.premium}, but this config gives {format_nanos(priced.premium)}."
@@ -71,20 +70,19 @@ def explain_match(asked: Json | None, related: Sequence[Json], catalog: Catalog)
         if priced.premium != nanos(leg.premium)
     ]
     return Explanation(
-        id=asked["id"] if asked else first.trade_id,
+        id=asked.id if asked else first.trade_id,
         summary=_summary(asked, first),
         steps=steps,
         disagreements=disagreements,
-        records=[asked] if asked else list(related),
     )
 
 
-def _summary(asked: Json | None, leg: PremiumLeg) -> str:
+def _summary(asked: Booking | None, leg: PremiumLeg) -> str:
     match = f"{leg.trade_id}: {leg.underlying} {leg.strategy} at {leg.vol}%, {leg.trade_date} {clock(leg.ts)} Chicago."
     if asked is None:
         return f"Match {match}"
-    what = "{underlying} {strike} {right} at {premium}" if asked["type"] == "premium_leg" else "{symbol} at {price}"
-    return f"{{account}} {{side}}s {{qty}} {what}".format_map(asked) + f", from match {match}"
+    what = "{underlying} {strike} {right} at {premium}" if asked.type == "premium_leg" else "{symbol} at {price}"
+    return f"{{account}} {{side}}s {{qty}} {what}".format_map(vars(asked)) + f", from match {match}"
 
 
 def _rebuilt(own: list[PremiumLeg], product_day: ProductDay) -> Match:

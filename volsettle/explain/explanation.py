@@ -5,10 +5,12 @@ from datetime import date
 import orjson
 
 from pipeline.contracts.catalog import Catalog
+from pipeline.conversion.records import Booking
 from schemas.errors import quoted
-from volsettle.audit.inputs import FileInput, Json, TopicInput, has_other_settings
+from schemas.records import Settlement
+from volsettle.audit.inputs import Json, Sources, has_other_settings
 from volsettle.explain.conversion import explain_match
-from volsettle.explain.lookup import BOOKINGS, PRICES, Finder
+from volsettle.explain.lookup import find
 from volsettle.explain.settlement import explain_settlement
 from volsettle.explain.steps import Explanation, Step, warning_steps
 
@@ -31,19 +33,21 @@ _RULES = {
 }
 
 
-def explain(wanted: str, source: FileInput | TopicInput) -> Explanation:
-    """Explains the record or match that `wanted` names. It may be a record's id, a trade id or a symbol."""
-    finder = Finder(wanted)
-    source.show(finder)
-    record, related = finder.found()
-    if record is None or record["type"] in BOOKINGS:
-        explanation = explain_match(record, related, source.catalog)
-    elif record["type"] in PRICES:
-        explanation = explain_settlement(record, related, source)
+def explain(wanted: str, sources: Sources, day: date | None = None) -> Explanation:
+    """Explains the record or match that `wanted` names: a record's id, or a trade id or a symbol on `day` or any."""
+    asked, related = find(wanted, sources.store, sources.catalog, day)
+    record, others = asked.record if asked else None, [each.record for each in related]
+    published = [orjson.loads(each.json) for each in ([asked] if asked else related)]
+    if record is None or isinstance(record, Booking):
+        explanation = explain_match(record, [each for each in others if isinstance(each, Booking)], sources.catalog)
+    elif isinstance(record, Settlement):
+        revisions = [each for each in others if isinstance(each, Settlement)]
+        explanation = explain_settlement(record, revisions, sources.input)
     else:
-        return _by_its_fields(record)
+        explanation = _by_its_fields(published[0])
+    explanation.records = published
     if explanation.disagreements:
-        explanation.disagreements += _other_settings(explanation.records[0], source.catalog)
+        explanation.disagreements += _other_settings(published[0], sources.catalog)
     return explanation
 
 
@@ -59,11 +63,11 @@ def _other_settings(record: Json, catalog: Catalog) -> list[str]:
 
 def _by_its_fields(record: Json) -> Explanation:
     """The explanation of a record that has no working to show: its meaning, its rule and a table of its fields."""
-    rule, meaning = _RULES.get(record["type"], ("", "This version of volsettle does not know the record's type."))
+    rule, meaning = _RULES[record["type"]]
     fields = [
         (name, orjson.dumps(value).decode() if isinstance(value, dict | list) else value)
         for name, value in record.items()
         if value not in (None, [])
     ]
     steps = [Step("Fields", rule, [], ("field", "value"), fields), *warning_steps(record.get("warnings", ()))]
-    return Explanation(id=record["id"], summary=meaning, steps=steps, records=[record])
+    return Explanation(id=record["id"], summary=meaning, steps=steps)

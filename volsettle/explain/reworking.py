@@ -16,6 +16,7 @@ from schemas.decimals import Nanos
 from schemas.records import Settlement
 from schemas.records.derivation import Derivation
 from schemas.timestamps import Timestamp, parse_ts
+from schemas.topics import Topic
 from volsettle.audit.inputs import FileInput, TopicInput
 from volsettle.explain.derivation import deciding
 from volsettle.explain.steps import month_named, nanos, product_day_of
@@ -60,7 +61,7 @@ def rework(
     busts_before = as_of + (record.revision > 0 or as_of > span.stop)
     wanted = {name: (rule, spans[name]) for name, rule in procedure.windows.items()}
     gathered = WindowInput(product_day, source.catalog, wanted, min(span.stop, parse_ts(record.ts)), busts_before)
-    source.show(gathered)
+    source.gather((Topic.REFERENCE, Topic.QUOTES, Topic.TRADES), gathered, root=record.root)
 
     month = month_named(record.symbol, product_day)
     lead = month_named(recorded.lead_symbol or record.lead_symbol or record.symbol, product_day)

@@ -6,21 +6,25 @@ from dataclasses import replace
 from schemas.records import Settlement
 from schemas.records.derivation import Attempt, Derivation
 from schemas.text import plural
-from volsettle.audit.inputs import FileInput, Json, TopicInput
+from volsettle.audit.inputs import FileInput, TopicInput
 from volsettle.explain import derivation as words
 from volsettle.explain.older_records import derivation_of, role_of
 from volsettle.explain.reworking import disagreements, rework
-from volsettle.explain.steps import Explanation, Step, clock, product_day_of, typed, warning_steps
+from volsettle.explain.steps import Explanation, Step, clock, warning_steps
 from volsettle.explain.window_input import WindowInput
 
 _ROUNDING_RULE = "Rule 813; a half as in 813.1 and 813.3"
+_NO_INPUT = (
+    "Not checked: the window's trades and quotes, since a database holds no market input. The figures are the record's "
+    "own. To list and check them, name that day's files too, or give --bootstrap."
+)
 
 
-def explain_settlement(asked: Json, related: Sequence[Json], source: FileInput | TopicInput) -> Explanation:
-    """Explains the record `asked`. `related` holds the final records of its product and day."""
-    record = typed(asked, Settlement)
-    product_day_of(record, source.catalog)
-    revisions = [each for each in (typed(each, Settlement) for each in related) if each.symbol == record.symbol]
+def explain_settlement(
+    record: Settlement, related: Sequence[Settlement], source: FileInput | TopicInput | None
+) -> Explanation:
+    """Explains the record, and checks it against the input if there is any. `related` holds its revisions."""
+    revisions = [each for each in related if each.symbol == record.symbol]
     derivation, gathered, faults = _checked(record, revisions, source)
 
     steps = [_window(record), *_lead_month(record, derivation)]
@@ -45,26 +49,29 @@ def explain_settlement(asked: Json, related: Sequence[Json], source: FileInput |
         summary=f"{record.symbol or record.root} {record.type} of {record.trade_date}, {record.status}: {outcome}.",
         steps=steps + warning_steps(record.warnings),
         disagreements=faults,
-        records=[asked],
+        unchecked=[_NO_INPUT] if source is None and _reads_the_market(record) else [],
     )
+
+
+def _reads_the_market(record: Settlement) -> bool:
+    # An older record does not say which trades or quotes gave its spread, unless that came from the priors.
+    has_older_spread = record.derivation is None and record.spread is not None and record.lead_prior is None
+    return has_older_spread or any(each.evidence for each in derivation_of(record).attempts)
 
 
 def _checked(
-    record: Settlement, revisions: list[Settlement], source: FileInput | TopicInput
+    record: Settlement, revisions: list[Settlement], source: FileInput | TopicInput | None
 ) -> tuple[Derivation, WindowInput | None, list[str]]:
     """The derivation to show, the input behind it, and where the two disagree."""
     recorded = derivation_of(record)
-    # An older record does not say which trades or quotes gave its spread, unless that came from the priors.
-    is_older = record.derivation is None
-    reads_the_market = any(each.evidence for each in recorded.attempts) or (
-        is_older and record.spread is not None and record.lead_prior is None
-    )
-    reworked = rework(record, role_of(record), recorded, revisions, source) if reads_the_market else None
+    if source is None or not _reads_the_market(record):
+        return recorded, None, []
+    reworked = rework(record, role_of(record), recorded, revisions, source)
     if reworked is None:
         return recorded, None, []
     faults = disagreements(recorded, reworked.derivation)
     # An older record tells only part of its working. Where the input agrees with it, the input can tell the rest.
-    if is_older and not faults and _result(recorded) == _result(reworked.derivation):
+    if record.derivation is None and not faults and _result(recorded) == _result(reworked.derivation):
         return reworked.derivation, reworked.input, []
     return recorded, reworked.input, faults
 

@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, TypeVar
-
-import msgspec
+from typing import Any
 
 from pipeline.contracts.calendar import time_of_day
 from pipeline.contracts.catalog import Catalog, ProductDay
@@ -15,8 +13,6 @@ from schemas.decimals import Nanos, to_nanos
 from schemas.errors import VolsettleError, quoted
 from schemas.records import PremiumLeg, Settlement
 from schemas.timestamps import Timestamp, parse_ts
-
-T = TypeVar("T")
 
 _CAVEATS = {
     "stale_book": "the book had not changed for longer than `staleness.book_seconds`",
@@ -68,18 +64,10 @@ class Explanation:
     steps: list[Step]
     # Where the figures worked out here are not those of the record.
     disagreements: list[str] = field(default_factory=list)
-    records: list[dict[str, Any]]
-
-
-def typed(record: dict[str, Any], kind: type[T]) -> T:
-    """Converts a parsed record to the class `kind`. Raises `VolsettleError` if it does not fit."""
-    try:
-        return msgspec.convert(record, kind)
-    except msgspec.ValidationError as error:
-        raise VolsettleError(
-            f"The record {quoted(record['id'])} is not as volsettle writes it ({error}). "
-            "Check that nothing else writes to the output topics."
-        ) from None
+    # What could not be checked for want of input.
+    unchecked: list[str] = field(default_factory=list)
+    # As they were published.
+    records: list[dict[str, Any]] = field(default_factory=list)
 
 
 def product_day_of(record: PremiumLeg | Settlement, catalog: Catalog) -> ProductDay:

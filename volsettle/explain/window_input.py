@@ -18,8 +18,6 @@ from schemas.decimals import format_exact_half, format_fine, format_nanos, forma
 from schemas.errors import Refusal
 from schemas.records.derivation import Evidence
 from schemas.timestamps import Timestamp
-from schemas.topics import Topic
-from volsettle.audit.inputs import Observer
 from volsettle.explain.steps import Step, month_named
 
 Row = tuple[object, ...]
@@ -45,7 +43,7 @@ class _Print:
 
 
 @dataclass
-class WindowInput(Observer):
+class WindowInput:
     """A product's windows as they stood at `until`, less the trades that were busted before `busts_before`.
 
     The busts of the very last instant wait for `apply_next_bust`, since each of them may have had its own revision.
@@ -57,10 +55,6 @@ class WindowInput(Observer):
     wanted: Mapping[str, tuple[WindowRule, range]]
     until: Timestamp
     busts_before: Timestamp
-    topics = (Topic.REFERENCE, Topic.QUOTES, Topic.TRADES)
-
-    def __post_init__(self) -> None:
-        self.root = self.product_day.root
 
     def start(self) -> None:
         staleness = self.catalog.config.staleness

@@ -1,7 +1,5 @@
 """The list of the latest volatility matches, which the page calls the tape, and one of them in full."""
 
-import msgspec
-
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import OPPOSITE
 from schemas.errors import VolsettleError
@@ -24,7 +22,7 @@ def match_in_full(match: BookedMatch, catalog: Catalog) -> Json:
     if match.partial:
         return view
     try:
-        explanation = explain_match(None, msgspec.to_builtins(list(match.records.values())), catalog)
+        explanation = explain_match(None, list(match.records.values()), catalog)
     except VolsettleError as error:
         return view | {"notes": [str(error)]}
     return view | {"steps": explanation.steps, "notes": explanation.disagreements}

@@ -1,0 +1,1 @@
+"""Answers from what was published: the records that stand, and an account's day."""
