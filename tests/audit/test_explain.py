@@ -4,14 +4,15 @@ import json
 
 import pytest
 
-from schemas.records import Caveat, Settlement
+from schemas.records import Caveat
 from tests.audit.markets import CLOSE, MARKET, PRIORS, SWEEP, TRADES
+from tests.support.explaining import as_record
 from tests.support.messages import bust, clock, leg, official, otc, quote, rate, trade, vol_bust, vol_trade
 from tests.support.options import override
 from tests.support.running import EXAMPLES, as_line, catalog, replay_lines, replayed, volsettle
 from volsettle.dashboard.settlements import PublishedSettlements
 from volsettle.explain.conversion import explain_match
-from volsettle.explain.steps import typed, warning_steps
+from volsettle.explain.steps import warning_steps
 
 LEAD = "settlement:6E:2008-04-15:6EM8:final"
 GOLD = '[products.GC]\ntick = "1"\nwindow = ["13:59:30", "14:00:00"]\nprocedure = '
@@ -81,7 +82,7 @@ def test_every_match_of_the_example_day_is_rebuilt_as_it_was_published():
             matches.setdefault(record["trade_id"], []).append(record)
     assert len(matches) == 24
     for booked in matches.values():
-        explanation = explain_match(None, booked, catalog())
+        explanation = explain_match(None, list(map(as_record, booked)), catalog())
         *resting, _, incoming = next(step.rows for step in explanation.steps if step.title.startswith("Allocation"))
         assert [row[-1] for row in (incoming, *resting) if row[-1]] == [r["qty"] for r in booked if "net_delta" in r]
         assert explanation.disagreements == []
@@ -202,7 +203,7 @@ def test_explain_reconcile_and_the_dashboard_agree_on_a_back_month_at_its_cash_p
     closes = PublishedSettlements(catalog())
     # In any order, the page leads with the month whose tiers it can show.
     for record in reversed(replayed(*market).finals):
-        closes.add(typed(record, Settlement))
+        closes.add(as_record(record))
     close = closes.latest("6E")
     assert close.lead.symbol == "6EM8"
     assert [(each.price, each.method) for each in close.standing] == [("1.57", "cash"), ("1.5753", "vwap")]

@@ -1,15 +1,22 @@
 """Explains many records of one input, which it reads only once."""
 
+import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from consumers.history.store import Query
 from producers.files import ReadOptions
 from producers.files.opening import open_inputs
 from schemas.records import LATER_FIELDS
-from schemas.topics import Topic
+from schemas.records.decoding import decode_record
 from tests.support.running import Records, catalog, write_messages
-from volsettle.audit.inputs import FileInput, Observer
+from volsettle.audit.inputs import FileInput
 from volsettle.explain.settlement import explain_settlement
+from volsettle.history.reading import found
+
+
+def as_record(parsed):
+    return decode_record(json.dumps(parsed).encode())
 
 
 def as_first_released(record):
@@ -17,33 +24,32 @@ def as_first_released(record):
     return {name: value for name, value in record.items() if name not in LATER_FIELDS}
 
 
-class Replayed(Observer):
+class Replayed:
     """A replay's events and settlement records. It stands in for the files when `explain` asks for their events."""
-
-    topics = (Topic.SETTLEMENTS,)
 
     def __init__(self, messages, config=""):
         self.catalog = catalog(config)
         with TemporaryDirectory() as folder, open_inputs([write_messages(Path(folder, "in.jsonl"), messages)]) as files:
-            FileInput(files, self.catalog, ReadOptions()).show(self)
+            source = FileInput(files, self.catalog, ReadOptions())
+            source.gather((), self)
+        self._published = found(source, Query(("settlement", "fixing")))
+        self.prices = Records(json.loads(each.json) for each in self._published)
 
     def start(self):
-        self.events, self.prices = [], Records()
+        self.events = []
 
     def see_events(self, events):
         self.events += events
 
-    def see_record(self, record):
-        if record["type"] in ("settlement", "fixing"):
-            self.prices.append(record)
-
-    def show(self, observer):
-        observer.start()
-        observer.see_events(self.events)
+    def gather(self, _topics, gatherer, root):
+        gatherer.start()
+        gatherer.see_events(self.events)
 
     def explain(self, record):
-        of_day = self.prices.of(record["type"], root=record["root"], trade_date=record["trade_date"])
-        return explain_settlement(record, [each for each in of_day if each["status"] != "indicative"], self)
+        asked = as_record(record)
+        of_day = Query((asked.type,), asked.root, trade_dates=(asked.trade_date,) * 2, indicative=False)
+        related = [each.record for each in self._published if of_day.matches(each.record, self.catalog.calendar)]
+        return explain_settlement(asked, related, self)
 
 
 def text_of(explanation):

@@ -87,6 +87,8 @@ class PriceReconciler:
         self.official: dict[_Key, _Official] = {}
         # The last trade date that an official price's own `ts` shows the input to reach.
         self.last_stamped = date.min
+        # Whether the input has prices from volsettle's own settlement file.
+        self.has_own_settlements = False
 
     def see_events(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -94,6 +96,8 @@ class PriceReconciler:
                 self._see_official(event, event.product, _KIND_OF[event.kind])
             elif type(event) is DerivedOfficial:
                 self._see_official(event, event.parent, "settlement")
+            elif type(event) is SuppliedPrice and event.kind == "own_settlement":
+                self.has_own_settlements = True
 
     def _see_official(self, event: SuppliedPrice | DerivedOfficial, root: str, kind: str) -> None:
         product_day = self._catalog.product_day(event.product or root, event.trade_date)

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,11 +11,13 @@ import click
 from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.printing import print_json
+from volsettle.cli.stores import gaps_in
 from volsettle.cli.terminal import file_progress, say, start_logging
 
 if TYPE_CHECKING:
+    from pipeline.contracts.catalog import Catalog
     from producers.files import ReadOptions
-    from volsettle.audit.inputs import FileInput, TopicInput
+    from volsettle.audit.inputs import Sources, TopicInput
     from volsettle.audit.recompute import Summary
     from volsettle.audit.reconcile import Reconciliation
 
@@ -23,10 +25,12 @@ _DIFFERENCES_SHOWN = 50
 _UNSETTLED_SHOWN = 50
 
 
-def _files_or_topics(command: Callable[..., int]) -> Callable[..., int]:
+def _from_any_source(command: Callable[..., int]) -> Callable[..., int]:
     command = options.reading(command)
     for option in (
         options.config,
+        options.trade_date,
+        options.database,
         click.option("--until", metavar="TIME", help="Run the files' time up to here. RFC 3339, with an offset."),
         click.argument("paths", metavar="[FILE...]", nargs=-1, type=click.Path(path_type=Path)),
     ):
@@ -35,13 +39,15 @@ def _files_or_topics(command: Callable[..., int]) -> Callable[..., int]:
 
 
 @options.kafka_command
-@_files_or_topics
+@_from_any_source
 @options.as_json
-@click.option("--csv", "as_csv", is_flag=True, help="Print the comparisons as CSV, safe to open in a spreadsheet.")
+@options.as_csv
 def reconcile(
     paths: tuple[Path, ...],
     kafka: options.KafkaFlags,
     until: str | None,
+    database: str | None,
+    day: datetime.datetime | None,
     config: Path | None,
     reading: "ReadOptions",
     as_json: bool,
@@ -49,15 +55,15 @@ def reconcile(
 ) -> int:
     """Set our settlements, premiums and hedges beside the exchange's.
 
-    With no FILE, it reads Kafka's topics.
+    With no FILE, it reads Kafka's topics. With --database, our figures come from there, and the exchange's from the
+    files or the topics.
     """
-    if as_json and as_csv:
-        raise click.UsageError("Give one of --json and --csv.")
+    options.require_one_format(json=as_json, csv=as_csv)
     from volsettle.audit.reconcile import reconcile
     from volsettle.cli import reports
 
-    with _source(paths, kafka, until, config, reading) as source:
-        result = reconcile(source)
+    with _sources(paths, kafka, database, until, config, reading, needs_input=True) as sources:
+        result = reconcile(sources, day.date() if day else None)
     if as_json:
         print_json([*result.prices, *result.fills, *result.unsettled, *result.rates])
     elif as_csv:
@@ -65,51 +71,57 @@ def reconcile(
     else:
         reports.print_reconciliation(result)
     _summarise_reconciliation(result)
-    _say_what_was_left_out(source)
-    return int(not result.is_clean)
+    _say_what_was_left_out(sources)
+    return int(not result.is_clean or _lacks_records(sources, day))
 
 
 @options.kafka_command
 @click.argument("wanted", metavar="ID")
-@_files_or_topics
+@_from_any_source
 @options.as_json
 def explain(
     wanted: str,
     paths: tuple[Path, ...],
     kafka: options.KafkaFlags,
     until: str | None,
+    database: str | None,
+    day: datetime.datetime | None,
     config: Path | None,
     reading: "ReadOptions",
     as_json: bool,
 ) -> int:
     """Show how a record came about, step by step. ID may be a trade id or a symbol too.
 
-    With no FILE, it reads Kafka's topics.
+    With no FILE, it reads Kafka's topics. With --database, the record comes from there, and is checked against the
+    input only if files or --bootstrap are given too.
     """
     from schemas.errors import VolsettleError
     from volsettle.cli import reports
     from volsettle.explain.explanation import explain
 
-    with _source(paths, kafka, until, config, reading) as source:
+    with _sources(paths, kafka, database, until, config, reading, needs_input=False) as sources:
         try:
-            explanation = explain(wanted, source)
+            explanation = explain(wanted, sources, day.date() if day else None)
         except VolsettleError:
-            _say_what_was_left_out(source)
+            _say_what_was_left_out(sources)
             raise
     if as_json:
         print_json([explanation])
     else:
         reports.print_explanation(explanation)
-    for disagreement in explanation.disagreements:
-        say(disagreement)
+    for note in (*explanation.disagreements, *explanation.unchecked, *gaps_in(sources.store)):
+        say(note)
     return int(bool(explanation.disagreements))
 
 
 def topics_on(kafka: options.KafkaFlags, config: Path | None) -> "TopicInput":
     """Kafka's topics as the input of a command that was given no files."""
+    return _topic_input(kafka, options.load_catalog(config))
+
+
+def _topic_input(kafka: options.KafkaFlags, catalog: "Catalog") -> "TopicInput":
     from volsettle.audit.inputs import TopicInput
 
-    catalog = options.load_catalog(config)
     if not kafka.has_address(catalog.config):
         raise click.UsageError("Name a FILE, or - for standard input, or read Kafka's topics with --bootstrap.")
     start_logging()
@@ -145,27 +157,55 @@ def replay_topics(topics: "TopicInput", date: datetime.date | None, as_json: boo
 
 
 @contextmanager
-def _source(
+def _sources(
     paths: tuple[Path, ...],
     kafka: options.KafkaFlags,
+    database: str | None,
     until: str | None,
     config: Path | None,
     reading: "ReadOptions",
-) -> Iterator["FileInput | TopicInput"]:
-    """The command's input: its files, or else Kafka's topics."""
+    *,
+    needs_input: bool,
+) -> Iterator["Sources"]:
+    """The command's input, which is its files or else Kafka's topics, and the records: a database's, or the input's."""
     from producers.files.opening import open_inputs
-    from volsettle.audit.inputs import FileInput
+    from volsettle.audit.inputs import FileInput, Sources, TopicInput
 
     if paths and kafka.given:
         raise click.UsageError("Give either files or Kafka's settings.")
-    if not paths:
-        if until is not None or reading != type(reading)():
-            raise click.UsageError("--until and the flags for reading files need a FILE.")
-        yield topics_on(kafka, config)
-        return
+    if not paths and (until is not None or reading != type(reading)()):
+        raise click.UsageError("--until and the flags for reading files need a FILE.")
     until_ts = options.parse_until(until)
-    with open_inputs(paths) as inputs, file_progress("Reading", paths) as on_read:
-        yield FileInput(inputs, options.load_catalog(config, paths), reading, until_ts, on_read)
+    with ExitStack() as stack:
+        inputs = stack.enter_context(open_inputs(paths))
+        catalog = options.load_catalog(config, paths)
+        has_kafka = kafka.has_address(catalog.config)
+        if database is None and not paths and not has_kafka:
+            database = catalog.config.history.database
+        source: FileInput | TopicInput | None = None
+        if paths:
+            source = FileInput(inputs, catalog, reading, until_ts, stack.enter_context(file_progress("Reading", paths)))
+        elif database is not None and needs_input and not has_kafka:
+            raise click.UsageError("A database holds no official prices. Name a FILE of them, or give --bootstrap.")
+        # The topics of a Kafka that only the config names may have lost the day that the database is asked for.
+        elif database is None or needs_input or kafka.given:
+            source = _topic_input(kafka, catalog)
+
+        if database is not None:
+            from consumers.history.sql import open_store
+
+            yield Sources(catalog, stack.enter_context(open_store(database, catalog.config)), source, True)
+        elif isinstance(source, TopicInput):
+            from consumers.history.topics import TopicStore
+
+            yield Sources(catalog, TopicStore(source.connection, catalog.config), source)
+        elif source:
+            yield Sources(catalog, source, source)
+
+
+def _lacks_records(sources: "Sources", day: datetime.datetime | None) -> bool:
+    """Whether the records compared may be incomplete. Without a day, expiry is no fault: it always comes in time."""
+    return bool(gaps_in(sources.store) if day else getattr(sources.store, "unreadable", None))
 
 
 def _summarise_reconciliation(result: "Reconciliation") -> None:
@@ -185,15 +225,21 @@ def _summarise_reconciliation(result: "Reconciliation") -> None:
     if result.refused:
         reasons = ", ".join(f"{reason}: {count:,}" for reason, count in result.refused.most_common())
         say(f"Refused {plural(result.refused.total(), 'message')} ({reasons}). `volsettle replay` lists them.")
+    for note in result.unchecked:
+        say(note)
 
 
-def _say_what_was_left_out(source: "FileInput | TopicInput") -> None:
+def _say_what_was_left_out(sources: "Sources") -> None:
     from volsettle.audit.inputs import FileInput
     from volsettle.left_out import unfinished_windows, unknown_products
 
-    if isinstance(source, FileInput) and source.outcome:
-        for note in (*unfinished_windows(source.outcome.open_windows, "--until "), *unknown_products(source.outcome)):
-            say(note)
+    notes = gaps_in(sources.store)
+    if isinstance(sources.input, FileInput) and (outcome := sources.input.outcome):
+        # With a database, no price of ours comes from the files.
+        notes += () if sources.from_database else unfinished_windows(outcome.open_windows, "--until ")
+        notes += unknown_products(outcome)
+    for note in notes:
+        say(note)
 
 
 def _summarise_replay(summary: "Summary", *, differs: bool) -> None:

@@ -2,15 +2,21 @@
 
 import signal
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from schemas.errors import VolsettleError
+from schemas.errors import VolsettleError, quoted
+from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.printing import printer
-from volsettle.cli.streams import output_is_closed
-from volsettle.cli.terminal import start_logging
+from volsettle.cli.streams import output_is_closed, require_output
+from volsettle.cli.terminal import say, start_logging
+
+if TYPE_CHECKING:
+    from schemas.config import Config
 
 
 @click.command()
@@ -40,6 +46,7 @@ def broker(port: int, data: Path | None, jars: Path | None) -> None:
 @click.option("--no-follow", is_flag=True, help="Print what the topics hold now, from the start, and stop.")
 @options.config
 @options.as_json
+@options.as_csv
 def tail(
     topics: tuple[str, ...],
     kafka: options.KafkaFlags,
@@ -47,6 +54,7 @@ def tail(
     no_follow: bool,
     config: Path | None,
     as_json: bool,
+    as_csv: bool,
 ) -> None:
     """Print the committed records of topics, such as settlements or premium-legs."""
     import asyncio
@@ -55,9 +63,11 @@ def tail(
     from consumers.history.tail import tail
     from volsettle.config.loading import load_config
 
+    options.require_one_format(json=as_json, csv=as_csv)
     start_logging()
-    show = printer(as_json=as_json)
+    require_output()
     settings = load_config(config)
+    show = _csv_printer(topics, settings) if as_csv else printer(as_json=as_json)
     connection = kafka.connect(settings)
     batches = tail(connection, settings, topics, from_start=from_start or no_follow, follow=not no_follow)
 
@@ -69,3 +79,24 @@ def tail(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         asyncio.run(follow())
+
+
+def _csv_printer(topics: Sequence[str], config: "Config") -> Callable[[list[bytes]], None]:
+    """Prints the header of these topics' records, and returns a function that prints batches of them."""
+    from schemas.records.decoding import RECORD_TYPES, decode_record
+    from schemas.topics import OUTPUTS
+    from volsettle.cli.spreadsheet import RecordsAsCsv
+
+    outputs = {name: topic for topic in OUTPUTS for name in (topic.value, config.topic_name(topic))}
+    if other := next((topic for topic in topics if topic not in outputs), None):
+        raise click.UsageError(f"--csv is for the output topics, and {quoted(other)} is none: {', '.join(OUTPUTS)}.")
+    classes = [each for topic in topics for each in RECORD_TYPES.values() if each.topic is outputs[topic]]
+    sheet = RecordsAsCsv(classes)
+
+    def show(values: list[bytes]) -> None:
+        records = [record for record in map(decode_record, values) if record and type(record) in classes]
+        sheet.show(records)
+        if left_out := len(values) - len(records):
+            say(f"Left out {plural(left_out, 'value')} that could not be read as records. --json prints them.")
+
+    return show

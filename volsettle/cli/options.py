@@ -61,6 +61,13 @@ class _SupportedDate(click.DateTime):
 POSITIVE = Finite(min=0, min_open=True)
 DATE = _SupportedDate("date", "%Y-%m-%d")
 MONTH = _SupportedDate("month", "%Y-%m")
+trade_date = click.option("--date", "day", type=DATE, metavar="DATE", help="Only this trade date.")
+
+
+def require_one_format(**flags: object) -> None:
+    """Refuses the command if more than one of these flags, by name, was given."""
+    if len(given := [f"--{name}" for name, value in flags.items() if value]) > 1:
+        raise click.UsageError(f"Give one of {' and '.join(given)}.")
 
 
 def parse_until(text: str | None) -> int | None:

@@ -1,7 +1,6 @@
 """How the checks' results are printed: for people, and as CSV."""
 
 import re
-import sys
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -18,13 +17,11 @@ if TYPE_CHECKING:
     from volsettle.audit.recompute import Difference
     from volsettle.audit.reconcile import Reconciliation
     from volsettle.explain.steps import Explanation
+    from volsettle.history.account import AccountTotal, MarkedBooking
     from volsettle.replay import ReplayOutput
 
 _PARAGRAPH = textwrap.TextWrapper(110, "   ", "   ", break_long_words=False, break_on_hyphens=False)
-_BEFORE_A_FORMULA = re.compile(r';(?=[\s"]*[-=+@])')
-_FIGURE = re.compile(r"-?\d+(\.\d+)?\*?|Na")
-_NUMBERS = frozenset({"leg", "ours", "official", "ticks", "tick", "difference", "tier", "revision"})
-_FROM_THE_FEED = frozenset({"trade_id", "order_id", "account"})
+_FIGURE = re.compile(r"-?\d+(\.\d+)?\*?|Na|unmarked")
 _PRICE_COLUMNS = (
     "trade_date",
     "symbol",
@@ -39,6 +36,9 @@ _PRICE_COLUMNS = (
     "warnings",
 )
 _FILL_COLUMNS = ("trade_date", "trade_id", "order_id", "of", "leg", "ours", "official", "difference", "result")
+_BOOKING_COLUMNS = ("account", "of", "trade", "contract", "side", "qty", "price", "settled", "premium", "gain", "notes")
+_TOTAL_COLUMNS = ("account", "premium paid", "received", "legs", "hedges", "exercises", "gain", "notes")
+_BOOKED_AS = {"premium_leg": "leg", "hedge_allocation": "hedge"}
 
 
 class ImprobableFigures:
@@ -102,9 +102,7 @@ def print_reconciliation(reconciliation: "Reconciliation") -> None:
         ("Fills", _FILL_COLUMNS, _columns(reconciliation.fills, _FILL_COLUMNS)),
         ("Match rate", ("group", "compared", "matched", "percent"), rates),
     ]
-    for number, (title, columns, rows) in enumerate(table for table in tables if table[2]):
-        click.secho(f"\n{title}" if number else title, bold=True)
-        _print_table([column.replace("_", " ") for column in columns], rows)
+    _print_tables(tables)
 
 
 def print_reconciliation_csv(reconciliation: "Reconciliation") -> None:
@@ -112,11 +110,35 @@ def print_reconciliation_csv(reconciliation: "Reconciliation") -> None:
     from volsettle.audit.fill_comparison import FillComparison
     from volsettle.audit.price_comparison import PriceComparison
 
-    names = [field.name for kind in (PriceComparison, FillComparison) for field in fields(kind)]
-    columns = list(dict.fromkeys(names))
-    click.echo(",".join(columns))
-    for row in map(vars, [*reconciliation.prices, *reconciliation.fills]):
-        sys.stdout.buffer.write(",".join([_csv_cell(column, row.get(column)) for column in columns]).encode() + b"\n")
+    _print_csv((PriceComparison, FillComparison), [*reconciliation.prices, *reconciliation.fills])
+
+
+def print_accounts(bookings: Sequence["MarkedBooking"], totals: Sequence["AccountTotal"]) -> None:
+    rows = [
+        (
+            *(each.account, _BOOKED_AS.get(each.of, each.of), each.trade_id, each.contract, each.side, each.qty),
+            *(each.price, each.settlement, each.premium_usd and _dollars(each.premium_usd), _dollars(each.gain_usd)),
+            [*filter(None, [each.unmarked]), *each.warnings],
+        )
+        for each in bookings
+    ]
+    sums = [
+        (
+            each.account,
+            *map(_dollars, (each.premium_paid_usd, each.premium_received_usd)),
+            *map(_dollars, (each.legs_usd, each.hedges_usd, each.exercises_usd, each.gain_usd)),
+            "partial" * each.partial + f": {each.unmarked:,} unmarked" * bool(each.unmarked),
+        )
+        for each in totals
+    ]
+    _print_tables([("Bookings", _BOOKING_COLUMNS, rows), ("Totals, in dollars", _TOTAL_COLUMNS, sums)])
+
+
+def print_accounts_csv(bookings: Sequence["MarkedBooking"]) -> None:
+    """The bookings alone, so that a column can be summed."""
+    from volsettle.history.account import MarkedBooking
+
+    _print_csv((MarkedBooking,), bookings)
 
 
 def print_difference(difference: "Difference") -> None:
@@ -124,6 +146,27 @@ def print_difference(difference: "Difference") -> None:
     print(printable(f"{difference.kind:7}  {difference.id}{causes}"))
     for name, values in difference.fields.items():
         print(printable(f"         {name}: published {values['published']}, recomputed {values['recomputed']}"))
+
+
+def _dollars(amount: str | None) -> str:
+    """The amount to the cent, or finer if it is. It is never rounded."""
+    return to_the_tick(amount, "0.01") or "unmarked"
+
+
+def _print_csv(kinds: Iterable[type], rows: Iterable[object]) -> None:
+    """Rows of several dataclasses under one header."""
+    from volsettle.cli.spreadsheet import print_header, print_rows
+
+    names = list(dict.fromkeys(field.name for kind in kinds for field in fields(kind)))
+    print_header(names)
+    print_rows(names, map(vars, rows))
+
+
+def _print_tables(tables: Iterable[tuple[str, Sequence[str], Sequence[Sequence[object]]]]) -> None:
+    """Prints those of the tables that have rows. Each is a title, its columns and its rows."""
+    for number, (title, columns, rows) in enumerate(table for table in tables if table[2]):
+        click.secho(f"\n{title}" if number else title, bold=True)
+        _print_table([column.replace("_", " ") for column in columns], rows)
 
 
 def _columns(records: Iterable[object], names: Sequence[str]) -> Sequence[Sequence[object]]:
@@ -146,15 +189,3 @@ def _text(value: object) -> str:
     if value is None:
         return ""
     return printable(" ".join(value) if isinstance(value, (list, tuple)) else str(value))
-
-
-def _csv_cell(column: str, value: object) -> str:
-    text = _text(value)
-    if not text or column in _NUMBERS:
-        return text
-    # An apostrophe keeps a spreadsheet from running =A1 as a formula, and from turning 007 into 7.
-    if not (text[0].isalpha() if column in _FROM_THE_FEED else text[0].isalnum()):
-        text = f"'{text}"
-    # A spreadsheet in another locale splits at semicolons, and ignores quotes that do not then begin a cell.
-    text = _BEFORE_A_FORMULA.sub(";'", text)
-    return '"{}"'.format(text.replace('"', '""'))

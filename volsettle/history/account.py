@@ -33,6 +33,14 @@ Booking = PremiumLeg | HedgeAllocation | Exercise
 BookingType = Literal["premium_leg", "hedge_allocation", "exercise", "assignment"]
 Unmarked = Literal["no_settlement", "unresolved", "unknown_size"]
 
+# The warnings that marking adds to those of the booking and of its settlement.
+CAUTIONS = {
+    "other_size_in_config": "the records were published with another contract size than the config's, and theirs is used",
+    "alternate_mark": "the Clearing House gave another price for variation that day, and the settlement is used",
+    "also_marked_as_leg": "the account also traded this option that day, and the total counts the value of both the "
+    "option and its futures",
+}
+
 _BOOKINGS: tuple[str, ...] = get_args(BookingType)
 _PRICES = ("settlement", "option_settlement", "alternate_mark")
 

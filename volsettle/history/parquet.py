@@ -1,0 +1,28 @@
+"""Writes records to a Parquet file. Importing this needs the extra `parquet`."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pyarrow.parquet import ParquetWriter
+
+from schemas.errors import VolsettleError
+from schemas.records import Record
+from volsettle.arrow import table_of
+
+
+def write_parquet(path: Path, record_class: type[Record], groups: Iterable[Sequence[Record]]) -> None:
+    """Writes a row group for each group of records. The file is replaced only once all are written."""
+    if path.exists() and not path.is_file():
+        raise VolsettleError(f"{path} is not a regular file. Give --parquet a file's name.")
+    try:
+        with TemporaryDirectory(prefix=".volsettle-", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            with draft.open("wb") as file, ParquetWriter(file, table_of(record_class, ()).schema) as writer:
+                for records in groups:
+                    writer.write_table(table_of(record_class, records))
+            draft.replace(path)
+    except OSError as error:
+        raise VolsettleError(
+            f"Cannot write {path}: {error.strerror or error}. Check that its folder exists, and has room."
+        ) from None
