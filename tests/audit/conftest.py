@@ -1,4 +1,6 @@
 import json
+from itertools import count
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -45,3 +47,21 @@ def on_file(command, tmp_path):
         return command(*arguments.split(), path, "--config", tmp_path / "config.toml")
 
     return run
+
+
+@pytest.fixture
+def stored(command, tmp_path):
+    """Replays messages or files into a new SQLite database, and gives a function that runs a command on that."""
+    numbers = count()
+
+    def store(*given, config=""):
+        folder = tmp_path / str(next(numbers))
+        folder.mkdir()
+        (folder / "config.toml").write_text(config)
+        files = given if isinstance(given[0], Path) else [write_messages(folder / "in.jsonl", given)]
+        database = ["--database", f"sqlite:///{folder}/history.db"]
+        replayed = command("replay", *files, *database, "--config", folder / "config.toml")
+        assert replayed.status != 2, replayed.err
+        return lambda arguments, *more: command(*arguments.split(), *more, *database)
+
+    return store
