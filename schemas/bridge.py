@@ -108,9 +108,10 @@ class Bridge(ConfigTable, frozen=True):
         Meta(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}\Z"),
         doc("Names the bridge's MQTT session and its offsets. A new name starts afresh."),
     ] = "bridge"
-    direction: Annotated[Literal["both", "in", "out"], doc("Whether it carries feeds in, results out, or both.")] = (
-        "both"
-    )
+    direction: Annotated[
+        Literal["both", "in", "out", "history"],
+        doc("Whether it carries feeds `in`, results `out`, or `both`. With `history`, results go only to `[history]`."),
+    ] = "both"
     mqtt: Mqtt = Mqtt()
     results: Results = field(default_factory=Results)
     feeds: tuple[Feed, ...] = ()
@@ -134,6 +135,15 @@ class Bridge(ConfigTable, frozen=True):
                 raise ValueError(
                     f"the filters {quoted(one.mqtt)} and {quoted(other.mqtt)} overlap, so a message would come twice"
                 )
+
+    @property
+    def carries_feeds(self) -> bool:
+        return self.direction in ("both", "in")
+
+    @property
+    def publishes_results(self) -> bool:
+        """Whether results go to MQTT, given a broker."""
+        return self.direction in ("both", "out") and bool(self.results.topics)
 
 
 def filters_overlap(one: str, other: str) -> bool:

@@ -12,6 +12,7 @@ from schemas.bridge import Bridge
 from schemas.controls import Overrides, Plausible, require_range
 from schemas.curves import Chain, DayOfMonth, DeferredTick, ImpliedMarket, LeadRule, MonthCodes, MonthsAfter
 from schemas.fields import doc
+from schemas.history import History
 from schemas.messages import ContractMonth, Style
 from schemas.series import SeriesRules
 from schemas.table import ConfigTable
@@ -336,6 +337,7 @@ class Config(ConfigTable, frozen=True):
         tuple[Decimal, Decimal], doc("The lowest and highest interest rate, in percent. Any other is refused.")
     ] = (Decimal(-10), Decimal(50))
     overrides: Overrides = Overrides()
+    history: History = History()
 
     def __post_init__(self) -> None:
         require_range("plausible_rates", self.plausible_rates)
@@ -344,6 +346,10 @@ class Config(ConfigTable, frozen=True):
     def group(self) -> str:
         """The workers' consumer group: the configured one, or else one named after the topics' prefix."""
         return self.kafka.group or self.topics.prefix.strip("._-") or "volsettle"
+
+    def sink_group(self, name: str) -> str:
+        """The consumer group of the sink of that name."""
+        return f"{self.group}-{name}"
 
     def topic_name(self, topic: Topic) -> str:
         """The topic's full name in Kafka."""

@@ -2,12 +2,16 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Coroutine, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
+from typing import TypeVar
 
 log = logging.getLogger("volsettle")
 
 _CLOSE_SECONDS = 1
+
+T = TypeVar("T")
 
 
 async def close_quietly(closing: Awaitable[object]) -> None:
@@ -40,6 +44,31 @@ def in_background(work: Coroutine[object, object, None]) -> Iterator[None]:
         yield
     finally:
         task.cancel()
+
+
+class OwnThread:
+    """One thread for the blocking calls on a connection, which it runs in order."""
+
+    def __init__(self, executor: ThreadPoolExecutor) -> None:
+        self._executor = executor
+        # It is closed in the thread, after any call whose caller was cancelled.
+        self.closing = ExitStack()
+
+    async def call(self, blocking: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._executor.submit(blocking))
+
+
+@asynccontextmanager
+async def own_thread() -> AsyncIterator[OwnThread]:
+    """Starts a thread for the length of the block. One that is stuck in a call holds up the end by a second at most."""
+    executor = ThreadPoolExecutor(1)
+    thread = OwnThread(executor)
+    try:
+        yield thread
+    finally:
+        closed = executor.submit(thread.closing.close)
+        executor.shutdown(wait=False)
+        await close_quietly(asyncio.shield(asyncio.wrap_future(closed)))
 
 
 def _log_failure(task: "asyncio.Task[None]") -> None:

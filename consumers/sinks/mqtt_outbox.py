@@ -3,17 +3,17 @@
 import asyncio
 import logging
 from collections import defaultdict, deque
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import islice, takewhile
 
-from consumers.sinks.mqtt_topics import Result
+from consumers.sinks.mqtt_topics import Outgoing
 from transport.kafka import TopicPartition
 from transport.log import log_event
 from transport.mqtt.client import Dialer, Link
 from transport.mqtt.reason_codes import Answer, Code
 from transport.mqtt.settings import Access
-from transport.retry import Outage, Retrying
+from transport.retry import Outage
 
 # These refuse a result for what it is, so to send it again would only hold up the rest.
 _FINAL = (Code.TOO_LARGE, Code.BAD_TOPIC_NAME, Code.BAD_PAYLOAD)
@@ -26,24 +26,25 @@ class Outbox:
     """Publishes results in order over one MQTT connection, and remembers what the broker has refused."""
 
     _link: Link
+    _wait_out: Callable[[Outage], Awaitable[None]]
 
     def __init__(
-        self, access: Access, client_id: str, retrying: Retrying, stopping: asyncio.Event, *, wants_retain: bool
+        self, access: Access, client_id: str, stopping: asyncio.Event, *, wants_retain: bool
     ) -> None:
         self.retains = True
         self._access = access
         self._dialer = Dialer(access, client_id)
-        self._retrying = retrying
         self._stopping = stopping
         self._warn_of_retain = wants_retain
         self._closing = AsyncExitStack()
         # Results that were under way at a failure. A DISCONNECT does not say which one it means, so each goes alone.
-        self._suspects: set[Result] = set()
-        self._left_out: defaultdict[tuple[TopicPartition, int], list[tuple[Result, Answer]]] = defaultdict(list)
+        self._suspects: set[Outgoing] = set()
+        self._left_out: defaultdict[tuple[TopicPartition, int], list[tuple[Outgoing, Answer]]] = defaultdict(list)
 
     @asynccontextmanager
-    async def connected(self) -> AsyncIterator[None]:
-        """Holds a connection to the broker for the length of the block."""
+    async def connected(self, wait_out: Callable[[Outage], Awaitable[None]]) -> AsyncIterator[None]:
+        """Holds a connection to the broker for the length of the block. `wait_out` pauses after a refusal."""
+        self._wait_out = wait_out
         async with self._closing:
             self.retains = True
             await self._connect()
@@ -53,14 +54,14 @@ class Outbox:
         """Raises if the connection is lost."""
         self._link.check()
 
-    async def send(self, results: Iterable[Result]) -> None:
+    async def send(self, results: Iterable[Outgoing]) -> None:
         """Returns once each result is either accepted by the broker, or logged as lost."""
         waiting = deque(results)
         try:
             while waiting:
                 if outage := await self._send_first(waiting):
                     self._log_left_out()
-                    await self._retrying.wait_out(outage)
+                    await self._wait_out(outage)
                     if self._stopping.is_set():
                         raise outage
         finally:
@@ -72,7 +73,7 @@ class Outbox:
         if not self._link.limits.retain:
             self._stop_retaining()
 
-    async def _send_first(self, waiting: deque[Result]) -> Outage | None:
+    async def _send_first(self, waiting: deque[Outgoing]) -> Outage | None:
         """Sends the first of those that wait. Returns the refusal, if any, that the rest must wait out."""
         link = self._link
         link.check()
@@ -102,10 +103,10 @@ class Outbox:
             return self._held_up(f"it refused {sent[done]}: {refusal}", refusal.code)
         return None
 
-    def _remove_answered(self, waiting: deque[Result], answers: list[Answer | None]) -> int:
+    def _remove_answered(self, waiting: deque[Outgoing], answers: list[Answer | None]) -> int:
         """Takes results off the queue up to the first that must be sent again, and returns how many."""
         done = 0
-        outdated: dict[str, Result] = {}
+        outdated: dict[str, Outgoing] = {}
         for answer in answers:
             if answer is None or (answer.is_refusal and answer.code not in _FINAL):
                 break

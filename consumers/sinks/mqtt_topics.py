@@ -1,5 +1,6 @@
 """Which MQTT topic a record goes to, and whether it is retained there."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -12,7 +13,7 @@ from transport.mqtt.client import Publication
 _RETAINED_TYPES = ("settlement", "fixing")
 
 
-class Result(NamedTuple):
+class Outgoing(NamedTuple):
     """A publication, and where Kafka has its record."""
 
     tp: TopicPartition
@@ -25,7 +26,7 @@ class Result(NamedTuple):
         return self.publication._replace(retain=False)
 
     @property
-    def erasure(self) -> "Result":
+    def erasure(self) -> "Outgoing":
         """The empty message that removes what is retained on this result's topic."""
         return self._replace(publication=Publication(self.publication.topic, b"", retain=True))
 
@@ -61,10 +62,10 @@ class ResultTopics:
         newest = self._newest[topic] = max(self._newest.get(topic, this), this)
         return Publication(topic, value, retain=newest == this)
 
-    def already_sent(self, next_offsets: dict[TopicPartition, int]) -> list[Result]:
+    def already_sent(self, next_offsets: Mapping[TopicPartition, int]) -> list[Outgoing]:
         """The retained settlements that reading on from those offsets would not publish again."""
         return [
-            Result(newest.tp, newest.offset, Publication(topic, newest.value, retain=True))
+            Outgoing(newest.tp, newest.offset, Publication(topic, newest.value, retain=True))
             for topic, newest in self._newest.items()
             if newest.offset < next_offsets[newest.tp]
         ]

@@ -19,6 +19,7 @@ from aiokafka.protocol.transaction import AddOffsetsToTxnRequest
 
 from schemas.bridge import Bridge
 from schemas.config import Config
+from schemas.history import DATABASE_SINK, FILES_SINK
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.aiokafka_internals.clients import random_node, send_request
 from transport.kafka.protocol import OPERATIONS_UNTOLD, TopicsRequest
@@ -88,19 +89,27 @@ def of_reader(config: Config) -> list[Acl]:
 def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
     """The ACLs that the bridge needs on our own cluster, for the directions that it runs."""
     identity = f"{config.group}-{bridge.name}"
-    acls = of_feed(config) if bridge.direction != "out" else []
-    if bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
+    acls = of_feed(config) if bridge.carries_feeds else []
+    if bridge.carries_feeds and any(feed.kafka for feed in bridge.feeds):
         offsets = bridge_offsets(config, bridge)
         operations: tuple[Operation, ...] = ("Read", "Write", "DescribeConfigs")
         acls += [Acl(operation, "Topic", offsets) for operation in operations]
         acls += [Acl("Write", "TransactionalId", identity), *of_feeds_on(None, bridge)]
     # The doctor is not given the `--mqtt` flag, but a bridge that has more than Kafka feeds needs it.
-    only_kafka = bridge.direction != "out" and bridge.feeds and all(feed.kafka for feed in bridge.feeds)
-    if bridge.direction != "in" and (bridge.mqtt.url or not only_kafka) and bridge.results.topics:
-        acls += on_topics("Read", config, bridge.results.topics)
-        acls += on_topics("DescribeConfigs", config, bridge.results.topics)
-        acls.append(Acl("Read", "Group", f"{identity}-out"))
+    only_kafka = bridge.carries_feeds and bridge.feeds and all(feed.kafka for feed in bridge.feeds)
+    if bridge.publishes_results and (bridge.mqtt.url or not only_kafka):
+        acls += of_sink(config, f"{bridge.name}-out", bridge.results.topics)
+    if bridge.direction != "in" and config.history.database:
+        acls += of_sink(config, DATABASE_SINK, config.history.topics)
+    if bridge.direction != "in" and config.history.settlement_files:
+        acls += of_sink(config, FILES_SINK, [Topic.SETTLEMENTS])
     return acls
+
+
+def of_sink(config: Config, name: str, topics: Sequence[Topic]) -> list[Acl]:
+    """The ACLs that the sink of that name needs to read those topics."""
+    group = Acl("Read", "Group", config.sink_group(name))
+    return [*on_topics("Read", config, topics), *on_topics("DescribeConfigs", config, topics), group]
 
 
 def bridge_offsets(config: Config, bridge: Bridge) -> str:

@@ -1,6 +1,6 @@
-"""Tells whether the topics are still those that a worker started on, by Kafka's ids and their partition counts."""
+"""Tells whether the topics are still those that a worker or sink started on, by Kafka's ids and their partition counts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
@@ -14,14 +14,16 @@ from transport.kafka.topics import TopicLayout
 TopicIds = Mapping[Topic, str | None]
 
 
-async def topic_ids(consumer: AIOKafkaConsumer, layout: TopicLayout) -> TopicIds:
-    """Kafka's ids of the inputs and the state topic. Raises KafkaError if one's partition count is not `layout`'s."""
-    topics = {layout.names[topic]: topic for topic in (*INPUTS, Topic.STATE)}
-    # The leader of `reference` is one broker that a worker cannot do without anyway.
-    client, reference = client_of(consumer), TopicPartition(layout.names[Topic.REFERENCE], 0)
+async def topic_ids(
+    consumer: AIOKafkaConsumer, layout: TopicLayout, wanted: Sequence[Topic] = (*INPUTS, Topic.STATE)
+) -> TopicIds:
+    """Kafka's ids of the topics, by default a worker's. Raises KafkaError if a partition count is not `layout`'s."""
+    topics = {layout.names[topic]: topic for topic in wanted}
+    # The first topic's leader is one broker that the consumer cannot do without anyway.
+    client, first = client_of(consumer), TopicPartition(layout.names[wanted[0]], 0)
     async with deadline():
-        while (leader := client.cluster.leader_for_partition(reference)) in (None, -1):
-            await consumer.end_offsets([reference])
+        while (leader := client.cluster.leader_for_partition(first)) in (None, -1):
+            await consumer.end_offsets([first])
         answer = await client.send(leader, TopicIdsRequest(list(topics)))
     ids = {}
     for found in answer.topics:
@@ -35,7 +37,7 @@ async def topic_ids(consumer: AIOKafkaConsumer, layout: TopicLayout) -> TopicIds
 
 
 async def require_unchanged(consumer: AIOKafkaConsumer, layout: TopicLayout, before: TopicIds) -> None:
-    """Raises KafkaError if a topic was created again or resized. The worker's recovery then says what is to be done."""
-    for topic, topic_id in (await topic_ids(consumer, layout)).items():
+    """Raises KafkaError if a topic was created again or resized. The recovery that follows deals with it."""
+    for topic, topic_id in (await topic_ids(consumer, layout, list(before))).items():
         if topic_id != before[topic]:
             raise KafkaError(f"{layout.names[topic]} was deleted and created again")

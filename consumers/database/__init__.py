@@ -1,0 +1,1 @@
+"""The history database, in SQLite or PostgreSQL. Importing any module here imports SQLAlchemy."""

@@ -1,0 +1,1 @@
+"""The schema's migrations, which Alembic loads by their paths."""

@@ -1,0 +1,102 @@
+"""Reads published records back from the history database."""
+
+import logging
+from collections.abc import AsyncIterator, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+
+import sqlalchemy as sa
+
+from consumers.database import values
+from consumers.database.connection import Database, database_at
+from consumers.database.faults import DatabaseFault
+from consumers.database.schema import version_of
+from consumers.database.tables import RECORD_TABLES, SET_ASIDE
+from consumers.history.store import Published, Query, RecordStore
+from pipeline.contracts.calendar import Calendar
+from schemas.config import Config
+from schemas.records.decoding import RECORD_TYPES, decode_record
+from schemas.text import plural
+from transport.log import log_event
+from transport.tasks import own_thread
+
+_LOCK_SECONDS = 10
+_ROWS_AT_A_TIME = 1000
+
+
+@contextmanager
+def open_store(url: str, config: Config) -> Iterator[RecordStore]:
+    """Opens the database as a `RecordStore` for the length of the block. It creates and changes nothing."""
+    with closing(database_at(url, create=False, lock_seconds=_LOCK_SECONDS)) as database:
+        with database.reading() as connection:
+            if version_of(connection, database.name) is None:
+                remedy = "Check the URL, or store some with `replay` or `bridge --database`"
+                raise DatabaseFault(database.name, "it holds no history", remedy)
+            # An older schema may lack some.
+            tables = set(sa.inspect(connection).get_table_names())
+        yield _SqlStore(database, tables, Calendar(config.sessions))
+
+
+class _SqlStore:
+    """A `RecordStore` that gives one table after another, each in the order of storing, all as of one moment."""
+
+    def __init__(self, database: Database, tables: set[str], calendar: Calendar) -> None:
+        self._database = database
+        self._tables = tables
+        self._calendar = calendar
+        self._has_warned = False
+
+    async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
+        async with own_thread() as thread:
+            batches = thread.closing.enter_context(closing(self._batches(query)))
+            while batch := await thread.call(lambda: next(batches, None)):
+                yield batch
+
+    def _batches(self, query: Query) -> Generator[list[Published], None, None]:
+        classes = {RECORD_TYPES.get(name) for name in query.types or RECORD_TYPES}
+        tables = [each.sql for kind, each in RECORD_TABLES.items() if kind in classes and each.sql.name in self._tables]
+        # The stored trade dates count, and not those that the reader's calendar would give.
+        undated = query._replace(trade_dates=None)
+        with self._database.reading() as connection:
+            self._warn_of_set_aside(connection, query)
+            for table in tables:
+                if any(getattr(query, name) is not None and name not in table.c for name in ("account", "trade_id")):
+                    continue
+                wanted = sa.select(table.c.record).where(*conditions(table, query)).order_by(table.c.seq)
+                with connection.execute(wanted.execution_options(yield_per=_ROWS_AT_A_TIME)) as rows:
+                    for texts in rows.scalars().partitions():
+                        found = map(self._published, texts)
+                        if batch := [each for each in found if undated.matches(each.record, self._calendar)]:
+                            yield batch
+
+    def _published(self, text: str) -> Published:
+        if (record := decode_record(json := text.encode())) is None:
+            cause = "it holds a record that this release cannot read"
+            raise DatabaseFault(self._database.name, cause, "Upgrade volsettle")
+        return Published(record, json)
+
+    def _warn_of_set_aside(self, connection: sa.Connection, query: Query) -> None:
+        """Warns once if records that might answer the query were set aside, since the answer may then be outdated."""
+        if self._has_warned:
+            return
+        counting = sa.select(sa.func.count()).select_from(SET_ASIDE).where(*conditions(SET_ASIDE, query))
+        if count := connection.scalar(counting.where(SET_ASIDE.c.type.in_(RECORD_TYPES))):
+            self._has_warned = True
+            text = (
+                f"This answer leaves out {plural(count, 'record')} that differed from the stored one of the same id, "
+                f"or could not be read. See the table set_aside of {self._database.name}."
+            )
+            log_event(logging.WARNING, "set_aside", text, count=count)
+
+
+def conditions(table: sa.Table, query: Query) -> Iterator[sa.ColumnElement[bool]]:
+    """As much of the query as the table's columns can tell."""
+    if query.types:
+        yield table.c.type.in_(query.types)
+    if query.trade_dates:
+        yield table.c.trade_date.between(*query.trade_dates)
+    texts = {name: getattr(query, name) for name in ("id", "root", "account", "trade_id")}
+    texts["underlying" if "underlying" in table.c else "symbol"] = query.symbol
+    for name, text in texts.items():
+        if text is not None and name in table.c:
+            # An argument of the command line can hold bytes that are not UTF-8.
+            yield table.c[name] == values.key(text.encode(errors="replace").decode())
