@@ -21,6 +21,10 @@ config = click.option(
     "--config", type=click.Path(path_type=Path), metavar="FILE", help="TOML to lay over the shipped products."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line, and nothing else.")
+as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, safe to open in a spreadsheet.")
+database = click.option(
+    "--database", metavar="URL", help="The history's database: sqlite:///history.db or postgresql://USER@HOST/NAME."
+)
 jars = click.option(
     "--jars", type=click.Path(path_type=Path), metavar="DIR", help="A folder with Kafka's jars, for use offline."
 )
@@ -57,6 +61,13 @@ class _SupportedDate(click.DateTime):
 POSITIVE = Finite(min=0, min_open=True)
 DATE = _SupportedDate("date", "%Y-%m-%d")
 MONTH = _SupportedDate("month", "%Y-%m")
+trade_date = click.option("--date", "day", type=DATE, metavar="DATE", help="Only this trade date.")
+
+
+def require_one_format(**flags: object) -> None:
+    """Refuses the command if more than one of these flags, by name, was given."""
+    if len(given := [f"--{name}" for name, value in flags.items() if value]) > 1:
+        raise click.UsageError(f"Give one of {' and '.join(given)}.")
 
 
 def parse_until(text: str | None) -> int | None:
