@@ -1,5 +1,6 @@
 """The config's `[history]` table."""
 
+import re
 from typing import Annotated, Final
 
 from schemas.access import Text
@@ -11,6 +12,8 @@ from schemas.topics import OUTPUTS, Topic
 DATABASE_SINK: Final = "history"
 FILES_SINK: Final = "settlement-files"
 
+_PASSWORD = re.compile(r"postgres[^:]*://([^:/@]*:.+@|.*[?&]\w*password=)", re.IGNORECASE)
+
 
 class History(ConfigTable, frozen=True):
     """Where `volsettle bridge` keeps results for longer than Kafka does."""
@@ -20,6 +23,10 @@ class History(ConfigTable, frozen=True):
     ] = None
     midpoints: Annotated[bool, doc("Whether the database gets midpoints too.")] = False
     settlement_files: Annotated[Text | None, doc("A folder for each trade date's settlement file.")] = None
+
+    @property
+    def holds_a_password(self) -> bool:
+        return bool(_PASSWORD.search(self.database or ""))
 
     @property
     def topics(self) -> tuple[Topic, ...]:

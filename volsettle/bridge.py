@@ -3,12 +3,18 @@
 import asyncio
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Coroutine, Iterator, Mapping
+from contextlib import AbstractAsyncContextManager, nullcontext
+from functools import partial
 from importlib.util import find_spec
-from typing import Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
+from consumers.sinks.runner import run_sink
+from consumers.sinks.sink import Sink
+from consumers.sinks.status import SinkStatus
 from pipeline.contracts.catalog import Catalog
 from producers.kafka.source import FromKafka
 from schemas.bridge import Bridge, Feed
@@ -16,72 +22,113 @@ from schemas.errors import VolsettleError
 from transport.kafka.acls import of_bridge
 from transport.kafka.connection import Connection
 from transport.log import log_event
-from transport.mqtt.settings import load_access
+from transport.mqtt.settings import Access, load_access
+
+if TYPE_CHECKING:
+    from volsettle.web import Site
 
 _DEFAULT_FEED = Feed(mqtt="volsettle/in/#")
 _LAST_BATCH_SECONDS = 3
 
 
-class Direction(Protocol):
-    """One source or sink of the bridge."""
+class _Directions(NamedTuple):
+    """What starts each source and sink, and the sinks' statuses by name."""
 
-    async def run(self) -> None: ...
+    runs: list[Callable[[], Coroutine[object, object, None]]]
+    statuses: dict[str, SinkStatus]
 
 
-async def run_bridge(settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event) -> None:
+async def run_bridge(
+    settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event, site: "Site | None" = None
+) -> None:
     """Runs until `stopping` is set. Raises VolsettleError for what only a person can fix."""
-    tasks = [asyncio.create_task(each.run()) for each in _directions(settings, connection, catalog, stopping)]
-    stopped = asyncio.create_task(stopping.wait())
-    try:
-        await asyncio.wait([*tasks, stopped], return_when=asyncio.FIRST_COMPLETED)
-        stopping.set()
-        # A batch that is finished and acknowledged now is not sent a second time.
-        await asyncio.wait(tasks, timeout=_LAST_BATCH_SECONDS)
-    finally:
-        for task in (*tasks, stopped):
-            task.cancel()
-        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+    directions = _directions(settings, connection, catalog, stopping)
+    async with _serving_metrics(site, directions.statuses):
+        tasks = [asyncio.create_task(run()) for run in directions.runs]
+        stopped = asyncio.create_task(stopping.wait())
+        try:
+            await asyncio.wait([*tasks, stopped], return_when=asyncio.FIRST_COMPLETED)
+            stopping.set()
+            # A batch that is finished and acknowledged now is not sent a second time.
+            await asyncio.wait(tasks, timeout=_LAST_BATCH_SECONDS)
+        finally:
+            for task in (*tasks, stopped):
+                task.cancel()
+            outcomes = await asyncio.gather(*tasks, return_exceptions=True)
     for outcome in outcomes:
         if isinstance(outcome, Exception):
             raise outcome
     log_event(logging.INFO, "stopped", "Stopped.")
 
 
-def _directions(
-    settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event
-) -> Sequence[Direction]:
-    if settings.direction == "out":
-        settings = replace(settings, feeds=())
-    elif not settings.feeds:
-        settings = replace(settings, feeds=(_DEFAULT_FEED,))
-    connection = dataclasses.replace(connection, acls=tuple(of_bridge(catalog.config, settings)))
-    directions: list[Direction] = []
+def _directions(settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event) -> _Directions:
+    config = catalog.config
+    sinks = [] if settings.direction == "in" else list(_history_sinks(catalog))
+    settings = _completed(settings, keeps_history=bool(sinks))
+    connection = dataclasses.replace(connection, acls=tuple(of_bridge(config, settings)))
+    directions = _Directions([], {})
     if any(feed.kafka for feed in settings.feeds):
-        directions.append(FromKafka(settings, connection, catalog, stopping))
-    if settings.mqtt.url is not None:
-        directions += _mqtt_directions(settings, connection, catalog, stopping)
-    elif not directions or any(feed.mqtt for feed in settings.feeds):
+        directions.runs.append(FromKafka(settings, connection, catalog, stopping).run)
+    if access := _mqtt_access(settings):
+        from consumers.sinks.mqtt import MqttSink
+        from producers.mqtt.source import FromMqtt
+
+        if any(feed.mqtt for feed in settings.feeds):
+            directions.runs.append(FromMqtt(settings, access, connection, catalog, stopping).run)
+        if settings.publishes_results:
+            sinks.append((MqttSink(settings, access, config, stopping), SinkStatus()))
+    for sink, status in sinks:
+        directions.runs.append(partial(run_sink, sink, config, connection, stopping, status))
+        directions.statuses[sink.name] = status
+    if not directions.runs:
         raise VolsettleError(
-            "The bridge has no MQTT broker. Give one with --mqtt mqtt://HOST:PORT, "
-            "or list only Kafka topics under [[bridge.feeds]] in the config."
+            "The bridge has nothing to carry. Give it --database or --settlement-files, "
+            "or list some `bridge.results.topics` in the config."
         )
-    if not directions:
-        raise VolsettleError("The bridge has nothing to carry. List some `bridge.results.topics` in the config.")
     return directions
 
 
-def _mqtt_directions(
-    settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event
-) -> list[Direction]:
+def _completed(settings: Bridge, *, keeps_history: bool) -> Bridge:
+    """The settings with the direction and the feeds that the bridge really has."""
+    if keeps_history and settings.mqtt.url is None and not (settings.carries_feeds and settings.feeds):
+        settings = replace(settings, direction="history")
+    return replace(settings, feeds=(settings.feeds or (_DEFAULT_FEED,)) if settings.carries_feeds else ())
+
+
+def _history_sinks(catalog: Catalog) -> Iterator[tuple[Sink, SinkStatus]]:
+    history = catalog.config.history
+    if history.database is not None:
+        from consumers.sinks.sql import SqlSink
+
+        status = SinkStatus()
+        yield SqlSink(history.database, catalog.config, status), status
+    if history.settlement_files is not None:
+        from consumers.sinks.settlement_file import SettlementFiles
+
+        yield SettlementFiles(Path(history.settlement_files).expanduser(), catalog), SinkStatus()
+
+
+def _mqtt_access(settings: Bridge) -> Access | None:
+    """How to reach the MQTT broker, or None if the bridge has no use for one."""
+    if settings.direction == "history":
+        return None
+    if settings.mqtt.url is None:
+        if settings.feeds and all(feed.kafka for feed in settings.feeds):
+            return None
+        raise VolsettleError(
+            "The bridge has no MQTT broker. Give one with --mqtt mqtt://HOST:PORT, or list only Kafka topics under "
+            "[[bridge.feeds]] in the config. To carry no feed, and only store results, give --database URL."
+        )
     if find_spec("aiomqtt") is None:
         raise VolsettleError("MQTT needs the aiomqtt package. Install it with: pip install 'volsettle[mqtt]'")
-    from consumers.sinks.mqtt import ToMqtt
-    from producers.mqtt.source import FromMqtt
+    return load_access(settings.mqtt)
 
-    access = load_access(settings.mqtt)
-    directions: list[Direction] = []
-    if any(feed.mqtt for feed in settings.feeds):
-        directions.append(FromMqtt(settings, access, connection, catalog, stopping))
-    if settings.direction != "in" and settings.results.topics:
-        directions.append(ToMqtt(settings, access, connection, catalog.config, stopping))
-    return directions
+
+def _serving_metrics(site: "Site | None", statuses: Mapping[str, SinkStatus]) -> AbstractAsyncContextManager[object]:
+    if site is None:
+        return nullcontext()
+    from consumers.monitoring.sink_metrics import SinkMetrics
+    from volsettle.web import serving
+    from volsettle.web.metrics import metrics_and_liveness
+
+    return serving(site, metrics_and_liveness(SinkMetrics(statuses)))

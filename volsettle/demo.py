@@ -1,15 +1,19 @@
 """The demo: two simulated closes, each fed through the embedded broker to a worker, and read back."""
 
 import asyncio
+import shlex
 from collections.abc import Callable, Iterable
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, suppress
 from dataclasses import dataclass
+from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import orjson
 
 from consumers.history.tail import tail
+from consumers.sinks.runner import run_sink
+from consumers.sinks.status import SinkStatus
 from consumers.worker.assignment import WorkerSettings
 from consumers.worker.main import Worker
 from pipeline.contracts.catalog import Catalog
@@ -21,6 +25,7 @@ from schemas.topics import OUTPUTS
 from transport.kafka.connection import Connection
 from transport.tasks import all_of
 from volsettle.broker import EmbeddedBroker
+from volsettle.broker.cache import cache_root
 from volsettle.cli.terminal import say
 from volsettle.config.loading import build_config
 from volsettle.config.products import Toml
@@ -54,7 +59,7 @@ class _Close:
 async def play(
     seed: int, speed: float, jars: Path | None, site: Site | None, show: Show, show_curves: Show, *, everything: bool
 ) -> None:
-    """Runs the demo. With a `site` it also serves the first close's dashboard, until cancelled.
+    """Runs the demo. With a `site` it also keeps its history, and serves the first close's dashboard until cancelled.
 
     The first close's records go to `show` as they come, and the second's to `show_curves` all at once.
     """
@@ -94,6 +99,8 @@ async def play(
             of_second = await _through_kafka(second, connection, None, lambda _: None)
             _show_whole(second, of_second)
             _compare(of_first + of_second, first.replayed + second.replayed)
+            if site:
+                await _keep_history([first, second], connection)
             played.set()
             if site:
                 say(f"The dashboard stays up, on the close of {currencies.TRADE_DATE}, until you press Ctrl-C.")
@@ -106,6 +113,27 @@ async def play(
         except asyncio.CancelledError:
             if not played.is_set():
                 raise
+
+
+async def _keep_history(closes: list[_Close], connection: Connection) -> None:
+    """Stores what the topics hold in a database that outlasts the demo, and says how to read it."""
+    from consumers.sinks.sql import SqlSink
+
+    # Named for its content, since another seed or release gives other records under the same ids.
+    digest = blake2b(b"".join(line for close in closes for line in close.replayed), digest_size=4).hexdigest()
+    path = cache_root() / f"demo-{digest}.db"
+    url = f"sqlite:///{path}"
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        for close in closes:
+            config, status = close.catalog.config, SinkStatus()
+            async with asyncio.timeout(_CATCH_UP_SECONDS):
+                await run_sink(SqlSink(url, config, status), config, connection, status.caught_up, status)
+    except (VolsettleError, TimeoutError) as error:
+        say(f"The history is not kept. {str(error) or f'{path} is locked or full.'}")
+    else:
+        say(f"The history is kept, also after the demo: volsettle history settlements --database {shlex.quote(url)}")
 
 
 def _prepare(introduction: str, config: Toml, path: Path, messages: Iterable[object], show: Show) -> _Close:

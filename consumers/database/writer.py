@@ -55,6 +55,7 @@ class Writer:
     """One connection to a database whose schema is this release's. Its calls block."""
 
     def __init__(self, database: Database, connection: sa.Connection, calendar: Calendar) -> None:
+        self.name = database.name
         self.connection = connection
         self._database = database
         self._calendar = calendar
@@ -64,7 +65,7 @@ class Writer:
         """All that is stored in the block is stored together or not at all, and by no other writer meanwhile."""
         with self._database.writing(self.connection):
             # A later release may have upgraded it since the last one.
-            known_version(self.connection, self._database.name)
+            known_version(self.connection, self.name)
             yield
 
     def store(self, published: Sequence[bytes]) -> Stored:

@@ -92,6 +92,8 @@ def conditions(table: sa.Table, query: Query) -> Iterator[sa.ColumnElement[bool]
     """As much of the query as the table's columns can tell."""
     if query.types:
         yield table.c.type.in_(query.types)
+    if not query.indicative and "price_id" in table.c:
+        yield table.c.status != "indicative"
     if query.trade_dates:
         yield table.c.trade_date.between(*query.trade_dates)
     texts = {name: getattr(query, name) for name in ("id", "root", "account", "trade_id")}

@@ -97,7 +97,7 @@ class _Session:
                 lost = f"offsets {saved[tp]} to {offset - 1} of {tp.topic} partition {tp.partition}"
                 text = f"Kafka deleted {lost} before they reached {self._sink.destination}. Raise its retention."
                 log_event(logging.ERROR, "lost", text, reason="results_deleted")
-                self._status.notices["results_deleted"] += offset - saved[tp]
+                self._status.left_out["results_deleted"] += offset - saved[tp]
         reader.seek(offsets)
         self._status.resumed(offsets, {tp: held.stop for tp, held in reader.retained.items()})
         return offsets

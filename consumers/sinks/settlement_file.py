@@ -20,6 +20,7 @@ from consumers.sinks.sink import RecordBatch
 from pipeline.contracts.catalog import Catalog
 from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.errors import VolsettleError, quoted
+from schemas.history import FILES_SINK
 from schemas.records import Record, Settlement
 from schemas.records.decoding import decode_record
 from schemas.topics import Topic
@@ -40,10 +41,12 @@ class SettlementFiles:
     then bring back the whole day, and not one row.
     """
 
-    name = "settlement-files"
+    name = FILES_SINK
+    batch_size = 5000
     topics: tuple[Topic, ...] = (Topic.SETTLEMENTS,)
 
     def __init__(self, folder: Path, catalog: Catalog) -> None:
+        self.destination = str(folder)
         self._folder = folder
         self._catalog = catalog
         self._recent: dict[date, _Day] = {}

@@ -83,7 +83,7 @@ class SqlSink:
 
     def _report(self, set_aside: Sequence[SetAside]) -> None:
         first, count = set_aside[0], len(set_aside)
-        self._status.notices[first.reason] += count
+        self._status.left_out[first.reason] += count
         others = f", and so for {count - 1:,} more" if count > 1 else ""
         text = f"{first}{others}. See the table set_aside of {self.destination}, and docs/operating/retention.md."
         log_event(logging.ERROR, "set_aside", text, reason=first.reason, count=count)

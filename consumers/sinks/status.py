@@ -1,5 +1,6 @@
 """How far behind a sink is, and what it could not deliver."""
 
+import asyncio
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -8,11 +9,13 @@ from transport.kafka import TopicPartition
 
 
 class SinkStatus:
-    """One sink's lag and notices, for its metrics."""
+    """One sink's lag and losses, for its metrics."""
 
     def __init__(self) -> None:
         # By reason, the results that were lost or set aside.
-        self.notices: Counter[str] = Counter()
+        self.left_out: Counter[str] = Counter()
+        # Set once it has written all that Kafka held when it began.
+        self.caught_up = asyncio.Event()
         self._written: Mapping[TopicPartition, int] = {}
         self._ends: Mapping[TopicPartition, int] = {}
         self._complete_at = time.monotonic()
@@ -44,6 +47,7 @@ class SinkStatus:
         self._written = offsets
         if self._goal and not self._short_of(self._goal[0]):
             self._complete_at, self._goal = self._goal[1], None
+            self.caught_up.set()
 
     def _short_of(self, ends: Mapping[TopicPartition, int]) -> int:
         return sum(max(0, end - self._written[tp]) for tp, end in ends.items())

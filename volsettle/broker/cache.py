@@ -25,10 +25,15 @@ POLL_SECONDS = 0.1
 _filling = threading.Lock()
 
 
-def cache_folder(pins: list[Pin]) -> Path:
-    """The folder for this version of Kafka, under VOLSETTLE_CACHE_DIR or the user's cache."""
+def cache_root() -> Path:
+    """VOLSETTLE_CACHE_DIR, or else volsettle's folder in the user's cache."""
     root = os.environ.get("VOLSETTLE_CACHE_DIR") or platformdirs.user_cache_dir("volsettle", appauthor=False)
-    return Path(root).expanduser().absolute() / f"kafka-{kafka_version(pins)}"
+    return Path(root).expanduser().absolute()
+
+
+def cache_folder(pins: list[Pin]) -> Path:
+    """The cache's folder for this version of Kafka."""
+    return cache_root() / f"kafka-{kafka_version(pins)}"
 
 
 def fill_cache(folder: Path, pins: list[Pin], cancelled: threading.Event) -> list[Path]:

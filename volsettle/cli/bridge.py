@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from schemas.errors import VolsettleError
-from volsettle.cli import options, terminal
+from volsettle.cli import http, options, terminal
 
 if TYPE_CHECKING:
     from pipeline.contracts.catalog import Catalog
     from schemas.bridge import Bridge
     from transport.kafka.connection import Connection
+    from volsettle.web import Site
 
 _LONGEST_STOP_SECONDS = 8
 
@@ -34,26 +35,55 @@ _LONGEST_STOP_SECONDS = 8
     help="MQTT topics that hold our messages. Repeatable. With no feed at all, volsettle/in/# is read.",
 )
 @click.option("--results-prefix", metavar="TOPIC", help="Where results go.  [default: volsettle/out]")
+@click.option("--database", metavar="URL", help="Store results: sqlite:///history.db or postgresql://USER@HOST/NAME.")
+@click.option("--settlement-files", metavar="FOLDER", help="Keep a CSV of each trade date's settlements there.")
 @click.option(
     "--direction",
-    type=click.Choice(["both", "in", "out"]),
-    help="Carry only feeds in, or results out.  [default: both]",
+    type=click.Choice(["both", "in", "out", "history"]),
+    help="Carry only feeds in, only results out, or only results to the two above.  [default: both]",
 )
 @click.option("--name", metavar="NAME", help="Each bridge needs its own, and keeps it for good.  [default: bridge]")
 @options.config
+@http.flags("Serve /metrics and /healthz on this port.")
 @terminal.log_format
 @click.option("--verbose", is_flag=True, help="Show the Kafka client's own log too.")
-def bridge(kafka: options.KafkaFlags, config: Path | None, log_format: str, verbose: bool, **flags: Any) -> None:
-    """Carry MQTT feeds and your own Kafka topics in, and results out to MQTT."""
+def bridge(
+    kafka: options.KafkaFlags,
+    database: str | None,
+    settlement_files: str | None,
+    config: Path | None,
+    site: "Site | None",
+    log_format: str,
+    verbose: bool,
+    **flags: Any,
+) -> None:
+    """Carry feeds in from MQTT or Kafka, and results out to MQTT, a database or files."""
     # Until the bridge can stop in order there is nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     terminal.start_logging(verbose=verbose, log_format=log_format)
     with terminal.failure_logged(log_format):
-        catalog = options.load_catalog(config)
-        _run_until_stopped(_with_flags(catalog.config.bridge, **flags), kafka.connect(catalog.config), catalog)
+        history = _given(database=database, settlement_files=settlement_files)
+        catalog = _with_history(config, history)
+        settings = _with_flags(catalog.config.bridge, **flags)
+        if history and settings.direction == "in":
+            raise VolsettleError("A bridge whose direction is `in` stores no results. Give it --direction both.")
+        _run_until_stopped(settings, kafka.connect(catalog.config), catalog, site)
 
 
-def _run_until_stopped(settings: "Bridge", connection: "Connection", catalog: "Catalog") -> None:
+def _with_history(path: Path | None, flags: dict[str, str]) -> "Catalog":
+    """The catalog of the config, with the flags laid over its `[history]`."""
+    from msgspec.structs import replace
+
+    from pipeline.contracts.catalog import Catalog
+    from volsettle.config.loading import load_config
+
+    if empty := [name for name, value in flags.items() if not value]:
+        raise VolsettleError(f"--{empty[0].replace('_', '-')} is empty. Give it a value, or leave it out.")
+    config = load_config(path)
+    return Catalog(replace(config, history=replace(config.history, **flags)))
+
+
+def _run_until_stopped(settings: "Bridge", connection: "Connection", catalog: "Catalog", site: "Site | None") -> None:
     import asyncio
 
     from volsettle.bridge import run_bridge
@@ -72,7 +102,7 @@ def _run_until_stopped(settings: "Bridge", connection: "Connection", catalog: "C
         loop = runner.get_loop()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
-        runner.run(run_bridge(settings, connection, catalog, stopping))
+        runner.run(run_bridge(settings, connection, catalog, stopping, site))
 
 
 def _with_flags(

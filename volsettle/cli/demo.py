@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--seed", type=int, default=584, help="Another seed plays another close of the currencies.")
 @click.option("--speed", type=options.POSITIVE, metavar="N", help="Play at N times real time: 4, or 1 if served.")
-@click.option("--serve", is_flag=True, help="Show it on the dashboard, and keep that up until interrupted.")
+@click.option("--serve", is_flag=True, help="Show it on the dashboard until interrupted, and keep its history.")
 @http.flags("Serve on this port.")
 @options.jars
 @options.as_json

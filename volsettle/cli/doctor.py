@@ -23,7 +23,7 @@ _MARGIN = " " * 24
 @options.kafka_command
 @click.option(
     "--role",
-    type=click.Choice(["worker", "feed", "reader", "bridge"]),
+    type=click.Choice(["worker", "feed", "reader", "bridge", "history"]),
     default="worker",
     show_default=True,
     help="Whose ACLs and topics to check.",
@@ -32,7 +32,7 @@ _MARGIN = " " * 24
 @options.config
 @options.as_json
 def doctor(kafka: options.KafkaFlags, role: str, on: datetime | None, config: Path | None, as_json: bool) -> int:
-    """Check the connection, ACLs, topics, brokers, clock and reference data.
+    """Check the connection, ACLs, topics, retention, brokers, clock and reference data.
 
     It changes nothing, and is safe beside running workers.
     """

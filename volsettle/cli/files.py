@@ -3,7 +3,7 @@
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -33,6 +33,13 @@ _NOUNS = {
 }
 
 
+class _Keep(NamedTuple):
+    """Where a replay is kept. Only flags say so: a trial with the workers' config must not write to their history."""
+
+    database: str | None = None
+    settlement_files: Path | None = None
+
+
 @options.kafka_command
 @click.argument("paths", metavar="FILE...", nargs=-1, type=click.Path(path_type=Path))
 @click.option("--until", metavar="TIME", help="Run time up to here, and no further. RFC 3339, with an offset.")
@@ -40,6 +47,13 @@ _NOUNS = {
 @options.reading
 @click.option("--print-config", is_flag=True, help="Only print the config, completed from DBN definition files.")
 @click.option("--date", "day", type=options.DATE, metavar="DATE", help="With --bootstrap: the day.")
+@click.option("--database", metavar="URL", help="Store the records: sqlite:///history.db or postgresql://USER@HOST/NAME.")
+@click.option(
+    "--settlement-files",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Write a CSV of each trade date's settlements there.",
+)
 @options.as_json
 def replay(
     paths: tuple[Path, ...],
@@ -49,6 +63,8 @@ def replay(
     print_config: bool,
     kafka: options.KafkaFlags,
     day: datetime | None,
+    database: str | None,
+    settlement_files: Path | None,
     as_json: bool,
 ) -> int:
     """Run files through the engine, with no broker.
@@ -57,6 +73,9 @@ def replay(
     With no FILE, it recomputes from Kafka's topics and compares that with what was published.
     """
     require_output()
+    keep = _Keep(database, settlement_files)
+    if keep != _Keep() and (print_config or not paths):
+        raise click.UsageError("--database and --settlement-files keep a replay of files. For Kafka's, use `bridge`.")
     if kafka.given or not paths:
         from volsettle.cli.audit import replay_topics, topics_on
 
@@ -69,7 +88,7 @@ def replay(
         raise click.UsageError("--date goes with --bootstrap. To stop files at a time, use --until.")
     if print_config:
         return _print_config(config, paths)
-    return _replay_files(paths, options.load_catalog(config, paths), options.parse_until(until), reading, as_json)
+    return _replay_files(paths, options.load_catalog(config, paths), options.parse_until(until), reading, keep, as_json)
 
 
 @options.kafka_command
@@ -119,34 +138,46 @@ def feed(
 
 
 def _replay_files(
-    paths: tuple[Path, ...], catalog: "Catalog", until: int | None, reading: "ReadOptions", as_json: bool
+    paths: tuple[Path, ...], catalog: "Catalog", until: int | None, reading: "ReadOptions", keep: _Keep, as_json: bool
 ) -> int:
+    from contextlib import ExitStack, nullcontext
     from tempfile import TemporaryFile
 
     from producers.files.opening import open_inputs
     from volsettle.cli.reports import ImprobableFigures
     from volsettle.cli.spool import Spool
-    from volsettle.replay import replay_inputs
+    from volsettle.keeping import ToSettlementFiles, to_database
+    from volsettle.replay import ReplayOutput, replay_inputs
 
     # Tables are printed at the end in any case, so for them a stream is read to its end and sorted.
-    with open_inputs(paths, may_be_live=as_json) as inputs, TemporaryFile() as file:
-        if inputs.live:
-            spool = Spool(sys.stdout.buffer, everything=True, is_live=True)
-            improbable = ImprobableFigures(spool)
-            outcome = replay_inputs(inputs, catalog, improbable, until, int, reading)
-        else:
-            spool = Spool(file, everything=as_json)
-            improbable = ImprobableFigures(spool)
-            with file_progress("Replaying", paths) as on_read:
-                outcome = replay_inputs(inputs, catalog, improbable, until, on_read, reading)
-            if as_json:
-                spool.print_json()
-            else:
-                _print_tables(spool)
+    with open_inputs(paths, may_be_live=as_json) as inputs, TemporaryFile() as file, ExitStack() as stack:
+        live = bool(inputs.live)
+        spool = Spool(sys.stdout.buffer if live else file, everything=as_json, is_live=live)
+        improbable = ImprobableFigures(spool)
+        output: ReplayOutput = improbable
+        files = database = None
+        if keep.database is not None:
+            output = database = stack.enter_context(to_database(output, keep.database, catalog, live=live))
+        if keep.settlement_files is not None:
+            output = files = ToSettlementFiles(output, keep.settlement_files, catalog, live=live)
+        with nullcontext(int) if live else file_progress("Replaying", paths) as on_read:
+            outcome = replay_inputs(inputs, catalog, output, until, on_read, reading)
+        # Before anything is printed, since the reader of a pipe may leave early.
+        if database:
+            database.store()
+            for stored in database.notes():
+                say(stored)
+        if files:
+            files.write()
+        if not as_json:
+            _print_tables(spool)
+        elif not live:
+            spool.print_json()
     _summarise(outcome, spool)
     if note := improbable.in_words():
         say(note)
-    return int(bool(spool.counts["dead_letter"] or spool.counts["unresolved"] or not outcome.messages_used))
+    left_out = spool.counts["dead_letter"] or spool.counts["unresolved"] or (database and database.set_aside)
+    return int(bool(left_out or not outcome.messages_used))
 
 
 def _print_config(config: Path | None, paths: tuple[Path, ...]) -> int:

@@ -144,6 +144,8 @@ def _require_consistent(config: Config) -> None:
             require_among(filter(None, [product.early_closes]), lists, f"products.{root}.early_closes", "list")
     if both := config.sessions.open & config.sessions.closed:
         raise VolsettleError(f"sessions lists {min(both)} as both open and closed. Keep one.")
+    if config.history.holds_a_password:
+        raise VolsettleError("history.database: a config may not hold a secret. Give it in PGPASSWORD or ~/.pgpass.")
     names = [config.topic_name(topic) for topic in Topic]
     if shared := [name for name in names if names.count(name) > 1]:
         raise VolsettleError(f"Two topics are both named {shared[0]}. Give each a name of its own.")

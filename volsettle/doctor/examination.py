@@ -7,6 +7,7 @@ from pipeline.contracts.catalog import Catalog
 from producers import offsets
 from schemas.config import Config
 from schemas.errors import VolsettleError
+from schemas.history import DATABASE_SINK
 from schemas.topics import INPUTS, KEYED_INPUTS, OUTPUTS, Topic
 from transport.kafka import AIOKafkaAdminClient, TopicPartition, acls, transactions
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
@@ -19,6 +20,7 @@ from volsettle.doctor.clock import check_clock
 from volsettle.doctor.findings import Finding
 from volsettle.doctor.permissions import check_permissions
 from volsettle.doctor.reference import check_reference
+from volsettle.doctor.retention import check_retention
 from volsettle.doctor.topics import check_topics
 
 
@@ -39,6 +41,8 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
                 findings = await _topics_of(role, connection, admin, config)
             for finding in findings:
                 yield finding
+            if role != "feed":
+                yield await check_retention(connection, admin, config)
             if needs := needs_of(acl for acl in needed if acl not in missing):
                 timeout_ms = offsets.TRANSACTION_TIMEOUT_MS if role == "bridge" else transactions.TRANSACTION_TIMEOUT_MS
                 for finding in await check_brokers(admin, needs, timeout_ms):
@@ -58,7 +62,7 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
             yield Finding("reference", "unchecked", f"{name} is missing, or this client may not read it.")
     except KAFKA_FAULTS as fault:
         raise connection.unreachable(fault) from None
-    if role == "bridge" and config.bridge.direction != "out":
+    if role == "bridge" and config.bridge.carries_feeds:
         for cluster in dict.fromkeys(feed.cluster for feed in config.bridge.feeds if feed.kafka):
             for finding in await _firms_topics(cluster, connection, config):
                 yield finding
@@ -80,14 +84,15 @@ def _acls_of(role: str, config: Config, partitions: int) -> list[acls.Acl]:
         "feed": acls.of_feed(config),
         "reader": acls.of_reader(config),
         "bridge": acls.of_bridge(config, config.bridge),
+        "history": acls.of_sink(config, DATABASE_SINK, config.history.topics),
     }[role]
 
 
 async def _topics_of(role: str, connection: Connection, admin: AIOKafkaAdminClient, config: Config) -> list[Finding]:
-    wanted = list(Topic) if role == "worker" else [*INPUTS, *OUTPUTS]
+    wanted = {"worker": tuple(Topic), "history": config.history.topics}.get(role, (*INPUTS, *OUTPUTS))
     findings = await check_topics(connection, admin, config, wanted, creates=role != "reader")
     bridge = config.bridge
-    if role == "bridge" and bridge.direction != "out" and any(feed.kafka for feed in bridge.feeds):
+    if role == "bridge" and bridge.carries_feeds and any(feed.kafka for feed in bridge.feeds):
         own = offsets.offsets_as_state(config, bridge)
         findings += await check_topics(connection, admin, own, [Topic.STATE], creates=True)
     return findings

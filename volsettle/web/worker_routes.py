@@ -3,8 +3,6 @@
 import asyncio
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, ProcessCollector
-from prometheus_client.exposition import choose_encoder
 
 from consumers.monitoring.feed_dead_letters import count_feed_letters
 from consumers.monitoring.metrics import WorkerMetrics
@@ -14,6 +12,7 @@ from consumers.worker.main import Worker
 from volsettle import __version__
 from volsettle.dashboard import dashboard
 from volsettle.web import Site, serving
+from volsettle.web.metrics import metrics_and_liveness
 
 
 async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site) -> None:
@@ -32,21 +31,10 @@ async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site) ->
 
 def routes(settings: WorkerSettings, status: Status) -> list[web.RouteDef]:
     """The routes of the metrics and probes. They run on the worker's loop, and never see an engine mid-message."""
-    registry = CollectorRegistry()
-    registry.register(WorkerMetrics(settings, status, __version__))
-    ProcessCollector(namespace="volsettle", registry=registry)
-
-    async def metrics(request: web.Request) -> web.Response:
-        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        return web.Response(body=encode(registry), headers={"Content-Type": content_type})
-
-    async def alive(_: web.Request) -> web.Response:
-        # A hung loop gives no answer. Nothing else, and least of all Kafka's absence, is fixed by a restart.
-        return web.Response(text="alive\n")
 
     async def ready(_: web.Request) -> web.Response:
         if not status.ready:
             return web.Response(status=503, text="not ready: waiting for Kafka, or taking over partitions\n")
         return web.Response(text="ready: serving\n" if status.owned_partitions else "ready: standing by\n")
 
-    return [web.get("/metrics", metrics), web.get("/healthz", alive), web.get("/readyz", ready)]
+    return [*metrics_and_liveness(WorkerMetrics(settings, status, __version__)), web.get("/readyz", ready)]

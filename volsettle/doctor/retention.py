@@ -1,0 +1,75 @@
+"""Whether results outlast Kafka's retention."""
+
+from collections.abc import Mapping
+from time import time_ns
+
+from schemas.config import Config
+from schemas.history import DATABASE_SINK
+from schemas.text import plural
+from schemas.timestamps import MILLISECOND
+from transport.kafka import AIOKafkaAdminClient, TopicPartition
+from transport.kafka.connection import Connection, deadline
+from transport.kafka.groups import describe_group
+from transport.kafka.topics import partition_counts, topic_settings
+from volsettle.doctor.findings import Finding
+
+_MINUTE_MS = 60_000
+_UNITS_MS = {"day": 1440 * _MINUTE_MS, "hour": 60 * _MINUTE_MS, "minute": _MINUTE_MS}
+# A sink that has not stored a result of this age is taken to have stopped.
+_STOPPED_MINUTES = 15
+_START_A_SINK = "Run `volsettle bridge --database URL`, as docs/operating/retention.md describes."
+
+
+async def check_retention(connection: Connection, admin: AIOKafkaAdminClient, config: Config) -> Finding:
+    """Whether the result topics keep everything, or else a database's sink is reading them, by its consumer group."""
+    names = {topic: config.topic_name(topic) for topic in config.history.topics}
+    async with deadline():
+        counts = await partition_counts(admin, names)
+        settings = await topic_settings(admin, {topic: names[topic] for topic in counts}) if counts else {}
+    if len(settings) < len(names):
+        return Finding("retention", "unchecked", "A result topic is missing, or this client may not read its settings.")
+    expiry = _first_expiry({names[topic]: each for topic, each in settings.items()})
+    if expiry is None:
+        return Finding("retention", "ok", "Kafka keeps every result for ever.")
+
+    group_name = config.sink_group(DATABASE_SINK)
+    group = await describe_group(admin, group_name)
+    if group is None:
+        detail = f"{expiry}, and this client may not see whether a sink stores them."
+        return Finding("retention", "warning", detail, f"Grant it Describe on the Group {group_name}.")
+    partitions = [TopicPartition(names[topic], number) for topic in names for number in range(counts[topic])]
+    if not all(tp in group.committed for tp in partitions):
+        return Finding("retention", "warning", f"{expiry}, and no sink stores them.", _START_A_SINK)
+    if await _has_stopped(connection, {tp: group.committed[tp] for tp in partitions}):
+        detail = f"{expiry}, and the database's sink has not stored some that are over {_STOPPED_MINUTES} minutes old."
+        return Finding("retention", "warning", detail, "Check that its bridge is running, and read its log.")
+    return Finding("retention", "ok", f"{expiry}, and a sink has stored them in a database.")
+
+
+def _first_expiry(settings: Mapping[str, Mapping[str, str]]) -> str | None:
+    """A clause on the topic that deletes its results soonest, or None if none deletes any."""
+    if by_age := _limits(settings, "retention.ms"):
+        age_ms, name = min(by_age)
+        unit = next((unit for unit, ms in _UNITS_MS.items() if age_ms >= 2 * ms), "minute")
+        when = f"after {plural(age_ms // _UNITS_MS[unit], unit)}"
+    elif by_size := _limits(settings, "retention.bytes"):
+        size, name = min(by_size)
+        when = f"past {size:,} bytes a partition"
+    else:
+        return None
+    limits = by_age or by_size
+    are_alike = len(limits) == len(settings) and len({limit for limit, _ in limits}) == 1
+    return f"Kafka deletes results {'' if are_alike else f'from {name} '}{when}"
+
+
+def _limits(settings: Mapping[str, Mapping[str, str]], key: str) -> list[tuple[int, str]]:
+    """Each topic's limit with its name. A topic with none has -1."""
+    return [(int(each[key]), name) for name, each in settings.items() if (each.get(key) or "").isdecimal()]
+
+
+async def _has_stopped(connection: Connection, committed: Mapping[TopicPartition, int]) -> bool:
+    since_ms = time_ns() // MILLISECOND - _STOPPED_MINUTES * _MINUTE_MS
+    async with connection.consumer() as consumer, deadline():
+        ends = await consumer.end_offsets(list(committed))
+        recent = await consumer.offsets_for_times(dict.fromkeys(committed, since_ms))
+    return any(offset < (recent[tp].offset if recent[tp] else ends[tp]) for tp, offset in committed.items())

@@ -1,0 +1,122 @@
+"""Keeps a replay's records in the history database and in settlement files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, TYPE_CHECKING
+
+from consumers.history.store import Published
+from pipeline.contracts.catalog import Catalog
+from schemas.records import Midpoint, Record, Settlement, encode, encode_in_passing
+from schemas.text import plural
+from volsettle.replay import ReplayOutput
+
+if TYPE_CHECKING:
+    from consumers.database.writer import Writer
+
+_LOCK_SECONDS = 10
+_RECORDS_AT_A_TIME = 5000
+_CONFLICTS_SHOWN = 10
+
+
+class ToDatabase:
+    """A `ReplayOutput` that passes records on, and stores them all in one transaction when the replay has ended.
+
+    Until then they wait in a file, so a replay that starts again or fails stores nothing. A live stream never starts
+    again and may never end, so its records are stored as they come.
+    """
+
+    def __init__(self, output: ReplayOutput, writer: "Writer", file: IO[bytes], *, midpoints: bool, live: bool) -> None:
+        self.set_aside = 0
+        self._output = output
+        self._writer = writer
+        self._file = file
+        self._midpoints = midpoints
+        self._live = live
+        self._added = self._given = 0
+        self._first_set_aside: list[str] = []
+
+    def extend(self, records: list[Record]) -> None:
+        self._output.extend(records)
+        kept = [record for record in records if self._midpoints or type(record) is not Midpoint]
+        self._file.writelines(encode_in_passing(record) + b"\n" for record in kept)
+        if self._live and kept:
+            self.store()
+
+    def clear(self) -> None:
+        self._output.clear()
+        self._empty_the_file()
+
+    def store(self) -> None:
+        """Stores the records that wait."""
+        self._file.seek(0)
+        with self._writer.transaction():
+            while lines := [line[:-1] for line in islice(self._file, _RECORDS_AT_A_TIME)]:
+                added, set_aside = self._writer.store(lines)
+                self._given += len(lines)
+                self._added += added
+                self.set_aside += len(set_aside)
+                self._first_set_aside += map(str, set_aside[: _CONFLICTS_SHOWN - len(self._first_set_aside)])
+        self._empty_the_file()
+
+    def notes(self) -> Iterator[str]:
+        """What was stored, and what was not."""
+        yield from (f"{each}." for each in self._first_set_aside)
+        note = f"Stored {plural(self._added, 'record')} in {self._writer.name}."
+        if known := self._given - self._added - self.set_aside:
+            note += f" There already: {known:,}."
+        if self.set_aside:
+            note += (
+                f" Put in its table set_aside, and overwriting nothing: {self.set_aside:,}. "
+                "To have this run's figures, replay into a new database."
+            )
+        yield note
+
+    def _empty_the_file(self) -> None:
+        self._file.seek(0)
+        self._file.truncate()
+
+
+class ToSettlementFiles:
+    """A `ReplayOutput` that passes records on, and writes the settlement files when the replay has ended.
+
+    A live stream's are written as its prices come.
+    """
+
+    def __init__(self, output: ReplayOutput, folder: Path, catalog: Catalog, *, live: bool) -> None:
+        self._output = output
+        self._folder = folder
+        self._catalog = catalog
+        self._live = live
+        self._prices: list[Published] = []
+
+    def extend(self, records: list[Record]) -> None:
+        self._output.extend(records)
+        prices = (record for record in records if type(record) is Settlement and record.status != "indicative")
+        self._prices += (Published(record, encode(record)) for record in prices)
+        if self._live and self._prices:
+            self.write()
+
+    def clear(self) -> None:
+        self._output.clear()
+        self._prices.clear()
+
+    def write(self) -> None:
+        """Writes the prices that wait."""
+        from consumers.sinks.settlement_file import write_days
+
+        write_days(self._folder, self._catalog, self._prices)
+        self._prices.clear()
+
+
+@contextmanager
+def to_database(output: ReplayOutput, url: str, catalog: Catalog, *, live: bool) -> Iterator[ToDatabase]:
+    """Connects for the length of the block, so that a wrong URL is told before the replay and not after it."""
+    from consumers.database.connection import database_at
+    from consumers.database.writer import open_writer
+
+    database = database_at(url, create=True, lock_seconds=_LOCK_SECONDS)
+    with open_writer(database, catalog.calendar) as writer, TemporaryFile() as file:
+        yield ToDatabase(output, writer, file, midpoints=catalog.config.history.midpoints, live=live)
