@@ -49,6 +49,7 @@ services:
   worker: *configured
   dashboard: *configured
   bridge: *configured
+  history: *configured
 
 volumes:
   trial-config:

@@ -78,6 +78,24 @@ services:
     <<: *volsettle
     command: bridge --config /etc/volsettle/volsettle.toml --log-format json --mqtt mqtt://mosquitto:1883
 
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    # It asks for no password, so it has no port: only the other services reach it.
+    environment:
+      POSTGRES_USER: volsettle
+      POSTGRES_HOST_AUTH_METHOD: trust
+    volumes:
+      - postgres:/var/lib/postgresql/data
+
+  history:
+    <<: *volsettle
+    command: >-
+      bridge --config /etc/volsettle/volsettle.toml --log-format json
+      --direction history --database postgresql://volsettle@postgres/volsettle
+      --http-host 0.0.0.0 --http-port 9400 --http-token-file /run/secrets/http-token
+    secrets: [http-token]
+
   prometheus:
     image: prom/prometheus:v3.5.0
     restart: unless-stopped
@@ -110,4 +128,5 @@ secrets:
 volumes:
   kafka:
   mosquitto:
+  postgres:
   prometheus:

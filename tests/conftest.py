@@ -39,6 +39,17 @@ def new_pipeline(broker, tmp_path):
 
 
 @pytest.fixture(scope="session")
+def postgres():
+    """Tests keep apart by using databases of their own. One that crashes it starts it again."""
+    from tests.support.postgres import Postgres, postgres_programs
+
+    if not postgres_programs():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is missing: apt-get install postgresql")
+    with Postgres(fsync=False) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("VOLSETTLE_TEST_DATA")
     if not folder:

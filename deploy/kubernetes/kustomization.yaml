@@ -4,6 +4,7 @@ kind: Kustomization
 resources:
   - worker.yaml
   - dashboard.yaml
+  - history.yaml
 
 # Name the image that you built and pushed.
 images:

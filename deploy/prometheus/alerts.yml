@@ -140,3 +140,33 @@ groups:
           severity: warning
         annotations:
           summary: "The worker at {{ $labels.instance }} keeps starting again from its last commit."
+
+      # Of two sinks of one name, both count, since they may write to two places.
+      - alert: VolsettleSinkLagging
+        expr: max by (job, sink) (volsettle_sink_lag_seconds) > 60
+        for: 4m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The sink {{ $labels.sink }} is {{ $value | humanizeDuration }} behind Kafka."
+
+      - alert: VolsettleSinkDown
+        expr: |
+          max by (job, sink) (present_over_time(volsettle_sink_lag_seconds[5d]))
+          unless max by (job, sink) (volsettle_sink_lag_seconds)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The sink {{ $labels.sink }} no longer reports."
+
+      - alert: VolsettleResultsLeftOut
+        expr: |
+          sum by (job, sink, reason) (
+            volsettle_sink_left_out_total > 0 and on (job, instance) time() - volsettle_process_start_time_seconds < 600
+            or increase(volsettle_sink_left_out_total[10m]) > 0
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: "The sink {{ $labels.sink }} left out results as {{ $labels.reason }} in the last 10 minutes."

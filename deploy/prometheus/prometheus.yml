@@ -9,9 +9,9 @@ scrape_configs:
   - job_name: volsettle
     authorization:
       credentials_file: /run/secrets/http-token
-    # The name has an address for each worker.
+    # The first name has an address for each worker.
     dns_sd_configs:
-      - names: [worker]
+      - names: [worker, history]
         type: A
         port: 9400
         refresh_interval: 5s

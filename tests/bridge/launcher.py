@@ -7,6 +7,7 @@ import asyncio
 import os
 import signal
 import sys
+from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
@@ -66,6 +67,33 @@ def dies_before_publishing():
         _die()
 
     patch.object(Link, "publish", die).start()
+
+
+def _dies_in_its_third_batch(owner, name):
+    from consumers.sinks.sql import SqlSink
+
+    patch.object(SqlSink, "batch_size", 100).start()
+    call, calls = getattr(owner, name), count(1)
+
+    def call_and_die(*arguments):
+        result = call(*arguments)
+        if arguments[-1] and next(calls) == 3:
+            _die()
+        return result
+
+    patch.object(owner, name, call_and_die).start()
+
+
+def dies_between_rows_and_offsets():
+    from consumers.database.writer import Writer
+
+    _dies_in_its_third_batch(Writer, "store")
+
+
+def dies_between_offsets_and_commit():
+    from consumers.sinks import sql
+
+    _dies_in_its_third_batch(sql, "_save")
 
 
 def acknowledges_first():

@@ -34,13 +34,13 @@ def test_it_creates_nothing_and_prints_the_commands_that_would(secured, config, 
 
     as_firm = config(secured.login("firm"), topics={"prefix": prefix, "partitions": 2})
     findings = doctor(*as_firm)
-    assert findings.show("status") == ["ok", "problem", "unchecked", "unchecked", "unchecked"]
+    assert findings.show("status") == ["ok", "problem", "unchecked", "unchecked", "unchecked", "unchecked"]
     run_as_admin(secured, "\n".join(findings[1]["commands"]))
     (missing,) = doctor(*as_firm).of("finding", check="topics", status="problem")
     assert not [name for name in secured.admin.list_topics().topics if name.startswith(prefix)]
 
     run_as_admin(secured, "\n".join(missing["commands"]))
-    assert doctor(*as_firm).show("status") == ["ok", "ok", "ok", "unchecked", "unchecked", "warning"]
+    assert doctor(*as_firm).show("status") == ["ok", "ok", "ok", "warning", "unchecked", "unchecked", "warning"]
     places = [TopicPartition(name, 0) for name in secured.admin.list_topics().topics if name.startswith(prefix)]
     ends = results(secured.admin.list_offsets({place: OffsetSpec.latest() for place in places}))
     assert [end.offset for end in ends] == [0] * 15

@@ -1,6 +1,7 @@
 """The page in real Chromium, over real Kafka. The tests share one closed day, and one browser."""
 
 import asyncio
+import shlex
 import os
 import re
 import shutil
@@ -19,6 +20,7 @@ from consumers.history.sampler import TopicSampler
 from pipeline.contracts.calendar import CHICAGO
 from tests.dashboard.rig import FILLER, MARKUP, closed_day, row, served
 from tests.operations.bad_day import bad_day, repairs
+from tests.support.running import json_lines, volsettle
 from tests.support.messages import clock, leg, quote, vol_bust, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS, Pipeline
 from tests.support.running import as_line, catalog, write_messages
@@ -317,3 +319,5 @@ async def test_the_demo_is_served_until_it_is_interrupted(page, tmp_path):
         await asyncio.to_thread(demo.wait_for_log, "stays up")
         await expect(page.locator("#tape summary")).to_contain_text(["STRADDLE", "VERTICAL", "buy 51 at 1.7006"])
     assert demo.returncode == 0, demo.log
+    kept = volsettle(*shlex.split(demo.log.partition("after the demo: volsettle ")[2].splitlines()[0]), "--json")
+    assert {"6EZ8", "CLF7"} <= set(json_lines(kept.stdout).show("symbol"))

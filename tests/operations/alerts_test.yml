@@ -241,3 +241,31 @@ tests:
       - *correction
       - { alertname: VolsettleImprobableFigure, eval_time: 10m }
       - { alertname: VolsettleCorrectionNeedsAction, eval_time: 10m }
+
+  - name: one sink falls behind, another stops reporting, and a third is well but for a conflict
+    interval: 1m
+    input_series:
+      - { series: 'volsettle_sink_lag_seconds{job="v", instance="a", sink="history"}', values: 0+60x9 1x10 }
+      - { series: 'volsettle_sink_lag_seconds{job="v", instance="b", sink="bridge-out"}', values: 1 1 stale }
+      - { series: 'volsettle_sink_lag_seconds{job="v", instance="c", sink="files"}', values: 2x20 }
+      - { series: 'volsettle_sink_left_out_total{job="v", instance="c", sink="files", reason="conflict"}', values: 0 0 1x18 }
+    alert_rule_test:
+      - { alertname: VolsettleSinkLagging, eval_time: 5m }
+      - alertname: VolsettleSinkLagging
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { job: v, sink: history, severity: critical }
+            exp_annotations: { summary: The sink history is 6m 0s behind Kafka. }
+      - { alertname: VolsettleSinkLagging, eval_time: 10m }
+      - { alertname: VolsettleSinkDown, eval_time: 6m }
+      - alertname: VolsettleSinkDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { job: v, sink: bridge-out, severity: critical }
+            exp_annotations: { summary: The sink bridge-out no longer reports. }
+      - alertname: VolsettleResultsLeftOut
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { job: v, sink: files, reason: conflict, severity: critical }
+            exp_annotations: { summary: The sink files left out results as conflict in the last 10 minutes. }
+      - { alertname: VolsettleResultsLeftOut, eval_time: 14m }

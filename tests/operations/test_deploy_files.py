@@ -58,7 +58,7 @@ def test_kustomize_builds_pods_with_probes_limits_and_the_config():
     (config,) = (each["metadata"]["name"] for each in built if each["kind"] == "ConfigMap")
     pods = [each["spec"]["template"] for each in built if each["kind"] == "Deployment"]
     selectors = [each["spec"]["selector"] for each in built if each["kind"] == "Service"]
-    assert len(pods) == 2
+    assert len(pods) == 3
     for pod in pods:
         (container,) = pod["spec"]["containers"]
         assert pod["metadata"]["labels"] in selectors
@@ -68,9 +68,10 @@ def test_kustomize_builds_pods_with_probes_limits_and_the_config():
         assert container["resources"]["limits"].keys() == {"cpu", "memory"}
 
 
-def test_systemd_has_no_complaint_about_the_unit(tmp_path):
-    unit = (DEPLOY / "systemd/volsettle-worker@.service").read_text()
-    instance = tmp_path / "volsettle-worker@9400.service"
+@pytest.mark.parametrize("name", ["volsettle-worker@.service", "volsettle-history.service"])
+def test_systemd_has_no_complaint_about_the_unit(name, tmp_path):
+    unit = (DEPLOY / "systemd" / name).read_text()
+    instance = tmp_path / name.replace("@", "@9400")
     instance.write_text(unit.replace("/opt/volsettle/bin", str(Path(sys.executable).parent)))
     # It exits 0 even for a key that it does not know.
     assert "volsettle" not in output_of(tool("systemd-analyze", "systemd"), "verify", instance).stderr

@@ -18,8 +18,10 @@ import tomli_w
 import yaml
 
 from tests.bridge.mosquitto import Mosquitto
+from tests.database.rig import Db
 from tests.operations.tools import DEPLOY, ROOT, get, output_of, tool
 from tests.support.pipeline import PATIENCE_SECONDS, WorkerProcess, wait_until
+from tests.support.postgres import PASSWORD
 from tests.support.running import json_lines
 from volsettle.broker.ports import free_ports
 
@@ -47,7 +49,7 @@ class Host:
             "/opt/volsettle/bin/": "",
             "0.0.0.0": "127.0.0.1",
         }
-        self._spare_ports = free_ports(9)
+        self._spare_ports = free_ports(12)
         self._variables = os.environ | {
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
             "VOLSETTLE_KAFKA_BOOTSTRAP": bootstrap,
@@ -56,7 +58,7 @@ class Host:
 
     def start(self, name, command, **variables):
         port = self.ports[name] = self._spare_ports.pop()
-        words = [self.moved(re.sub(r"9400|8584|9090|%i", str(port), word)) for word in command]
+        words = [self.moved(re.sub(r"9400|9410|8584|9090|%i", str(port), word)) for word in command]
         with (self.folder / f"{name}.log").open("wb") as log:
             self.processes[name] = subprocess.Popen(
                 words, env=self._variables | variables, stdout=log, stderr=log, start_new_session=True
@@ -107,20 +109,26 @@ def mosquitto(tmp_path):
     server.kill()
 
 
-def start_volsettle(host):
-    """A worker as each of Compose, Kubernetes and systemd would start it, and the rest as Compose would."""
+def start_volsettle(host, database):
+    """A worker and a sink as each of Compose, Kubernetes and systemd would start it, and the rest as Compose would."""
     services, trial = read("compose.yaml")["services"], read("compose.trial.yaml")["services"]
     host.run(trial["trial-config"]["entrypoint"] + trial["trial-config"]["command"])
     path = host.folder / "volsettle.toml"
     quicker = {"topics": {"prefix": "stack.", "partitions": 3}, "staleness": {"book_seconds": 3}}
     path.write_text(tomli_w.dumps(tomllib.loads(path.read_text()) | quicker))
 
-    for name in ("worker", "dashboard", "bridge"):
+    for name in ("worker", "dashboard", "bridge", "history"):
         host.start(name, ["volsettle", *shlex.split(services[name]["command"])])
-    for name in ("worker", "dashboard"):
-        host.start(f"{name}-pod", ["volsettle", *container(name)["args"]], VOLSETTLE_HTTP_TOKEN=TOKEN)
-    unit = (DEPLOY / "systemd/volsettle-worker@.service").read_text()
-    host.start("worker-unit", shlex.split(re.search("ExecStart=(.*)", unit)[1]))
+    # The config of Kubernetes and systemd names the database, and Compose's does not.
+    in_config = {"history": {"database": database.replace(f":{PASSWORD}", "")}}
+    host.places = {"/etc/volsettle/volsettle.toml": host.folder / "own.toml"} | host.places
+    (host.folder / "own.toml").write_text(tomli_w.dumps(tomllib.loads(path.read_text()) | in_config))
+    for name in ("worker", "dashboard", "history"):
+        pod = ["volsettle", *container(name)["args"]]
+        host.start(f"{name}-pod", pod, VOLSETTLE_HTTP_TOKEN=TOKEN, PGPASSWORD=PASSWORD)
+    for name, file in {"worker": "volsettle-worker@.service", "history": "volsettle-history.service"}.items():
+        unit = (DEPLOY / "systemd" / file).read_text()
+        host.start(f"{name}-unit", shlex.split(re.search("ExecStart=(.*)", unit)[1]), PGPASSWORD=PASSWORD)
     return {name: trial[name]["entrypoint"] + trial[name]["command"] for name in ("quote-feed", "trade-feed")}
 
 
@@ -146,17 +154,18 @@ def grafana_queries():
     return [query.replace("$job", "volsettle").replace("$__rate_interval", "1m") for query in queries]
 
 
-def test_prometheus_sees_the_quote_feed_stop_and_answers_every_grafana_query(host, mosquitto):
+def test_prometheus_sees_the_quote_feed_stop_and_answers_every_grafana_query(host, mosquitto, postgres):
     tool("prometheus", "prometheus")
     host.places["mqtt://mosquitto:1883"] = mosquitto.url
+    database = host.places["postgresql://volsettle@postgres/volsettle"] = postgres.new_database()
     results = mosquitto.client("volsettle/out/#")
     workers = ["worker", "worker-pod", "worker-unit"]
-    feeds = start_volsettle(host)
-    start_prometheus(host, workers)
+    feeds = start_volsettle(host, database)
+    start_prometheus(host, [*workers, "history", "history-pod", "history-unit"])
     for name, command in feeds.items():
         host.start(name, command)
 
-    for name, probe in product(("worker", "dashboard"), ("startupProbe", "livenessProbe", "readinessProbe")):
+    for name, probe in product(("worker", "dashboard", "history"), ("startupProbe", "livenessProbe", "readinessProbe")):
         host.wait_for(f"{name}-pod", container(name)[probe]["httpGet"]["path"], 200)
     host.wait_for("dashboard", "/", 401)
     host.wait_for("worker", "/metrics", 401)
@@ -173,6 +182,8 @@ def test_prometheus_sees_the_quote_feed_stop_and_answers_every_grafana_query(hos
     mosquitto.publish([b"not a message"])
     wait_until(lambda: host.firing("VolsettleQuotesStale", "root") == WITH_A_BOOK, "the alerts of stale quotes")
     wait_until(lambda: host.firing("VolsettleDeadLetters", "reason") == {"malformed"}, "the bridge's dead letter")
+    wait_until(lambda: Db(database).column("SELECT raw FROM dead_letters") == ["not a message"], "its row")
+    wait_until(lambda: len(host.query("volsettle_sink_lag_seconds < 5")) == 3, "each sink to keep up")
     told = {line["event"]: line for line in json_lines((host.folder / "bridge.log").read_text())}
     assert told.keys() >= {"new_session", "carrying"} and told["dead_letter"]["reason"] == "malformed"
 

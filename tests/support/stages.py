@@ -18,7 +18,7 @@ STAGES = ("quick", "one_broker", "slow")
 
 _SHARED_BROKER = "volsettle_broker"
 _FURTHER_BROKERS = {"own_broker", "other_broker", "secured"}
-_SLOW_FIXTURES = _FURTHER_BROKERS | {"new_scene", "new_mosquitto", "mosquitto", "browser"}
+_SLOW_FIXTURES = _FURTHER_BROKERS | {"new_scene", "new_mosquitto", "mosquitto", "postgres", "browser"}
 _INSTALLED = Path(__file__).parents[1] / "installed"
 
 
@@ -75,7 +75,7 @@ def _no_servers():
 
     def start_unless_a_server(self, args, *more, **options):
         program = Path(str(args[0] if isinstance(args, list | tuple) else args))
-        if program.name in ("mosquitto", "chromium") or "playwright" in program.parts:
+        if program.name in ("mosquitto", "postgres", "chromium") or "playwright" in program.parts:
             pytest.fail(f"A quick test may not start {program}. Use its fixture, or mark the test `slow`.")
         start(self, args, *more, **options)
 
