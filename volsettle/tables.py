@@ -1,6 +1,5 @@
 """The Python API's typed tables. Import these names from `volsettle`, where they are promised to stay."""
 
-import asyncio
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from volsettle.api import ConfigSource, config_source
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from consumers.history.store import Published, Query, RecordStore
+    from consumers.history.store import Published, RecordStore
     from schemas.config import Config
 
 
@@ -39,7 +38,7 @@ def read_history(
     config: ConfigSource | None = None,
     start: date | str | None = None,
     end: date | str | None = None,
-    root: str | None = None,
+    product: str | None = None,
     standing: bool = True,
 ) -> "pa.Table":
     """The table that `to_table` gives, of the records in a database or in Kafka's topics.
@@ -47,28 +46,28 @@ def read_history(
     `start` and `end` are the first and the last trade date. With neither `database` nor `bootstrap`, it reads the
     config's `history.database`, or else the Kafka cluster that the config or the environment names.
     """
-    from consumers.history.store import Query
-    from volsettle.config.loading import load_config
+    from volsettle.config.loading import load_catalog
+    from volsettle.history.question import Question
+    from volsettle.history.reading import found
 
     _require_table(type)
     trade_dates = _trade_date("start", start, date.min), _trade_date("end", end, date.max)
     if trade_dates[0] > trade_dates[1]:
         raise VolsettleError(f"`start` is {start}, which is after `end`. Swap them.")
-    query = Query((type,), root, trade_dates=trade_dates if start or end else None, indicative=not standing)
-    settings = load_config(config_source(config))
+    catalog = load_catalog(config_source(config))
+    question = Question((type,), catalog, trade_dates if start or end else None, product=product)
 
-    async def read() -> "list[Published]":
-        with _store(database, bootstrap, settings) as store:
-            return [each async for batch in store.records(query) for each in batch]
+    def read() -> "list[Published]":
+        with _store(database, bootstrap, catalog.config) as store:
+            return found(store, question.query._replace(indicative=not standing), question.wants)
 
     # In another thread, since a notebook's own is running a loop.
     with ThreadPoolExecutor(1) as thread:
-        return _table(type, thread.submit(asyncio.run, read()).result(), standing)
+        return _table(type, thread.submit(read).result(), standing)
 
 
 @contextmanager
 def _store(database: str | None, bootstrap: str | None, config: "Config") -> "Iterator[RecordStore]":
-    from consumers.history.sql import open_store
     from consumers.history.topics import TopicStore
     from transport.credentials import OUR_KAFKA
     from transport.kafka.settings import connect, layered
@@ -76,6 +75,8 @@ def _store(database: str | None, bootstrap: str | None, config: "Config") -> "It
     if database and bootstrap:
         raise VolsettleError("Give one of `database` and `bootstrap`.")
     if url := database or (None if bootstrap else config.history.database):
+        from consumers.history.sql import open_store
+
         with open_store(url, config) as store:
             yield store
         return

@@ -44,19 +44,24 @@ class SettlementFiles:
     name = FILES_SINK
     batch_size = 5000
     topics: tuple[Topic, ...] = (Topic.SETTLEMENTS,)
+    batch_size = 10_000
 
     def __init__(self, folder: Path, catalog: Catalog) -> None:
         self.destination = str(folder)
+        self.destination = _described(folder)
         self._folder = folder
         self._catalog = catalog
         self._recent: dict[date, _Day] = {}
+        self._has_read_history = False
 
     @asynccontextmanager
     async def open(self, history: RecordStore) -> AsyncIterator[None]:
         with _as_an_outage(self._folder):
             await asyncio.to_thread(_try_to_lock, self._folder)
-        async for published in history.records(Query(types=("settlement",), indicative=False)):
-            self._remember(_by_day((each.record for each in published), self._catalog))
+        if not self._has_read_history:
+            async for published in history.records(Query(types=("settlement",), indicative=False)):
+                self._remember(_by_day((each.record for each in published), self._catalog))
+            self._has_read_history = True
         yield None
 
     async def write(self, batch: RecordBatch) -> None:
@@ -70,7 +75,7 @@ class SettlementFiles:
             latest = [row for key, row in new.items() if row.revision == written[key].revision]
             for text in _conflicts(written, latest):
                 remedy = "The row is left as it was. If it is wrong, send an override."
-                log_event(logging.ERROR, "lost", f"{text}. {remedy}", reason="conflicting_record")
+                log_event(logging.ERROR, "lost", f"{text}. {remedy}", reason="row_not_written")
 
     def _remember(self, days: dict[date, _Day]) -> None:
         for trade_date, day in days.items():
@@ -96,6 +101,10 @@ def write_days(folder: Path, catalog: Catalog, published: Iterable[Published]) -
         )
 
 
+def _described(folder: Path) -> str:
+    return f"the settlement files in {folder}"
+
+
 def _file_name(trade_date: date) -> str:
     return f"volsettle.settle.{trade_date:%Y%m%d}.csv"
 
@@ -110,7 +119,7 @@ def _by_day(records: Iterable[Record | None], catalog: Catalog) -> dict[date, _D
             row = row_of(record, catalog)
         except ValueError as error:
             text = f"The settlement file cannot hold the record {quoted(record.id)}: {error}. Find who published it."
-            log_event(logging.ERROR, "lost", text, reason="result_refused")
+            log_event(logging.ERROR, "lost", text, reason="row_not_written")
             continue
         day = days.setdefault(row.trade_date, {})
         if row.revision >= day.get(row.contract, row).revision:
@@ -187,7 +196,7 @@ def _sync_folder(folder: Path) -> None:
 @contextmanager
 def _as_an_outage(folder: Path) -> Iterator[None]:
     """Turns a fault of the disk into an `Outage`, which the sink's runner waits out."""
-    what = f"the settlement files in {folder}"
+    what = _described(folder)
     try:
         yield
     except Timeout:

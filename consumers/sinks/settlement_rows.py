@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from pipeline.contracts.catalog import Catalog
+from pipeline.contracts.symbols import root_of_future
 from schemas.records import Settlement
 
 # CME's file gives these in dollars, though they trade in cents. A tick below this one is in dollars already.
@@ -52,7 +53,7 @@ _HEADER = [each.encode_name for each in msgspec.structs.fields(Row)]
 def row_of(record: Settlement, catalog: Catalog) -> Row:
     """The row of a final or unresolved settlement. Raises `ValueError` for values that no worker would publish."""
     # A derived product's record has its parent's root, so only the symbol names it.
-    product = record.symbol.rstrip("0123456789")[:-1] if record.symbol else record.root
+    product = root_of_future(record.symbol) if record.symbol else record.root
     cells = [
         *(record.trade_date, product, "FUT", (record.contract_month or "").replace("-", ""), record.price or ""),
         *("volsettle", record.status, record.revision, record.role or "", record.method or ""),

@@ -101,7 +101,7 @@ def test_reconcile_leaves_them_out_and_says_so(tmp_path):
     result = in_process("reconcile", day, file_of(tmp_path, *FIRST_DAY), "--json")
     rows = json_lines(result.stdout).of("price_comparison", trade_date=TUESDAY)
     assert (result.returncode, rows.show("official", "result")) == (1, [(None, "only_ours")] * 2)
-    assert "Left out 2 prices of volsettle's own" in result.stderr
+    assert "Left out: the input's settlements that are volsettle's own" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -137,4 +137,4 @@ def test_they_are_still_ours_after_kafka(new_pipeline, tmp_path):
     assert set(pipeline.records_until(len).finals.show("prior_source")) == {"own"}
     result = pipeline.command("reconcile", "--json")
     assert set(json_lines(result.stdout).show("official")) == {None}
-    assert "Left out 2 prices of volsettle's own" in result.stderr
+    assert "Left out: the input's settlements that are volsettle's own" in result.stderr

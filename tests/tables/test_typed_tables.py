@@ -153,8 +153,8 @@ def check_history(records, **where):
         return [str(price.normalize()) for price in volsettle.read_history("settlement", **narrowed, **where)["price"].to_pylist()]
 
     assert prices(end=TUESDAY) == prices(start=date(2008, 4, 15), end=pd.Timestamp(TUESDAY)) == ["1.576", "1.5694"]
-    assert prices(start=WEDNESDAY, root="6E") == ["1.58", "1.5734"]
-    assert prices(root="6B") == []
+    assert prices(start=WEDNESDAY, product="6E") == ["1.58", "1.5734"]
+    assert prices(product="6B") == []
 
 
 @pytest.mark.parametrize(

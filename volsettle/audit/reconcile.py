@@ -194,8 +194,8 @@ def reconcile(sources: Sources, day: date | None = None) -> Reconciliation:
         result.unsettled.append(UnsettledProduct(trade_date=trade_date, product=product, detail=detail))
     if from_database and isinstance(source, FileInput):
         result.unchecked = _unchecked(unpriced, result)
-    if prices.has_own_settlements and not any(row.official for row in rows):
-        result.unchecked.append("The input's settlements are volsettle's own, which never count as official.")
+    if prices.has_own_settlements:
+        result.unchecked.append("Left out: the input's settlements that are volsettle's own. They are never official.")
     return result
 
 
