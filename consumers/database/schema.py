@@ -14,7 +14,7 @@ VERSIONS: Final = ("1",)
 # Not Alembic's usual name, which another program in the same database may be using.
 VERSION_TABLE: Final = "volsettle_version"
 
-_VERSION = sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE))
+_VERSION = sa.select(sa.column("version_num", sa.Text)).select_from(sa.table(VERSION_TABLE))
 
 
 def version_of(connection: sa.Connection, name: str) -> str | None:

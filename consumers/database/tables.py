@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from operator import attrgetter
 from typing import Any, Final, NamedTuple
 
 import sqlalchemy as sa

@@ -28,9 +28,7 @@ class Outbox:
     _link: Link
     _wait_out: Callable[[Outage], Awaitable[None]]
 
-    def __init__(
-        self, access: Access, client_id: str, stopping: asyncio.Event, *, wants_retain: bool
-    ) -> None:
+    def __init__(self, access: Access, client_id: str, stopping: asyncio.Event, *, wants_retain: bool) -> None:
         self.retains = True
         self._access = access
         self._dialer = Dialer(access, client_id)

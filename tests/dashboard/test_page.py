@@ -1,9 +1,9 @@
 """The page in real Chromium, over real Kafka. The tests share one closed day, and one browser."""
 
 import asyncio
-import shlex
 import os
 import re
+import shlex
 import shutil
 import socket
 import time
@@ -20,10 +20,9 @@ from consumers.history.sampler import TopicSampler
 from pipeline.contracts.calendar import CHICAGO
 from tests.dashboard.rig import FILLER, MARKUP, closed_day, row, served
 from tests.operations.bad_day import bad_day, repairs
-from tests.support.running import json_lines, volsettle
 from tests.support.messages import clock, leg, quote, vol_bust, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS, Pipeline
-from tests.support.running import as_line, catalog, write_messages
+from tests.support.running import as_line, catalog, json_lines, volsettle, write_messages
 from transport.kafka.connection import Connection
 from volsettle.dashboard import dashboard, poller, routes
 from volsettle.web import Site, serving

@@ -49,7 +49,10 @@ def publish(pipeline, lines):
     """Commits the records as a worker would, after a transaction that is aborted."""
     writer = Producer({"bootstrap.servers": pipeline.bootstrap, "transactional.id": pipeline.prefix, "log_level": 0})
     writer.init_transactions(PATIENCE_SECONDS)
-    for some, end in (([like("settlement", id="aborted")], writer.abort_transaction), (lines, writer.commit_transaction)):
+    for some, end in (
+        ([like("settlement", id="aborted")], writer.abort_transaction),
+        (lines, writer.commit_transaction),
+    ):
         writer.begin_transaction()
         for line in some:
             record = json.loads(line)
@@ -62,8 +65,8 @@ def in_the_topics(pipeline):
     return [record for topic in OUTPUTS if topic != "midpoints" for record in read(pipeline, topic)]
 
 
-def assert_equals_the_topics(db, pipeline, count=len(KEPT)):
-    wait_until(lambda: len(db.lines()) >= count, lambda: "\n".join(each.log for each in pipeline.workers))
+def assert_equals_the_topics(db, pipeline, count=None):
+    wait_until(lambda: len(db.lines()) >= (count or len(KEPT)), lambda: "\n".join(each.log for each in pipeline.workers))
     assert db.lines() == sorted(record.value() for record in in_the_topics(pipeline))
     assert db.sql("SELECT * FROM set_aside") == []
 

@@ -29,7 +29,7 @@ VIEWS = {
 def price(revision, symbol="6EU8", status="final", **fields):
     name = f"settlement:6E:2008-07-01:{symbol or '6E'}:{status}:{revision}"
     facts = {"id": name, "root": "6E", "trade_date": "2008-07-01", "symbol": symbol, "status": status, "role": "lead"}
-    return like("settlement", **facts | {"revision": revision} | fields)
+    return like("settlement", **facts | {"revision": revision, "method": "vwap"} | fields)
 
 
 def test_every_record_is_stored_once_byte_for_byte(db):
@@ -56,7 +56,9 @@ def test_each_column_holds_its_field(db):
                 elif isinstance(value, list | dict):
                     assert (json.loads(stored) if db.path else stored) == value
                 else:
-                    assert (f"{stored:f}" if type(stored) is Decimal else str(stored) if type(stored) is date else stored) == value
+                    assert (
+                        f"{stored:f}" if type(stored) is Decimal else str(stored) if type(stored) is date else stored
+                    ) == value
 
 
 def test_prices_and_nanoseconds_are_exact(db):
@@ -77,7 +79,17 @@ def test_a_record_that_names_no_trade_date_gets_that_of_its_time(db):
 async def test_any_text_stays_text_and_can_be_looked_up(db):
     # Too long for PostgreSQL to index, even compressed.
     long = shake_128().hexdigest(5000)
-    texts = ["007", "1e5", "'); DROP TABLE premium_legs; --", "%s :x ?", "\\N", "a\t\\.\r\n", "a\0", "a\ufffd", "日本😀"]
+    texts = [
+        "007",
+        "1e5",
+        "'); DROP TABLE premium_legs; --",
+        "%s :x ?",
+        "\\N",
+        "a\t\\.\r\n",
+        "a\0",
+        "a\ufffd",
+        "日本😀",
+    ]
     texts += [f"{long}a", f"{long}b"]
     legs = [like("premium_leg", id=text, account=text, trade_id=text, supplied_reason=text) for text in texts]
     letter = like("dead_letter", raw="\0", source={"file": "\0 \\u0000 \\\0", "line": 10**30})
@@ -98,7 +110,9 @@ async def test_a_record_that_differs_is_set_aside_and_its_readers_are_warned(db,
     first, other = price(0, price="1.5"), price(0, price="1.6")
     for batch in ([first, other], [other]):
         (conflict,) = db.store(batch).set_aside
-        assert str(conflict) == "settlement:6E:2008-07-01:6EU8:final:0 differs from the stored record of its id, in price"
+        assert (
+            str(conflict) == "settlement:6E:2008-07-01:6EU8:final:0 differs from the stored record of its id, in price"
+        )
     assert db.sql("SELECT reason, record FROM set_aside") == [("conflict", other)]
 
     assert await db.read(trade_dates=(date(2008, 7, 2), date(2008, 7, 3))) == [] and not caplog.text
@@ -143,6 +157,7 @@ def test_the_views_agree_with_standing(db):
     # With no lead month, one is outdated by a month's record, and one is not by a final price.
     lines += [price(0, symbol=None, status="unresolved")]
     lines += [each.replace(b"2008-07-01", b"2008-07-02") for each in (lines[-1], price(0, role="expiring"))]
+    lines += [price(0, "6EM8", method="final_price").replace(b"2008-07-01", b"2008-07-02")]
     db.store(lines)
     stands = standing(Published(decode_record(line), line) for line in lines)
     for view, types in VIEWS.items():
@@ -152,6 +167,7 @@ def test_the_views_agree_with_standing(db):
         "settlement:6E:2008-07-01:6EU8:unresolved:10",
         "settlement:6E:2008-07-02:6E:unresolved:0",
         "settlement:6E:2008-07-02:6EU8:final:0",
+        "settlement:6E:2008-07-02:6EM8:final:0",
     ]
 
 

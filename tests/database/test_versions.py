@@ -85,7 +85,9 @@ def test_the_migrations_make_a_column_for_every_field_of_every_record(db):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-async def test_a_database_of_each_version_is_read_as_it_is_and_upgrades_to_a_new_ones_schema(db, server, version, tmp_path):
+async def test_a_database_of_each_version_is_read_as_it_is_and_upgrades_to_a_new_ones_schema(
+    db, server, version, tmp_path
+):
     restore(db, version)
     assert sorted(await db.read()) == sorted(records_of(version))
     assert db.column("SELECT version_num FROM volsettle_version") == [version]

@@ -39,7 +39,14 @@ class Postgres:
         if self._as_its_user:
             shutil.chown(self._folder, "nobody")
         login = ["--username=volsettle", "--auth=scram-sha-256", f"--pwfile={self._folder}/password"]
-        command = [self.programs / "initdb", "--no-sync", "--no-locale", "--encoding=UTF8", *login, self._folder / "data"]
+        command = [
+            self.programs / "initdb",
+            "--no-sync",
+            "--no-locale",
+            "--encoding=UTF8",
+            *login,
+            self._folder / "data",
+        ]
         subprocess.run(command, check=True, capture_output=True, **self._as_its_user)
         self.start()
         return self

@@ -1,4 +1,4 @@
-"""Tells whether the topics are still those that a worker or sink started on, by Kafka's ids and their partition counts."""
+"""Tells whether the topics are still those that a client started on, by Kafka's ids and their partition counts."""
 
 from collections.abc import Mapping, Sequence
 

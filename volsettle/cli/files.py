@@ -47,7 +47,9 @@ class _Keep(NamedTuple):
 @options.reading
 @click.option("--print-config", is_flag=True, help="Only print the config, completed from DBN definition files.")
 @click.option("--date", "day", type=options.DATE, metavar="DATE", help="With --bootstrap: the day.")
-@click.option("--database", metavar="URL", help="Store the records: sqlite:///history.db or postgresql://USER@HOST/NAME.")
+@click.option(
+    "--database", metavar="URL", help="Store the records: sqlite:///history.db or postgresql://USER@HOST/NAME."
+)
 @click.option(
     "--settlement-files",
     type=click.Path(file_okay=False, path_type=Path),
