@@ -26,6 +26,10 @@ _LIBPQ_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "60000",
 }
+# Of a new SQLite file. A default page holds only one settlement.
+_PAGE_BYTES = 16_384
+# Several batches' worth, since each checkpoint waits for the disk.
+_CHECKPOINT_PAGES = 4000
 _WRITERS_LOCK = int.from_bytes(b"volsettl")
 # After this, PostgreSQL ends a frozen writer's transaction, which would otherwise hold up every other.
 _LONGEST_PAUSE = "60s"
@@ -71,8 +75,8 @@ class Database(ABC):
         self._engine.dispose()
 
     @abstractmethod
-    def share(self, connection: Connection) -> None:
-        """Sets it up so that readers and a long-running writer never wait for each other."""
+    def prepare_for_a_sink(self, connection: Connection) -> None:
+        """Sets it up for a writer that runs for long, beside readers."""
 
     @abstractmethod
     def insert(self, connection: Connection, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -120,9 +124,11 @@ class _Sqlite(Database):
         self._file: tuple[int, int] | None = None
         self._engine = create_engine("sqlite://", creator=self._open, poolclass=QueuePool, max_overflow=-1)
 
-    def share(self, connection: Connection) -> None:
+    def prepare_for_a_sink(self, connection: Connection) -> None:
         with self.explaining(), connection.begin():
+            # So that neither waits for the other.
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            connection.exec_driver_sql(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
 
     def insert(self, connection: Connection, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         statement = f"INSERT INTO {self._target(table, names)} VALUES ({', '.join('?' * len(names))})"
@@ -139,6 +145,7 @@ class _Sqlite(Database):
         # A reader too opens it for writing where it may, so that SQLite can tidy up its journal.
         uri = f"{self._path.as_uri()}?mode={'rwc' if self._create else 'rw'}"
         connection = sqlite3.connect(uri, self._lock_seconds, isolation_level=None, check_same_thread=False, uri=True)
+        connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
         self._file = self._identity()
         return connection
 
@@ -179,8 +186,13 @@ class _Postgres(Database):
             max_overflow=-1,
         )
 
-    def share(self, connection: Connection) -> None:
-        """They never do."""
+    def prepare_for_a_sink(self, connection: Connection) -> None:
+        # The default compression takes a quarter of the server's time. Not every server has this one.
+        with self.explaining(), connection.begin():
+            connection.exec_driver_sql(
+                "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+                "WHERE name = 'default_toast_compression' AND 'lz4' = ANY (enumvals)"
+            )
 
     def insert(self, connection: Connection, table: Table, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         with connection.connection.cursor().copy(f"COPY {self._target(table, names)} FROM STDIN") as copy:

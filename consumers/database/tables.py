@@ -9,6 +9,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.types import TypeEngine
 
 from consumers.database import values
+from consumers.database.decoding import UNREAD_FIELD
 from consumers.history.store import Published, trade_date_of
 from pipeline.contracts.calendar import Calendar
 from schemas import records
@@ -74,7 +75,8 @@ class RecordTable:
     """
 
     def __init__(self, name: str, record_class: type[Record]) -> None:
-        self._fields = [field for column in columns_of(record_class) for field in _fields_for(column)]
+        columns = (column for column in columns_of(record_class) if column.name != UNREAD_FIELD)
+        self._fields = [field for column in columns for field in _fields_for(column)]
         self._is_dated = any(field.name == "trade_date" for field in self._fields)
         self.sql = sa.Table(
             name,

@@ -64,5 +64,7 @@ def _start_of(second: str) -> int:
 
 def json(value: object) -> str:
     """A list or an object as JSON, with U+FFFD for each NUL."""
+    if value == []:
+        return "[]"
     encoded = msgspec.json.encode(value).decode()
     return _ESCAPED_NUL.sub(r"\1\\ufffd", encoded) if "\\u0000" in encoded else encoded

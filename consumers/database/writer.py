@@ -12,13 +12,14 @@ import sqlalchemy as sa
 
 from consumers.database import values
 from consumers.database.connection import Database
+from consumers.database.decoding import decode_fields
 from consumers.database.schema import known_version, upgrade
 from consumers.database.tables import RECORD_TABLES, SET_ASIDE, RecordTable
 from consumers.history.store import Published
 from pipeline.contracts.calendar import Calendar
 from schemas.errors import quoted
 from schemas.records import DeadLetter, Record
-from schemas.records.decoding import decode_record
+from schemas.records.decoding import RECORD_TYPES
 
 _ROWS_AT_A_TIME = 500
 _FIELDS_NAMED = 5
@@ -73,8 +74,8 @@ class Writer:
         by_class: defaultdict[type[Record], list[Published]] = defaultdict(list)
         added, set_aside = 0, []
         for json in published:
-            if record := decode_record(json):
-                by_class[type(record)].append(Published(record, json))
+            if record := decode_fields(json):
+                by_class[RECORD_TYPES[record.type]].append(Published(record, json))
             else:
                 set_aside.append(SetAside(json))
         for record_class, batch in by_class.items():
@@ -103,7 +104,7 @@ class Writer:
                 return 0
             columns = table.columns(batch, self._calendar)
         # A dead letter's id is only its place, which another file or a topic that is created again has too.
-        ids_repeat = isinstance(batch[0].record, DeadLetter)
+        ids_repeat = batch[0].record.type == DeadLetter.type
         known, is_new = self._stored_under(table, columns["id"]), []
         for record_id, json in zip(columns["id"], columns["record"], strict=True):
             earlier = known[record_id]
@@ -126,9 +127,9 @@ class Writer:
         return found
 
     def _is_readable(self, json: bytes) -> bool:
-        if record := decode_record(json):
+        if record := decode_fields(json):
             with suppress(ValueError):
-                return bool(RECORD_TABLES[type(record)].columns([Published(record, json)], self._calendar))
+                return bool(RECORD_TABLES[RECORD_TYPES[record.type]].columns([Published(record, json)], self._calendar))
         return False
 
     def _keep(self, set_aside: list[SetAside]) -> None:

@@ -14,6 +14,7 @@ from consumers.database.tables import RECORD_TABLES, SET_ASIDE
 from consumers.history.store import Published, Query, RecordStore
 from pipeline.contracts.calendar import Calendar
 from schemas.config import Config
+from schemas.errors import quoted
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.text import plural
 from transport.log import log_event
@@ -70,7 +71,7 @@ class _SqlStore:
 
     def _published(self, text: str) -> Published:
         if (record := decode_record(json := text.encode())) is None:
-            cause = "it holds a record that this release cannot read"
+            cause = f"this release cannot read the record {quoted(text)}"
             raise DatabaseFault(self._database.name, cause, "Upgrade volsettle")
         return Published(record, json)
 

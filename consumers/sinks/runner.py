@@ -53,7 +53,13 @@ class _Session:
         async with self._closing, self._sink.open(self) as stored:
             reader = await self._connected()
             offsets = self._resume(reader, reader.committed if stored is None else self._still_valid(stored, reader))
-            await self._carry(reader, offsets, stopping, keeps_offsets=stored is not None)
+            # In a task of its own, since Kafka answers it only between fetches, and results must not wait for that.
+            watching = asyncio.create_task(self._watch(reader))
+            self._closing.callback(watching.cancel)
+            own_offsets = stored is not None
+            await self._carry(reader, offsets, lambda: stopping.is_set() or watching.done(), own_offsets=own_offsets)
+            if watching.done():
+                watching.result()
 
     async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
         # Connecting creates the topics that are missing.
@@ -102,27 +108,31 @@ class _Session:
         self._status.resumed(offsets, {tp: held.stop for tp, held in reader.retained.items()})
         return offsets
 
+    async def _watch(self, reader: SinkReader) -> None:
+        """Keeps the lag up to date. It ends only by raising, if Kafka is away or a topic is no longer the same."""
+        while True:
+            await asyncio.sleep(_CHECK_SECONDS)
+            self._status.found_ends(await reader.ends())
+
     async def _carry(
-        self, reader: SinkReader, start: Mapping[TopicPartition, int], stopping: asyncio.Event, *, keeps_offsets: bool
+        self, reader: SinkReader, start: Mapping[TopicPartition, int], until: Callable[[], bool], *, own_offsets: bool
     ) -> None:
         ids = reader.topic_ids
         written: Mapping[TopicPartition, int] = {}
-        checked_at, committed_at = time.monotonic(), 0.0
-        while not stopping.is_set():
-            if check_is_due := time.monotonic() - checked_at > _CHECK_SECONDS:
-                self._status.found_ends(await reader.ends())
-                checked_at = time.monotonic()
+        written_at = committed_at = time.monotonic()
+        while not until():
             results, offsets = await reader.poll(self._sink.batch_size)
-            # An empty first batch would pass for the end of an outage that only results bring out.
-            if not written and offsets == start and self._status.lag_offsets and not check_is_due:
+            # An empty first batch would seem to end an outage that only results bring out, such as a full disk.
+            awaits_backlog = not written and offsets == start and self._status.lag_offsets
+            if (offsets == written or awaits_backlog) and time.monotonic() - written_at < _CHECK_SECONDS:
                 continue
             moved = {tp: Position(ids[tp.topic], at) for tp, at in offsets.items() if at != written.get(tp)}
-            if moved or check_is_due:
-                await self._sink.write(RecordBatch(results, moved))
-                # The group of a sink with its own offsets serves only those who watch it, such as `doctor`.
-                if not written or (moved and not keeps_offsets) or checked_at - committed_at > _IDLE_COMMIT_SECONDS:
-                    await reader.commit(offsets)
-                    committed_at = time.monotonic()
-                written = offsets
-                self._status.wrote(written)
-                self._retrying.ready()
+            await self._sink.write(RecordBatch(results, moved))
+            written_at = time.monotonic()
+            # The group of a sink with its own offsets serves only those who watch it, such as `doctor`.
+            if not written or (moved and not own_offsets) or written_at - committed_at > _IDLE_COMMIT_SECONDS:
+                await reader.commit(offsets)
+                committed_at = written_at
+            written = offsets
+            self._status.wrote(written)
+            self._retrying.ready()

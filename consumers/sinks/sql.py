@@ -58,7 +58,7 @@ class SqlSink:
 
     def _connect(self, closing: ExitStack) -> tuple[Writer, Offsets]:
         writer = closing.enter_context(open_writer(self._database, self._calendar))
-        self._database.share(writer.connection)
+        self._database.prepare_for_a_sink(writer.connection)
         with writer.transaction():
             rows = writer.connection.execute(OFFSETS.select()).all()
         return writer, {TopicPartition(topic, number): Position(*position) for topic, number, *position in rows}

@@ -48,6 +48,7 @@ def test_each_column_holds_its_field(db):
         assert rows
         for row in rows:
             record = json.loads(row["record"])
+            record.pop("derivation", None)
             for name, value in (record.pop("option", {}) | record).items():
                 stored = row[name]
                 if f"{name}_ns" in row and value:
@@ -145,7 +146,7 @@ def test_what_cannot_be_read_is_set_aside_and_holds_up_nothing(db):
 
 
 def test_a_release_that_can_read_what_was_set_aside_stores_it(db):
-    with patch.object(writer, "decode_record", lambda _: None):
+    with patch.object(writer, "decode_fields", lambda _: None):
         db.store([*WEEK, b"junk"])
     assert db.lines() == []
     db.store([])

@@ -20,7 +20,7 @@ _RECORDS = {
         last_quote_ts:instant synthetic:decimal spot:decimal forward_points:decimal otc_quote_ts:instant high:decimal
         low:decimal spread:decimal components:json computed_price:decimal computed_method by reason lead_symbol
         lead_price:decimal lead_prior:decimal profile warnings:json settings revision_causes:json role
-        derivation:json approved_by refused_trades:integer stray_trades:json""",
+        approved_by refused_trades:integer stray_trades:json""",
     "option_settlements": """
         type id ts:instant root underlying expiry:date right strike:decimal style trade_date:date status
         revision:integer price_id price:decimal delta:decimal model vol:decimal vol_source underlying_price:decimal
