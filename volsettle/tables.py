@@ -1,5 +1,6 @@
 """The Python API's typed tables. Import these names from `volsettle`, where they are promised to stay."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -46,6 +47,7 @@ def read_history(
     `start` and `end` are the first and the last trade date. With neither `database` nor `bootstrap`, it reads the
     config's `history.database`, or else the Kafka cluster that the config or the environment names.
     """
+    from consumers.history.store import gaps_in
     from volsettle.config.loading import load_catalog
     from volsettle.history.question import Question
     from volsettle.history.reading import found
@@ -57,13 +59,16 @@ def read_history(
     catalog = load_catalog(config_source(config))
     question = Question((type,), catalog, trade_dates if start or end else None, product=product)
 
-    def read() -> "list[Published]":
+    def read() -> "tuple[list[Published], list[str]]":
         with _store(database, bootstrap, catalog.config) as store:
-            return found(store, question.query._replace(indicative=not standing), question.wants)
+            return found(store, question.query._replace(indicative=not standing), question.wants), gaps_in(store)
 
     # In another thread, since a notebook's own is running a loop.
     with ThreadPoolExecutor(1) as thread:
-        return _table(type, thread.submit(read).result(), standing)
+        published, gaps = thread.submit(read).result()
+    for gap in gaps:
+        warnings.warn(gap, stacklevel=2)
+    return _table(type, published, standing)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Reads published records back from the history database."""
 
-import logging
 from collections.abc import AsyncIterator, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 
@@ -16,7 +15,6 @@ from pipeline.contracts.calendar import Calendar
 from schemas.config import Config
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.text import plural
-from transport.log import log_event
 from transport.tasks import own_thread
 
 _LOCK_SECONDS = 10
@@ -43,7 +41,15 @@ class _SqlStore:
         self._database = database
         self._tables = tables
         self._calendar = calendar
-        self._has_warned = False
+        self._set_aside = 0
+
+    def gaps(self) -> list[str]:
+        """A sentence on the records that might have answered a query but were set aside, if there are any."""
+        text = (
+            f"This answer leaves out {plural(self._set_aside, 'record')} that differed from the stored one of the same "
+            f"id, or could not be read. See the table set_aside of {self._database.name}."
+        )
+        return [text] if self._set_aside else []
 
     async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
         async with own_thread() as thread:
@@ -57,7 +63,7 @@ class _SqlStore:
         # The stored trade dates count, and not those that the reader's calendar would give.
         undated = query._replace(trade_dates=None)
         with self._database.reading() as connection:
-            self._warn_of_set_aside(connection, query)
+            self._count_set_aside(connection, query)
             for table in tables:
                 if any(getattr(query, name) is not None and name not in table.c for name in ("account", "trade_id")):
                     continue
@@ -74,18 +80,10 @@ class _SqlStore:
             raise DatabaseFault(self._database.name, cause, "Upgrade volsettle")
         return Published(record, json)
 
-    def _warn_of_set_aside(self, connection: sa.Connection, query: Query) -> None:
-        """Warns once if records that might answer the query were set aside, since the answer may then be outdated."""
-        if self._has_warned:
-            return
+    def _count_set_aside(self, connection: sa.Connection, query: Query) -> None:
         counting = sa.select(sa.func.count()).select_from(SET_ASIDE).where(*conditions(SET_ASIDE, query))
-        if count := connection.scalar(counting.where(SET_ASIDE.c.type.in_(RECORD_TYPES))):
-            self._has_warned = True
-            text = (
-                f"This answer leaves out {plural(count, 'record')} that differed from the stored one of the same id, "
-                f"or could not be read. See the table set_aside of {self._database.name}."
-            )
-            log_event(logging.WARNING, "set_aside", text, count=count)
+        count = connection.scalar(counting.where(SET_ASIDE.c.type.in_(RECORD_TYPES)))
+        self._set_aside = max(self._set_aside, count or 0)
 
 
 def conditions(table: sa.Table, query: Query) -> Iterator[sa.ColumnElement[bool]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Iterable, Sequence
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from pipeline.contracts.calendar import Calendar
 from schemas.errors import Refusal
@@ -60,6 +60,16 @@ class RecordStore(Protocol):
 
     def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
         """The records that match, a batch at a time. Those of one type and root come in the order of publication."""
+
+
+@runtime_checkable
+class _MayHaveGaps(Protocol):
+    def gaps(self) -> list[str]: ...
+
+
+def gaps_in(store: RecordStore) -> list[str]:
+    """A sentence for each way in which the store's answers so far may be incomplete. Pass them on to the user."""
+    return store.gaps() if isinstance(store, _MayHaveGaps) else []
 
 
 def symbol_of(record: Record) -> str | None:

@@ -17,7 +17,8 @@ from tests.audit.markets import CLOSE, MARKET, PRIORS, SWEEP, TRADES, fill
 from tests.support.explaining import as_record
 from tests.support.messages import bust, clock, leg, official, quote, trade, vol_bust, vol_trade
 from tests.support.options import closing_trades, option, override, positions
-from tests.support.running import EXAMPLES, catalog, replay_lines, replayed
+from tests.support.running import EXAMPLES, catalog, replay_lines, replayed, write_messages
+from volsettle import read_history
 from volsettle.history.answer import product_days
 from volsettle.history.question import Question
 
@@ -153,6 +154,17 @@ def test_parquet_has_exact_prices_and_dates(stored, tmp_path):
         "price": [Decimal("1.5753"), Decimal("1.5687")],
     }
     assert "Check that its folder exists" in ask("history settlements --parquet", tmp_path / "no" / "day.parquet").err
+
+
+def test_an_answer_from_which_a_record_was_set_aside_is_not_whole(stored, tmp_path):
+    ask = stored(*MARKET, SWEEP, *TRADES, *NEXT_DAY)
+    ask("replay", write_messages(tmp_path / "other.jsonl", [*closing_trades("2008-04-15", "1.58"), CLOSE]))
+    ran = ask("history settlements --date 2008-04-15 --json")
+    assert (ran.status, prices(ran)) == (1, [("15", "6EM8", "1.5753")]) and "set_aside" in ran.err
+    assert ask("account TAKER --date 2008-04-15 --json").show("account_total", "partial") == [(True,)]
+    assert ask("history settlements --date 2008-04-16").status == 0
+    with pytest.warns(UserWarning, match="set_aside"):
+        read_history("settlement", database=f"sqlite:///{tmp_path}/0/history.db")
 
 
 def test_the_configs_database_serves_when_no_flag_names_one(stored, command, tmp_path):

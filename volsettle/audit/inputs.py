@@ -9,7 +9,7 @@ from datetime import date
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from consumers.history.store import Published, Query, RecordStore
+from consumers.history.store import Published, Query, RecordStore, gaps_in
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
@@ -19,7 +19,7 @@ from schemas.records import Record
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR, Timestamp
 from schemas.topics import Topic
-from volsettle.cli.spool import Spool
+from volsettle.spool import Spool
 from volsettle.replay import Outcome, replay_inputs
 
 if TYPE_CHECKING:
@@ -132,6 +132,10 @@ class Sources(NamedTuple):
     input: FileInput | TopicInput | None
     # Whether the records are a database's, so that the input need not be what gave them.
     from_database: bool = False
+
+    def gaps(self) -> list[str]:
+        """A sentence for each way in which the records read so far may be incomplete."""
+        return gaps_in(self.store)
 
 
 def accepted(batch: "Batch", validator: Validator) -> list[tuple[Timestamp, Event | Clock]]:

@@ -11,7 +11,6 @@ import click
 from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.printing import print_json
-from volsettle.cli.stores import gaps_in
 from volsettle.cli.terminal import file_progress, say, start_logging
 
 if TYPE_CHECKING:
@@ -109,7 +108,7 @@ def explain(
         print_json([explanation])
     else:
         reports.print_explanation(explanation)
-    for note in (*explanation.disagreements, *explanation.unchecked, *gaps_in(sources.store)):
+    for note in (*explanation.disagreements, *explanation.unchecked, *sources.gaps()):
         say(note)
     return int(bool(explanation.disagreements))
 
@@ -204,8 +203,13 @@ def _sources(
 
 
 def _lacks_records(sources: "Sources", day: datetime.datetime | None) -> bool:
-    """Whether the records compared may be incomplete. Without a day, expiry is no fault: it always comes in time."""
-    return bool(gaps_in(sources.store) if day else getattr(sources.store, "unreadable", None))
+    """Whether the records that were compared may be incomplete.
+
+    Topics lose their oldest day as a matter of course, so that counts only if it is the day that was asked for.
+    """
+    if day or sources.from_database:
+        return bool(sources.gaps())
+    return bool(getattr(sources.store, "unreadable", None))
 
 
 def _summarise_reconciliation(result: "Reconciliation") -> None:
@@ -233,7 +237,7 @@ def _say_what_was_left_out(sources: "Sources") -> None:
     from volsettle.audit.inputs import FileInput
     from volsettle.left_out import unfinished_windows, unknown_products
 
-    notes = gaps_in(sources.store)
+    notes = sources.gaps()
     if isinstance(sources.input, FileInput) and (outcome := sources.input.outcome):
         # With a database, no price of ours comes from the files.
         notes += () if sources.from_database else unfinished_windows(outcome.open_windows, "--until ")

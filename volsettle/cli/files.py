@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pipeline.contracts.catalog import Catalog
     from producers.files import ReadOptions
     from schemas.records import DeadLetter
-    from volsettle.cli.spool import Spool
+    from volsettle.spool import Spool
     from volsettle.replay import Outcome
 
 _REFUSALS_SHOWN = 10
@@ -145,7 +145,7 @@ def _replay_files(
 
     from producers.files.opening import open_inputs
     from volsettle.cli.reports import ImprobableFigures
-    from volsettle.cli.spool import Spool
+    from volsettle.spool import Spool
     from volsettle.keeping import ToSettlementFiles, to_database
     from volsettle.replay import ReplayOutput, replay_inputs
 

@@ -12,7 +12,7 @@ import click
 from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.printing import print_json, printer
-from volsettle.cli.stores import gaps_in, open_history
+from volsettle.cli.stores import open_history
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import say
 
@@ -100,6 +100,7 @@ def history(
         require_extra("Writing Parquet", "pyarrow", "parquet")
     else:
         require_output()
+    from consumers.history.store import gaps_in
     from volsettle.history.answer import product_days
     from volsettle.history.question import Question
 
@@ -142,6 +143,7 @@ def account(
     With no ACCOUNT, it shows every account.
     """
     options.require_one_format(json=as_json, csv=as_csv)
+    from consumers.history.store import gaps_in
     from volsettle.cli import reports
     from volsettle.history.account import marked_bookings, totals
 

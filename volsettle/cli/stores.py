@@ -32,8 +32,3 @@ def open_history(database: str | None, kafka: KafkaFlags, config: "Config") -> I
         yield TopicStore(kafka.connect(config), config)
     else:
         raise click.UsageError("Name a database with --database, or read Kafka's topics with --bootstrap.")
-
-
-def gaps_in(store: "RecordStore") -> list[str]:
-    """A sentence for each way in which the store's answers so far may be incomplete."""
-    return store.gaps() if hasattr(store, "gaps") else []
