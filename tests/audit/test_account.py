@@ -134,7 +134,10 @@ def test_a_busted_match_leaves_nothing(stored):
 
 @pytest.mark.parametrize(
     ("close", "why"),
-    [([], ["no_settlement"] * 2), ([*TRADES, *(bust("14:10:00", f"T{n}") for n in (1, 2, 3)), CLOSE], ["unresolved"] * 2)],
+    [
+        ([], ["no_settlement"] * 2),
+        ([*TRADES, *(bust("14:10:00", f"T{n}") for n in (1, 2, 3)), CLOSE], ["unresolved"] * 2),
+    ],
 )
 def test_what_has_no_price_is_unmarked_and_never_zero(stored, close, why):
     one_sided = quote("11:00:00", "1.5", None)
@@ -154,14 +157,21 @@ def test_a_total_of_what_is_marked_says_that_it_is_partial(stored):
     market = [rate(day=day), quote(f"{day} 07:00:00", "1.5753", "1.5753")]
     pound = leg(strike="1.97", underlying="6BM8")
     matches = [vol_trade(f"{day} 08:00:00"), vol_trade(f"{day} 08:00:00", pound, trade_id="V2")]
-    books = [quote(f"{day} 07:00:00", "1.97", "1.97", symbol="6BM8"), quote(f"{day} 09:00:00", "1.97", None, symbol="6BM8")]
+    books = [
+        quote(f"{day} 07:00:00", "1.97", "1.97", symbol="6BM8"),
+        quote(f"{day} 09:00:00", "1.97", None, symbol="6BM8"),
+    ]
     ran = stored(*market, *books, *matches, *closing_trades(day, "1.58"), clock(f"{day} 15:00:00"))(FRIDAY, "TAKER")
     assert ran.show("account_total", "hedges_usd", "unmarked", "partial") == [("29962.5", 2, True)]
 
 
 def test_exercised_futures_are_marked_at_the_settlement_and_not_the_fixing(stored):
     book = positions("08:00:00", option(style="european"), LONG=10, SHORT=-10)
-    market = [trade("2008-04-18 08:58:30", "1.576"), *closing_trades("2008-04-18", "1.58"), clock("2008-04-18 15:00:00")]
+    market = [
+        trade("2008-04-18 08:58:30", "1.576"),
+        *closing_trades("2008-04-18", "1.58"),
+        clock("2008-04-18 15:00:00"),
+    ]
     # 10 × (1.58 − 1.575) × 125,000.
     assert gains(stored(*book, *market)(FRIDAY), "exercise assignment") == [("LONG", "6250"), ("SHORT", "-6250")]
 

@@ -81,7 +81,13 @@ def test_a_product_that_this_config_lacks_is_found_all_the_same(stored):
 def test_bookings_are_net_of_busts(stored):
     ask = stored(*MATCHES, vol_bust("11:00:00", "V2"))
     assert ask("history legs --account TAKER --json").show("premium_leg", "trade_id", "qty") == [("V1", 100)]
-    assert ask("history hedges --trade-id V1 --json").show("hedge_allocation", "qty") == [(51,), (21,), (15,), (10,), (5,)]
+    assert ask("history hedges --trade-id V1 --json").show("hedge_allocation", "qty") == [
+        (51,),
+        (21,),
+        (15,),
+        (10,),
+        (5,),
+    ]
     assert len(ask("history legs --symbol 6em08 --json").json) == 5
     busted = ask("history legs --trade-id V2 --account MAKER1 --revisions --json")
     assert busted.show("premium_leg", "side") == [("buy",), ("sell",)]
@@ -90,7 +96,10 @@ def test_bookings_are_net_of_busts(stored):
 
 
 def test_an_expiry_that_is_decided_again_days_later_is_net_of_its_reversal(stored):
-    book = [*positions("08:00:00", option(), LONG=10, SHORT=-10), *positions("08:00:00", option("put"), BEAR=3, BULL=-3)]
+    book = [
+        *positions("08:00:00", option(), LONG=10, SHORT=-10),
+        *positions("08:00:00", option("put"), BEAR=3, BULL=-3),
+    ]
     corrected = override("2008-04-21 09:00:00", "1.57", "2008-04-18")
     ask = stored(*book, *closing_trades("2008-04-18", "1.58"), corrected, clock("2008-04-21 10:00:00"))
     standing = ask("history exercises --date 2008-04-18 --json").json

@@ -23,7 +23,9 @@ def among_the_samples(monkeypatch):
 
 
 def run_examples(page, command):
-    examples = [each for block in blocks(page, "console") for each in re.split(r"^\$ volsettle ", block, flags=re.M)[1:]]
+    examples = [
+        each for block in blocks(page, "console") for each in re.split(r"^\$ volsettle ", block, flags=re.M)[1:]
+    ]
     assert examples
     for example in examples:
         typed, _, shown = example.replace("\\\n", "").partition("\n")

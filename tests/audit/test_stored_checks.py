@@ -46,7 +46,9 @@ def test_a_date_picks_one_of_a_symbols_days(stored):
     ask = stored(*TRADES, *NEXT_DAY)
     assert "could mean several records. Give --date" in ask("explain 6EM8").err
     assert "of 2008-04-16, final: 1.59 by vwap" in ask("explain 6EM8 --date 2008-04-16").out
-    assert "No record of 2008-04-15 is known as '6EM9'. The nearest are: 6EM8" in ask("explain 6EM9 --date 2008-04-15").err
+    assert (
+        "No record of 2008-04-15 is known as '6EM9'. The nearest are: 6EM8" in ask("explain 6EM9 --date 2008-04-15").err
+    )
 
 
 def test_stored_prices_are_set_beside_a_files_official_ones(stored, file_of):
@@ -96,7 +98,10 @@ def test_our_own_settlement_file_is_never_taken_for_official_prices(stored, comm
     assert command("replay", market, "--settlement-files", tmp_path / "days").status == 0
     (own,) = (tmp_path / "days").glob("*.csv")
     assert "1.5753" in own.read_text()
-    for ran in (command("reconcile", market, own, "--json", "--date", "2008-04-15"), stored(market)("reconcile --json", own)):
+    for ran in (
+        command("reconcile", market, own, "--json", "--date", "2008-04-15"),
+        stored(market)("reconcile --json", own),
+    ):
         assert ran.status == 1 and "Nothing could be compared" in ran.err and "volsettle's own" in ran.err
         assert not any(official for (official,) in ran.show("price_comparison", "official"))
     wrong = write_messages(tmp_path / "official.jsonl", [today("6EM8", "1.575")])

@@ -19,8 +19,8 @@ from schemas.records import Record
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR, Timestamp
 from schemas.topics import Topic
-from volsettle.spool import Spool
 from volsettle.replay import Outcome, replay_inputs
+from volsettle.spool import Spool
 
 if TYPE_CHECKING:
     from consumers.history.topics import Batch, PartitionRange
@@ -41,7 +41,7 @@ class Gatherer(Protocol):
 
 @dataclass
 class FileInput:
-    """Input files, which are replayed to get their events. It is also a `RecordStore` of the records that those give."""
+    """Input files, which are replayed to get their events. It is also a `RecordStore` of the replay's records."""
 
     inputs: InputFiles
     catalog: Catalog

@@ -14,9 +14,8 @@ from pipeline import events
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import parse_symbol, root_of_composite, root_of_future, true_root
-from pipeline.events import Event
 from schemas.decimals import format_scaled
-from schemas.errors import Refusal
+from schemas.errors import Reason, Refusal
 from schemas.records import DeadLetter
 from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import Topic
@@ -167,6 +166,9 @@ def reconcile(sources: Sources, day: date | None = None) -> Reconciliation:
         source.gather((), prices, fills, market)
         read(source, _DEAD_LETTERS, market.see_dead_letters)
     refused = market.reasons.copy()
+    if from_database:
+        # The files need hold no market or rate, since no figure of ours comes from them.
+        del refused[Reason.AWAITING_REFERENCE], refused[Reason.MISSING_REFERENCE]
     if isinstance(source, FileInput) and source.until:
         # The official prices come hours after the close at which the run was stopped.
         whole = replace(source, until=None)
@@ -250,7 +252,9 @@ def _due(
             source.catalog.calendar.trade_date(source.until - 1) if source.until else max({*days, prices.last_stamped})
         )
     for product, day in unpriced:
-        if day <= last and ((product, day) in with_input or (day >= first and product in sources.catalog.config.settle)):
+        if day <= last and (
+            (product, day) in with_input or (day >= first and product in sources.catalog.config.settle)
+        ):
             yield product, day
 
 

@@ -107,7 +107,10 @@ def history(
     catalog = options.load_catalog(config)
     question = Question(types, catalog, trade_dates, product=product, symbol=symbol, account=account, trade_id=trade_id)
     counts: Counter[str] = Counter()
-    with open_history(database, kafka, catalog.config) as store, product_days(store, question, catalog.calendar) as days:
+    with (
+        open_history(database, kafka, catalog.config) as store,
+        product_days(store, question, catalog.calendar) as days,
+    ):
         _show(types[0], _counted(days, counts, every_revision=revisions), as_json, as_csv, parquet)
     if not counts["shown"]:
         say(f"No {kind.replace('-', ' ')} match.{_why_empty(counts, question.product, catalog)}")
@@ -171,7 +174,9 @@ def _trade_dates(day: datetime | None, first: datetime | None, last: datetime | 
     if first and last and first > last:
         raise click.UsageError("--from is after --to. Swap them.")
     first, last = day or first, day or last
-    return ((first or datetime.min).date(), (last or datetime.max).date()) if first or last else None
+    if not (first or last):
+        return None
+    return first.date() if first else date.min, last.date() if last else date.max
 
 
 def _counted(days: Iterable[list["Published"]], counts: Counter[str], *, every_revision: bool) -> Iterator["Published"]:

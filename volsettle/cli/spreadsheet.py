@@ -48,7 +48,10 @@ def _value(column: Column, record: Record) -> object:
 def _cell(name: str, value: object) -> str:
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value).lower()
-    text, is_ours = printable(" ".join(value) if isinstance(value, list | tuple) else str(value)), name not in _FREE_TEXT
+    text, is_ours = (
+        printable(" ".join(value) if isinstance(value, list | tuple) else str(value)),
+        name not in _FREE_TEXT,
+    )
     if not text or (is_ours and _NUMBER.fullmatch(text)):
         return text
     safe = for_a_spreadsheet(text)

@@ -35,7 +35,7 @@ Unmarked = Literal["no_settlement", "unresolved", "unknown_size"]
 
 # The warnings that marking adds to those of the booking and of its settlement.
 CAUTIONS = {
-    "other_size_in_config": "the records were published with another contract size than the config's, and theirs is used",
+    "other_size_in_config": "the records were published with another size than the config's, and theirs is used",
     "alternate_mark": "the Clearing House gave another price for variation that day, and the settlement is used",
     "also_marked_as_leg": "the account also traded this option that day, and the total counts the value of both the "
     "option and its futures",
@@ -178,7 +178,9 @@ def _size(root: str, records: Sequence[Record], catalog: Catalog, day: date) -> 
     """
     configured = catalog.product_day(root, day).product.size if root in catalog.config.products else None
     if shown := set(filter(None, map(_size_shown, records))):
-        return _Size(None) if len(shown) > 1 else _Size(*shown, configured is not None and configured not in shown)
+        size = shown.pop()
+        # If they disagree, the size was changed during the day.
+        return _Size(None) if shown else _Size(size, configured is not None and Fraction(configured) != size)
     if configured is None or any(has_other_settings(vars(record), day, catalog) for record in records):
         return _Size(None)
     return _Size(Fraction(configured))
