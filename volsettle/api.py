@@ -210,7 +210,7 @@ def input_sources(given: Iterable[object]) -> "list[Path | InputFile]":
         name = f"table {number}"
         if not _is_a_frame(each):
             raise VolsettleError(
-                f'Input {number} is a {type(each).__name__}. Give each file or DataFrame as an argument of its own: '
+                f"Input {number} is a {type(each).__name__}. Give each file or DataFrame as an argument of its own: "
                 'run_files("a.csv", frame), or *paths. For a LazyFrame, call its collect().'
             )
         if id(each) in frames:

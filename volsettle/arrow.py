@@ -1,7 +1,6 @@
 """Records as Arrow tables. Importing this needs the extra `parquet`."""
 
 from collections.abc import Iterable
-from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -33,16 +32,12 @@ _TYPES = {
 
 def table_of(record_class: type[Record], records: Iterable[Record]) -> pa.Table:
     """The records, which are all of that class, as a table. Its schema depends only on the class."""
-    columns, schema, remaining = columns_of(record_class), _schema_of(record_class), iter(records)
+    columns, remaining = columns_of(record_class), iter(records)
+    schema = pa.schema([(column.name, _type_of(column)) for column in columns])
     batches = []
     while some := list(islice(remaining, _ROWS_AT_A_TIME)):
         batches.append(pa.record_batch([_array(column, some) for column in columns], schema=schema))
     return pa.Table.from_batches(batches, schema) if batches else schema.empty_table()
-
-
-@cache
-def _schema_of(record_class: type[Record]) -> pa.Schema:
-    return pa.schema([(column.name, _type_of(column)) for column in columns_of(record_class)])
 
 
 def _type_of(column: Column) -> pa.DataType:

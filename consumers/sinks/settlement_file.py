@@ -44,10 +44,8 @@ class SettlementFiles:
     name = FILES_SINK
     batch_size = 5000
     topics: tuple[Topic, ...] = (Topic.SETTLEMENTS,)
-    batch_size = 10_000
 
     def __init__(self, folder: Path, catalog: Catalog) -> None:
-        self.destination = str(folder)
         self.destination = _described(folder)
         self._folder = folder
         self._catalog = catalog

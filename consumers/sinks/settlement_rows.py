@@ -71,8 +71,13 @@ def as_csv(rows: Iterable[Row]) -> bytes:
     A row with no month is left out once its product's curve has a record, as `standing` leaves out its record.
     """
     in_order = sorted(rows, key=lambda row: row.contract)
-    with_a_curve = {row.product for row in in_order if row.month and row.role != "expiring" and row.method != "final_price"}
-    lines = [_HEADER, *(msgspec.structs.astuple(row) for row in in_order if row.month or row.product not in with_a_curve)]
+    with_a_curve = {
+        row.product for row in in_order if row.month and row.role != "expiring" and row.method != "final_price"
+    }
+    lines = [
+        _HEADER,
+        *(msgspec.structs.astuple(row) for row in in_order if row.month or row.product not in with_a_curve),
+    ]
     return "".join(",".join(map(str, cells)) + "\n" for cells in lines).encode()
 
 

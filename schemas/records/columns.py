@@ -25,10 +25,12 @@ class Column(NamedTuple):
     value_of: Callable[[Any], Any]
 
 
-@cache
+_cached_columns: Callable[[type], tuple[Column, ...]] = cache(lambda of: tuple(_columns(of, "")))
+
+
 def columns_of(record_class: type[Record]) -> tuple[Column, ...]:
     """A column for each field, in order. An `option` gives one for each of its own five."""
-    return tuple(_columns(record_class, ""))
+    return _cached_columns(record_class)
 
 
 def _columns(of: Any, path: str) -> Iterator[Column]:

@@ -29,7 +29,11 @@ changes = [{ from = 2009-01-02, tick = "0.05" }]
 
 def as_python(number, day, clock, sequence=list, count=int):
     changes = sequence([{"from": day("2009-01-02"), "tick": number("0.05")}])
-    product = {"tick": number("0.1"), "window": sequence([clock("13:59:30"), clock("14:00:00")]), "min_trades": count(1)}
+    product = {
+        "tick": number("0.1"),
+        "window": sequence([clock("13:59:30"), clock("14:00:00")]),
+        "min_trades": count(1),
+    }
     return {
         "settle": {"XX"},
         "sessions": {"closed": {day("2008-04-16")}, "early_close": {day("2008-04-17"): clock("12:00:00")}},

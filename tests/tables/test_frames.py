@@ -57,10 +57,14 @@ FRAMES = {
     "an index that repeats a column": lambda path: with_times(path).set_index("ts", drop=False),
     "a MultiIndex": lambda path: with_times(path).set_index(["symbol", "ts"]),
     "newest first": lambda path: with_times(path)[::-1],
-    "other columns": lambda path: with_times(path).assign(note=[1, "a", None, object(), {"a": [1]}]),
+    "other columns": lambda path: with_times(path).assign(note=[1, b"a", None, object(), {1: 2**70}], phase=1j),
     "Polars": pl.read_csv,
-    "Polars, with times": lambda path: pl.read_csv(path).with_columns(pl.col("ts").str.to_datetime(time_unit="ns", time_zone="UTC")),
-    "Polars, NaN": lambda path: pl.read_csv(path).with_columns(pl.col("price", "bid", "ask", "size").cast(pl.Float32).fill_null(float("nan"))),
+    "Polars, with times": lambda path: pl.read_csv(path).with_columns(
+        pl.col("ts").str.to_datetime(time_unit="ns", time_zone="UTC")
+    ),
+    "Polars, NaN": lambda path: pl.read_csv(path).with_columns(
+        pl.col("price", "bid", "ask", "size").cast(pl.Float32).fill_null(float("nan"))
+    ),
     "Polars, categories": lambda path: pl.read_csv(path).cast({"symbol": pl.Categorical, "price": pl.Decimal(9, 4)}),
     "Arrow": lambda path: pa.table(with_times(path)),
     "Arrow, a row a chunk": lambda path: pa.Table.from_batches(pa.table(with_times(path)[::-1]).to_batches(1)),
@@ -77,7 +81,7 @@ def test_a_frame_gives_its_files_records(tape, frame_of):
 
 @pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas, lambda frame: frame.set_index("ts").rename_axis(None)])
 def test_times_with_no_zone_need_one(tape, form):
-    with pytest.raises(volsettle.VolsettleError, match="table 1:1: The time .* has no zone"):
+    with pytest.raises(volsettle.VolsettleError, match=r"table 1:1: The time .* has no zone"):
         run(form(naive(tape)))
     assert run(form(naive(tape)), timezone="America/Chicago") == run(tape)
 
@@ -117,14 +121,30 @@ def test_the_example_day_with_its_nested_legs():
 
 
 def test_a_float32_keeps_a_treasurys_price():
-    rows = {"ts": "2019-12-16T13:59:45-06:00", "symbol": ["ZNH0", "ZTH0"], "price": [128.421875, 107.79296875], "size": 1}
+    rows = {
+        "ts": "2019-12-16T13:59:45-06:00",
+        "symbol": ["ZNH0", "ZTH0"],
+        "price": [128.421875, 107.79296875],
+        "size": 1,
+    }
     records = run(pd.DataFrame(rows).astype({"price": "float32"}), until="2019-12-16T14:00:00-06:00")
     assert sorted(records.finals.show("price")) == ["107.79296875", "128.421875"]
 
 
+def test_a_float32_is_too_coarse_for_a_time(tape):
+    frame = pd.read_csv(tape).assign(ts=1208285980).astype({"ts": "float32"})
+    with pytest.raises(volsettle.VolsettleError, match=r"The time '1.208286\d*e\+9'"):
+        run(frame)
+
+
 def test_a_long_id_in_a_column_of_floats_can_still_be_busted(tape):
     trades = with_times(tape).assign(trade_id=[None, 12345678901234, None, 2, 3])
-    bust = {"type": ["trade_bust"], "ts": ["2008-04-15T13:59:45-05:00"], "symbol": ["6EM8"], "trade_id": ["12345678901234"]}
+    bust = {
+        "type": ["trade_bust"],
+        "ts": ["2008-04-15T13:59:45-05:00"],
+        "symbol": ["6EM8"],
+        "trade_id": ["12345678901234"],
+    }
     records = run(trades, pa.table(bust), config={"products": {"6E": {"min_trades": 1}}})
     assert (records.reasons, records.finals.show("volume")) == ([], [3])
 

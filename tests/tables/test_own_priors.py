@@ -5,7 +5,6 @@ from datetime import date
 import pytest
 
 from consumers.sinks.settlement_file import write_days
-
 from pipeline.admission import Validator
 from pipeline.events.batches import RawBatch
 from pipeline.events.origin import Origin
@@ -17,7 +16,19 @@ from tests.support.commands import in_process
 from tests.support.messages import clock, official, quote, vol_trade
 from tests.support.options import option, override, positions
 from tests.support.running import Records, as_line, as_they_come, catalog, json_lines, replayed, write_messages
-from tests.tables.days import CLOSE, FIRST_DAY, MONDAY, PRIORS, SECOND_DAY, TRADES, TUESDAY, WEDNESDAY, file_of, own, published
+from tests.tables.days import (
+    CLOSE,
+    FIRST_DAY,
+    MONDAY,
+    PRIORS,
+    SECOND_DAY,
+    TRADES,
+    TUESDAY,
+    WEDNESDAY,
+    file_of,
+    own,
+    published,
+)
 
 OURS = [own("6EM8", "1.5753"), own("6EU8", "1.5687")]
 
@@ -32,7 +43,10 @@ def test_day_two_from_day_ones_file_gives_the_records_of_both_days_together(tmp_
     path = file_of(tmp_path, *first_day)
     records = replayed_files(path, write_messages(tmp_path / "two.jsonl", [*priors, *SECOND_DAY]))
     assert records == of_wednesday(replayed(*first_day, *SECOND_DAY))
-    assert records.finals.show("price", "prior", "prior_source") == [("1.58", "1.5753", "own"), ("1.5734", "1.5687", "own")]
+    assert records.finals.show("price", "prior", "prior_source") == [
+        ("1.58", "1.5753", "own"),
+        ("1.5734", "1.5687", "own"),
+    ]
     assert set(records.legs.show("underlying_price", "prior_source")) == {("1.5725", "own")}
     assert ("stale_prior" in records.finals[1]["warnings"]) == (not priors)
 
@@ -56,7 +70,10 @@ def test_each_day_of_a_week_settles_alike_from_the_files_of_the_days_before(tmp_
 def test_an_official_price_outranks_ours_whichever_comes_first(order):
     given = [*OURS, official("6EM8", "1.5760", TUESDAY)][::order]
     finals = replayed(*given, *SECOND_DAY).finals
-    assert finals.show("price", "prior", "prior_source") == [("1.58", "1.576", "official"), ("1.5727", "1.5687", "mixed")]
+    assert finals.show("price", "prior", "prior_source") == [
+        ("1.58", "1.576", "official"),
+        ("1.5727", "1.5687", "mixed"),
+    ]
 
 
 def test_what_this_run_has_published_outranks_a_file():

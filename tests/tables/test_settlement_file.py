@@ -7,7 +7,6 @@ import resource
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from decimal import Decimal
 
 import pytest
 from filelock import FileLock
@@ -19,9 +18,9 @@ from consumers.sinks.sink import RecordBatch, Result
 from producers.files.values.vendors import vendors
 from schemas.errors import VolsettleError
 from tests.files.reading import messages_of
-from tests.support.messages import at, bust, clock, official, trade
-from tests.support.options import override
 from tests.support import week
+from tests.support.messages import bust, clock, official, trade
+from tests.support.options import override
 from tests.support.pipeline import WorkerProcess, wait_until
 from tests.support.running import VOLSETTLE, as_line, catalog, replayed, volsettle, write_messages
 from tests.tables.days import CLOSE, FIRST_DAY, PRIORS, TRADES, TUESDAY, TUESDAYS_FILE, file_of, published
@@ -126,7 +125,13 @@ def test_a_price_that_becomes_unresolved_is_withdrawn(tmp_path):
 
 def test_a_product_with_no_lead_month_has_a_row_until_a_month_is_settled(tmp_path):
     config = 'settle = ["XX"]\nproducts.XX = { tick = "1", window = ["13:59:30", "14:00:00"] }'
-    records = replayed(clock("13:00:00"), official("XXM8", "9", "2008-04-01", "13:00:00"), CLOSE, override("15:30:00", "7", symbol="XXM8"), config=config)
+    records = replayed(
+        clock("13:00:00"),
+        official("XXM8", "9", "2008-04-01", "13:00:00"),
+        CLOSE,
+        override("15:30:00", "7", symbol="XXM8"),
+        config=config,
+    )
     write(tmp_path, records.of("settlement", symbol=None), config=config)
     assert shown(tmp_path, "Sym", "MMY", "Status") == ["XX  unresolved"]
     write(tmp_path, records, config=config)
@@ -149,7 +154,9 @@ def test_every_shipped_product_is_read_back_exactly(tmp_path):
     (path,) = tmp_path.glob("*.csv")
     assert set(shown(path, "Sym")) == set(catalog().config.products)
     # The file gives two digits of a year, and a record as few as will do.
-    ours = {(each["symbol"].rstrip("0123456789"), each["contract_month"][2:4]): each["price"] for each in records.finals}
+    ours = {
+        (each["symbol"].rstrip("0123456789"), each["contract_month"][2:4]): each["price"] for each in records.finals
+    }
     read_back = messages_of(path)
     assert set(read_back.show("type", "trade_date")) == {("own_settlement", "2026-11-23")}
     assert {(each["symbol"][:-2], each["symbol"][-2:]): each["price"] for each in read_back} == ours
@@ -221,7 +228,7 @@ def test_a_folder_that_cannot_be_made_is_told_at_the_start(tmp_path):
     (tmp_path / "taken").touch()
     with pytest.raises(Outage, match="check the path"):
         write(tmp_path / "taken")
-    with pytest.raises(VolsettleError, match="Cannot write the settlement files in .*taken"):
+    with pytest.raises(VolsettleError, match=r"Cannot write the settlement files in .*taken"):
         file_of(tmp_path / "taken", *FIRST_DAY)
 
 
@@ -231,7 +238,7 @@ def test_a_folder_that_cannot_be_made_is_told_at_the_start(tmp_path):
 def test_a_file_that_someone_has_changed_is_not_overwritten(tmp_path, old, new):
     path = file_of(tmp_path, *POUND)
     path.write_text(changed := path.read_text().replace(old, new))
-    with pytest.raises(Outage, match="not as volsettle wrote it.*move it away"):
+    with pytest.raises(Outage, match=r"not as volsettle wrote it.*move it away"):
         write(tmp_path, replayed(*FIRST_DAY))
     assert path.read_text() == changed
 

@@ -88,11 +88,13 @@ def test_the_example_days_premiums_add_up_alike_in_each_library(day):
     bought = table.to_pandas().query("side == 'buy'")
     assert (bought.premium * bought.qty).sum() == expected > 0
     assert pl.DataFrame(table).filter(side="buy").select((pl.col("premium") * pl.col("qty")).sum()).item() == expected
-    assert duckdb.from_arrow(table).filter("side = 'buy'").sum("premium * qty").fetchone() == (expected,)
+    assert duckdb.from_arrow(table).filter("side = 'buy'").sum("premium * qty").fetchall() == [(expected,)]
 
 
 def test_a_time_keeps_its_nanoseconds():
-    records = volsettle.run_messages([rate(), quote("10:15:00", "1.5752", "1.5753"), vol_trade("10:15:02.000000007"), clock("15:00:00")])
+    records = volsettle.run_messages(
+        [rate(), quote("10:15:00", "1.5752", "1.5753"), vol_trade("10:15:02.000000007"), clock("15:00:00")]
+    )
     table, nanoseconds = volsettle.to_table(records, "premium_leg"), 1208272502 * 10**9 + 7
     assert table.to_pandas().ts[0] == pd.Timestamp(nanoseconds, tz="UTC")
     assert pl.DataFrame(table)["ts"].dt.epoch("ns")[0] == nanoseconds
@@ -150,7 +152,10 @@ def check_history(records, **where):
             assert volsettle.read_history(name, standing=standing, **where).equals(expected)
 
     def prices(**narrowed):
-        return [str(price.normalize()) for price in volsettle.read_history("settlement", **narrowed, **where)["price"].to_pylist()]
+        return [
+            str(price.normalize())
+            for price in volsettle.read_history("settlement", **narrowed, **where)["price"].to_pylist()
+        ]
 
     assert prices(end=TUESDAY) == prices(start=date(2008, 4, 15), end=pd.Timestamp(TUESDAY)) == ["1.576", "1.5694"]
     assert prices(start=WEDNESDAY, product="6E") == ["1.58", "1.5734"]

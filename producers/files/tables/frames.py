@@ -1,6 +1,7 @@
 """Takes pandas and Polars DataFrames, and other tables in memory, as Arrow tables. This needs the extra `parquet`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, time
 from decimal import Decimal
 from typing import Any
@@ -19,7 +20,7 @@ def as_arrow(name: str, frame: Any) -> pa.Table:
         return _from_pandas(frame) if hasattr(frame, "iloc") else pa.table(frame)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise VolsettleError(
-            f"{name} cannot be read as a table: {error}. Give a DataFrame, without any column that is not needed."
+            f"{name} cannot be read as a table: {error}. Give a DataFrame or an Arrow table."
         ) from None
 
 
@@ -38,12 +39,13 @@ def _from_pandas(frame: Any) -> pa.Table:
 
 
 def _array(column: Any) -> Any:
-    """A pandas column as an array. Python objects become text, one by one.
+    """A pandas column as an array. Python objects, and types that Arrow lacks, become text one by one.
 
     Arrow would refuse a mix of numbers and text, and take a time with no zone, among others that have one, to be UTC.
     """
     if column.dtype != object:
-        return pa.array(column, from_pandas=True)
+        with suppress(pa.ArrowException, TypeError):
+            return pa.array(column, from_pandas=True)
     cells = zip(column.tolist(), column.isna().tolist(), strict=True)
     return pa.array([None if is_missing else _as_text(value) for value, is_missing in cells], pa.string())
 
@@ -52,7 +54,10 @@ def _as_text(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, Mapping | list | tuple | np.ndarray):
-        return orjson.dumps(value, default=_in_json).decode()
+        with suppress(TypeError):
+            return orjson.dumps(value, default=_in_json).decode()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():

@@ -1,7 +1,9 @@
 """Reads Parquet files and Arrow tables. Importing this needs the extra `parquet`."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
+from decimal import Decimal
 from functools import cached_property
 from typing import IO, Any
 
@@ -91,7 +93,9 @@ class _Column:
         if pa.types.is_dictionary(array.type):
             # Polars' categories are views, from which Arrow cannot take values.
             values = array.dictionary
-            array = (values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values).take(array.indices)
+            array = (values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values).take(
+                array.indices
+            )
         # A date that is stored as its midnight is that day in its own zone, and so stays as text.
         if pa.types.is_timestamp(array.type) and array.type.tz and DATES.isdisjoint(fields):
             array = array.cast(pa.int64())
@@ -144,17 +148,23 @@ def _as_text(array: Any) -> list[str]:
         return [(value or b"").decode(errors="backslashreplace").strip() for value in array.to_pylist()]
     texts = [(text or "").strip() for text in array.cast(pa.string()).to_pylist()]
     if pa.types.is_float64(array.type):
-        # One missing value makes pandas hold whole numbers as floats, and a long id must not gain an exponent.
-        return [f"{float(text):.0f}" if "e+" in text and _is_whole(float(text)) else text for text in texts]
-    if pa.types.is_float32(array.type):
-        return [str(value) if _is_in_256ths(value) else text for value, text in zip(array.to_pylist(), texts, strict=True)]
-    return texts
+        return list(map(_of_a_float64, texts))
+    return list(map(_of_a_float32, texts, array.to_pylist())) if pa.types.is_float32(array.type) else texts
 
 
-def _is_whole(value: float) -> bool:
-    return value.is_integer() and abs(value) < 2**53
+def _of_a_float64(text: str) -> str:
+    """The text, without an exponent if it is exactly a whole number. One missing value makes pandas hold ids so."""
+    if "e+" in text and (value := float(text)).is_integer() and abs(value) < 2**53:
+        return f"{value:.0f}"
+    return text
 
 
-def _is_in_256ths(value: float | None) -> bool:
-    """Whether a float32 is a Treasury's price, which it holds exactly, though in more digits than Arrow would print."""
-    return value is not None and abs(value) < 256 and not value.is_integer() and (value * 256).is_integer()
+def _of_a_float32(text: str, value: float | None) -> str:
+    """The text, mended where a float32's few digits would mislead."""
+    if value is None or not math.isfinite(value):
+        return text
+    # It no longer holds every whole number, and the exponent keeps it from passing for a time.
+    if abs(value) >= 2**24:
+        return f"{Decimal(text):e}"
+    # It holds a Treasury's price exactly, though in more digits than Arrow prints.
+    return str(value) if abs(value) < 256 and not value.is_integer() and (value * 256).is_integer() else text
