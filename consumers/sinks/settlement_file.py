@@ -43,7 +43,6 @@ class SettlementFiles:
 
     name = FILES_SINK
     topics: tuple[Topic, ...] = (Topic.SETTLEMENTS,)
-    batch_size = 10_000
 
     def __init__(self, folder: Path, catalog: Catalog) -> None:
         self.destination = _described(folder)
