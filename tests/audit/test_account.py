@@ -176,6 +176,20 @@ def test_exercised_futures_are_marked_at_the_settlement_and_not_the_fixing(store
     assert gains(stored(*book, *market)(FRIDAY), "exercise assignment") == [("LONG", "6250"), ("SHORT", "-6250")]
 
 
+def test_a_day_is_partial_while_an_expiry_waits_for_its_price(stored):
+    day = "2008-04-18"
+    pounds = positions("08:00:00", option("call", "1.9", "6BM8"), LONG=1, SHORT=-1)
+    messages = [*EXPIRY, *pounds, *closing_trades(day, "1.58")]
+    ask = stored(*messages)
+    ran = ask(FRIDAY, "LONG")
+    assert ran.show("account_total", "gain_usd", "partial") == [("6250", True)]
+    assert ran.status == 1 and "the expiry of 6BM8 2008-04-18 american 1.9 call waits" in ran.err
+    assert ask(FRIDAY, "LONG", "--product", "6E").status == 0
+    # 1 × (1.91 − 1.9) × 62,500 more.
+    decided = stored(*messages, override(f"{day} 14:30:00", "1.91", day, "6BM8"))(FRIDAY, "LONG")
+    assert decided.show("account_total", "gain_usd", "partial") == [("6875", False)]
+
+
 def test_the_records_own_size_wins_over_another_configs(stored, other_config):
     for messages, asked, gain in [
         ([*MARKET, SWEEP, *HIGHER], TODAY, ("TAKER", "29962.5")),

@@ -15,6 +15,7 @@ from volsettle.cli.printing import print_json, printer
 from volsettle.cli.stores import open_history
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import say
+from volsettle.formatting import some_of
 
 if TYPE_CHECKING:
     from consumers.history.store import Published
@@ -148,12 +149,18 @@ def account(
     options.require_one_format(json=as_json, csv=as_csv)
     from consumers.history.store import gaps_in
     from volsettle.cli import reports
-    from volsettle.history.account import marked_bookings, totals
+    from volsettle.history.account import marked_bookings, totals, undecided_expiries
 
     catalog = options.load_catalog(config)
     with open_history(database, kafka, catalog.config) as store:
         bookings = marked_bookings(store, catalog, day.date(), account=name, product=product)
+        undecided = undecided_expiries(store, catalog, day.date(), product)
     gaps = gaps_in(store)
+    if undecided:
+        gaps.append(
+            f"Exercises may be still to come: the expiry of {some_of(undecided, 3)} waits for a price. "
+            "Supply the missing input, or send an `override`."
+        )
     sums = totals(bookings, may_lack_records=bool(gaps))
     if as_json:
         print_json([*bookings, *sums])

@@ -18,6 +18,7 @@ from schemas.messages import Side
 from schemas.records import (
     AlternateMark,
     Exercise,
+    ExerciseSummary,
     HedgeAllocation,
     OptionName,
     OptionSettlement,
@@ -86,7 +87,7 @@ class AccountTotal:
     exercises_usd: str | None
     gain_usd: str | None
     unmarked: int
-    # Whether the sums leave something out: an unmarked booking, or records that the store may have lost.
+    # Whether the sums leave something out: an unmarked booking, or bookings that may be missing.
     partial: bool
 
 
@@ -99,6 +100,14 @@ def marked_bookings(
     bookings = [each for each in booked if isinstance(each, Booking)]
     bookings.sort(key=lambda each: (each.account, each.ts, each.root, _BOOKINGS.index(each.type)))
     return list(map(_Marker(bookings, prices, catalog, day).marked, bookings))
+
+
+def undecided_expiries(store: RecordStore, catalog: Catalog, day: date, product: str | None = None) -> list[str]:
+    """The options that expired that day and still wait for a price. Any account may yet be booked their futures."""
+    expiries = _standing(store, Question(("expiry",), catalog, (day, day), product=product))
+    rounds = sorted((each for each in expiries if isinstance(each, ExerciseSummary)), key=lambda each: each.round)
+    latest = {_option(each.option): each.status for each in rounds}
+    return [option for option, status in latest.items() if status == "unresolved"]
 
 
 def totals(bookings: Iterable[MarkedBooking], *, may_lack_records: bool = False) -> list[AccountTotal]:
