@@ -17,7 +17,8 @@ from tests.audit.markets import CLOSE, MARKET, PRIORS, SWEEP, TRADES, fill
 from tests.support.explaining import as_record
 from tests.support.messages import bust, clock, leg, official, quote, trade, vol_bust, vol_trade
 from tests.support.options import closing_trades, option, override, positions
-from tests.support.running import EXAMPLES, catalog, replay_lines, replayed
+from tests.support.running import EXAMPLES, catalog, replay_lines, replayed, write_messages
+from volsettle import read_history
 from volsettle.history.answer import product_days
 from volsettle.history.question import Question
 
@@ -80,7 +81,13 @@ def test_a_product_that_this_config_lacks_is_found_all_the_same(stored):
 def test_bookings_are_net_of_busts(stored):
     ask = stored(*MATCHES, vol_bust("11:00:00", "V2"))
     assert ask("history legs --account TAKER --json").show("premium_leg", "trade_id", "qty") == [("V1", 100)]
-    assert ask("history hedges --trade-id V1 --json").show("hedge_allocation", "qty") == [(51,), (21,), (15,), (10,), (5,)]
+    assert ask("history hedges --trade-id V1 --json").show("hedge_allocation", "qty") == [
+        (51,),
+        (21,),
+        (15,),
+        (10,),
+        (5,),
+    ]
     assert len(ask("history legs --symbol 6em08 --json").json) == 5
     busted = ask("history legs --trade-id V2 --account MAKER1 --revisions --json")
     assert busted.show("premium_leg", "side") == [("buy",), ("sell",)]
@@ -89,7 +96,10 @@ def test_bookings_are_net_of_busts(stored):
 
 
 def test_an_expiry_that_is_decided_again_days_later_is_net_of_its_reversal(stored):
-    book = [*positions("08:00:00", option(), LONG=10, SHORT=-10), *positions("08:00:00", option("put"), BEAR=3, BULL=-3)]
+    book = [
+        *positions("08:00:00", option(), LONG=10, SHORT=-10),
+        *positions("08:00:00", option("put"), BEAR=3, BULL=-3),
+    ]
     corrected = override("2008-04-21 09:00:00", "1.57", "2008-04-18")
     ask = stored(*book, *closing_trades("2008-04-18", "1.58"), corrected, clock("2008-04-21 10:00:00"))
     standing = ask("history exercises --date 2008-04-18 --json").json
@@ -153,6 +163,17 @@ def test_parquet_has_exact_prices_and_dates(stored, tmp_path):
         "price": [Decimal("1.5753"), Decimal("1.5687")],
     }
     assert "Check that its folder exists" in ask("history settlements --parquet", tmp_path / "no" / "day.parquet").err
+
+
+def test_an_answer_from_which_a_record_was_set_aside_is_not_whole(stored, tmp_path):
+    ask = stored(*MARKET, SWEEP, *TRADES, *NEXT_DAY)
+    ask("replay", write_messages(tmp_path / "other.jsonl", [*closing_trades("2008-04-15", "1.58"), CLOSE]))
+    ran = ask("history settlements --date 2008-04-15 --json")
+    assert (ran.status, prices(ran)) == (1, [("15", "6EM8", "1.5753")]) and "set_aside" in ran.err
+    assert ask("account TAKER --date 2008-04-15 --json").show("account_total", "partial") == [(True,)]
+    assert ask("history settlements --date 2008-04-16").status == 0
+    with pytest.warns(UserWarning, match="set_aside"):
+        read_history("settlement", database=f"sqlite:///{tmp_path}/0/history.db")
 
 
 def test_the_configs_database_serves_when_no_flag_names_one(stored, command, tmp_path):

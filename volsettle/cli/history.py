@@ -12,9 +12,10 @@ import click
 from schemas.text import plural
 from volsettle.cli import options
 from volsettle.cli.printing import print_json, printer
-from volsettle.cli.stores import gaps_in, open_history
+from volsettle.cli.stores import open_history
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import say
+from volsettle.formatting import some_of
 
 if TYPE_CHECKING:
     from consumers.history.store import Published
@@ -100,13 +101,17 @@ def history(
         require_extra("Writing Parquet", "pyarrow", "parquet")
     else:
         require_output()
+    from consumers.history.store import gaps_in
     from volsettle.history.answer import product_days
     from volsettle.history.question import Question
 
     catalog = options.load_catalog(config)
     question = Question(types, catalog, trade_dates, product=product, symbol=symbol, account=account, trade_id=trade_id)
     counts: Counter[str] = Counter()
-    with open_history(database, kafka, catalog.config) as store, product_days(store, question, catalog.calendar) as days:
+    with (
+        open_history(database, kafka, catalog.config) as store,
+        product_days(store, question, catalog.calendar) as days,
+    ):
         _show(types[0], _counted(days, counts, every_revision=revisions), as_json, as_csv, parquet)
     if not counts["shown"]:
         say(f"No {kind.replace('-', ' ')} match.{_why_empty(counts, question.product, catalog)}")
@@ -142,13 +147,20 @@ def account(
     With no ACCOUNT, it shows every account.
     """
     options.require_one_format(json=as_json, csv=as_csv)
+    from consumers.history.store import gaps_in
     from volsettle.cli import reports
-    from volsettle.history.account import marked_bookings, totals
+    from volsettle.history.account import marked_bookings, totals, undecided_expiries
 
     catalog = options.load_catalog(config)
     with open_history(database, kafka, catalog.config) as store:
         bookings = marked_bookings(store, catalog, day.date(), account=name, product=product)
+        undecided = undecided_expiries(store, catalog, day.date(), product)
     gaps = gaps_in(store)
+    if undecided:
+        gaps.append(
+            f"Exercises may be still to come: the expiry of {some_of(undecided, 3)} waits for a price. "
+            "Supply the missing input, or send an `override`."
+        )
     sums = totals(bookings, may_lack_records=bool(gaps))
     if as_json:
         print_json([*bookings, *sums])
@@ -169,7 +181,9 @@ def _trade_dates(day: datetime | None, first: datetime | None, last: datetime | 
     if first and last and first > last:
         raise click.UsageError("--from is after --to. Swap them.")
     first, last = day or first, day or last
-    return ((first or datetime.min).date(), (last or datetime.max).date()) if first or last else None
+    if not (first or last):
+        return None
+    return first.date() if first else date.min, last.date() if last else date.max
 
 
 def _counted(days: Iterable[list["Published"]], counts: Counter[str], *, every_revision: bool) -> Iterator["Published"]:

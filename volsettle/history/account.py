@@ -18,6 +18,7 @@ from schemas.messages import Side
 from schemas.records import (
     AlternateMark,
     Exercise,
+    ExerciseSummary,
     HedgeAllocation,
     OptionName,
     OptionSettlement,
@@ -35,7 +36,7 @@ Unmarked = Literal["no_settlement", "unresolved", "unknown_size"]
 
 # The warnings that marking adds to those of the booking and of its settlement.
 CAUTIONS = {
-    "other_size_in_config": "the records were published with another contract size than the config's, and theirs is used",
+    "other_size_in_config": "the records were published with another size than the config's, and theirs is used",
     "alternate_mark": "the Clearing House gave another price for variation that day, and the settlement is used",
     "also_marked_as_leg": "the account also traded this option that day, and the total counts the value of both the "
     "option and its futures",
@@ -86,7 +87,7 @@ class AccountTotal:
     exercises_usd: str | None
     gain_usd: str | None
     unmarked: int
-    # Whether the sums leave something out: an unmarked booking, or records that the store may have lost.
+    # Whether the sums leave something out: an unmarked booking, or bookings that may be missing.
     partial: bool
 
 
@@ -99,6 +100,14 @@ def marked_bookings(
     bookings = [each for each in booked if isinstance(each, Booking)]
     bookings.sort(key=lambda each: (each.account, each.ts, each.root, _BOOKINGS.index(each.type)))
     return list(map(_Marker(bookings, prices, catalog, day).marked, bookings))
+
+
+def undecided_expiries(store: RecordStore, catalog: Catalog, day: date, product: str | None = None) -> list[str]:
+    """The options that expired that day and still wait for a price. Any account may yet be booked their futures."""
+    expiries = _standing(store, Question(("expiry",), catalog, (day, day), product=product))
+    rounds = sorted((each for each in expiries if isinstance(each, ExerciseSummary)), key=lambda each: each.round)
+    latest = {_option(each.option): each.status for each in rounds}
+    return [option for option, status in latest.items() if status == "unresolved"]
 
 
 def totals(bookings: Iterable[MarkedBooking], *, may_lack_records: bool = False) -> list[AccountTotal]:
@@ -178,7 +187,9 @@ def _size(root: str, records: Sequence[Record], catalog: Catalog, day: date) -> 
     """
     configured = catalog.product_day(root, day).product.size if root in catalog.config.products else None
     if shown := set(filter(None, map(_size_shown, records))):
-        return _Size(None) if len(shown) > 1 else _Size(*shown, configured is not None and configured not in shown)
+        size = shown.pop()
+        # If they disagree, the size was changed during the day.
+        return _Size(None) if shown else _Size(size, configured is not None and Fraction(configured) != size)
     if configured is None or any(has_other_settings(vars(record), day, catalog) for record in records):
         return _Size(None)
     return _Size(Fraction(configured))
