@@ -126,17 +126,25 @@ def test_reconcile_leaves_them_out_and_says_so(tmp_path):
     [
         (lambda text: text.replace(",", ";").replace("1.5", "1,5").replace("2008-04-15;", "15.04.2008;"), {}),
         (lambda text: "\ufeff" + text.upper().replace("\n", "\r\n"), {}),
+        (lambda text: text.replace(",200806,", ",200806.0,").replace(",200809,", ',"200,809",'), {}),
         (lambda text: text, {"layout": "cme-settlements"}),
         (lambda text: text.replace("SecTyp", "Kind").replace("Source", "Price source"), {}),
         (lambda text: text.replace("SecTyp", "Kind"), {"maps": {"type": "official_settlement"}}),
     ],
-    ids=["a German spreadsheet", "capitals", "CME's layout by name", "renamed columns", "a type by flag"],
+    ids=[
+        "a German spreadsheet",
+        "capitals",
+        "months as numbers",
+        "CME's layout by name",
+        "renamed columns",
+        "a type by flag",
+    ],
 )
 def test_the_mark_holds_however_the_file_is_saved_or_read(tmp_path, change, options):
     path = saved(tmp_path, change(file_of(tmp_path, *FIRST_DAY).read_text()))
-    assert messages_of(path, **options).show("type", "trade_date", "price") == [
-        ("own_settlement", TUESDAY, "1.5753"),
-        ("own_settlement", TUESDAY, "1.5687"),
+    assert messages_of(path, **options).show("type", "symbol", "trade_date", "price") == [
+        ("own_settlement", "6EM08", TUESDAY, "1.5753"),
+        ("own_settlement", "6EU08", TUESDAY, "1.5687"),
     ]
 
 

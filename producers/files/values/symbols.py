@@ -31,6 +31,8 @@ _MONTH = re.compile(
     r"(?P<year>(?:19|20)\d\d|\d?\d)(?P<month>0[1-9]|1[0-2])(?:00)?|(?P<year2>\d{4})[-/](?P<month2>\d\d?)"
     r"|(?P<month3>[FGHJKMNQUVXZ]|[A-Z]{3,9}|\d\d?(?=[-/ ]))[-/ ]?(?P<year3>\d{4}|\d\d?)"
 )
+# How a spreadsheet may save 202403.
+_GROUPED_MONTH = re.compile(r"(?:19|20)\d[,. \xa0\u202f]\d{3}")
 _SHOWS_A_CONTRACT = re.compile(
     r"(?P<spelled>(?:JAN|FEB|MAR|APR|MAY|JU[NL]|AUG|SEP|OCT|NOV|DEC)[- ]?(?:20)?\d\d"
     r"|\b\d\d[-/](?:20)?\d\d|20\d\d-?\d\d)\b"
@@ -184,7 +186,8 @@ def described_as_another(root: str, description: str, *, is_exact: bool) -> str 
 
 def month_suffix(text: str) -> str | None:
     """The end of a symbol, like H24, for a contract month like 202403, 2403, 2024-03, 03/2024, MAR24 or H24."""
-    if match := _MONTH.fullmatch(bare_digits(text).upper()):
+    text = text[:3] + text[4:] if _GROUPED_MONTH.fullmatch(text) else bare_digits(text)
+    if match := _MONTH.fullmatch(text.upper()):
         year, month = (next(filter(None, match.group(key, f"{key}2", f"{key}3"))) for key in ("year", "month"))
         with suppress(ValueError):
             if 1 <= (month_of_year := _month_of_year(month)) <= 12:
