@@ -1,6 +1,8 @@
 """The SQL sink on a backlog of a year of all shipped products, and one day's query after a month and after the year."""
 
 import asyncio
+import os
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,6 +10,7 @@ from datetime import date
 from hashlib import blake2b
 from itertools import accumulate
 from pathlib import Path
+from statistics import median
 
 import orjson
 from confluent_kafka import Producer
@@ -44,25 +47,25 @@ def run(plan: Plan) -> None:
         f"Each day has {len(day):,} records, of {sum(map(len, day)) // len(day):,} bytes on average: "
         f"{', '.join(f'{count:,} `{kind}`' for kind, count in kinds.most_common())}."
     )
-    rows = []
+    rows, months = [], {}
     with quiet_broker() as broker, Postgres(fsync=True) as postgres, Topics(broker, OUTPUTS) as topics:
-        databases = {"SQLite": Db(f"sqlite:///{plan.folder}/history.db"), "PostgreSQL": Db(postgres.new_database())}
+        years = {"SQLite": Db(f"sqlite:///{plan.folder}/year.db"), "PostgreSQL": Db(postgres.new_database())}
         for first, last in ((0, _MONTH), (_MONTH, _YEAR)):
             _publish(topics, day, dates[first:last])
-            for name, db in databases.items():
+            for name, db in years.items():
                 report.progress(f"  {name}, up to day {last}")
+                # Otherwise the sink would wait for the disk to take what was written before it started.
+                os.sync()
                 cost, peak = _catch_up(topics, plan.folder, db)
                 require_stored(db, (line for each in dates[:last] for line in moved(day, each)))
-                asked = dates[last // 2]
-                seconds = [asyncio.run(_ask(db, asked, moved(day, asked))) for _ in range(plan.runs * _QUERIES_A_RUN)]
                 count = (last - first) * len(day)
                 speed = [f"{report.three_digits(count / cost.wall):,.0f}", report.microseconds(cost.cpu, count)]
-                query = report.spread([1000 * each for each in seconds], 1)
-                rows.append([name, last, f"{last * len(day):,}", *speed, f"{peak:.0f} MB", query])
-        size = databases["SQLite"].path.stat().st_size, *db.column("SELECT pg_database_size(current_database())")
-    header = ["Database", "Days", "Records stored", "Records/s", "Sink's CPU µs", "Peak memory", "One day's query, ms"]
-    report.table(header, sorted(rows, key=lambda row: row[0], reverse=True))
-    report.paragraph(f"The year takes {size[0] / 1e9:.1f} GB in SQLite, and {size[1] / 1e9:.1f} GB in PostgreSQL.")
+                rows.append([name, f"{first + 1} to {last}", f"{count:,}", *speed, f"{peak:.0f} MB"])
+                if last == _MONTH:
+                    months[name] = _copy_of(db, postgres)
+        report.table(["Database", "Days", "Records", "Records/s", "Sink's CPU µs a record", "Peak memory"], rows)
+        rows = [[name, *_compare(months[name], db, day, dates, plan.runs), _size(db)] for name, db in years.items()]
+    report.table(["One day's settlements", "With a month, ms", "With a year, ms", "Ratio", "The year's size"], rows)
 
 
 def one_day(folder: Path) -> list[bytes]:
@@ -128,6 +131,27 @@ def _wait_for_no_lag(sink: Program, address: str) -> None:
         if sink.ended or time.monotonic() > give_up:
             raise sink.failure("did not catch up")
         time.sleep(0.1)
+
+
+def _copy_of(db: Db, postgres: Postgres) -> Db:
+    if db.path:
+        return Db(f"sqlite:///{shutil.copy(db.path, db.path.with_name('month.db'))}")
+    return Db(postgres.new_database(f"TEMPLATE {db.url.rpartition('/')[2]}"))
+
+
+def _size(db: Db) -> str:
+    (size,) = [db.path.stat().st_size] if db.path else db.column("SELECT pg_database_size(current_database())")
+    return f"{size / 1e9:.1f} GB"
+
+
+def _compare(month: Db, year: Db, day: Sequence[bytes], dates: Sequence[date], runs: int) -> list[str]:
+    """Cells for the two databases' times and their ratio. They are asked by turns, about days from all over each."""
+    short, long = [], []
+    for number in range(runs * _QUERIES_A_RUN):
+        for db, days, times in ((month, _MONTH, short), (year, _YEAR, long)):
+            asked = dates[number * days // _MONTH % days]
+            times.append(1000 * asyncio.run(_ask(db, asked, moved(day, asked))))
+    return [report.spread(short, 1), report.spread(long, 1), report.times(median(long) / median(short))]
 
 
 async def _ask(db: Db, day: date, published: Iterable[bytes]) -> float:

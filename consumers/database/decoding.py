@@ -36,4 +36,5 @@ def _default(field: dataclasses.Field[Any]) -> Any:
     return msgspec.field() if field.default is dataclasses.MISSING else field.default
 
 
-_decode = msgspec.json.Decoder(reduce(or_, (_struct(*each) for each in RECORD_TYPES.items()))).decode
+_ANY_OF_THEM: Any = reduce(or_, (_struct(*each) for each in RECORD_TYPES.items()))
+_decode = msgspec.json.Decoder(_ANY_OF_THEM).decode

@@ -66,7 +66,9 @@ def in_the_topics(pipeline):
 
 
 def assert_equals_the_topics(db, pipeline, count=None):
-    wait_until(lambda: len(db.lines()) >= (count or len(KEPT)), lambda: "\n".join(each.log for each in pipeline.workers))
+    wait_until(
+        lambda: len(db.lines()) >= (count or len(KEPT)), lambda: "\n".join(each.log for each in pipeline.workers)
+    )
     assert db.lines() == sorted(record.value() for record in in_the_topics(pipeline))
     assert db.sql("SELECT * FROM set_aside") == []
 

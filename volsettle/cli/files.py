@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from pipeline.contracts.catalog import Catalog
     from producers.files import ReadOptions
     from schemas.records import DeadLetter
-    from volsettle.spool import Spool
     from volsettle.replay import Outcome
+    from volsettle.spool import Spool
 
 _REFUSALS_SHOWN = 10
 _NOUNS = {
@@ -147,9 +147,9 @@ def _replay_files(
 
     from producers.files.opening import open_inputs
     from volsettle.cli.reports import ImprobableFigures
-    from volsettle.spool import Spool
     from volsettle.keeping import ToSettlementFiles, to_database
     from volsettle.replay import ReplayOutput, replay_inputs
+    from volsettle.spool import Spool
 
     # Tables are printed at the end in any case, so for them a stream is read to its end and sorted.
     with open_inputs(paths, may_be_live=as_json) as inputs, TemporaryFile() as file, ExitStack() as stack:
