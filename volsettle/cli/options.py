@@ -176,8 +176,8 @@ class _KafkaCommand(click.Command):
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        own = [parameter for parameter in self.get_params(ctx) if parameter not in _KAFKA]
-        sections: dict[str, list[click.Parameter]] = {
+        own = [each for each in self.get_params(ctx) if isinstance(each, click.Option) and each not in _KAFKA]
+        sections: dict[str, list[click.Option]] = {
             "Options": own,
             "Kafka (or by VOLSETTLE_KAFKA_* variables, or in the config's [kafka])": [*_KAFKA],
         }

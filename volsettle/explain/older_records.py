@@ -7,6 +7,7 @@ the only reader that knows methods by name, and no later method belongs in it.
 from decimal import Decimal
 from fractions import Fraction
 
+from pipeline.contracts.symbols import root_of_future
 from schemas.records import Settlement
 from schemas.records.derivation import Attempt, Derivation, Evidence, EvidenceKind, Outcome, Rounding
 from schemas.text import plural
@@ -38,7 +39,7 @@ def role_of(record: Settlement, lead_symbol: str | None = None) -> str:
     method, _ = _computed(record)
     if method == "final_price":
         return "expiring"
-    if record.symbol and record.symbol.rstrip("0123456789")[:-1] != record.root:
+    if record.symbol and root_of_future(record.symbol) != record.root:
         return "derived"
     shows_own_market = record.trades is not None and record.lead_symbol is None
     return "lead" if record.symbol is None or (shows_own_market and lead_symbol in (None, record.symbol)) else "back"
