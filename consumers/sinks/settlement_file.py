@@ -42,6 +42,7 @@ class SettlementFiles:
     """
 
     name = FILES_SINK
+    batch_size = 5000
     topics: tuple[Topic, ...] = (Topic.SETTLEMENTS,)
 
     def __init__(self, folder: Path, catalog: Catalog) -> None:
