@@ -1,5 +1,6 @@
 """From a database's URL to its transactions. No message here repeats a URL as it was given, or a password."""
 
+import os
 import sqlite3
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -105,8 +106,8 @@ def database_at(url: str, *, create: bool, lock_seconds: float) -> Database:
     if scheme not in _POSTGRES_SCHEMES:
         raise VolsettleError(f"The database's URL names neither an SQLite file nor a PostgreSQL database. {_FORMS}")
     try:
-        # After a second @, the rest of a password would be taken for the host, and shown.
-        if rest.count("@") < 2:
+        # After an @ in a password, the rest of it would be taken for the host, and shown.
+        if rest.count("@") < 2 and "password=" not in rest.rpartition("@")[0]:
             return _Postgres(make_url(url.strip()), lock_seconds)
     except (ArgumentError, ValueError):
         pass
@@ -118,7 +119,7 @@ class _Sqlite(Database):
 
     def __init__(self, path: str, create: bool, lock_seconds: float) -> None:
         self.name = f"sqlite:///{path}"
-        self._path = Path(path).expanduser().absolute()
+        self._path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (pathlib's raises for an unknown user)
         self._create = create
         self._lock_seconds = lock_seconds
         self._file: tuple[int, int] | None = None

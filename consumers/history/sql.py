@@ -66,9 +66,9 @@ class _SqlStore:
         with self._database.reading() as connection:
             self._count_set_aside(connection, query)
             for table in tables:
-                if any(getattr(query, name) is not None and name not in table.c for name in ("account", "trade_id")):
+                if not _texts(table, query).keys() <= set(table.c.keys()):
                     continue
-                wanted = sa.select(table.c.record).where(*conditions(table, query)).order_by(table.c.seq)
+                wanted = sa.select(table.c.record).where(*_conditions(table, query)).order_by(table.c.seq)
                 with connection.execute(wanted.execution_options(yield_per=_ROWS_AT_A_TIME)) as rows:
                     for texts in rows.scalars().partitions():
                         found = map(self._published, texts)
@@ -82,12 +82,12 @@ class _SqlStore:
         return Published(record, json)
 
     def _count_set_aside(self, connection: sa.Connection, query: Query) -> None:
-        counting = sa.select(sa.func.count()).select_from(SET_ASIDE).where(*conditions(SET_ASIDE, query))
+        counting = sa.select(sa.func.count()).select_from(SET_ASIDE).where(*_conditions(SET_ASIDE, query))
         count = connection.scalar(counting.where(SET_ASIDE.c.type.in_(RECORD_TYPES)))
         self._set_aside = max(self._set_aside, count or 0)
 
 
-def conditions(table: sa.Table, query: Query) -> Iterator[sa.ColumnElement[bool]]:
+def _conditions(table: sa.Table, query: Query) -> Iterator[sa.ColumnElement[bool]]:
     """As much of the query as the table's columns can tell."""
     if query.types:
         yield table.c.type.in_(query.types)
@@ -95,9 +95,14 @@ def conditions(table: sa.Table, query: Query) -> Iterator[sa.ColumnElement[bool]
         yield table.c.status != "indicative"
     if query.trade_dates:
         yield table.c.trade_date.between(*query.trade_dates)
-    texts = {name: getattr(query, name) for name in ("id", "root", "account", "trade_id")}
-    texts["underlying" if "underlying" in table.c else "symbol"] = query.symbol
-    for name, text in texts.items():
-        if text is not None and name in table.c:
+    for name, text in _texts(table, query).items():
+        if name in table.c:
             # An argument of the command line can hold bytes that are not UTF-8.
             yield table.c[name] == values.key(text.encode(errors="replace").decode())
+
+
+def _texts(table: sa.Table, query: Query) -> dict[str, str]:
+    """The texts that the query asks for, by the names of their columns, which the table may lack."""
+    texts = {name: getattr(query, name) for name in ("id", "root", "account", "trade_id")}
+    texts["underlying" if "underlying" in table.c else "symbol"] = query.symbol
+    return {name: text for name, text in texts.items() if text is not None}

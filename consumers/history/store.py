@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from pipeline.contracts.calendar import Calendar
 from schemas.errors import Refusal
-from schemas.records import AlternateMark, OptionSettlement, Record, Settlement
+from schemas.records import AlternateMark, DeadLetter, OptionSettlement, Record, Settlement
 from schemas.timestamps import parse_ts
 
 
@@ -99,6 +99,9 @@ def standing(published: Iterable[Published]) -> list[Published]:
         record = each.record
         if reverses := getattr(record, "reverses", None):
             reversed_ids.add(reverses)
+        elif isinstance(record, DeadLetter):
+            # Its id is only its place, which another file of the same name has too.
+            kept[each.json] = each
         elif not isinstance(record, Settlement | OptionSettlement | AlternateMark):
             kept[record.id] = each
         elif record.status != "indicative":

@@ -79,7 +79,8 @@ class SqlSink:
         except DatabaseFault as fault:
             if not (self._has_written or isinstance(fault, DatabaseAway)):
                 raise
-            raise Outage(f"the database {self.destination}", f"{fault.cause}. {fault.remedy}") from None
+            remedy = fault.remedy[0].lower() + fault.remedy[1:]
+            raise Outage(f"the database {self.destination}", f"{fault.cause}; {remedy}") from None
 
     def _report(self, set_aside: Sequence[SetAside]) -> None:
         first, count = set_aside[0], len(set_aside)

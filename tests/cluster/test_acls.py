@@ -161,6 +161,18 @@ def test_a_bridge_reads_another_cluster_once_the_doctors_commands_are_run(secure
     assert "1.5753" in wait_until(lambda: command(*tail).stdout, lambda: running.log)
 
 
+def test_the_databases_sink_needs_only_what_the_doctor_asks_for(secured, config, doctor, start, tmp_path):
+    topics = {"prefix": "stored.", "partitions": 1}
+    settings, database = config(secured.login("bridge"), topics=topics), f"sqlite:///{tmp_path}/history.db"
+    assert "Read on Group stored-history" in refusal("bridge", "--database", database, *settings)
+    for check in ("permissions", "topics"):
+        (finding,) = doctor("--role", "history", *settings).of("finding", check=check, status="problem")
+        assert "Write" not in finding["detail"]
+        run_as_admin(secured, "\n".join(finding["commands"]))
+    start("bridge", "--database", database, *settings).wait_for_log("Ready.")
+    assert doctor("--role", "history", *settings).of("finding", check="retention").show("status") == ["ok"]
+
+
 @pytest.mark.parametrize(
     ("table", "publishes"),
     [

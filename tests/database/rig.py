@@ -10,7 +10,7 @@ import psycopg
 from consumers.database.connection import database_at
 from consumers.database.writer import open_writer
 from consumers.history.sql import open_store
-from consumers.history.store import Query
+from consumers.history.store import Query, gaps_in
 from tests.support.running import catalog
 
 GOLDEN = Path(__file__).parents[1] / "golden/output"
@@ -34,6 +34,8 @@ def without_midpoints(lines):
 class Db:
     def __init__(self, url):
         self.url = url
+        # Those of the last `read`.
+        self.gaps = []
         self.path = Path(url.removeprefix("sqlite:///")) if url.startswith("sqlite") else None
 
     def connect(self):
@@ -61,7 +63,9 @@ class Db:
 
     async def read(self, **query):
         with open_store(self.url, catalog().config) as store:
-            return [each.json async for batch in store.records(Query(**query)) for each in batch]
+            lines = [each.json async for batch in store.records(Query(**query)) for each in batch]
+            self.gaps = gaps_in(store)
+        return lines
 
     @contextmanager
     def locked(self):

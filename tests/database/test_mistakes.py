@@ -35,6 +35,8 @@ def refusal(url):
         ("host=127.0.0.1 password=horse", "neither"),
         ("postgresql://desk:horse", "cannot be read"),
         ("postgresql://desk:a@horse@127.0.0.1/history", "%40"),
+        ("postgresql://127.0.0.1:PORT/history?password=a@horse", "%40"),
+        ("sqlite:///~nobody-of-that-name/history.db", "its folder exists"),
         ("postgresql://desk:horse@127.0.0.1:PORT/history", "that it is running"),
         ("postgres://127.0.0.1:PORT/history?password=horse", "that it is running"),
         ("postgresql://desk:horse@127.0.0.1:PORT/history?sslmode=maybe", "sslmode"),
@@ -106,6 +108,14 @@ def test_a_replay_that_fills_the_database_stores_nothing(sqlite):
     with patch.object(sqlite3, "connect", with_little_room), patch.object(keeping, "_RECORDS_AT_A_TIME", 1):
         assert "it is full" in refusal(sqlite.url)
     assert sqlite.lines() == sorted(WEEK[:5])
+
+
+def test_postgresqls_code_for_a_full_disk_is_named_and_nothing_is_stored(postgres):
+    db = Db(postgres.new_database())
+    db.store([])
+    db.sql("CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END'")
+    db.sql("CREATE TRIGGER fail BEFORE INSERT ON hedge_allocations FOR EACH ROW EXECUTE FUNCTION fail()")
+    assert "it is full" in refusal(db.url) and db.lines() == []
 
 
 @pytest.mark.parametrize("url", ["postgresql://desk:horse@db/history", "postgresql://db/history?password=horse"])

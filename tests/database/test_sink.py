@@ -6,15 +6,19 @@ import logging
 import re
 import signal
 import sqlite3
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from threading import Lock
+from types import NoneType
 from unittest.mock import patch
 
 import pytest
-from confluent_kafka import Producer, TopicPartition
+from confluent_kafka import KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from consumers.sinks import runner, sql
+from consumers.sinks.reader import SinkReader
 from consumers.sinks.sql import SqlSink
 from consumers.sinks.status import SinkStatus
 from schemas.errors import VolsettleError
@@ -75,6 +79,14 @@ def assert_equals_the_topics(db, pipeline, count=None):
 
 def admin_of(pipeline):
     return AdminClient({"bootstrap.servers": pipeline.bootstrap, "log_level": 0})
+
+
+def create_again(admin, pipeline, name):
+    admin.delete_topics([name])[name].result(PATIENCE_SECONDS)
+    wait_until(lambda: name not in admin.list_topics().topics, "the topic to go")
+    # The sink itself may get there first.
+    with suppress(KafkaException):
+        create_topic(pipeline.bootstrap, name, 2)
 
 
 def prices(*names):
@@ -253,14 +265,43 @@ def test_a_topic_that_is_created_again_is_read_from_its_start_though_it_is_longe
     name, admin = f"{pipeline.prefix}settlements", admin_of(pipeline)
     produce(pipeline.bootstrap, name, prices("a", "b"))
     sink.catch_up(sqlite)
-    admin.delete_topics([name])[name].result(PATIENCE_SECONDS)
-    wait_until(lambda: name not in admin.list_topics().topics, "the topic to go")
-    create_topic(pipeline.bootstrap, name, 2)
+    create_again(admin, pipeline, name)
     produce(pipeline.bootstrap, name, [*prices("c", "b", "d"), like("settlement", id="a", price="9")])
     sink.catch_up(sqlite)
     assert sqlite.column("SELECT id FROM settlements ORDER BY seq") == ["a", "b", "c", "d"]
     assert name in sink.told("at_risk")[0] and sink.told("set_aside")[0].startswith("a differs")
     assert sink.status.left_out == {"conflict": 1}
+
+
+def test_a_topic_that_is_created_again_under_a_running_sink_is_noticed_by_its_id(pipeline, sqlite, sink, monkeypatch):
+    name, admin, poll, held = f"{pipeline.prefix}settlements", admin_of(pipeline), SinkReader.poll, Lock()
+
+    async def poll_unless_held(self, most):
+        # This stops the sink's whole event loop, so it never sees the topic missing or short.
+        with held:
+            pass
+        return await poll(self, most)
+
+    monkeypatch.setattr(SinkReader, "poll", poll_unless_held)
+    produce(pipeline.bootstrap, name, prices("a"))
+    with sink.on(sqlite):
+        sink.wait_for(sink.status.caught_up.is_set)
+        with held:
+            create_again(admin, pipeline, name)
+            produce(pipeline.bootstrap, name, prices("b", "c"))
+        sink.wait_for(lambda: len(sqlite.lines()) == 3)
+    assert sqlite.lines() == prices("a", "b", "c")
+
+
+def test_where_topics_have_no_ids_the_stored_offsets_are_not_trusted(pipeline, sqlite, sink, monkeypatch):
+    name = f"{pipeline.prefix}settlements"
+    monkeypatch.setattr(SinkReader, "topic_ids", defaultdict(NoneType))
+    produce(pipeline.bootstrap, name, prices("a"))
+    sink.catch_up(sqlite)
+    create_again(admin_of(pipeline), pipeline, name)
+    produce(pipeline.bootstrap, name, prices("b", "c"))
+    sink.catch_up(sqlite)
+    assert sqlite.lines() == prices("a", "b", "c")
 
 
 def test_results_that_retention_took_are_logged_as_lost_and_the_rest_are_stored(pipeline, sqlite, sink):

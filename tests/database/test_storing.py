@@ -107,7 +107,7 @@ async def test_any_text_stays_text_and_can_be_looked_up(db):
     assert db.column("SELECT record FROM standing_premium_legs ORDER BY seq") == [leg.decode() for leg in legs[:-1]]
 
 
-async def test_a_record_that_differs_is_set_aside_and_its_readers_are_warned(db, caplog):
+async def test_a_record_that_differs_is_set_aside_and_its_readers_are_warned(db):
     first, other = price(0, price="1.5"), price(0, price="1.6")
     for batch in ([first, other], [other]):
         (conflict,) = db.store(batch).set_aside
@@ -116,15 +116,16 @@ async def test_a_record_that_differs_is_set_aside_and_its_readers_are_warned(db,
         )
     assert db.sql("SELECT reason, record FROM set_aside") == [("conflict", other)]
 
-    assert await db.read(trade_dates=(date(2008, 7, 2), date(2008, 7, 3))) == [] and not caplog.text
+    assert await db.read(trade_dates=(date(2008, 7, 2), date(2008, 7, 3))) == [] and db.gaps == []
     assert await db.read(types=("settlement",), trade_dates=(date(2008, 7, 1), date(2008, 7, 1))) == [first]
-    assert "leaves out 1 record that" in caplog.text
+    assert "leaves out 1 record that" in db.gaps[0]
 
 
 def test_dead_letters_from_the_same_place_in_two_files_or_topics_are_both_kept(db):
     letters = [like("dead_letter", raw="one"), like("dead_letter", raw="two")]
     assert [db.store(batch) for batch in (letters[:1], letters, letters)] == [(1, []), (1, []), (0, [])]
     assert db.lines() == letters
+    assert len(standing(Published(decode_record(line), line) for line in letters)) == 2
 
 
 def test_what_cannot_be_read_is_set_aside_and_holds_up_nothing(db):

@@ -235,6 +235,12 @@ def test_the_generated_documents_are_those_of_the_checkout(installed, project, a
     assert printed == run(*VOLSETTLE, *arguments, cwd=ROOT).stdout
 
 
+def test_the_migrations_make_a_database(installed, project):
+    command, database = [installed.python, "-m", "volsettle"], ["--database", "sqlite:///history.db"]
+    run(*command, "replay", EXAMPLES / "day.jsonl", *database, cwd=project)
+    assert json_lines(run(*command, "history", "legs", "--json", *database, cwd=project).stdout).legs
+
+
 def test_a_users_mypy_sees_the_types(installed, project):
     (project / "check.py").write_text(USES_THE_TYPES)
     checked = run(installed.bin / "mypy", "--strict", "check.py", cwd=project)
