@@ -8,7 +8,7 @@ from schemas.history import DATABASE_SINK
 from schemas.text import plural
 from schemas.timestamps import MILLISECOND
 from transport.kafka import AIOKafkaAdminClient, TopicPartition
-from transport.kafka.connection import Connection, deadline
+from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline, describe
 from transport.kafka.groups import describe_group
 from transport.kafka.topics import partition_counts, topic_settings
 from volsettle.doctor.findings import Finding
@@ -22,6 +22,14 @@ _START_A_SINK = "Run `volsettle bridge --database URL`, as docs/operating/retent
 
 async def check_retention(connection: Connection, admin: AIOKafkaAdminClient, config: Config) -> Finding:
     """Whether the result topics keep everything, or else a database's sink is reading them, by its consumer group."""
+    try:
+        return await _check(connection, admin, config)
+    except KAFKA_FAULTS as fault:
+        # A coordinator or a leader may be missing, which the other checks name.
+        return Finding("retention", "unchecked", f"Kafka did not say whether results are stored: {describe(fault)}.")
+
+
+async def _check(connection: Connection, admin: AIOKafkaAdminClient, config: Config) -> Finding:
     names = {topic: config.topic_name(topic) for topic in config.history.topics}
     async with deadline():
         counts = await partition_counts(admin, names)
