@@ -28,12 +28,12 @@ async def run_sink(
 ) -> None:
     """Carries results to the sink until `stopping` is set, and opens it again after each outage."""
     retrying = Retrying(f"results from Kafka to {sink.destination}", connection, stopping)
-    status = status or SinkStatus()
-    await retrying.until_stopped(lambda: _Session(sink, config, connection, retrying, status).run(stopping))
+    runner = _Runner(sink, config, connection, retrying, status or SinkStatus())
+    await retrying.until_stopped(lambda: runner.run(stopping))
 
 
-class _Session:
-    """One opening of a sink, up to the next outage.
+class _Runner:
+    """Runs a sink from its opening to the next outage, and is the `Session` that the sink is given.
 
     Kafka is connected to only when it is first needed, so that a sink's wrong settings show even while Kafka is away.
     """
@@ -48,8 +48,11 @@ class _Session:
         self._status = status
         self._closing = AsyncExitStack()
         self._reader: SinkReader | None = None
+        # Until the sink has written, each opening finds the same fault with its offsets.
+        self._told: set[str] = set()
 
     async def run(self, stopping: asyncio.Event) -> None:
+        self._reader = None
         async with self._closing, self._sink.open(self) as stored:
             reader = await self._connected()
             offsets = self._resume(reader, reader.committed if stored is None else self._still_valid(stored, reader))
@@ -92,7 +95,8 @@ class _Session:
                 f"again: {', '.join(others)}. These are read from their oldest record. Whatever the earlier ones held "
                 "past those offsets is not stored."
             )
-            log_event(logging.WARNING, "at_risk", text, reason="other_topics", topics=others)
+            if self._is_news(text):
+                log_event(logging.WARNING, "at_risk", text, reason="other_topics", topics=others)
         return {tp: at.offset for tp, at in ours.items() if at.topic_id == ids[tp.topic]}
 
     def _resume(self, reader: SinkReader, saved: Mapping[TopicPartition, int]) -> dict[TopicPartition, int]:
@@ -102,11 +106,17 @@ class _Session:
             if saved.get(tp, offset) < offset:
                 lost = f"offsets {saved[tp]} to {offset - 1} of {tp.topic} partition {tp.partition}"
                 text = f"Kafka deleted {lost} before they reached {self._sink.destination}. Raise its retention."
-                log_event(logging.ERROR, "lost", text, reason="results_deleted")
-                self._status.left_out["results_deleted"] += offset - saved[tp]
+                if self._is_news(text):
+                    log_event(logging.ERROR, "lost", text, reason="results_deleted")
+                    self._status.left_out["results_deleted"] += offset - saved[tp]
         reader.seek(offsets)
         self._status.resumed(offsets, {tp: held.stop for tp, held in reader.retained.items()})
         return offsets
+
+    def _is_news(self, text: str) -> bool:
+        is_news = text not in self._told
+        self._told.add(text)
+        return is_news
 
     async def _watch(self, reader: SinkReader) -> None:
         """Keeps the lag up to date. It ends only by raising, if Kafka is away or a topic is no longer the same."""
@@ -134,5 +144,6 @@ class _Session:
                 await reader.commit(offsets)
                 committed_at = written_at
             written = offsets
+            self._told.clear()
             self._status.wrote(written)
             self._retrying.ready()

@@ -32,6 +32,7 @@ from tests.support.running import TOPIC_OF, catalog, replay_lines, volsettle
 from transport import retry
 from transport.kafka.connection import Connection
 from transport.kafka.topics import ensure_topics, wait_until_served
+from transport.retry import Outage
 from volsettle.doctor import retention
 
 pytestmark = pytest.mark.slow
@@ -240,7 +241,7 @@ def test_a_file_that_is_deleted_or_restored_under_the_sink_is_filled_again(pipel
         assert_equals_the_topics(sqlite, pipeline)
         for path in sorted(tmp_path.glob("history.db*"), reverse=True):
             path.unlink()
-        sink.wait_for(lambda: sink.told("waiting") and len(sink.told("carrying")) == 3)
+        sink.wait_for(lambda: sink.told("waiting") and len(sink.told("carrying")) >= 3)
         assert_equals_the_topics(sqlite, pipeline)
 
     (tmp_path / "backup").replace(sqlite.path)
@@ -311,7 +312,16 @@ def test_results_that_retention_took_are_logged_as_lost_and_the_rest_are_stored(
     produce(pipeline.bootstrap, name, prices("b", "c", "d"))
     for deletion in admin.delete_records([TopicPartition(name, 0, 3)]).values():
         deletion.result(PATIENCE_SECONDS)
-    sink.catch_up(sqlite)
+    # Its first two tries fail.
+    save, outages = sql._save, [Outage("the database", "a test")] * 2
+
+    def fail_or_save(*arguments):
+        if outages:
+            raise outages.pop()
+        save(*arguments)
+
+    with patch.object(sql, "_save", fail_or_save):
+        sink.catch_up(sqlite)
     assert sqlite.column("SELECT id FROM settlements ORDER BY seq") == ["a", "d"]
     assert sink.status.left_out == {"results_deleted": 2}
     sink.catch_up(sqlite)

@@ -1,6 +1,7 @@
 """What the tables and views hold, in both databases."""
 
 import json
+import sqlite3
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from hashlib import shake_128
@@ -191,6 +192,27 @@ async def test_the_store_answers_as_a_query_matches_in_the_order_of_publication(
     for query in QUERIES:
         expected = [line for line in WEEK if Query(**query).matches(decode_record(line), catalog().calendar)]
         assert expected and by_type(await db.read(**query)) == by_type(expected), query
+
+
+async def test_one_days_question_costs_sqlite_the_same_with_ten_times_the_days(sqlite):
+    async def steps_for(query):
+        connect, steps = sqlite3.connect, []
+
+        def counting(*arguments, **options):
+            connection = connect(*arguments, **options)
+            connection.set_progress_handler(lambda: steps.append(1), 1)
+            return connection
+
+        with patch.object(sqlite3, "connect", counting):
+            assert await sqlite.read(trade_dates=(date(2008, 6, 18), date(2008, 6, 18)), **query)
+        return len(steps)
+
+    queries = [{}, {"types": ("settlement",), "symbol": "6EU8"}, {"account": "ACME"}, {"trade_id": "PAGE0"}]
+    sqlite.store(WEEK)
+    few = [await steps_for(query) for query in queries]
+    sqlite.store([line.replace(b"2008-", b"%d-" % year) for year in range(2009, 2018) for line in WEEK])
+    for query, steps in zip(queries, few, strict=True):
+        assert await steps_for(query) < 1.1 * steps, query
 
 
 def by_type(lines):
