@@ -52,7 +52,7 @@ from transport.kafka.transactions import Commit
 
 RECORDS_IN_A_COMMIT: Final = 2000
 _EVENTS_AT_A_TIME = 4096
-_SHORTEST_REST, _LONGEST_REST = 10 * MILLISECOND, 20 * MILLISECOND
+_SHORTEST_REST, _LONGEST_REST = 10 * MILLISECOND, 35 * MILLISECOND
 # Late input is revised for once it has paused for this long; and while it keeps coming, this often.
 _PAUSE_IN_LATE_INPUT, _BETWEEN_REVISIONS = 100 * MILLISECOND, SECOND
 _LONGEST_UNLOGGED_WAIT = 5 * SECOND

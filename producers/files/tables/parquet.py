@@ -12,7 +12,7 @@ from pyarrow.parquet import ParquetFile
 
 from producers.files.blocks import Block
 from producers.files.columnar import Key, Rows
-from producers.files.compression import damaged
+from producers.files.compression import BLOCK_BYTES, damaged
 from producers.files.layouts.layout import names_of
 from producers.files.layouts.matching import layout_of_header
 from producers.files.reading import Reading
@@ -28,7 +28,7 @@ def read_parquet(file: IO[bytes], reading: Reading) -> Iterator[Block]:
     """The messages of the file's rows. They are read as any table's, from the text of each distinct value."""
     reading.options = replace(reading.options, decimal="point")
     try:
-        stored = ParquetFile(file)
+        stored = ParquetFile(file, pre_buffer=False, buffer_size=BLOCK_BYTES)
         header = stored.schema_arrow.names
         reading.layout = layout_of_header(header, reading)
         if not (reading.layout or is_header(header, reading)):
