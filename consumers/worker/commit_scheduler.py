@@ -2,11 +2,16 @@
 
 Every record is urgent except midpoints and indicative settlements. A partition with a backlog commits only a few times
 a second, since its records are late anyway and each transaction slows its catching up.
+
+A transaction takes four round trips, one after another: it adds its partitions, adds the group, commits the group's
+offsets while the records are sent, and ends. Those offsets only show lag, so an urgent commit leaves them to a later
+one if they were sent within the last second. It then takes three.
 """
 
 import asyncio
 import time
 from collections.abc import Sequence
+from math import inf
 
 from consumers.monitoring.operator_log import OperatorLog
 from consumers.monitoring.status import OwnedPartition, Status
@@ -30,7 +35,7 @@ class CommitScheduler:
         self._committer = committer
         self._operator_log = operator_log
         self._status = status
-        self._saved_at = 0.0
+        self._saved_at = self._offsets_sent_at = -inf
         self.queued_at: float | None = None
         self.under_way: asyncio.Task[None] | None = None
 
@@ -52,7 +57,12 @@ class CommitScheduler:
     def start(self) -> None:
         """Starts a commit in the background. None may be under way."""
         self._saved_at, self.queued_at = time.monotonic(), None
-        self.under_way = asyncio.create_task(self._commit(self._partition.commit(), self._partition.watermark))
+        commit, are_recent = self._partition.commit(), self._saved_at - self._offsets_sent_at < _SAVE_EVERY_SECONDS
+        if leaves_offsets := are_recent and any(map(_is_urgent, commit.records)):
+            self._partition.unsaved = True
+        else:
+            self._offsets_sent_at = self._saved_at
+        self.under_way = asyncio.create_task(self._commit(commit, self._partition.watermark, leaves_offsets))
 
     async def flush(self) -> None:
         """Waits for the commit under way, and then commits whatever is left."""
@@ -70,9 +80,9 @@ class CommitScheduler:
             await self.under_way
             self.under_way = None
 
-    async def _commit(self, commit: Commit, watermark: int) -> None:
+    async def _commit(self, commit: Commit, watermark: int, leaves_offsets: bool = False) -> None:
         began = time.monotonic()
-        await self._committer.commit(commit)
+        await self._committer.commit(commit._replace(offsets={}) if leaves_offsets else commit)
         self._status.committed(self._owned, commit, watermark, time.monotonic() - began)
         self._operator_log.published(commit.records, self._partition.number)
 

@@ -31,12 +31,12 @@ def record_of():
 
 @pytest.fixture(autouse=True)
 def endless_queueing(monkeypatch):
-    monkeypatch.setattr(commit_scheduler, "_LONGEST_QUEUEING_SECONDS", float("inf"))
+    monkeypatch.setattr(commit_scheduler, "_LONGEST_QUEUEING_SECONDS", 3600)
 
 
 class Worker:
     def __init__(self):
-        self.begun, self.ends = [], {}
+        self.begun, self.ends, self.had_offsets = [], {}, []
         self.partitions = [Partition(number, catalog(), LAYOUT, {}, dict.fromkeys(INPUTS, 0)) for number in range(3)]
         self._schedulers = list(map(self._scheduler, self.partitions))
 
@@ -48,6 +48,7 @@ class Worker:
     def _scheduler(self, partition):
         async def commit(commit):
             self.begun.append((partition.number, commit.records))
+            self.had_offsets.append(bool(commit.offsets))
             self.ends[partition.number] = asyncio.Future()
             await self.ends[partition.number]
 
@@ -99,3 +100,29 @@ async def test_a_slow_partition_holds_the_others_up_only_so_long(record_of, monk
     monkeypatch.setattr(commit_scheduler, "_LONGEST_QUEUEING_SECONDS", -1)
     await worker.publish()
     assert [number for number, _ in worker.begun] == [0, 1, 2]
+
+
+async def test_an_urgent_commit_leaves_the_groups_recent_offsets_to_a_later_one(record_of, monkeypatch):
+    monkeypatch.setattr(commit_scheduler, "_SAVE_EVERY_SECONDS", 3600)
+    worker = Worker()
+    for _ in range(2):
+        worker.partitions[0].outbox.append(record_of["premium_leg"])
+        await worker.publish()
+        worker.ends[0].set_result(None)
+    await worker.publish()
+    assert worker.had_offsets == [True, False]
+    monkeypatch.setattr(commit_scheduler, "_SAVE_EVERY_SECONDS", -1)
+    await worker.publish()
+    assert worker.had_offsets == [True, False, True] and worker.begun[-1] == (0, [])
+
+
+async def test_a_partition_with_a_backlog_puts_off_its_next_commit_until_it_is_caught_up_or_full(record_of):
+    worker, leg = Worker(), record_of["premium_leg"]
+    partition = worker.partitions[0]
+    for unread, legs, commits in ((0, 1, 1), (10_001, 1, 1), (10_001, 1999, 2), (10_001, 1, 2), (10_000, 0, 3)):
+        partition.inputs[Topic.QUOTES].note_end(unread, 0)
+        partition.outbox += [leg] * legs
+        await worker.publish()
+        assert len(worker.begun) == commits
+        if not worker.ends[0].done():
+            worker.ends[0].set_result(None)
