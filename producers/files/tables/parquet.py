@@ -14,7 +14,7 @@ from pyarrow.parquet import ParquetFile
 
 from producers.files.blocks import Block
 from producers.files.columnar import Key, Rows
-from producers.files.compression import damaged
+from producers.files.compression import BLOCK_BYTES, damaged
 from producers.files.layouts.layout import names_of
 from producers.files.layouts.matching import layout_of_header
 from producers.files.reading import Reading
@@ -31,7 +31,7 @@ _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_
 def read_parquet(file: IO[bytes], reading: Reading) -> Iterator[Block]:
     """The messages of the file's rows."""
     try:
-        stored = ParquetFile(file)
+        stored = ParquetFile(file, pre_buffer=False, buffer_size=BLOCK_BYTES)
         yield from _read_batches(stored.schema_arrow, stored.iter_batches(_ROWS_AT_A_TIME, use_threads=False), reading)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise damaged(reading.name, error) from None
