@@ -106,8 +106,9 @@ def database_at(url: str, *, create: bool, lock_seconds: float) -> Database:
     if scheme not in _POSTGRES_SCHEMES:
         raise VolsettleError(f"The database's URL names neither an SQLite file nor a PostgreSQL database. {_FORMS}")
     try:
-        # After an @ in a password, the rest of it would be taken for the host, and shown.
-        if rest.count("@") < 2 and "password=" not in rest.rpartition("@")[0]:
+        # After an @ in a password, the rest of it would be taken for the host, and shown. So would a `password=` that
+        # is not among the parameters.
+        if rest.count("@") < 2 and "password=" not in rest.rpartition("@")[0] + rest.partition("?")[0]:
             return _Postgres(make_url(url.strip()), lock_seconds)
     except (ArgumentError, ValueError):
         pass

@@ -1,11 +1,11 @@
 """Stores published records once each, and never changes one that is stored."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import date
 from itertools import compress
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import orjson
 import sqlalchemy as sa
@@ -15,7 +15,7 @@ from consumers.database.connection import Database
 from consumers.database.decoding import decode_fields
 from consumers.database.schema import known_version, upgrade
 from consumers.database.tables import RECORD_TABLES, SET_ASIDE, RecordTable
-from consumers.history.store import Published
+from consumers.history.store import FigureRecord, Published
 from pipeline.contracts.calendar import Calendar
 from schemas.errors import quoted
 from schemas.records import DeadLetter, Record
@@ -83,6 +83,20 @@ class Writer:
         if set_aside:
             self._keep(set_aside)
         return Stored(added, set_aside)
+
+    def count_figures(self, days: Collection[tuple[str, date]]) -> Counter[tuple[str, date]]:
+        """By root and trade date, how many prices and bookings are stored. It counts at least those of `days`."""
+        counts: Counter[tuple[str, date]] = Counter()
+        dates = [day for _, day in days]
+        for record_class in get_args(FigureRecord) if dates else ():
+            column = RECORD_TABLES[record_class].sql.c
+            counting = sa.select(column.root, column.trade_date, sa.func.count())
+            counting = counting.where(column.trade_date.between(min(dates), max(dates)))
+            if "status" in column:
+                counting = counting.where(column.status != "indicative")
+            for root, day, count in self.connection.execute(counting.group_by(column.root, column.trade_date)):
+                counts[root, day] += count
+        return counts
 
     def store_what_is_now_readable(self) -> None:
         """Moves to their own tables the records that an earlier release set aside because it could not read them."""

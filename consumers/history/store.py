@@ -2,12 +2,23 @@
 
 from collections.abc import AsyncIterator, Iterable, Sequence
 from datetime import date
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 from pipeline.contracts.calendar import Calendar
 from schemas.errors import Refusal
-from schemas.records import AlternateMark, DeadLetter, OptionSettlement, Record, Settlement
+from schemas.records import (
+    AlternateMark,
+    DeadLetter,
+    Exercise,
+    HedgeAllocation,
+    OptionSettlement,
+    PremiumLeg,
+    Record,
+    Settlement,
+)
 from schemas.timestamps import parse_ts
+
+FigureRecord = Settlement | OptionSettlement | AlternateMark | PremiumLeg | HedgeAllocation | Exercise
 
 
 class Published(NamedTuple):
@@ -70,6 +81,11 @@ class _MayHaveGaps(Protocol):
 def gaps_in(store: RecordStore) -> list[str]:
     """A sentence for each way in which the store's answers so far may be incomplete. Pass them on to the user."""
     return store.gaps() if isinstance(store, _MayHaveGaps) else []
+
+
+def is_a_figure(record: Record) -> TypeGuard[FigureRecord]:
+    """Whether the record is a booking, or a price that is not merely indicative."""
+    return isinstance(record, FigureRecord) and getattr(record, "status", None) != "indicative"
 
 
 def symbol_of(record: Record) -> str | None:

@@ -7,6 +7,7 @@ other products survive the topics' retention and another writer, and a batch may
 import asyncio
 import logging
 import os
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from datetime import date
@@ -58,12 +59,12 @@ class SettlementFiles:
             await asyncio.to_thread(_try_to_lock, self._folder)
         if not self._has_read_history:
             async for published in history.records(Query(types=("settlement",), indicative=False)):
-                self._remember(_by_day((each.record for each in published), self._catalog))
+                self._remember(_by_day(_rows((each.record for each in published), self._catalog)))
             self._has_read_history = True
         yield None
 
     async def write(self, batch: RecordBatch) -> None:
-        days = _by_day((decode_record(result.value) for result in batch.results), self._catalog)
+        days = _by_day(_rows((decode_record(result.value) for result in batch.results), self._catalog))
         for trade_date, new in days.items():
             known = _merged(self._recent.get(trade_date, {}), new)
             with _as_an_outage(self._folder):
@@ -82,19 +83,34 @@ class SettlementFiles:
             del self._recent[trade_date]
 
 
-def write_days(folder: Path, catalog: Catalog, published: Iterable[Published]) -> None:
-    """Writes a replay's settlements. Raises `VolsettleError`, after writing the rest, if a file keeps another price."""
+def write_days(folder: Path, catalog: Catalog, published: Iterable[Published], *, are_whole_days: bool = True) -> None:
+    """Writes a replay's settlements. Raises `VolsettleError`, after writing the rest, if a file keeps another price.
+
+    With `are_whole_days`, a product is left as it is if any of its rows is of another run, so that no curve is mixed.
+    """
     conflicts: list[str] = []
+    revisions: defaultdict[date, list[Row]] = defaultdict(list)
+    for row in _rows((each.record for each in published), catalog):
+        revisions[row.trade_date].append(row)
     try:
-        with _as_an_outage(folder):
-            for trade_date, new in _by_day((each.record for each in published), catalog).items():
-                conflicts += _conflicts(_update(folder, trade_date, new), new.values())
+        for trade_date, rows in revisions.items():
+            with _as_an_outage(folder), _lock(folder):
+                held, new = _held(folder, trade_date), _by_day(rows)[trade_date]
+                foreign = _of_another_run(held, new, rows) if are_whole_days else []
+                conflicts += [
+                    f"{_file_name(trade_date)} has {row} for {row.product} {row.month}, "
+                    f"{f'not {new[row.contract]}' if row.contract in new else 'which this run does not settle'}"
+                    for row in foreign
+                ]
+                left = {row.product for row in foreign}
+                new = {key: row for key, row in new.items() if row.product not in left}
+                conflicts += _conflicts(_write(folder, trade_date, _merged(held, new)), new.values())
     except Outage as outage:
         raise VolsettleError(f"Cannot write {outage.what}: {outage.cause}.") from None
     if conflicts:
         others = f", and {len(conflicts) - _CONFLICTS_SHOWN:,} more" * (len(conflicts) > _CONFLICTS_SHOWN)
         raise VolsettleError(
-            f"{'; '.join(conflicts[:_CONFLICTS_SHOWN])}{others}. Only a higher revision replaces a row. "
+            f"{'; '.join(conflicts[:_CONFLICTS_SHOWN])}{others}. Only a higher revision of the same run replaces a row. "
             f"To have this run's prices, move the file out of {folder}, or name another folder."
         )
 
@@ -107,22 +123,38 @@ def _file_name(trade_date: date) -> str:
     return f"volsettle.settle.{trade_date:%Y%m%d}.csv"
 
 
-def _by_day(records: Iterable[Record | None], catalog: Catalog) -> dict[date, _Day]:
-    """The highest revision of each future's settlement among the records."""
-    days: dict[date, _Day] = {}
+def _rows(records: Iterable[Record | None], catalog: Catalog) -> Iterator[Row]:
+    """A row for each revision of a future's settlement among the records."""
     for record in records:
-        if not isinstance(record, Settlement) or record.type != "settlement" or record.status == "indicative":
-            continue
-        try:
-            row = row_of(record, catalog)
-        except ValueError as error:
-            text = f"The settlement file cannot hold the record {quoted(record.id)}: {error}. Find who published it."
-            log_event(logging.ERROR, "lost", text, reason="row_not_written")
-            continue
+        if isinstance(record, Settlement) and record.type == "settlement" and record.status != "indicative":
+            try:
+                yield row_of(record, catalog)
+            except ValueError as error:
+                text = f"The settlement file cannot hold {quoted(record.id)}: {error}. Find who published it."
+                log_event(logging.ERROR, "lost", text, reason="row_not_written")
+
+
+def _by_day(rows: Iterable[Row]) -> dict[date, _Day]:
+    """The highest revision of each future's settlement."""
+    days: dict[date, _Day] = {}
+    for row in rows:
         day = days.setdefault(row.trade_date, {})
         if row.revision >= day.get(row.contract, row).revision:
             day[row.contract] = row
     return days
+
+
+def _of_another_run(held: _Day, new: _Day, every_revision: Iterable[Row]) -> list[Row]:
+    """The rows held for the run's products whose price is neither the one that stands in it, nor its own revision's."""
+    products = {row.product for row in new.values()}
+    own = {(row.contract, row.revision, row.price) for row in every_revision}
+    return [
+        row
+        for key, row in held.items()
+        if row.product in products
+        and (key, row.revision, row.price) not in own
+        and (key not in new or new[key].price != row.price)
+    ]
 
 
 def _merged(held: _Day, new: _Day) -> _Day:
@@ -141,19 +173,26 @@ def _conflicts(written: _Day, rows: Iterable[Row]) -> list[str]:
 
 def _update(folder: Path, trade_date: date, new: _Day) -> _Day:
     """Lays the rows over the trade date's file, and returns all its rows once they are on disk."""
-    path = folder / _file_name(trade_date)
     with _lock(folder):
-        before = path.read_bytes() if path.exists() else None
-        try:
-            held = [] if before is None else from_csv(before, trade_date)
-        except ValueError as error:
-            cause = f"it is not as volsettle wrote it, since {error}; move it away, or put the original back"
-            raise Outage(f"the settlement file {path}", cause) from None
-        day = _merged({row.contract: row for row in held}, new)
-        if (content := as_csv(day.values())) != before:
-            _replace(path, content)
-        # Even with no change, since the last writer may have died just after its rename.
-        _sync_folder(folder)
+        return _write(folder, trade_date, _merged(_held(folder, trade_date), new))
+
+
+def _held(folder: Path, trade_date: date) -> _Day:
+    path = folder / _file_name(trade_date)
+    try:
+        return {row.contract: row for row in from_csv(path.read_bytes(), trade_date)} if path.exists() else {}
+    except ValueError as error:
+        cause = f"it is not as volsettle wrote it, since {error}; move it away, or put the original back"
+        raise Outage(f"the settlement file {path}", cause) from None
+
+
+def _write(folder: Path, trade_date: date, day: _Day) -> _Day:
+    """Makes these the file's rows, and returns them once they are on disk. The caller holds the lock."""
+    path, content = folder / _file_name(trade_date), as_csv(day.values())
+    if not path.exists() or path.read_bytes() != content:
+        _replace(path, content)
+    # Even with no change, since the last writer may have died just after its rename.
+    _sync_folder(folder)
     return day
 
 

@@ -167,7 +167,8 @@ def test_parquet_has_exact_prices_and_dates(stored, tmp_path):
 
 def test_an_answer_from_which_a_record_was_set_aside_is_not_whole(stored, tmp_path):
     ask = stored(*MARKET, SWEEP, *TRADES, *NEXT_DAY)
-    ask("replay", write_messages(tmp_path / "other.jsonl", [*closing_trades("2008-04-15", "1.58"), CLOSE]))
+    other = [*MARKET, SWEEP, *closing_trades("2008-04-15", "1.58"), CLOSE]
+    ask("replay", write_messages(tmp_path / "other.jsonl", other))
     ran = ask("history settlements --date 2008-04-15 --json")
     assert (ran.status, prices(ran)) == (1, [("15", "6EM8", "1.5753")]) and "set_aside" in ran.err
     assert ask("account TAKER --date 2008-04-15 --json").show("account_total", "partial") == [(True,)]

@@ -1,6 +1,8 @@
 """The command line. Each command imports what it needs only when it runs, so that `--help` is instant."""
 
 import gc
+import io
+import re
 import sys
 from typing import NoReturn
 
@@ -71,10 +73,11 @@ def main() -> NoReturn:
     try:
         status = _run(streams)
     except click.ClickException as error:
-        error.show()
+        error.show(shown := io.StringIO())
+        sys.stderr.write(_without_passwords(shown.getvalue()))
         status = 2
     except VolsettleError as error:
-        say(f"Error: {error}")
+        say(f"Error: {_without_passwords(str(error))}")
         status = 2
     except NoReader:
         status = 1
@@ -82,11 +85,16 @@ def main() -> NoReturn:
         status = _INTERRUPTED
     except OSError as error:
         where = "there" if error.filename else "in the temporary folder, which TMPDIR sets"
-        say(f"Error: {error}. Check the free space and permissions {where}.")
+        say(f"Error: {_without_passwords(str(error))}. Check the free space and permissions {where}.")
         status = 2
     # Otherwise the interpreter's last collections walk every imported module.
     gc.freeze()
     sys.exit(status)
+
+
+def _without_passwords(text: str) -> str:
+    """The text without the password of any URL in it, such as one given where a file's name belongs."""
+    return re.sub(r"(:/+[^:/@\s]*:).+(?=@)|(:/\S*password=)\S+", r"\1\2***", text)
 
 
 def _run(streams: GuardedStreams) -> int:

@@ -178,7 +178,8 @@ def _replay_files(
     _summarise(outcome, spool)
     if note := improbable.in_words():
         say(note)
-    left_out = spool.counts["dead_letter"] or spool.counts["unresolved"] or (database and database.set_aside)
+    not_stored = database and (database.set_aside or database.of_another_run)
+    left_out = spool.counts["dead_letter"] or spool.counts["unresolved"] or not_stored
     return int(bool(left_out or not outcome.messages_used))
 
 

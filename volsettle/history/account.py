@@ -38,6 +38,8 @@ Unmarked = Literal["no_settlement", "unresolved", "unknown_size"]
 CAUTIONS = {
     "other_size_in_config": "the records were published with another size than the config's, and theirs is used",
     "alternate_mark": "the Clearing House gave another price for variation that day, and the settlement is used",
+    "other_mark_in_record": "the exercise's own record is marked at another price, such as the official one or the "
+    "fixing, and our settlement is used",
     "also_marked_as_leg": "the account also traded this option that day, and the total counts the value of both the "
     "option and its futures",
 }
@@ -154,6 +156,10 @@ class _Marker:
         cautions = {
             "other_size_in_config": size.differs_from_config,
             "alternate_mark": contract in self._has_alternate,
+            "other_mark_in_record": isinstance(booking, Exercise)
+            and gain is not None
+            and booking.mark_to_market is not None
+            and Fraction(booking.mark_to_market) != gain,
             "also_marked_as_leg": isinstance(booking, Exercise)
             and (booking.account, _option(booking.option)) in self._traded,
         }
