@@ -110,8 +110,8 @@ def write_days(folder: Path, catalog: Catalog, published: Iterable[Published], *
     if conflicts:
         others = f", and {len(conflicts) - _CONFLICTS_SHOWN:,} more" * (len(conflicts) > _CONFLICTS_SHOWN)
         raise VolsettleError(
-            f"{'; '.join(conflicts[:_CONFLICTS_SHOWN])}{others}. Only a higher revision of the same run replaces a row. "
-            f"To have this run's prices, move the file out of {folder}, or name another folder."
+            f"{'; '.join(conflicts[:_CONFLICTS_SHOWN])}{others}. Only a higher revision of the same run replaces a "
+            f"row. To have this run's prices, move the file out of {folder}, or name another folder."
         )
 
 
@@ -130,8 +130,8 @@ def _rows(records: Iterable[Record | None], catalog: Catalog) -> Iterator[Row]:
             try:
                 yield row_of(record, catalog)
             except ValueError as error:
-                text = f"The settlement file cannot hold {quoted(record.id)}: {error}. Find who published it."
-                log_event(logging.ERROR, "lost", text, reason="row_not_written")
+                text = f"The settlement file cannot hold the record {quoted(record.id)}: {error}."
+                log_event(logging.ERROR, "lost", f"{text} Find who published it.", reason="row_not_written")
 
 
 def _by_day(rows: Iterable[Row]) -> dict[date, _Day]:
