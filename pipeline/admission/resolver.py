@@ -104,6 +104,8 @@ class Symbols(Struct, frozen=True):
     end: Timestamp
     quoted: Mapping[str, Contract | Skip]
     traded: Mapping[str, Contract | Skip]
+    # For any other message, which can name only a future. It raises its `Skip`.
+    futures: Mapping[str, Contract]
 
 
 class Resolver:
@@ -111,19 +113,13 @@ class Resolver:
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
-        self._futures: dict[str, Contract] = {}
         self._prices = lru_cache(maxsize=256)(PriceParser)
         self._symbols_on = lru_cache(maxsize=_CACHED_DAYS)(self._new_symbols)
-        self._symbols = Symbols(0, 0, {}, {})
+        self._symbols = Symbols(0, 0, {}, {}, {})
 
     def at(self, text: str, ts: Timestamp) -> Contract:
         """The future that a symbol means at `ts`."""
-        future = self._futures.get(text)
-        if future is None or not future.start <= ts < future.end:
-            if len(self._futures) >= _CACHED_SYMBOLS:
-                self._futures.clear()
-            future = self._futures[text] = self.on(text, self.catalog.calendar.trade_date(ts))
-        return future
+        return self.symbols_at(ts).futures[text]
 
     def on(self, text: str, day: date, *, may_give_the_rate: bool = False) -> Contract:
         """The future that a symbol means on a trade date. A spread or an option is skipped.
@@ -148,7 +144,7 @@ class Resolver:
             return None
 
     def symbols_at(self, ts: Timestamp) -> Symbols:
-        """What the symbols of quotes and trades mean on the trade date of `ts`."""
+        """What symbols mean on the trade date of `ts`."""
         if not self._symbols.start <= ts < self._symbols.end:
             self._symbols = self._symbols_on(self.catalog.calendar.trade_date(ts))
         return self._symbols
@@ -161,7 +157,9 @@ class Resolver:
 
     def _new_symbols(self, day: date) -> Symbols:
         quoted, traded = (Memo(partial(self._meaning, day, kind), _CACHED_SYMBOLS) for kind in ("quote", "trade"))
-        return Symbols(*self.catalog.calendar.span(day), quoted, traded)
+        return Symbols(
+            *self.catalog.calendar.span(day), quoted, traded, Memo(partial(self.on, day=day), _CACHED_SYMBOLS)
+        )
 
     def _meaning(self, day: date, kind: str, text: str) -> Contract | Skip:
         """A future; or a calendar spread, if the product's procedure reads that kind of message for spreads."""
