@@ -10,7 +10,7 @@ from sqlalchemy.types import TypeEngine
 
 from consumers.database import values
 from consumers.database.decoding import UNREAD_FIELD
-from consumers.history.store import Published, trade_date_of
+from consumers.history.store import Published, price_id, trade_date_of
 from pipeline.contracts.calendar import Calendar
 from schemas import records
 from schemas.records import Record
@@ -106,8 +106,7 @@ def _fields_for(column: Column) -> Iterator[_Field]:
 
 
 def _price_id(record: records.Settlement) -> str | None:
-    """What the revisions of one price share: their id, up to its status and revision."""
-    return None if record.status == "indicative" else ":".join(record.id.split(":")[:-2])
+    return None if record.status == "indicative" else price_id(record)
 
 
 RECORD_TABLES: Final = {record_class: RecordTable(name, record_class) for record_class, name in _NAMES.items()}

@@ -1,18 +1,17 @@
 """A record's values as both databases take them. Each function raises ValueError for a value that no record has."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 from hashlib import blake2b
 
 import msgspec
 
-from schemas.timestamps import SECOND
+from schemas.timestamps import from_datetime
 
 _FIGURE = re.compile(r"-?[0-9]{1,1000}(\.[0-9]{1,1000})?")
 _INSTANT = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}\.[0-9]{9}Z")
 _ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*)\\u0000")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # PostgreSQL indexes at most 2,704 bytes, and a character takes up to four.
 _KEY_CHARACTERS = 600
 
@@ -59,7 +58,7 @@ def nanoseconds(instant: str) -> int:
 
 @lru_cache(maxsize=1024)
 def _start_of(second: str) -> int:
-    return (datetime.fromisoformat(f"{second}Z") - _EPOCH) // timedelta(seconds=1) * SECOND
+    return from_datetime(datetime.fromisoformat(f"{second}Z"))
 
 
 def json(value: object) -> str:

@@ -88,6 +88,11 @@ def is_a_figure(record: Record) -> TypeGuard[FigureRecord]:
     return isinstance(record, FigureRecord) and getattr(record, "status", None) != "indicative"
 
 
+def price_id(record: Settlement | OptionSettlement | AlternateMark) -> str:
+    """What the revisions of one price share: their id, up to its status and revision."""
+    return ":".join(record.id.split(":")[:-2])
+
+
 def symbol_of(record: Record) -> str | None:
     """The future that a record is about, or that its option is on."""
     of = getattr(record, "option", record)
@@ -121,14 +126,13 @@ def standing(published: Iterable[Published]) -> list[Published]:
         elif not isinstance(record, Settlement | OptionSettlement | AlternateMark):
             kept[record.id] = each
         elif record.status != "indicative":
-            # A price's id ends with its status and its revision.
-            price = tuple(record.id.split(":")[:-2])
+            price = price_id(record)
             if price not in kept or record.revision >= getattr(kept[price].record, "revision", 0):
                 kept[price] = each
     for record in [each.record for each in kept.values()]:
         if isinstance(record, Settlement) and _names_a_month(record):
             # With no symbol, the root takes its place in the id.
-            kept.pop((*record.id.split(":")[:3], record.root), None)
+            kept.pop(f"{price_id(record).rpartition(':')[0]}:{record.root}", None)
     return [each for each in kept.values() if each.record.id not in reversed_ids]
 
 
