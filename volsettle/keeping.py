@@ -9,9 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, TYPE_CHECKING
 
-from consumers.history.store import Published, is_a_figure
+from consumers.history.store import is_a_figure
 from pipeline.contracts.catalog import Catalog
-from schemas.records import Midpoint, Record, Settlement, encode, encode_in_passing
+from schemas.records import Midpoint, Record, Settlement, encode_in_passing
 from schemas.text import plural
 from volsettle.formatting import some_of
 from volsettle.replay import ReplayOutput
@@ -118,12 +118,11 @@ class ToSettlementFiles:
         self._folder = folder
         self._catalog = catalog
         self._live = live
-        self._prices: list[Published] = []
+        self._prices: list[Settlement] = []
 
     def extend(self, records: list[Record]) -> None:
         self._output.extend(records)
-        prices = (record for record in records if type(record) is Settlement and record.status != "indicative")
-        self._prices += (Published(record, encode(record)) for record in prices)
+        self._prices += (record for record in records if type(record) is Settlement and record.status != "indicative")
         if self._live and self._prices:
             self.write()
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from consumers.history.store import Published, Query, RecordStore
+from consumers.history.store import Query, RecordStore
 from consumers.sinks.settlement_rows import Row, as_csv, from_csv, row_of
 from consumers.sinks.sink import RecordBatch
 from pipeline.contracts.catalog import Catalog
@@ -83,25 +83,21 @@ class SettlementFiles:
             del self._recent[trade_date]
 
 
-def write_days(folder: Path, catalog: Catalog, published: Iterable[Published], *, are_whole_days: bool = True) -> None:
+def write_days(folder: Path, catalog: Catalog, records: Iterable[Record], *, are_whole_days: bool = True) -> None:
     """Writes a replay's settlements. Raises `VolsettleError`, after writing the rest, if a file keeps another price.
 
     With `are_whole_days`, a product is left as it is if any of its rows is of another run, so that no curve is mixed.
     """
     conflicts: list[str] = []
     revisions: defaultdict[date, list[Row]] = defaultdict(list)
-    for row in _rows((each.record for each in published), catalog):
+    for row in _rows(records, catalog):
         revisions[row.trade_date].append(row)
     try:
         for trade_date, rows in revisions.items():
             with _as_an_outage(folder), _lock(folder):
                 held, new = _held(folder, trade_date), _by_day(rows)[trade_date]
                 foreign = _of_another_run(held, new, rows) if are_whole_days else []
-                conflicts += [
-                    f"{_file_name(trade_date)} has {row} for {row.product} {row.month}, "
-                    f"{f'not {new[row.contract]}' if row.contract in new else 'which this run does not settle'}"
-                    for row in foreign
-                ]
+                conflicts += [_conflict(row, new.get(row.contract)) for row in foreign]
                 left = {row.product for row in foreign}
                 new = {key: row for key, row in new.items() if row.product not in left}
                 conflicts += _conflicts(_write(folder, trade_date, _merged(held, new)), new.values())
@@ -164,11 +160,12 @@ def _merged(held: _Day, new: _Day) -> _Day:
 
 def _conflicts(written: _Day, rows: Iterable[Row]) -> list[str]:
     """A clause for each of the rows whose price is not the one in the file."""
-    return [
-        f"{_file_name(row.trade_date)} has {written[row.contract]} for {row.product} {row.month}, not {row}"
-        for row in rows
-        if written[row.contract].price != row.price
-    ]
+    return [_conflict(written[row.contract], row) for row in rows if written[row.contract].price != row.price]
+
+
+def _conflict(held: Row, new: Row | None) -> str:
+    instead = f"not {new}" if new else "which this run does not settle"
+    return f"{_file_name(held.trade_date)} has {held} for {held.product} {held.month}, {instead}"
 
 
 def _update(folder: Path, trade_date: date, new: _Day) -> _Day:

@@ -34,13 +34,16 @@ def own(symbol, price, day=TUESDAY, time=None):
     return official(symbol, price, day, time) | {"type": "own_settlement"}
 
 
+def decoded(records):
+    return [decode_record(as_line(record)) for record in records]
+
+
 def published(records):
-    decoded = [decode_record(as_line(record)) for record in records]
-    return [Published(record, encode(record)) for record in decoded]
+    return [Published(record, encode(record)) for record in decoded(records)]
 
 
 def file_of(folder, *messages, config=""):
     """The only settlement file that a replay of the messages writes."""
-    write_days(folder, catalog(config), published(replayed(*messages, config=config)))
+    write_days(folder, catalog(config), decoded(replayed(*messages, config=config)))
     (path,) = folder.glob("*.csv")
     return path

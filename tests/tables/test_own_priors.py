@@ -25,9 +25,9 @@ from tests.tables.days import (
     TRADES,
     TUESDAY,
     WEDNESDAY,
+    decoded,
     file_of,
     own,
-    published,
 )
 
 OURS = [own("6EM8", "1.5753"), own("6EU8", "1.5687")]
@@ -62,7 +62,7 @@ def test_each_day_of_a_week_settles_alike_from_the_files_of_the_days_before(tmp_
         inputs = [*tmp_path.glob("*.csv"), write_messages(tmp_path / "day.jsonl", [*known, *today, clock(close)])]
         records = replayed_files(*inputs, products=catalog(week.CONFIG))
         assert records.finals == together.of("settlement", trade_date=day)
-        write_days(tmp_path, catalog(week.CONFIG), published(records))
+        write_days(tmp_path, catalog(week.CONFIG), decoded(records))
     assert "own" in records.finals.show("prior_source")
 
 

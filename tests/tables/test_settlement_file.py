@@ -23,7 +23,7 @@ from tests.support.messages import bust, clock, official, trade
 from tests.support.options import override
 from tests.support.pipeline import WorkerProcess, wait_until
 from tests.support.running import VOLSETTLE, as_line, catalog, replayed, volsettle, write_messages
-from tests.tables.days import CLOSE, FIRST_DAY, PRIORS, TRADES, TUESDAY, TUESDAYS_FILE, file_of, published
+from tests.tables.days import CLOSE, FIRST_DAY, PRIORS, TRADES, TUESDAY, TUESDAYS_FILE, decoded, file_of, published
 from transport.kafka import TopicPartition
 from transport.retry import Outage
 
@@ -248,7 +248,7 @@ def test_another_price_of_the_same_revision_is_reported_and_not_written(tmp_path
     file_of(tmp_path, *TRADES, CLOSE)
     told = r"20080415.csv has 1.5753 \(revision 0\) for 6E 200806, not 1.6 \(revision 0\)"
     with pytest.raises(VolsettleError, match=told):
-        write_days(tmp_path, catalog(), published(other_day))
+        write_days(tmp_path, catalog(), decoded(other_day))
     assert shown(tmp_path) == ["6B 200806 1.96 0", "6E 200806 1.5753 0"]
     write(tmp_path, other_day)
     assert "has 1.5753 (revision 0) for 6E 200806, not 1.6" in caplog.text
