@@ -133,6 +133,7 @@ class Product(ConfigTable, frozen=True):
 
     tick: Annotated[Decimal, doc("The future's price step.")]
     name: Annotated[str, doc("A title.")] = ""
+    sector: Annotated[str, doc("The heading under which the dashboard lists it, and what is derived from it.")] = ""
     size: Annotated[Decimal | None, doc("The dollars that one whole point is worth.")] = None
     procedure: Annotated[ProcedureName, doc("How it is settled.")] = "tiered"
     window: Annotated[

@@ -28,6 +28,7 @@ _FIRST_KEYS: dict[type[ConfigTable], list[str]] = {
     series.StrikeRules: "step bands bands_1989".split(),
     series.SeriesRules: "cycles listed_from listed_until run_off_until termination ticks strikes listing_rule".split(),
 }
+_ONLY_FOR_DISPLAY = ("sector",)
 
 
 def digest_of(settings: object) -> str:
@@ -56,4 +57,5 @@ def _defaults(table: type[ConfigTable]) -> dict[str, object]:
     return {
         field.name: field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
         for field in msgspec.structs.fields(table)
+        if field.name not in _ONLY_FOR_DISPLAY
     }

@@ -29,7 +29,7 @@ from volsettle.broker.cache import cache_root
 from volsettle.cli.terminal import say
 from volsettle.config.loading import build_config
 from volsettle.config.products import Toml
-from volsettle.dashboard import dashboard
+from volsettle.dashboard import Sources, dashboard
 from volsettle.replay import replay
 from volsettle.web import Site, serving
 
@@ -85,9 +85,8 @@ async def play(
             return
         connection = Connection(broker.address)
         if site:
-            routes = await stack.enter_async_context(
-                dashboard(connection, first.catalog, wall_clock=False, label="Simulated")
-            )
+            sources = Sources(first.catalog, connection, wall_clock=False)
+            routes = await stack.enter_async_context(dashboard(sources, "Simulated"))
             say(f"The dashboard is at {await stack.enter_async_context(serving(site, routes))}")
         say(f"Kafka is ready at {broker.address}. Playing 50 seconds of quotes and trades at {speed:g}x.")
         workers = [Worker(WorkerSettings(connection, close.catalog, wall_clock=False)) for close in (first, second)]

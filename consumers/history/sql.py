@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
+from datetime import date
 
 import sqlalchemy as sa
 
@@ -14,6 +15,7 @@ from consumers.history.store import Published, Query, RecordStore
 from pipeline.contracts.calendar import Calendar
 from schemas.config import Config
 from schemas.errors import quoted
+from schemas.records import Settlement
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.text import plural
 from transport.tasks import own_thread
@@ -22,27 +24,56 @@ _LOCK_SECONDS = 10
 _ROWS_AT_A_TIME = 1000
 
 
+def database_to_read(url: str) -> Database:
+    """The database that the URL names, for a `SqlStore`. It is not reached yet."""
+    return database_at(url, create=False, lock_seconds=_LOCK_SECONDS)
+
+
 @contextmanager
 def open_store(url: str, config: Config) -> Iterator[RecordStore]:
     """Opens the database as a `RecordStore` for the length of the block. It creates and changes nothing."""
-    with closing(database_at(url, create=False, lock_seconds=_LOCK_SECONDS)) as database:
+    with closing(database_to_read(url)) as database:
+        store = SqlStore(database, Calendar(config.sessions))
         with database.reading() as connection:
-            if version_of(connection, database.name) is None:
-                remedy = "Check the URL, or store some with `replay` or `bridge --database`"
-                raise DatabaseFault(database.name, "it holds no history", remedy)
-            # An older schema may lack some.
-            tables = set(sa.inspect(connection).get_table_names())
-        yield _SqlStore(database, tables, Calendar(config.sessions))
+            store.tables_of(connection)
+        yield store
 
 
-class _SqlStore:
-    """A `RecordStore` that gives one table after another, each in the order of storing, all as of one moment."""
+class SqlStore:
+    """A `RecordStore` that gives one table after another, each in the order of storing, all as of one moment.
 
-    def __init__(self, database: Database, tables: set[str], calendar: Calendar) -> None:
+    One that `follows` is for one query, and gives each record once: asked again, it gives those stored since.
+    """
+
+    def __init__(self, database: Database, calendar: Calendar, *, follows: bool = False) -> None:
         self._database = database
-        self._tables = tables
         self._calendar = calendar
+        self._follows = follows
+        self._given_until: dict[str, int] = {}
+        self._tables: set[str] = set()
         self._set_aside = 0
+
+    def tables_of(self, connection: sa.Connection) -> set[str]:
+        """The database's tables, since an older schema may lack some. It refuses one that holds no history."""
+        if not self._tables:
+            if version_of(connection, self._database.name) is None:
+                remedy = "Check the URL, or store some with `replay` or `bridge --database`"
+                raise DatabaseFault(self._database.name, "it holds no history", remedy)
+            self._tables = set(sa.inspect(connection).get_table_names())
+        return self._tables
+
+    async def last_close_before(self, day: date) -> date | None:
+        """The latest trade date before `day` that has a settlement record, if any has."""
+
+        def find() -> date | None:
+            dates = RECORD_TABLES[Settlement].sql.c.trade_date
+            with self._database.reading() as connection:
+                self.tables_of(connection)
+                found: date | None = connection.scalar(sa.select(sa.func.max(dates)).where(dates < day))
+            return found
+
+        async with own_thread() as thread:
+            return await thread.call(find)
 
     def gaps(self) -> list[str]:
         """A sentence on the records that might have answered a query but were set aside, if there are any."""
@@ -60,18 +91,22 @@ class _SqlStore:
 
     def _batches(self, query: Query) -> Generator[list[Published], None, None]:
         classes = {RECORD_TYPES.get(name) for name in query.types or RECORD_TYPES}
-        tables = [each.sql for kind, each in RECORD_TABLES.items() if kind in classes and each.sql.name in self._tables]
         # The stored trade dates count, and not those that the reader's calendar would give.
         undated = query._replace(trade_dates=None)
         with self._database.reading() as connection:
+            names = self.tables_of(connection)
             self._count_set_aside(connection, query)
-            for table in tables:
-                if not _texts(table, query).keys() <= set(table.c.keys()):
+            for table in (each.sql for kind, each in RECORD_TABLES.items() if kind in classes):
+                if table.name not in names or not _texts(table, query).keys() <= set(table.c.keys()):
                     continue
-                wanted = sa.select(table.c.record).where(*_conditions(table, query)).order_by(table.c.seq)
-                with connection.execute(wanted.execution_options(yield_per=_ROWS_AT_A_TIME)) as rows:
-                    for texts in rows.scalars().partitions():
-                        found = map(self._published, texts)
+                wanted = sa.select(table.c.seq, table.c.record).where(*_conditions(table, query)).order_by(table.c.seq)
+                if table.name in self._given_until:
+                    wanted = wanted.where(table.c.seq > self._given_until[table.name])
+                with connection.execute(wanted.execution_options(yield_per=_ROWS_AT_A_TIME)) as result:
+                    for rows in result.partitions():
+                        found = [self._published(text) for _, text in rows]
+                        if self._follows:
+                            self._given_until[table.name] = rows[-1].seq
                         if batch := [each for each in found if undated.matches(each.record, self._calendar)]:
                             yield batch
 

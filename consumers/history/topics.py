@@ -1,11 +1,12 @@
 """Reads whole topics, from their oldest record to where they ended when the reading began."""
 
 from bisect import bisect_left
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import aclosing, suppress
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
+from functools import partial
+from typing import Final, NamedTuple
 
 from consumers.history.store import Published, Query
 from pipeline.contracts.calendar import Calendar
@@ -26,7 +27,7 @@ from transport.kafka.topics import all_partition_counts, partition_of
 # A partition that holds only transaction markers is waited on for this long, and most partitions are such.
 _POLL_MS = 5
 # Quotes inside a text are escaped, so no user's text can hold this.
-_INDICATIVE = b'"status":"indicative"'
+INDICATIVE: Final = b'"status":"indicative"'
 
 
 class PartitionRange(NamedTuple):
@@ -68,8 +69,7 @@ class TopicStore:
             async for held, batch in batches:
                 if held.offsets.start and not starts.get(origin := Origin(held.name, held.partition)):
                     starts[origin] = _first_trade_date(batch.raws, calendar)
-                decoded = self._decoded(held.name, batch.raws, query)
-                if found := [each for each in decoded if query.matches(each.record, calendar)]:
+                if found := answering(query, batch.raws, calendar, partial(self.unreadable.add, held.name)):
                     yield found
         for origin, start in starts.items():
             if not (start and query.trade_dates and start < query.trade_dates[0]):
@@ -77,27 +77,38 @@ class TopicStore:
 
     def gaps(self) -> list[str]:
         """A sentence for each way in which the answers so far may be incomplete."""
-        return [
-            *(
-                f"Kafka has deleted the oldest records of {topic}, so the answer may lack some"
-                f"{'' if day == date.max else f' of {day} and before'}. Ask a --database, which keeps them."
-                for topic, day in self.expired_until.items()
-            ),
-            *(
-                f"{topic} holds records that this release cannot read, and the answer lacks them. "
-                "Use the workers' release, and check that nothing else writes to the output topics."
-                for topic in sorted(self.unreadable)
-            ),
+        expired = [
+            f"Kafka has deleted the oldest records of {topic}, so the answer may lack some"
+            f"{'' if day == date.max else f' of {day} and before'}. Ask a --database, which keeps them."
+            for topic, day in self.expired_until.items()
         ]
+        return [*expired, *map(unreadable_gap, sorted(self.unreadable))]
 
-    def _decoded(self, topic: str, values: Sequence[bytes], query: Query) -> Iterator[Published]:
-        beginnings = tuple(f'{{"type":"{name}"'.encode() for name in query.types or RECORD_TYPES)
-        for value in values:
-            if query.indicative or _INDICATIVE not in value:
-                if record := decode_record(value):
-                    yield Published(record, value)
-                elif value.startswith(beginnings):
-                    self.unreadable.add(topic)
+
+def answering(
+    query: Query, values: Iterable[bytes], calendar: Calendar, on_unreadable: Callable[[], object]
+) -> list[Published]:
+    """Those of a topic's values that match the query.
+
+    It calls `on_unreadable` for a value that has a wanted `type`, but is no record that this release can read.
+    """
+    beginnings = tuple(f'{{"type":"{name}"'.encode() for name in query.types or RECORD_TYPES)
+    found = []
+    for value in values:
+        if query.indicative or INDICATIVE not in value:
+            if record := decode_record(value):
+                if query.matches(record, calendar):
+                    found.append(Published(record, value))
+            elif value.startswith(beginnings):
+                on_unreadable()
+    return found
+
+
+def unreadable_gap(topic: str) -> str:
+    return (
+        f"{topic} holds records that this release cannot read, and the answer lacks them. "
+        "Use the workers' release, and check that nothing else writes to the output topics."
+    )
 
 
 def _first_trade_date(values: Sequence[bytes], calendar: Calendar) -> date | None:

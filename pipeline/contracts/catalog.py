@@ -17,6 +17,7 @@ from pipeline.contracts.symbols import (
     month_code,
     month_from,
     month_of,
+    root_of_future,
 )
 from pipeline.events import Month, Option
 from schemas.config import LoadedConfig, Product
@@ -217,8 +218,12 @@ class Catalog:
 
     def settings_of(self, root: str, trade_date: date, symbol: str | None) -> str:
         """The `settings` of a record with this root and symbol, which may be an E-mini's or a bundle's."""
-        product = (symbol or "").rstrip("0123456789")[:-1]
-        return self.product_day(product if self.parents.get(product) == root else root, trade_date).settings
+        return self.product_day(self.product_of(root, symbol), trade_date).settings
+
+    def product_of(self, root: str, symbol: str | None) -> str:
+        """The product that a record with this root and symbol is about. A micro's records have its parent's root."""
+        product = root_of_future(symbol or "")
+        return product if self.parents.get(product) == root else root
 
     def _product_day(self, root: str, trade_date: date) -> ProductDay:
         family = [root, self.parents[root]] if root in self.parents else [root]

@@ -109,7 +109,7 @@ def correction_alert(
         outcome = "The data is back at what it was priced with, so its records are right."
     elif after is None:
         outcome = f"Since it was priced, {what}. It could not be priced now."
-    elif _booked(after) == _booked(before):
+    elif before.books_the_same_as(after):
         outcome = f"Since it was priced, {what}. Its premiums and hedge would be the same, so nothing need be done."
     else:
         outcome = (
@@ -131,10 +131,6 @@ def correction_alert(
         published=before,
         would_be=after,
     )
-
-
-def _booked(figures: MatchFigures) -> tuple[object, ...]:
-    return figures.premiums, figures.hedge_qty, figures.underlying_price
 
 
 def _figures(match: Match, pricing: Pricing) -> MatchFigures:

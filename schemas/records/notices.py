@@ -1,6 +1,7 @@
 """Records that ask for a person's attention."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Annotated, ClassVar, Literal
 
 from schemas.errors import Reason
@@ -42,6 +43,11 @@ class MatchFigures:
     premiums: Annotated[list[Figure], doc("Each leg's premium, in order.")]
     net_delta: Annotated[Figure, doc("The delta of one long instrument, in futures.")]
     hedge_qty: Annotated[int, doc("The futures of the incoming order, or of a one-party fill.")]
+
+    def books_the_same_as(self, other: "MatchFigures | None") -> bool:
+        """Whether the other figures give the same premiums and hedge."""
+        booked = attrgetter("premiums", "hedge_qty", "underlying_price")
+        return other is not None and booked(self) == booked(other)
 
 
 @dataclass(kw_only=True)

@@ -18,19 +18,33 @@ if TYPE_CHECKING:
 @click.option(
     "--clock",
     type=click.Choice(["wall", "events"]),
-    help="The workers' clock. By default, messages that arrive over an hour after their time mean `events`.",
+    help="The workers' clock. Give it for live feeds. Left out, it is inferred from how late the input arrives.",
 )
+@options.database
 @options.config
 @terminal.log_format
-def dashboard(kafka: options.KafkaFlags, site: "Site", clock: str | None, config: Path | None, log_format: str) -> None:
-    """Serve a live page of the topics until interrupted."""
+def dashboard(
+    kafka: options.KafkaFlags,
+    site: "Site",
+    clock: str | None,
+    database: str | None,
+    config: Path | None,
+    log_format: str,
+) -> None:
+    """Serve a page of today and any earlier day until interrupted. With --database, Kafka is optional."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     terminal.start_logging(log_format=log_format)
     with suppress(KeyboardInterrupt), terminal.failure_logged(log_format):
         import asyncio
 
-        from volsettle.dashboard import serve_alone
+        from volsettle.dashboard import Sources, serve_alone
 
-        catalog = options.load_catalog(config)
+        catalog, history = options.load_catalog(config), None
+        if database is not None:
+            from consumers.history.sql import database_to_read
+
+            history = database_to_read(database)
+        has_kafka = history is None or kafka.given or kafka.has_address(catalog.config)
+        connection = kafka.connect(catalog.config) if has_kafka else None
         wall_clock = None if clock is None else clock == "wall"
-        asyncio.run(serve_alone(site, kafka.connect(catalog.config), catalog, wall_clock=wall_clock))
+        asyncio.run(serve_alone(site, Sources(catalog, connection, history, wall_clock, config)))

@@ -11,7 +11,7 @@ import click
 
 from schemas.text import plural
 from volsettle.cli import options
-from volsettle.cli.printing import print_json, printer
+from volsettle.cli.printing import print_bytes, print_json, printer
 from volsettle.cli.stores import open_history
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import say
@@ -209,11 +209,12 @@ def _show(record_type: str, records: Iterator["Published"], as_json: bool, as_cs
 
         write_parquet(parquet, record_class, ([each.record for each in page] for page in pages(_ROWS_IN_A_GROUP)))
     elif as_csv:
-        from volsettle.cli.spreadsheet import RecordsAsCsv
+        from volsettle.spreadsheet import RecordsAsCsv
 
         sheet = RecordsAsCsv([record_class])
+        print_bytes(sheet.header)
         for page in pages(_ROWS_AT_A_TIME):
-            sheet.show(each.record for each in page)
+            print_bytes(sheet.lines(each.record for each in page))
     else:
         show = printer(as_json=as_json)
         for page in pages(_ROWS_AT_A_TIME):

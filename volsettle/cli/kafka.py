@@ -11,7 +11,7 @@ import click
 from schemas.errors import VolsettleError, quoted
 from schemas.text import plural
 from volsettle.cli import options
-from volsettle.cli.printing import printer
+from volsettle.cli.printing import print_bytes, printer
 from volsettle.cli.streams import output_is_closed, require_output
 from volsettle.cli.terminal import say, start_logging
 
@@ -85,17 +85,18 @@ def _csv_printer(topics: Sequence[str], config: "Config") -> Callable[[list[byte
     """Prints the header of these topics' records, and returns a function that prints batches of them."""
     from schemas.records.decoding import RECORD_TYPES, decode_record
     from schemas.topics import OUTPUTS
-    from volsettle.cli.spreadsheet import RecordsAsCsv
+    from volsettle.spreadsheet import RecordsAsCsv
 
     outputs = {name: topic for topic in OUTPUTS for name in (topic.value, config.topic_name(topic))}
     if other := next((topic for topic in topics if topic not in outputs), None):
         raise click.UsageError(f"--csv is for the output topics, and {quoted(other)} is none: {', '.join(OUTPUTS)}.")
     classes = [each for topic in topics for each in RECORD_TYPES.values() if each.topic is outputs[topic]]
     sheet = RecordsAsCsv(classes)
+    print_bytes(sheet.header)
 
     def show(values: list[bytes]) -> None:
         records = [record for record in map(decode_record, values) if record and type(record) in classes]
-        sheet.show(records)
+        print_bytes(sheet.lines(records))
         if left_out := len(values) - len(records):
             say(f"Left out {plural(left_out, 'value')} that could not be read as records. --json prints them.")
 

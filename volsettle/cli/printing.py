@@ -6,6 +6,11 @@ from collections.abc import Callable, Iterable
 from volsettle.cli.streams import require_output
 
 
+def print_bytes(content: bytes) -> None:
+    sys.stdout.buffer.write(content)
+    sys.stdout.buffer.flush()
+
+
 def print_json(results: Iterable[object]) -> None:
     import orjson
 
@@ -23,8 +28,7 @@ def printer(*, as_json: bool) -> Callable[[list[bytes]], None]:
 
 
 def _write_lines(lines: Iterable[bytes]) -> None:
-    sys.stdout.buffer.write(b"".join([line + b"\n" for line in lines]))
-    sys.stdout.buffer.flush()
+    print_bytes(b"".join([line + b"\n" for line in lines]))
 
 
 def _one_line(value: bytes) -> bytes:

@@ -155,11 +155,11 @@ def _dollars(amount: str | None) -> str:
 
 def _print_csv(kinds: Iterable[type], rows: Iterable[object]) -> None:
     """Rows of several dataclasses under one header."""
-    from volsettle.cli.spreadsheet import print_header, print_rows
+    from volsettle import spreadsheet
+    from volsettle.cli.printing import print_bytes
 
     names = list(dict.fromkeys(field.name for kind in kinds for field in fields(kind)))
-    print_header(names)
-    print_rows(names, map(vars, rows))
+    print_bytes(spreadsheet.header(names) + spreadsheet.lines(names, map(vars, rows)))
 
 
 def _print_tables(tables: Iterable[tuple[str, Sequence[str], Sequence[Sequence[object]]]]) -> None:

@@ -49,10 +49,11 @@ def run(
     with terminal.failure_logged(log_format):
         catalog = options.load_catalog(config)
         given = click.get_current_context().get_parameter_source("clock") is not click.core.ParameterSource.DEFAULT
-        _work(WorkerSettings(kafka.connect(catalog.config), catalog, clock == "wall", accept_lost_input, given), site)
+        settings = WorkerSettings(kafka.connect(catalog.config), catalog, clock == "wall", accept_lost_input, given)
+        _work(settings, site, config)
 
 
-def _work(settings: "WorkerSettings", site: "Site | None") -> None:
+def _work(settings: "WorkerSettings", site: "Site | None", config: Path | None) -> None:
     import asyncio
     import gc
 
@@ -71,4 +72,4 @@ def _work(settings: "WorkerSettings", site: "Site | None") -> None:
         else:
             from volsettle.web.worker_routes import run_monitored
 
-            runner.run(run_monitored(worker, settings, site))
+            runner.run(run_monitored(worker, settings, site, config))

@@ -1,9 +1,10 @@
-"""A live, read-only web page of the topics.
+"""A read-only web page of any trade date, and of whether the feeds and workers are well now.
 
-`poller` keeps a `DashboardModel` current while a browser is connected, `views` turn it into JSON, and `routes` send
-that.
+While a browser is connected, `poller` keeps a `LiveState` current, with the `Readings` that the browsers look at.
+`views` turn them into JSON, and `routes` send that.
 """
 
 from volsettle.dashboard.routes import dashboard, serve_alone
+from volsettle.dashboard.sources import Sources
 
-__all__ = ["dashboard", "serve_alone"]
+__all__ = ["Sources", "dashboard", "serve_alone"]

@@ -2,18 +2,34 @@
 
 import re
 import time
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from operator import attrgetter
+from typing import Final
 
-from consumers.history.sampler import NewRecords, Records, validated
-from pipeline.admission import Refused, Validator
-from pipeline.events import OtcQuote, Quote, Trade
+from consumers.history.sampler import NewRecords, Records, arrival, in_slices
+from pipeline.admission import Clock, Refused, Skipped, Validator
+from pipeline.events import Event, OtcQuote, Quote, Trade
+from pipeline.events.origin import Origin
+from schemas import limits
 from schemas.records import Midpoint
-from schemas.timestamps import AGE_OF_HISTORY, SECOND, Timestamp, parse_ts
-from transport.kafka.records import KafkaRecord
-from volsettle.dashboard.decoding import arrival
+from schemas.timestamps import AGE_OF_HISTORY, END_OF_TIME, SECOND, Timestamp, parse_ts
+from schemas.topics import Topic
+from transport.kafka.records import KafkaRecord, RecordColumns
+from transport.kafka.topics import partition_of
 
+# From UTC−12 to UTC+14.
+WIDEST_ZONES: Final = 26 * 3600 * SECOND
+
+_ZONE_STEP = 1800 * SECOND
+_ZONE_SLACK = 10 * SECOND
+_STAMPS_KEPT = 16
+_STAMPS_SPAN = 3 * SECOND
 _RATE_SECONDS = 5
+_BUSY_SECONDS_KEPT = 60
+_ENOUGH_BUSY_SECONDS = 5
 _CLOCK = re.compile(rb'"type"\s*:\s*"clock"')
 
 
@@ -32,6 +48,8 @@ class TopicActivity:
 
     def __init__(self) -> None:
         self.last_arrival: Timestamp | None = None
+        # The latest seconds in which messages arrived.
+        self._busy_seconds: list[int] = []
         self._total = 0
         self._totals: deque[tuple[float, int]] = deque()
 
@@ -42,10 +60,19 @@ class TopicActivity:
             self._total += len(messages) + passed_over
             if messages:
                 self.last_arrival = max(self.last_arrival or 0, arrival(messages[-1]))
+                seconds = {*self._busy_seconds, *(arrival(each) // SECOND for each in messages)}
+                self._busy_seconds = sorted(seconds)[-_BUSY_SECONDS_KEPT:]
         now = time.monotonic()
         self._totals.append((now, self._total))
         while len(self._totals) > 2 and self._totals[1][0] < now - _RATE_SECONDS:
             self._totals.popleft()
+
+    @property
+    def longest_pause(self) -> int | None:
+        """The longest of the recent pauses between messages in nanoseconds, or None if too few have been seen."""
+        if len(self._busy_seconds) < _ENOUGH_BUSY_SECONDS:
+            return None
+        return max(later - earlier for earlier, later in pairwise(self._busy_seconds)) * SECOND
 
     @property
     def rate(self) -> float | None:
@@ -56,18 +83,58 @@ class TopicActivity:
         return (total - before) / (until - since)
 
 
+class Stamps:
+    """How the times on one product's latest messages of one topic compare with their arrival at Kafka."""
+
+    def __init__(self) -> None:
+        self.arrived: Timestamp = 0
+        # Whether the last one was behind a `clock` that came before it, which makes it late under either clock.
+        self.is_behind_a_clock = False
+        self._delays: deque[tuple[Timestamp, int]] = deque(maxlen=_STAMPS_KEPT)
+
+    def add(self, ts: Timestamp, arrived: Timestamp, clock: Timestamp) -> None:
+        self.arrived, self.is_behind_a_clock = arrived, ts < clock
+        self._delays.append((arrived, arrived - ts))
+
+    @property
+    def delay(self) -> int:
+        """The nanoseconds from a message's time to its arrival, which are negative if it is stamped ahead.
+
+        It is the shortest of the last moments, so that one late message among timely ones says nothing.
+        """
+        return min((delay for at, delay in self._delays if at >= self.arrived - _STAMPS_SPAN), key=abs, default=0)
+
+    @property
+    def looks_like_a_time_zone(self) -> bool:
+        """Whether the delay is within seconds of a difference between two time zones."""
+        zones = round(self.delay / _ZONE_STEP)
+        return 0 < abs(zones * _ZONE_STEP) <= WIDEST_ZONES and abs(self.delay - zones * _ZONE_STEP) < _ZONE_SLACK
+
+
 @dataclass
 class ProductActivity:
     """When a product was last quoted and traded, and each symbol's latest midpoint record.
 
-    The times are event times, or 0 where nothing was seen.
+    The times are event times, or 0 where nothing was seen. Only a partition's newest input is read, in which a busy
+    product can hide a quiet one.
     """
 
-    last_quote: Timestamp = 0
+    stamps: dict[Topic, Stamps] = field(default_factory=dict)
+    last_quote_read: Timestamp = 0
     last_otc_quote: Timestamp = 0
     last_trade: Timestamp = 0
+    # No trade from this time on was passed over.
+    trades_read_since: Timestamp = 0
+    # Whether its latest quote may be among those that were passed over.
+    is_hidden: bool = False
     first_midpoint: Timestamp = 0
+    last_midpoint: Timestamp = 0
     books: dict[str, Midpoint] = field(default_factory=dict)
+
+    @property
+    def last_quote(self) -> Timestamp:
+        """The time of the latest quote. A midpoint stands in only for a hidden one, as a late quote gives one too."""
+        return max(self.last_quote_read, self.last_midpoint - SECOND) if self.is_hidden else self.last_quote_read
 
     @property
     def last_heard(self) -> Timestamp:
@@ -81,46 +148,95 @@ class ProductActivity:
         Then it is the time of the symbol's last midpoint record, or 0. Midpoints are compared only with midpoints, so
         that a worker that is behind does not make a book look stale.
         """
-        times = {name: parse_ts(book.ts) for name, book in self.books.items()}
-        if symbol is None or max(times.values(), default=0) - times.get(symbol, self.first_midpoint) <= patience:
+        book = self.books.get(symbol or "")
+        sampled = parse_ts(book.ts) if book else 0
+        if symbol is None or self.last_midpoint - (sampled or self.first_midpoint) <= patience:
             return self.last_quote
-        return times.get(symbol, 0)
+        return min(sampled, self.last_quote)
 
 
 class MarketActivity:
-    """Each product's activity, the latest event time, and whether the input looks like history and not a live feed."""
+    """Each product's activity, and the latest event time."""
 
     def __init__(self, validator: Validator, roots: list[str]) -> None:
         self.products = {root: ProductActivity() for root in roots}
         self.event_time: Timestamp | None = None
-        self.looks_like_history = False
+        # How far that was behind the arrival of the latest message.
+        self.lag_of_event_time = 0
         self._validator = validator
+        self._clocks: dict[tuple[Topic, int], Timestamp] = {}
+        # By partition, the stamps of all its quotes, which stand for those of a product that is hidden.
+        self._of_partition: dict[int, Stamps] = defaultdict(Stamps)
+        self._partitions = 1
         self._last_arrival = 0
 
-    def take_inputs(self, records: Records) -> None:
-        """Updates the times from records of a keyed input. A clock message is read only if it is the last of them."""
-        sample = [record for record in records[:-1] if not is_clock(record)] + list(records[-1:])
-        for record, result in zip(sample, validated(sample, self._validator), strict=True):
-            if isinstance(result, Refused):
+    @property
+    def looks_like_history(self) -> bool:
+        """Whether the input comes long after its time, and not by the offset of a live feed in the wrong zone."""
+        stamps = (each for product in self.products.values() for each in product.stamps.values())
+        latest = max(stamps, key=attrgetter("arrived"), default=None)
+        return self.lag_of_event_time > AGE_OF_HISTORY and not (latest and latest.looks_like_a_time_zone)
+
+    def quote_stamps(self, root: str) -> list[Stamps]:
+        """The stamps of the product's quotes and, while it is hidden, those of all that share its partition."""
+        product, shared = self.products[root], self._of_partition[partition_of(root, self._partitions)]
+        return list(filter(None, (product.stamps.get(Topic.QUOTES), shared if product.is_hidden else None)))
+
+    async def take_inputs(self, topic: Topic, partitions: Sequence[NewRecords]) -> None:
+        """Updates the times from the new records of each partition of a keyed input."""
+        self._partitions = len(partitions)
+        for number, new in enumerate(partitions):
+            if not new.records:
                 continue
-            self.event_time = max(self.event_time or 0, result.ts)
-            if arrival(record) >= self._last_arrival:
-                self._last_arrival = arrival(record)
-                self.looks_like_history = self._last_arrival - self.event_time > AGE_OF_HISTORY
-            if isinstance(result, Quote | OtcQuote | Trade) and (product := self.products.get(result.root)):
-                if isinstance(result, Quote):
-                    product.last_quote = max(product.last_quote, result.ts)
-                elif isinstance(result, OtcQuote):
-                    product.last_otc_quote = max(product.last_otc_quote, result.ts)
-                else:
-                    product.last_trade = max(product.last_trade, result.ts)
+            first, quoted = None, set[str]()
+            async for records in in_slices([new]):
+                for arrived, event in self._events(records):
+                    first = first or min(event.ts, arrived)
+                    self._take_event(event, arrived, topic, number)
+                    if isinstance(event, Quote):
+                        quoted.add(event.root)
+            for root, product in self.products.items():
+                if topic is Topic.QUOTES and root in quoted:
+                    product.is_hidden = False
+                elif new.passed_over and partition_of(root, len(partitions)) == number:
+                    product.is_hidden |= topic is Topic.QUOTES
+                    if topic is Topic.TRADES:
+                        product.trades_read_since = first or arrival(new.records[0])
 
     def take_midpoint(self, midpoint: Midpoint) -> None:
-        """Keeps a midpoint record as its symbol's book, and takes it as a sign of a quote.
-
-        Only a partition's newest input is read, in which a busy product can hide a quiet one. Midpoints show both.
-        """
+        """Keeps a midpoint record as its symbol's book."""
         if product := self.products.get(midpoint.root):
+            ts = parse_ts(midpoint.ts)
             product.books[midpoint.symbol] = midpoint
-            product.first_midpoint = product.first_midpoint or parse_ts(midpoint.ts)
-            product.last_quote = max(product.last_quote, parse_ts(midpoint.ts) - SECOND)
+            product.first_midpoint, product.last_midpoint = product.first_midpoint or ts, max(product.last_midpoint, ts)
+
+    def _events(self, records: Records) -> Iterator[tuple[Timestamp, Event | Clock | Skipped]]:
+        """Each valid message with its arrival. One from the future counts as valid, since its time is of interest."""
+        batch = RecordColumns.of(records).raw_batch(Origin(""))
+        results = self._validator.validate(batch._replace(times=[END_OF_TIME] * len(records)).decoded())
+        return ((at, each) for at, each in zip(batch.times, results, strict=True) if not isinstance(each, Refused))
+
+    def _take_event(self, event: Event | Clock | Skipped, arrived: Timestamp, topic: Topic, partition: int) -> None:
+        is_from_the_future = event.ts - arrived > limits.AHEAD_SECONDS * SECOND
+        clock = self._clocks.get((topic, partition), 0)
+        if not is_from_the_future:
+            self.event_time = max(self.event_time or 0, event.ts)
+            if arrived >= self._last_arrival:
+                self._last_arrival, self.lag_of_event_time = arrived, arrived - self.event_time
+            if isinstance(event, Clock):
+                self._clocks[topic, partition] = max(clock, event.ts)
+        if not isinstance(event, Quote | OtcQuote | Trade) or (product := self.products.get(event.root)) is None:
+            return
+        if not isinstance(event, OtcQuote):
+            stamps = product.stamps.get(topic) or product.stamps.setdefault(topic, Stamps())
+            stamps.add(event.ts, arrived, clock)
+        if isinstance(event, Quote):
+            self._of_partition[partition].add(event.ts, arrived, clock)
+        if is_from_the_future:
+            return
+        if isinstance(event, Quote):
+            product.last_quote_read = max(product.last_quote_read, event.ts)
+        elif isinstance(event, OtcQuote):
+            product.last_otc_quote = max(product.last_otc_quote, event.ts)
+        else:
+            product.last_trade = max(product.last_trade, event.ts)

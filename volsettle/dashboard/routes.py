@@ -1,47 +1,57 @@
-"""The page's files, the stream that keeps it current, and one match in full. Only `/` is meant for others to use."""
+"""The page's files, the stream that keeps it current, and what a click asks for. Only `/` is meant for others."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from datetime import date
 from functools import partial
 from importlib.resources import files
 
 import orjson
 from aiohttp import web
 
-from pipeline.contracts.catalog import Catalog
-from transport.kafka.connection import Connection
+from schemas.errors import VolsettleError
+from schemas.timestamps import FIRST_YEAR, LAST_YEAR
+from transport.kafka.connection import KAFKA_FAULTS
+from volsettle.audit.inputs import Json
+from volsettle.dashboard import downloads
 from volsettle.dashboard.poller import Poller
-from volsettle.dashboard.views.tape import match_in_full
+from volsettle.dashboard.reading import reported
+from volsettle.dashboard.sources import Sources
+from volsettle.dashboard.tape import Search
+from volsettle.dashboard.views import Selection, Views
+from volsettle.dashboard.views.curve import derivation_view
+from volsettle.dashboard.views.day import ShownDay
+from volsettle.dashboard.views.tape import match_view
 from volsettle.web import Site, serving
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _MOST_BROWSERS = 100
 _HEARTBEAT_SECONDS = 1
+# Changes that come closer together are sent as one.
+_GATHERING_SECONDS = 0.02
 _PATIENCE_SECONDS = 30
+
+_Answer = Callable[[Views, Selection, web.Request], Awaitable[web.StreamResponse]]
 
 
 @asynccontextmanager
-async def dashboard(
-    connection: Connection, catalog: Catalog, *, wall_clock: bool | None, label: str | None = None
-) -> AsyncIterator[list[web.RouteDef]]:
-    """Yields the dashboard's routes, and stops its poller on exit.
-
-    `wall_clock` says whether the workers run on the wall clock. With None it is inferred from the messages. `label`
-    heads the page.
-    """
-    poller = Poller(connection, catalog, wall_clock, label)
+async def dashboard(sources: Sources, label: str | None = None) -> AsyncIterator[list[web.RouteDef]]:
+    """Yields the dashboard's routes, and stops its poller on exit. `label` heads the page."""
+    poller = Poller(sources, label)
     try:
         yield [
             *_page(),
             web.get("/page/stream", partial(_stream, poller), allow_head=False),
-            web.get("/page/match", partial(_match, poller)),
+            web.get("/page/price", partial(_once, poller, _price)),
+            web.get("/page/match", partial(_once, poller, _match)),
+            web.get("/page/csv", partial(_once, poller, _csv), allow_head=False),
         ]
     finally:
         await poller.close()
 
 
-async def serve_alone(site: Site, connection: Connection, catalog: Catalog, *, wall_clock: bool | None) -> None:
+async def serve_alone(site: Site, sources: Sources) -> None:
     """Serves the dashboard without a worker, until cancelled.
 
     `/readyz` succeeds even when Kafka is unreachable, since the page is where one learns of that.
@@ -51,7 +61,7 @@ async def serve_alone(site: Site, connection: Connection, catalog: Catalog, *, w
         return web.Response(text="ok\n")
 
     probes = [web.get("/healthz", alive), web.get("/readyz", alive)]
-    async with dashboard(connection, catalog, wall_clock=wall_clock) as routes, serving(site, [*routes, *probes]):
+    async with dashboard(sources) as routes, serving(site, [*routes, *probes]):
         await asyncio.Event().wait()
 
 
@@ -66,6 +76,18 @@ def _page() -> list[web.RouteDef]:
     ]
 
 
+def _selection(request: web.Request) -> Selection:
+    """What the request's parameters choose. Raises `VolsettleError` for a date that is none."""
+    query, day = request.query, None
+    if text := query.get("date"):
+        with suppress(ValueError):
+            day = date.fromisoformat(text)
+        if day is None or not FIRST_YEAR < day.year < LAST_YEAR:
+            years = f"{FIRST_YEAR + 1} to {LAST_YEAR - 1}"
+            raise VolsettleError(f"The date in the address is not one from {years}. Write it like 2013-10-07.")
+    return Selection(day, query.get("product", ""), Search(query.get("search", "").strip(), query.get("of", "")))
+
+
 async def _stream(poller: Poller, request: web.Request) -> web.StreamResponse:
     """Server-sent events, each with the status and whichever sections this browser does not have yet."""
     if poller.browsers >= _MOST_BROWSERS:
@@ -76,17 +98,20 @@ async def _stream(poller: Poller, request: web.Request) -> web.StreamResponse:
         try:
             await response.prepare(request)
             while True:
-                changed, sections = poller.changed, poller.sections
+                changed, (sections, refusal) = poller.changed, _sections(poller, request)
                 unsent = {
-                    name: None if new == sent.get(name) else orjson.Fragment(new) for name, new in sections.items()
+                    name: True if new == sent.get(name) else orjson.Fragment(new) for name, new in sections.items()
                 }
-                update = orjson.dumps({"status": orjson.Fragment(poller.status()), "sections": unsent})
+                update = orjson.dumps(
+                    {"status": orjson.Fragment(poller.status()), "refusal": refusal, "sections": unsent}
+                )
                 async with asyncio.timeout(_PATIENCE_SECONDS):
                     await response.write(b"data: %b\n\n" % update)
                 sent = sections
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_HEARTBEAT_SECONDS):
                         await changed.wait()
+                await asyncio.sleep(_GATHERING_SECONDS)
         except (TimeoutError, ConnectionError):
             # Abort, since a graceful close would wait for the browser to read what is buffered.
             if request.transport:
@@ -94,9 +119,69 @@ async def _stream(poller: Poller, request: web.Request) -> web.StreamResponse:
     return response
 
 
-async def _match(poller: Poller, request: web.Request) -> web.Response:
-    model = poller.model
-    match = model.matches.by_key.get(request.query.get("key", "")) if model else None
-    if model is None or match is None:
-        raise web.HTTPNotFound(text="That match has left the tape.\n")
-    return web.Response(body=orjson.dumps(match_in_full(match, model.catalog)), content_type="application/json")
+def _sections(poller: Poller, request: web.Request) -> tuple[dict[str, bytes], str | None]:
+    """The sections that the request asks for, or why there are none."""
+    try:
+        return poller.views.json(_selection(request)) if poller.views else {}, None
+    except VolsettleError as error:
+        return {}, str(error)
+    except Exception as error:
+        return {}, reported(error)
+
+
+async def _once(poller: Poller, answer: _Answer, request: web.Request) -> web.StreamResponse:
+    """Answers a request that a page makes beside its stream."""
+    if (views := poller.views) is None:
+        raise web.HTTPServiceUnavailable(text="Nothing has been read yet. Open the page, and try again from there.\n")
+    try:
+        return await answer(views, _selection(request), request)
+    except VolsettleError as error:
+        raise web.HTTPBadRequest(text=f"{error}\n") from None
+    except KAFKA_FAULTS:
+        raise web.HTTPServiceUnavailable(text="Kafka did not answer. Try again.\n") from None
+
+
+async def _price(views: Views, selection: Selection, request: web.Request) -> web.Response:
+    day = _day(views, selection)
+    if (view := derivation_view(day, selection.product, request.query.get("id", ""))) is None:
+        raise web.HTTPNotFound(text="That price no longer stands.\n")
+    return _json(view)
+
+
+async def _match(views: Views, selection: Selection, request: web.Request) -> web.Response:
+    day = _day(views, selection)
+    match = views.readings.match(day.date, selection.product, request.query.get("trade_id", ""))
+    await match.read_on()
+    if not match.bookings:
+        raise web.HTTPNotFound(text="The records of that match are gone.\n")
+    return _json(match_view(match, day))
+
+
+async def _csv(views: Views, selection: Selection, request: web.Request) -> web.StreamResponse:
+    table = request.query.get("table", "")
+    found = await downloads.download(views, selection, table) if table in downloads.SECTIONS else None
+    if found is None:
+        raise web.HTTPNotFound(text="The page has no such table.\n")
+    attachment = f'attachment; filename="{found.file_name}"'
+    response = web.StreamResponse(
+        headers={"Content-Type": "text/csv; charset=utf-8", "Content-Disposition": attachment}
+    )
+    await response.prepare(request)
+    try:
+        async for content in found.content:
+            await response.write(content)
+    except (VolsettleError, *KAFKA_FAULTS):
+        # The browser must see that the download failed, and not keep a file that was cut short.
+        if request.transport:
+            request.transport.abort()
+    return response
+
+
+def _day(views: Views, selection: Selection) -> ShownDay:
+    if (day := views.day(selection)) is None:
+        raise web.HTTPServiceUnavailable(text="Nothing has been read yet. Try again.\n")
+    return day
+
+
+def _json(view: Json) -> web.Response:
+    return web.Response(body=orjson.dumps(view), content_type="application/json")

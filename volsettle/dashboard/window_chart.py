@@ -1,8 +1,10 @@
 """The trades and midpoints of one closing window, found by their time and read from there."""
 
+from collections.abc import Callable
 from statistics import median_high
+from typing import Final
 
-from consumers.history.sampler import Records, TopicSampler, validated
+from consumers.history.sampler import NewRecords, Records, TopicSampler, in_slices, midpoints_in, validated
 from pipeline.admission import Refused, Validator
 from pipeline.contracts.catalog import ProductDay
 from pipeline.contracts.symbols import is_spread_key
@@ -10,9 +12,8 @@ from pipeline.events import Trade, TradeBust
 from schemas.records import Midpoint, Settlement
 from schemas.timestamps import SECOND, Timestamp, parse_ts
 from schemas.topics import Topic
-from volsettle.dashboard.decoding import decoded
 
-_MOST_TRADES = 2000
+MOST_TRADES: Final = 2000
 # Feeds are a little out of order, so reading starts this much early and ends this much late.
 _MARGIN = 2 * SECOND
 _OFFSETS_AT_A_TIME = 1000
@@ -44,19 +45,28 @@ class WindowChart:
         return len(self.trades) - len(self.busted)
 
     async def read_on(self, sampler: TopicSampler, lead: Settlement) -> None:
-        """Reads the next midpoints and trades, until each topic has passed the window.
+        """Reads midpoints and trades, until each topic has passed the window or has no more.
 
         Trades are read further, up to a limit, while their count differs from `lead`'s: a bust or a late trade may
         follow.
         """
-        if Topic.MIDPOINTS not in self._passed_at:
-            self._take_midpoints(await self._next(sampler, Topic.MIDPOINTS))
-        passed_at = self._passed_at.get(Topic.TRADES)
-        if len(self.trades) < _MOST_TRADES and (
-            passed_at is None
-            or (lead.trades != self.sales and self._positions[Topic.TRADES] < passed_at + _MOST_OFFSETS_AFTER)
-        ):
-            self._take_trades(await self._next(sampler, Topic.TRADES))
+        while Topic.MIDPOINTS not in self._passed_at and self._has_more(sampler, Topic.MIDPOINTS):
+            await self._take(sampler, Topic.MIDPOINTS, self._take_midpoints)
+        while len(self.trades) < MOST_TRADES and self._has_more(sampler, Topic.TRADES):
+            if (passed_at := self._passed_at.get(Topic.TRADES)) is not None and (
+                lead.trades in (None, self.sales) or self._positions[Topic.TRADES] >= passed_at + _MOST_OFFSETS_AFTER
+            ):
+                break
+            await self._take(sampler, Topic.TRADES, self._take_trades)
+
+    def _has_more(self, sampler: TopicSampler, topic: Topic) -> bool:
+        return self._positions.get(topic, -1) < sampler.ends[sampler.partition_for(topic, self._product_day.root)]
+
+    async def _take(self, sampler: TopicSampler, topic: Topic, take: Callable[[Records], None]) -> None:
+        records = await self._next(sampler, topic)
+        async for some in in_slices([NewRecords(records, 0)]):
+            take(some)
+        await sampler.keep_to_the_pace(len(records))
 
     async def _next(self, sampler: TopicSampler, topic: Topic) -> Records:
         """The topic's next records. The first call finds the offset just before the window."""
@@ -72,7 +82,7 @@ class WindowChart:
         return records
 
     def _take_midpoints(self, records: Records) -> None:
-        for midpoint in decoded(records, Midpoint):
+        for midpoint in midpoints_in(records):
             ts = parse_ts(midpoint.ts)
             if midpoint.symbol == self.symbol and ts - 1 in self.span:
                 self.midpoints[ts] = midpoint
@@ -86,7 +96,7 @@ class WindowChart:
                 if (known := self.trades.get(event.trade_id)) and self._undoes(event, known):
                     self.busted.add(event.trade_id)
                     self.changes += 1
-            elif self._counts(event) and len(self.trades) < _MOST_TRADES:
+            elif self._counts(event) and len(self.trades) < MOST_TRADES:
                 self.trades.setdefault(record.offset if event.trade_id is None else event.trade_id, event)
                 self.changes += 1
 
@@ -104,4 +114,4 @@ class WindowChart:
 
 
 def _time_of_midpoints(records: Records) -> Timestamp | None:
-    return min((parse_ts(midpoint.ts) for midpoint in decoded(records, Midpoint)), default=None)
+    return min((parse_ts(midpoint.ts) for midpoint in midpoints_in(records)), default=None)

@@ -65,6 +65,8 @@ def rounding_in_words(rounding: Rounding) -> str:
 
 def no_price(record: Settlement) -> str:
     """The sentences for a record that no tier could price."""
+    if record.method == "override":
+        return "No tier gave a price."
     ending = (
         "There is no price yet." if record.status == "indicative" else "No tier gives a price, and none is invented."
     )
@@ -73,9 +75,10 @@ def no_price(record: Settlement) -> str:
 
 def override_in_words(record: Settlement) -> str:
     """Who overrode the price, what it replaced and why, as a sentence."""
-    replaced = f"{record.computed_price} by {record.computed_method}" if record.computed_price else "no price"
     who = f"{record.by}, with the approval of {record.approved_by}," if record.approved_by else record.by
-    return f"{who} set {record.price} in place of {replaced}, saying: {record.reason}"
+    replaced = f" in place of {record.computed_price} by {record.computed_method}"
+    instead = replaced if record.computed_price else " for the unresolved price"
+    return f"{who} set {record.price}{instead}, saying: {record.reason}"
 
 
 def as_decimal(ratio: str | None) -> str | None:

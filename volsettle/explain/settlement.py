@@ -10,7 +10,7 @@ from volsettle.audit.inputs import FileInput, TopicInput
 from volsettle.explain import derivation as words
 from volsettle.explain.older_records import derivation_of, role_of
 from volsettle.explain.reworking import disagreements, rework
-from volsettle.explain.steps import Explanation, Step, clock, warning_steps
+from volsettle.explain.steps import Explanation, Step, clock, moment, warning_steps
 from volsettle.explain.window_input import WindowInput
 
 _ROUNDING_RULE = "Rule 813; a half as in 813.1 and 813.3"
@@ -146,7 +146,7 @@ def _controls(record: Settlement) -> Iterator[Step]:
 def _revisions(record: Settlement, revisions: list[Settlement]) -> Step:
     rows = [
         (
-            *(each.revision, clock(each.ts), each.price, each.method, each.trades, each.id),
+            *(each.revision, moment(each), each.price, each.method, each.trades, each.id),
             *("this" * (each.id == record.id), ", ".join(each.revision_causes)),
         )
         for each in revisions

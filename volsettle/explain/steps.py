@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from pipeline.contracts.calendar import time_of_day
+from pipeline.contracts.calendar import calendar_day, time_of_day
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.symbols import parse_symbol
 from pipeline.events import Month
@@ -92,7 +92,18 @@ def clock(ts: Timestamp | str) -> str:
     return time_of_day(parse_ts(ts))
 
 
+def moment(record: Settlement) -> str:
+    """The record's time in Chicago, after its date if that is not the trade date, as with a later override."""
+    day = calendar_day(parse_ts(record.ts))
+    return clock(record.ts) if day == record.trade_date else f"{day} {clock(record.ts)}"
+
+
+def meaning_of(warning: str) -> str:
+    """A warning's code, and what it means."""
+    return f"{warning}: {_CAVEATS.get(warning, 'see the documentation')}."
+
+
 def warning_steps(warnings: Iterable[str]) -> list[Step]:
     """One step that explains each distinct warning code, or no step if there are none."""
-    lines = [f"{code}: {_CAVEATS.get(code, 'see the documentation')}." for code in dict.fromkeys(warnings)]
+    lines = list(map(meaning_of, dict.fromkeys(warnings)))
     return [Step("Warnings", "", lines)] if lines else []

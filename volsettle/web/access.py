@@ -4,6 +4,7 @@ import base64
 import hashlib
 import hmac
 import re
+from urllib.parse import urlencode
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -23,7 +24,7 @@ _FORM_POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; form-acti
 _FORM = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>Sign in · volsettle</title><style>{style}</style>
-<form method="post" action="./"><h1>volsettle</h1>{complaint}<label for="token">Token</label>
+<form method="post"><h1>volsettle</h1>{complaint}<label for="token">Token</label>
 <input id="token" name="token" type="password" autocomplete="current-password" required autofocus>
 <button>Sign in</button></form></html>"""
 
@@ -46,7 +47,9 @@ def token_holders_only(token: str) -> Middleware:
     def sign_in(request: web.Request, offered: object) -> web.Response:
         if not (isinstance(offered, str) and _same(offered.strip(), token)):
             return _form('<p role="alert">That is not the token.</p>')
-        response = web.Response(status=303, headers={"Location": "./"})
+        # The browser keeps the part after # by itself.
+        chosen = urlencode([(name, value) for name, value in request.query.items() if name != "token"])
+        response = web.Response(status=303, headers={"Location": f"./?{chosen}".removesuffix("?")})
         over_tls = request.headers.get("X-Forwarded-Proto") == "https"
         response.set_cookie(cookie_name, cookie, httponly=True, samesite="Lax", secure=over_tls)
         return response

@@ -1,6 +1,7 @@
 """A worker with its HTTP routes: the dashboard, metrics, and the probes of liveness and readiness."""
 
 import asyncio
+from pathlib import Path
 
 from aiohttp import web
 
@@ -10,17 +11,18 @@ from consumers.monitoring.status import Status
 from consumers.worker.assignment import WorkerSettings
 from consumers.worker.main import Worker
 from volsettle import __version__
-from volsettle.dashboard import dashboard
+from volsettle.dashboard import Sources, dashboard
 from volsettle.web import Site, serving
 from volsettle.web.metrics import metrics_and_liveness
 
+# The most that the page reads of a day's records, since it shares the worker's thread.
+_RECORDS_A_SECOND = 5000
 
-async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site) -> None:
+
+async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site, config_path: Path | None) -> None:
     """Runs the worker, and serves its dashboard, metrics and probes meanwhile."""
-    async with (
-        dashboard(settings.connection, settings.catalog, wall_clock=settings.wall_clock) as page,
-        serving(site, [*page, *routes(settings, worker.status)]),
-    ):
+    sources = Sources(settings.catalog, settings.connection, None, settings.wall_clock, config_path, _RECORDS_A_SECOND)
+    async with dashboard(sources) as page, serving(site, [*page, *routes(settings, worker.status)]):
         counting = asyncio.create_task(count_feed_letters(settings, worker.status))
         try:
             await worker.run()

@@ -1,55 +1,94 @@
-// One row for each product: what will print, by which tier, and whether its feeds are alive.
+// One row for each product, by family, and before them all those that need attention.
 
 import { h } from "./dom.js";
-import { age, clock, countdown, empty, method, NOTHING, price, state, table } from "./parts.js";
+import { age, clock, countdown, empty, faint, state, table } from "./parts.js";
+import { change, method, outcome, price, standingPrice, termsOf, ticksOff } from "./prices.js";
 
-export function board({ products, now }, chosen) {
-  if (!products.length) return empty("No quote, trade or settlement of a configured product is on the topics yet.");
-  const name = (product) =>
+export function board({ rows, is_reading: isReading }, choice, now, filter) {
+  if (!rows.length) return isReading ? null : empty(nothingToShow(choice));
+  const wanted = filter.trim().toLowerCase();
+  const found = rows.filter((row) => [row.symbol, row.name, row.sector].some((text) => text.toLowerCase().includes(wanted)));
+  if (!found.length) return empty("No product matches the filter.");
+
+  const name = (row) =>
     h(
       "label",
       {},
-      h("input", { type: "radio", name: "product", value: product.root, checked: product === chosen }),
-      h("b", {}, product.symbol ?? product.root),
+      h("input", { type: "radio", name: "product", value: row.root, checked: row.root === choice.root }),
+      h("b", {}, row.symbol),
       " ",
-      h("span", { class: "faint optional" }, product.name),
+      h("span", { class: "faint optional" }, row.name),
     );
-  const figure = (field) => (product) => price(product.lead?.[field], product.lead?.tick);
-  const best = (side) => (product) => price(product.book?.[side], product.tick);
-  // Before the window opens, the best hint of what will print.
-  const hasMeanOnly = ({ lead, book, quotes }) => !lead && book?.mean_30s && ["ok", "warning"].includes(quotes.level);
-  const mean = (product) => h("span", { class: "faint" }, product.book.mean_30s);
+  const priced = (cell) => (row) => row.price && cell(row.price, termsOf(row.price, row), row);
+  const by = (record) => [method(record), record.trade_date !== choice.date && faint(` on ${record.trade_date.slice(5)}`)];
   const columns = [
     ["Lead month", name],
-    ["Status", (product) => phase(product, now)],
-    ["Price", (product) => (hasMeanOnly(product) ? mean(product) : figure("price")(product)), "number strong"],
-    ["By", (product) => (product.lead ? method(product.lead) : hasMeanOnly(product) ? "30 s mean" : NOTHING)],
-    ["Prior", figure("prior"), "number optional"],
-    ["Trades", ({ lead }) => lead?.trades, "number optional"],
-    ["Bid", best("bid"), "number optional"],
-    ["Ask", best("ask"), "number optional"],
-    ["Quotes", ({ quotes }) => state(quotes.level, quotes.word)],
-    ["Last quote", ({ quotes }) => age(quotes.age), "number optional"],
-    ["Last trade", ({ trades }) => (trades.silent ? state("warning", age(trades.age)) : age(trades.age)), "number optional"],
+    ["Status", (row) => phase(row, choice, now)],
+    ["Price", priced((record, _, row) => standingPrice(record, row)), "number strong live"],
+    ["Change", priced((record, terms) => change(record.change, terms)), "number live"],
+    ["Prior", priced((record, terms) => price(record.prior, terms)), "number optional"],
+    ["By", priced(by), "optional"],
+    ...(rows.some((row) => row.price?.ticks) ? [["Official", priced(ticksOff), "optional"]] : []),
+    ...(choice.is_present ? FEEDS : []),
   ];
-  return table("Products", columns, products, (product) => ({
-    "data-key": product.root,
-    class: product === chosen ? "chosen" : null,
-  }));
+  return table("Products", columns, grouped(found), {
+    attributes: (row) => ({
+      "data-key": row.root,
+      "data-root": row.root,
+      class: [row.root === choice.root && "chosen", row.old && "old"].filter(Boolean).join(" "),
+    }),
+    below: notes,
+  });
 }
 
-export function phase({ lead, window, overdue }, now) {
-  if (lead && lead.status !== "indicative") return outcome(lead);
+const best = (side) => (row) => price(row.book?.[side], row);
+const quotesCell = ({ quotes, parent }) =>
+  quotes ? [state(quotes.level, quotes.word), quotes.level !== "ok" && quotes.age !== null && faint(` ${age(quotes.age)}`)] : faint(`From ${parent}`);
+const tradeCell = ({ trades }) => trades && (trades.silent ? state("warning", trades.age === null ? "None" : age(trades.age)) : age(trades.age));
+const FEEDS = [
+  ["Bid", best("bid"), "number optional live"],
+  ["Ask", best("ask"), "number optional live"],
+  ["Quotes", quotesCell, "optional"],
+  ["Last trade", tradeCell, "number optional"],
+];
+
+function nothingToShow({ date, is_present: isPresent, is_business_day: isBusinessDay }) {
+  if (isPresent) return "No quote, trade or settlement of a configured product is on the topics yet.";
+  return isBusinessDay ? `No settlement of ${date} was found.` : `${date} is not a trade date.`;
+}
+
+/** The rows under their headings. A derived product follows its parent. */
+function grouped(rows) {
+  const has = (level) => (row) => row.concerns.some(([its]) => its === level);
+  const urgency = (row) => (has("alarm")(row) ? 0 : has("warning")(row) ? 1 : 2);
+  const place = (row) => `${row.parent ?? row.root} ${row.parent ? row.root : ""}`;
+  const heading = (row) => (urgency(row) < 2 ? "Needs attention" : row.sector);
+  const sorted = rows.toSorted(
+    (one, other) =>
+      urgency(one) - urgency(other) ||
+      (one.sector === "Other") - (other.sector === "Other") ||
+      one.sector.localeCompare(other.sector) ||
+      place(one).localeCompare(place(other)),
+  );
+  const starts = (row, index) => !index || heading(row) !== heading(sorted[index - 1]);
+  return sorted.flatMap((row, index) => (starts(row, index) ? [{ heading: heading(row) }, row] : [row]));
+}
+
+function notes(row) {
+  const earlier = (record) =>
+    h("span", {}, faint(`${record.symbol} ${record.type === "fixing" ? "fixing" : "final price"} `), h("b", {}, standingPrice(record, row)));
+  const all = [...row.concerns.map(([level, text]) => state(level, text)), ...row.earlier.map(earlier)];
+  return all.length > 0 && all;
+}
+
+export function phase({ price: record, window, overdue, old }, { date, is_present: isPresent }, now) {
+  const lead = record?.trade_date === date ? record : null;
+  if (!isPresent) return lead ? outcome(lead) : state("warning", "No settlement");
   if (overdue) return state("alarm", "Overdue");
+  if (lead && lead.status !== "indicative") return old ? state("alarm", "Old") : outcome(lead);
+  if (old) return state("alarm", "Old");
   if (!window) return state("note", "No window today");
   if (now < window[0]) return state("note", `Opens ${clock(window[0])}`);
   if (now < window[1]) return state("live", `Closes in ${countdown(window[1] - now)}`);
   return state("note", lead ? "Closing" : "No settlement");
-}
-
-export function outcome(record) {
-  if (record.status === "indicative") return state("note", "Indicative");
-  if (record.status === "unresolved") return state("alarm", "Unresolved");
-  const word = record.revision ? `Final, revision ${record.revision}` : "Final";
-  return record.warnings.length ? state("warning", `${word}, with warning`) : state("ok", word);
 }

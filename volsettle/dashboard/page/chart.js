@@ -1,28 +1,27 @@
-// A closing window, drawn. Prices become numbers here only to be placed: no figure that is shown comes from one.
+// A closing window, drawn: its trades and samples, and each tier's running figure.
 
+import { diamond, gridLevels, legendEntry, legendLine, MARGIN, priceAxis, scale, usable } from "./axes.js";
 import { h, svg } from "./dom.js";
-import { clock, count, decimals, price } from "./parts.js";
+import { clock } from "./parts.js";
+import { priceText } from "./prices.js";
 
 const HEIGHT = 230;
-const MARGIN = { top: 8, right: 76, bottom: 36, left: 8 };
+const BOTTOM = HEIGHT - 36;
 const TIME_STEPS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800];
 
 export function legend({ tiers, trades }) {
-  const entry = (name, mark) =>
-    h("li", {}, svg("svg", { width: 18, height: 10, "aria-hidden": "true" }, mark), name);
-  const stroke = (style) => svg("path", { class: style, d: "M0 5H18" });
+  const dot = (style) => svg("circle", { class: style, cx: 9, cy: 6, r: 4 });
   return h(
     "ul",
     { class: "legend" },
-    entry("Trade", svg("circle", { class: "trade", cx: 9, cy: 5, r: 4 })),
-    trades.some((trade) => trade.stray) && entry("Stray", svg("circle", { class: "key stray", cx: 9, cy: 5, r: 4 })),
-    entry("Sample", svg("path", { class: "sample", d: diamond(9, 5) })),
-    tiers.map(({ title }, index) => entry(title, stroke(`line tier-${index + 1}`))),
+    legendEntry("Trade", dot("trade")),
+    trades.some((trade) => trade.stray) && legendEntry("Stray", dot("key stray")),
+    legendEntry("Sample", svg("path", { class: "sample", d: diamond(9, 6) })),
+    tiers.map(({ title }, index) => legendEntry(title, legendLine(`line tier-${index + 1}`))),
   );
 }
 
-export function chart(close, width) {
-  const { lead, tiers, seconds, trades, start, end } = close;
+export function chart({ lead, tiers, seconds, trades, start, end, caption }, terms, room) {
   // A far trade would flatten the rest, and so would the running figures that it drags along.
   const near = trades.filter((trade) => !trade.far);
   const figures = [
@@ -31,14 +30,12 @@ export function chart(close, width) {
     ...seconds.map((second) => second.sample),
     ...(near.length < trades.length ? [] : seconds.flatMap((second) => Object.values(second.figures))),
   ];
-  const [right, bottom] = [Math.max(width, 240) - MARGIN.right, HEIGHT - MARGIN.bottom];
-  const levels = gridLevels(figures.filter(Boolean).map(Number), Number(lead.tick));
+  const width = usable(room);
+  const [right, levels] = [width - MARGIN.right, gridLevels(figures, terms)];
   const x = scale(start, end, MARGIN.left, right - 6);
-  const unbounded = scale(levels[0], levels.at(-1), bottom, MARGIN.top);
-  const y = (figure) => Math.min(bottom, Math.max(MARGIN.top, unbounded(figure)));
+  const unbounded = scale(levels[0], levels.at(-1), BOTTOM, MARGIN.top);
+  const y = (figure) => Math.min(BOTTOM, Math.max(MARGIN.top, unbounded(figure)));
   const fits = (figure) => y(figure) === unbounded(figure);
-  const offScale = trades.filter((trade) => !fits(trade.price));
-  const shown = trades.filter((trade) => !trade.busted).length;
 
   return h(
     "figure",
@@ -46,59 +43,32 @@ export function chart(close, width) {
     svg(
       "svg",
       { width, height: HEIGHT, role: "img", "aria-label": "The window's trades and samples. Tables of both follow." },
-      svg("g", {}, priceAxis(levels, lead, y, right)),
-      svg("g", {}, timeAxis(start, end, x, right, bottom)),
-      svg("g", {}, leadingTiers(seconds, x, bottom)),
-      svg("g", {}, tradeMarks(trades, offScale, x, y)),
-      svg("g", {}, edgeLabels(offScale, x, y, right)),
+      svg("g", {}, priceAxis(levels, terms, y, right, lead.price ? y(lead.price) : NaN)),
+      svg("g", {}, timeAxis(start, end, x, right)),
+      svg("g", {}, leadingTiers(seconds, x)),
+      svg("g", {}, tradeMarks(trades, x, y, fits)),
+      svg("g", {}, edgeLabels(trades.filter((trade) => !fits(trade.price)), x, y, right)),
       svg("g", {}, tiers.map(({ title }, index) => runningFigure(seconds, title, index, x, y, fits))),
       svg("g", {}, seconds.map((second) => second.sample && sampleMark(second, x, y))),
-      svg("g", {}, lead.price && priceTag(lead, y(lead.price), right)),
+      svg("g", {}, lead.price && priceTag(priceText(lead.price, terms), y(lead.price), right)),
     ),
-    lead.status !== "indicative" &&
-      lead.trades !== null &&
-      shown !== lead.trades &&
-      h("figcaption", { class: "faint" }, `Trades drawn: ${count(shown)}. The price counts ${count(lead.trades)}.`),
+    caption && h("figcaption", { class: "faint" }, caption),
   );
 }
 
-const scale = (low, high, from, to) => (value) =>
-  Math.round((from + ((Number(value) - low) / (high - low)) * (to - from)) * 10) / 10;
-
-const diamond = (x, y) => `M${x} ${y - 3}l3 3l-3 3l-3 -3z`;
-
-/** Round numbers of ticks, from below the lowest figure to above the highest. */
-function gridLevels(figures, tick) {
-  if (!figures.length) return [0, 1];
-  const [low, high] = [Math.min(...figures) / tick, Math.max(...figures) / tick];
-  const rough = Math.max(1, (high - low) / 6);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
-  const [first, last] = [Math.floor(low / step - 0.2), Math.ceil(high / step + 0.2)];
-  return Array.from({ length: last - first + 1 }, (_, index) => (first + index) * step * tick);
-}
-
-function priceAxis(levels, lead, y, right) {
-  const isLabelled = (level) => levels.length > 2 && !(lead.price && Math.abs(y(level) - y(lead.price)) < 15);
-  return levels.map((level) => [
-    svg("path", { class: "grid", d: `M${MARGIN.left} ${y(level)}H${right}` }),
-    isLabelled(level) && svg("text", { x: right + 8, y: y(level) + 4 }, level.toFixed(decimals(lead.tick))),
-  ]);
-}
-
-function timeAxis(start, end, x, right, bottom) {
+function timeAxis(start, end, x, right) {
   const step = TIME_STEPS.find((seconds) => x(start + seconds * 1000) - x(start) > 90) ?? 3600;
   const marks = [];
   for (let at = start; at <= end; at += step * 1000) {
     const anchor = at === start ? "start" : x(at) > right - 20 ? "end" : "middle";
-    marks.push(svg("path", { class: "grid", d: `M${x(at)} ${MARGIN.top}V${bottom}` }));
+    marks.push(svg("path", { class: "grid", d: `M${x(at)} ${MARGIN.top}V${BOTTOM}` }));
     marks.push(svg("text", { x: x(at), y: HEIGHT - 3, "text-anchor": anchor }, clock(at)));
   }
   return marks;
 }
 
 /** A strip under the plot, of which tier was winning as each second ended. */
-function leadingTiers(seconds, x, bottom) {
+function leadingTiers(seconds, x) {
   const runs = [];
   for (const { at, tier } of seconds) {
     if (runs.at(-1)?.tier === tier) runs.at(-1).to = at;
@@ -108,8 +78,8 @@ function leadingTiers(seconds, x, bottom) {
     const width = Math.max(1, x(to) - x(from) - 1);
     const label = width > 72 ? `Tier ${tier} leads` : tier;
     return [
-      svg("rect", { class: `run tier-${tier}`, x: x(from), y: bottom + 4, width, height: 14, rx: 2 }),
-      width > 12 && svg("text", { class: "on-run", x: x(from) + 4, y: bottom + 15 }, label),
+      svg("rect", { class: `run tier-${tier}`, x: x(from), y: BOTTOM + 4, width, height: 14, rx: 2 }),
+      width > 12 && svg("text", { class: "on-run", x: x(from) + 4, y: BOTTOM + 15 }, label),
     ];
   };
   return runs.filter((run) => run.tier).map(bar);
@@ -125,13 +95,13 @@ function runningFigure(seconds, title, index, x, y, fits) {
   return svg("path", { class: `line tier-${index + 1}`, d });
 }
 
-function tradeMarks(trades, offScale, x, y) {
+function tradeMarks(trades, x, y, fits) {
   const largest = Math.max(...trades.map((trade) => trade.size));
   const fullSize = trades.length > 150 ? 3 : 6.5;
   return trades.map((trade) => {
     const r = trade.stray ? 5 : (fullSize * (0.3 + 0.7 * Math.sqrt(trade.size / largest))).toFixed(1);
     const kind = trade.busted ? "busted" : trade.stray && "stray";
-    const notes = [kind, offScale.includes(trade) && "off the scale"].filter(Boolean);
+    const notes = [kind, !fits(trade.price) && "off the scale"].filter(Boolean);
     const title = [`${clock(trade.at)}: ${trade.size} at ${trade.price}`, ...notes].join(", ");
     const style = kind ? `trade ${kind}` : "trade";
     return svg("circle", { class: style, cx: x(trade.at), cy: y(trade.price), r }, svg("title", {}, title));
@@ -154,8 +124,7 @@ function edgeLabels(offScale, x, y, right) {
 const sampleMark = ({ at, sample }, x, y) =>
   svg("path", { class: "sample", d: diamond(x(at), y(sample)) }, svg("title", {}, `${clock(at)}: ${sample}`));
 
-function priceTag(lead, y, right) {
-  const label = lead.price + (price(lead.price, lead.tick).dataset.zeros ?? "");
+function priceTag(label, y, right) {
   return [
     svg("path", { class: "level", d: `M${MARGIN.left} ${y}H${right + 3}` }),
     svg("rect", { class: "tag", x: right + 3, y: y - 9, width: MARGIN.right - 4, height: 18, rx: 3 }),

@@ -1,125 +1,134 @@
 // The chosen product's closing window: its price, chart, tiers and reasons, and the figures behind them.
 
-import { outcome, phase } from "./board.js";
+import { phase } from "./board.js";
 import { chart, legend } from "./chart.js";
 import { h } from "./dom.js";
-import { clock, count, empty, method, price, prose, scrolling, state, table } from "./parts.js";
+import { fold, paged } from "./folds.js";
+import { bar, clock, command, count, download, empty, extent, faint, prose, scrolling, state, table } from "./parts.js";
+import { change, method, outcome, price, priceText, standingPrice, termsOf, ticksOff } from "./prices.js";
 
 const WINNING = ["Decides", "Leading"];
 
-export function closePanel(product, close, overview, panel) {
-  if (!close) return [heading(product.symbol ?? product.root, product.name), waiting(product, overview.now)];
+/** What changes by the second. It is drawn apart from the rest, which can be large. */
+export function closeHeadline(close, product, choice, now) {
+  if (!product) return empty(`No product ${choice.asked} has input or a price on ${choice.date}. Choose one above.`);
+  if (!close) return [bar(`${product.symbol} closing window`, product.name), waiting(product, choice, now)];
   const { lead } = close;
-  const isPast = !product.lead;
-  const window = `${lead.trade_date}, ${clock(close.start)} to ${clock(close.end)}`;
-  const fold = (key, title, content) => {
-    const isOpen = panel.querySelector(`details[data-key="${key}"]`)?.open;
-    return h("details", { "data-key": key }, h("summary", {}, title), isOpen && content(close));
-  };
+  const [terms, isPast] = [termsOf(lead, product), lead.trade_date !== choice.date];
+  const window = `${isPast ? "the last close, " : ""}${lead.trade_date}, ${clock(close.start)} to ${clock(close.end)}`;
+  const isInFractions = lead.price && priceText(lead.price, terms).includes("'");
   return [
-    heading(lead.symbol ?? lead.root, `${product.name} · ${isPast ? "an earlier close, " : ""}${window}`),
+    bar(`${lead.symbol} closing window`, `${product.name} · ${window}`),
+    extent(close),
+    isPast && waiting(product, choice, now),
     h(
       "div",
-      { class: "window", "data-key": "window" },
-      h(
-        "div",
-        { class: "headline" },
-        h("p", { class: "big" }, lead.price ? price(lead.price, lead.tick) : "No price"),
-        h("p", {}, lead.price && `${lead.status === "indicative" ? "Indicative, by" : "By"} ${method(lead)}`),
-        h("p", {}, isPast ? outcome(lead) : phase(product, overview.now)),
-        legend(close),
-      ),
-      chart(close, panel.clientWidth - 24),
-      h("div", { class: "tiers" }, close.tiers.map((tier, index) => tierCard(tier, index, lead.tick))),
-      h("div", { class: "reasons" }, why(close), close.prices.length > 0 && scrolling(prices(close))),
-      close.strays.length > 0 && strays(close),
+      { class: product.old ? "headline old" : "headline" },
+      h("p", { class: "big live" }, lead.price ? price(lead.price, terms) : "No price"),
+      isInFractions && h("p", {}, faint(lead.price)),
+      lead.change && h("p", { class: "live" }, change(lead.change, terms)),
+      h("p", {}, lead.price && `${lead.status === "indicative" ? "Indicative, by" : "By"} ${method(lead)}`),
+      h("p", {}, product.old ? state("alarm", `Old: ${product.old}`) : isPast ? outcome(lead) : phase(product, choice, now)),
+      lead.ticks && h("p", {}, faint("Official "), price(lead.official, terms), " ", ticksOff(lead)),
     ),
-    fold("seconds", "Second by second", seconds),
-    fold("trades", "The window's trades", trades),
   ];
 }
 
-const heading = (symbol, about) => h("h2", {}, `${symbol} closing window`, " ", h("span", { class: "faint" }, about));
+export function closeDetail(close, product, width) {
+  const terms = termsOf(close.lead, product);
+  const folded = (name, title, rows, content) =>
+    fold(name, title, () => (rows.length ? [download(name, title), paged(name, rows, content)] : empty("None was found.")));
+  return [
+    h(
+      "div",
+      { class: "window" },
+      close.lead.meanings.map((line) => h("p", {}, state("warning", prose(line)))),
+      close.has_chart && [legend(close), chart(close, terms, width)],
+      h("div", { class: "tiers" }, close.tiers.map((tier, index) => tierCard(tier, index, terms))),
+      h("div", { class: "reasons" }, why(close), close.revisions.length > 1 && revisions(close, product)),
+      close.strays.length > 0 && strays(close, terms),
+    ),
+    close.has_chart && folded("seconds", "Second by second", close.seconds, (rows) => seconds(rows, close.tiers, terms)),
+    close.has_chart && folded("trades", "The window's trades", close.trades, (rows) => trades(rows, terms)),
+  ];
+}
 
-function waiting(product, now) {
-  const mean = product.book?.mean_30s;
-  const opens = product.window && now < product.window[0] ? `The window opens at ${clock(product.window[0])}. ` : "";
+function waiting(product, choice, now) {
+  const mean = !product.old && ["ok", "warning"].includes(product.quotes?.level) && product.book?.mean_30s;
+  const opens = product.window && now < product.window[0] ? `Today's window opens at ${clock(product.window[0])}. ` : "";
   return empty([
-    opens || "No settlement record is on the topic. ",
-    mean && ["The mean of the last 30 midpoints is ", price(mean, product.tick), "."],
+    opens || `No settlement record of ${choice.date} was found. `,
+    mean && ["The mean of the last 30 midpoints is ", price(mean, product), "."],
   ]);
 }
 
-function tierCard({ title, value, evidence, verdict }, index, tick) {
+function tierCard({ title, value, evidence, verdict }, index, { tick }) {
   const wins = WINNING.includes(verdict);
   return h(
     "div",
     { class: `tier tier-${index + 1}${wins ? " wins" : ""}` },
     h("h3", {}, title),
     h("p", { class: "verdict" }, wins ? state("ok", verdict) : verdict),
-    h("p", { class: "figure" }, price(value, tick)),
+    h("p", { class: "figure" }, price(value, { tick })),
     h("p", { class: "faint" }, evidence),
   );
 }
 
-function why({ lead, lead_reason: leadReason, why: lines, warnings }) {
+function why({ lead, lead_reason: leadReason, why: lines, refused_trades: refused, command: line }) {
   return h(
     "div",
     { class: "why" },
     h("h3", {}, lead.tier ? `Why Tier ${lead.tier}` : lead.price ? "Why this price" : "Why there is no price"),
-    lines.map((line) => h("p", {}, prose(line))),
-    warnings.map((line) => h("p", {}, state("warning", h("span", {}, prose(line))))),
-    lead.refused_trades > 0 &&
-      h("p", {}, state("warning", `Trades refused for their price or size, and not counted: ${count(lead.refused_trades)}.`)),
-    lead.approved_by && h("p", {}, `Approved by ${lead.approved_by}.`),
+    lines.map((text) => h("p", {}, text)),
+    refused > 0 && h("p", {}, state("warning", `Trades refused for their price or size, and not counted: ${count(refused)}.`)),
     leadReason && h("p", { class: "faint" }, prose(leadReason)),
-    h("p", { class: "faint" }, "In full: ", h("code", {}, `volsettle explain ${lead.id}`)),
+    command(line),
   );
 }
 
-function strays({ strays: rows }) {
+function strays({ strays: rows }, terms) {
   const columns = [
     ["Contract", (trade) => trade.symbol],
     ["Trade id", (trade) => trade.trade_id, "wraps"],
     ["Time", (trade) => trade.time],
-    ["Price", (trade) => trade.price, "number"],
+    ["Price", (trade) => price(trade.price, terms), "number"],
     ["Size", (trade) => count(trade.size), "number"],
   ];
   const title = h("h3", {}, state("warning", "Stray trades, which count until they are busted"));
   return h("div", { class: "strays" }, title, scrolling(table("Stray trades", columns, rows)));
 }
 
-function prices({ prices: records }) {
+function revisions({ revisions: records, notes }, product) {
+  const stands = (record) => record === records.at(-1);
   const columns = [
-    ["Month", (record) => (record.type === "fixing" ? `${record.symbol} fixing` : record.symbol)],
-    ["Revision", (record) => `${record.revision}${record.stands ? "" : ", replaced"}`],
+    ["Revision", (record) => `${record.revision}${stands(record) ? "" : ", replaced"}`],
     ["Time", (record) => record.time],
-    ["Price", (record) => (record.price ? price(record.price, record.tick) : state("alarm", "Unresolved")), "number"],
+    ["Price", (record) => standingPrice(record, product), "number"],
     ["By", method],
-    ...(records.some((record) => record.note) ? [["Note", (record) => record.note, "wraps"]] : []),
+    ["Note", (record) => record.note, "wraps"],
   ];
-  return table("Prices and revisions", columns, records, (record) => ({ class: record.stands ? null : "faint" }));
+  const attributes = (record) => ({ class: stands(record) ? null : "faint" });
+  return h("div", {}, scrolling(table("Revisions", columns, records, { attributes })), notes.map((note) => faint(note)));
 }
 
-function seconds({ seconds: rows, tiers, lead }) {
+function seconds(rows, tiers, terms) {
   const columns = [
     ["Second", (row) => clock(row.at)],
-    ["Sample", (row) => price(row.sample, lead.tick), "number"],
-    ...tiers.map(({ title }) => [title, (row) => price(row.figures[title], lead.tick), "number"]),
+    ["Sample", (row) => price(row.sample, terms), "number"],
+    ...tiers.map(({ title }) => [title, (row) => price(row.figures[title], { tick: terms.tick }), "number"]),
     ["Tier", (row) => row.tier, "number"],
-    ["Price", (row) => price(row.price, lead.tick), "number"],
+    ["Price", (row) => price(row.price, terms), "number"],
   ];
-  return scrolling(table("Second by second", columns, rows));
+  return table("Second by second", columns, rows);
 }
 
-function trades({ trades: rows, lead }) {
-  if (!rows.length) return empty("No trade was found in the window.");
+function trades(rows, terms) {
   const columns = [
     ["Time", (trade) => `${clock(trade.at)}.${String(trade.at % 1000).padStart(3, "0")}`],
-    ["Price", (trade) => price(trade.price, lead.tick), "number"],
+    ["Price", (trade) => price(trade.price, terms), "number"],
     ["Size", (trade) => count(trade.size), "number"],
-    ["Trade id", (trade) => trade.id],
+    ["Trade id", (trade) => trade.trade_id],
     ["Note", (trade) => (trade.busted ? "busted" : trade.stray ? "stray" : "")],
   ];
-  return scrolling(table("The window's trades", columns, rows));
+  return table("The window's trades", columns, rows);
 }

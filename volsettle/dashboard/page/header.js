@@ -1,36 +1,41 @@
 // The time, the countdown, the state of the connection, and what needs attention now.
 
 import { h } from "./dom.js";
-import { clock, countdown, prose, state } from "./parts.js";
+import { clock, countdown, state } from "./parts.js";
 
 const STALE_SECONDS = 6;
 
-export function linkState(status, overview) {
+/** `update` is the server's last, and `sections` are those on the page, which may be of an earlier one. */
+export function linkState({ status, refusal, isLost, hasSections }, sections) {
   const troubled = (word, trouble) => ({
     badge: state("alarm", word),
-    trouble: overview ? `${trouble} What is shown is out of date.` : trouble,
+    trouble: sections.board ? `${trouble} What is shown is out of date.` : trouble,
   });
-  if (status.isLost) return troubled("Reconnecting", "The dashboard's server does not answer. Trying again.");
+  if (isLost) return troubled("Reconnecting", "The dashboard's server does not answer. Trying again.");
+  if (refusal) return { badge: state("alarm", "No data"), trouble: refusal };
+  if (status.trouble && hasSections) {
+    const trouble = `${status.trouble} Trying again. What is shown is from the database alone.`;
+    return { badge: state("alarm", "History only"), trouble, isCurrent: true };
+  }
   if (status.trouble) return troubled("No data", `${status.trouble} Trying again.`);
   if (status.age > STALE_SECONDS) return troubled("Stale", "Kafka is slow to answer, or away.");
-  if (!status.has_read) return { badge: state("note", "Reading the topics") };
-  return { badge: state("ok", "Live"), isCurrent: true };
+  if (!hasSections) return { badge: state("note", "Reading") };
+  if (!sections.overview) return { badge: state("note", "History only"), isCurrent: true };
+  return { badge: sections.choice?.is_present ? state("ok", "Live") : state("note", "Not today"), isCurrent: true };
 }
 
 export function alarms(link, urgent) {
   const lines = link.trouble ? [link.trouble] : urgent.map((check) => `${check.summary}.`);
-  return lines.map((line) => h("p", {}, state("alarm", h("span", {}, prose(line)))));
+  return lines.map((line) => h("p", {}, state("alarm", line)));
 }
 
 export function clockLine(overview, label) {
   const fact = (name, value, style) => h("span", { class: style }, h("small", {}, name), " ", h("b", {}, value));
-  const { now, products } = overview;
+  if (!overview) return null;
+  const { now, next_window: next } = overview;
   if (!now) return fact("Event time", "not started");
-  const ahead = products.map((product) => product.window).filter((window) => window && now < window[1]);
-  const [next] = ahead.sort((one, other) => one[1] - other[1]);
   return [
     label && h("span", { class: "label" }, label),
-    fact("Trade date", overview.trade_date),
     fact(overview.wall_clock ? "Chicago" : "Event time, Chicago", clock(now)),
     next && fact(`${clock(next[1])} close in`, countdown(next[1] - now), next[0] <= now ? "closing" : null),
   ];

@@ -1,11 +1,12 @@
-// The side column: readiness, dead letters, topics and workers.
+// The state of the present: the checks, the topics and the workers.
 
 import { h } from "./dom.js";
 import { age, count, empty, NOTHING, prose, state, table } from "./parts.js";
 
 const LEVELS = { ok: "good", note: "note", warning: "warning", alarm: "alarm" };
 
-export function readiness({ checks, letters }) {
+export function checks(overview) {
+  if (!overview) return empty("Nothing is known of the feeds and workers without Kafka.");
   const item = ({ name, level, summary, remedy }) =>
     h(
       "div",
@@ -13,16 +14,7 @@ export function readiness({ checks, letters }) {
       h("dt", {}, state(level, name), h("span", { class: "unseen" }, `, ${LEVELS[level]}`)),
       h("dd", {}, summary, remedy && h("p", { class: "faint" }, prose(remedy))),
     );
-  return [h("dl", { class: "checks" }, checks.map(item)), letters.map(deadLetters)];
-}
-
-function deadLetters({ reason, count: number, examples }) {
-  return h(
-    "details",
-    { class: "letters", "data-key": reason },
-    h("summary", {}, h("code", {}, reason), " ", h("span", { class: "number" }, count(number))),
-    examples.map(({ id, detail, raw }) => h("div", { "data-key": id }, h("p", {}, prose(detail)), h("pre", {}, raw))),
-  );
+  return h("dl", { class: "checks" }, overview.checks.map(item));
 }
 
 export function topics(overview) {
@@ -34,10 +26,8 @@ export function topics(overview) {
     ["Last", (topic) => age(topic.age), "number"],
   ];
   const firstOutput = overview.topics.find((topic) => !topic.is_input);
-  return table("Topics", columns, overview.topics, (topic) => ({
-    "data-key": topic.name,
-    class: topic === firstOutput ? "divides" : null,
-  }));
+  const attributes = (topic) => ({ "data-key": topic.name, class: topic === firstOutput ? "divides" : null });
+  return table("Topics", columns, overview.topics, { attributes });
 }
 
 export function workers(overview) {

@@ -1,18 +1,18 @@
-// How figures, times and states are written, and the table that most of them stand in.
+// How counts, times and states are written, and the table that most of them stand in.
 
+import { route } from "./address.js";
 import { h } from "./dom.js";
 
 export const NOTHING = "–";
 
 const CHICAGO = { timeZone: "America/Chicago", hourCycle: "h23", timeStyle: "medium" };
 const chicago = new Intl.DateTimeFormat("en-GB", CHICAGO);
+const thousands = new Intl.NumberFormat("en-US");
 const MARKS = { ok: "✓", note: "○", warning: "▲", alarm: "✕", live: "●" };
 
 export const clock = (ms) => chicago.format(ms);
 
-export const count = (number) => number?.toLocaleString("en-US") ?? NOTHING;
-
-export const decimals = (figure) => figure.split(".")[1]?.length ?? 0;
+export const count = (number) => (typeof number === "number" ? thousands.format(number) : NOTHING);
 
 const two = (number) => String(number).padStart(2, "0");
 
@@ -29,39 +29,71 @@ export function countdown(ms) {
   return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(seconds % 60)}`;
 }
 
-/** The record's own string. Zeros up to the tick are added by the style sheet, and digits beyond it are fainter. */
-export function price(figure, tick) {
-  if (!figure) return NOTHING;
-  const places = decimals(tick ?? figure);
-  const extra = decimals(figure) - places;
-  if (extra > 0) return h("span", {}, figure.slice(0, -extra), h("span", { class: "faint" }, figure.slice(-extra)));
-  const point = extra < 0 && !figure.includes(".") ? "." : "";
-  return h("span", { "data-zeros": point + "0".repeat(-extra) }, figure);
-}
-
 /** A mark and a word, so that colour is never the only sign. */
 export const state = (level, ...words) =>
-  h("span", { class: `state ${level}` }, h("span", { class: "mark", "aria-hidden": "true" }, MARKS[level]), words);
+  h("span", { class: `state ${level}` }, h("span", { class: "mark", "aria-hidden": "true" }, MARKS[level]), h("span", {}, words));
 
-export const method = (record) => (record.tier ? `Tier ${record.tier}` : record.method?.replaceAll("_", " ")) ?? NOTHING;
+export const faint = (...children) => h("span", { class: "faint" }, children);
 
 export const empty = (text) => h("p", { class: "empty" }, text);
 
-/** The server marks commands and message types with backticks. */
+/** The server's own sentences mark commands with backticks. Never use this on text that may hold a sender's. */
 export const prose = (text) => text.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
 
-/** A column is `[heading, cell(item), class]`. The first names its row. */
-export function table(caption, columns, items, rowAttributes = () => ({})) {
+export const command = (line) => h("pre", { class: "command" }, line);
+
+/** What a section says if it has seen only a part. */
+export const extent = ({ is_reading: isReading, gaps }) => [
+  isReading && h("p", { class: "extent reading" }, state("note", "Still reading, so this is only a part.")),
+  gaps.map((gap) => h("p", { class: "extent" }, state("warning", gap))),
+];
+
+export const download = (name, title, others) =>
+  h("a", { class: "download", href: route("csv", { table: name, ...others }), download: true, "aria-label": `${title} as CSV` }, "CSV");
+
+/** A panel's title, what it is about, and its tools. */
+export const bar = (title, about, ...tools) => h("div", { class: "bar" }, h("h2", {}, title, " ", faint(about)), tools);
+
+/**
+ * A column is `[heading, cell(item), class]`. The first names its row.
+ * An item with a `heading` starts a group, and `below(item)` may give the content of a row under it.
+ */
+export function table(caption, columns, items, { attributes = () => ({}), below = () => null } = {}) {
   const cells = (item) =>
     columns.map(([, cell, style], index) =>
       h(index ? "td" : "th", { class: style, scope: index ? null : "row" }, cell(item) ?? NOTHING),
     );
+  const across = (tag, content) => h(tag, { colspan: columns.length }, content);
+  const rows = (item) => {
+    if (item.heading) return h("tr", { class: "group", "data-key": item.heading }, across("th", item.heading));
+    const [own, under] = [attributes(item), below(item)];
+    const ofUnder = { ...own, class: `below ${own.class ?? ""}`, "data-key": `${own["data-key"]} below` };
+    return [h("tr", own, cells(item)), under && h("tr", ofUnder, across("td", h("div", {}, under)))];
+  };
   return h(
     "table",
     { "aria-label": caption },
     h("thead", {}, h("tr", {}, columns.map(([heading, , style]) => h("th", { scope: "col", class: style }, heading)))),
-    h("tbody", {}, items.map((item) => h("tr", rowAttributes(item), cells(item)))),
+    h("tbody", {}, items.map(rows)),
   );
 }
 
 export const scrolling = (...children) => h("div", { class: "scrolls" }, children);
+
+/** The steps of `explain`, with any notes before them and its command after. */
+export function explanation(answer, ...between) {
+  if (!answer) return empty("Reading.");
+  const { notes, steps = [], command: line } = answer;
+  const warnings = notes.map((note) => h("p", {}, state("warning", note)));
+  return h("div", { class: "steps" }, warnings, between, steps.map(step), line && command(line));
+}
+
+function step({ title, rule, lines, columns, rows }) {
+  const isFigure = (index) => index > 0 && rows.some((row) => /^-?[\d.]+$/.test(row[index]));
+  const cells = columns.map((name, index) => [name, (row) => row[index] ?? "", isFigure(index) ? "number" : null]);
+  return [
+    h("h3", {}, title, " ", faint(rule)),
+    lines.map((text) => h("p", {}, text)),
+    rows.length > 0 && scrolling(table(title, cells, rows)),
+  ];
+}

@@ -3,7 +3,8 @@
 const SILENCE_MS = 8000;
 const RETRY_MS = 1000;
 
-export function connect({ onUpdate, onLost }) {
+/** Returns a function that connects again, for when `address()` has become another. */
+export function connect({ address, onUpdate, onLost }) {
   let source;
   let timer;
 
@@ -11,7 +12,7 @@ export function connect({ onUpdate, onLost }) {
     close();
     // A hidden page should cost the server nothing.
     if (document.hidden) return;
-    source = new EventSource("page/stream");
+    source = new EventSource(address());
     source.onerror = lose;
     source.onmessage = (event) => {
       expectWithin(SILENCE_MS);
@@ -39,6 +40,7 @@ export function connect({ onUpdate, onLost }) {
 
   document.addEventListener("visibilitychange", open);
   open();
+  return open;
 }
 
 /** An EventSource does not say why it failed. If the token has changed, a reload shows the form. */

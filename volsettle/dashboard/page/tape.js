@@ -1,90 +1,74 @@
-// The latest vol trades. Each opens to its legs, its hedges and how they came about.
+// A trade date's vol trades. Each opens to its legs, its hedges and how they came about.
 
-import { h, show } from "./dom.js";
-import { count, empty, NOTHING, prose, scrolling, state, table } from "./parts.js";
+import { route } from "./address.js";
+import { h } from "./dom.js";
+import { answer, fold, isOpen } from "./folds.js";
+import { count, empty, explanation, extent, faint, NOTHING, scrolling, state, table } from "./parts.js";
+
+const OTHERS_SHOWN = 2;
+
+const lines = (row, text) => row.legs.map((leg) => h("span", { class: "leg" }, text(leg), " "));
+const signed = (ratio) => (ratio > 0 ? `+${ratio}` : `−${-ratio}`);
+
+function flag({ state: word, warnings }) {
+  if (word) return state(word === "Busted" ? "alarm" : "note", word);
+  return warnings.length > 0 && state("warning", "Warning");
+}
+
+function parties({ account, others }) {
+  const more = others.length > OTHERS_SHOWN ? ` and ${count(others.length - OTHERS_SHOWN)} more` : "";
+  return [account ?? "Not known", " ", others.length > 0 && h("span", { class: "leg faint" }, `with ${others.slice(0, OTHERS_SHOWN).join(", ")}${more}`)];
+}
 
 const COLUMNS = [
   ["Time", (row) => row.time],
   ["Trade", (row) => [row.trade_id, " ", flag(row)]],
-  ["Account", (row) => row.account],
-  ["Side", (row) => `${row.side} ${count(row.qty)}`],
-  ["Instrument", (row) => `${row.underlying} ${row.legs}`],
+  ["Aggressor", parties],
+  ["Side", (row) => (row.side ? `${row.side} ${count(row.qty)}` : NOTHING)],
+  ["Legs", (row) => lines(row, (leg) => `${signed(leg.ratio)} ${leg.underlying} ${leg.expiry} ${leg.strike} ${leg.right}`)],
+  ["Premium", (row) => lines(row, (leg) => leg.premium), "number"],
   ["Vol %", (row) => row.vol, "number"],
-  ["Premium", (row) => row.premiums, "number"],
   ["Hedge", (row) => row.hedge ?? NOTHING, "number"],
 ];
 
-const flag = (row) => (row.busted ? state("alarm", "Busted") : row.warnings.length > 0 && state("warning", "Warning"));
+// By key, the rows that are being read. One stays though newer ones have pushed it off the tape.
+let inUse = new Map();
 
-export class Tape {
-  #element;
-  #rows = [];
-  // By key: how many records the match had when it was asked for, and the answer.
-  #opened = new Map();
-
-  constructor(element) {
-    this.#element = element;
-    element.addEventListener("toggle", () => this.#draw(), true);
-  }
-
-  update(rows) {
-    // A match that is being read stays, though newer ones have pushed it off the tape.
-    const inUse = this.#keysOf("details[open], details:focus-within");
-    const kept = this.#rows.filter((old) => inUse.has(old.key) && !rows.some((row) => row.key === old.key));
-    this.#rows = [...rows, ...kept];
-    this.#draw();
-  }
-
-  #keysOf(selector) {
-    return new Set([...this.#element.querySelectorAll(selector)].map((details) => details.dataset.key));
-  }
-
-  #draw() {
-    const open = this.#keysOf("details[open]");
-    for (const key of this.#opened.keys()) {
-      if (!open.has(key)) this.#opened.delete(key);
-    }
-    for (const row of this.#rows) {
-      if (open.has(row.key) && this.#opened.get(row.key)?.records !== row.records) this.#fetch(row);
-    }
-    const headings = COLUMNS.map(([heading, , style]) => h("span", { class: style }, heading));
-    const lines = this.#rows.map((row, index, rows) => [
-      row.trade_date !== rows[index - 1]?.trade_date && day(row.trade_date),
-      line(row, this.#opened.get(row.key)?.match),
-    ]);
-    show(this.#element, lines.length ? [h("div", { class: "line head" }, headings), lines] : empty("None yet."));
-  }
-
-  async #fetch({ key, records }) {
-    const entry = { records, match: this.#opened.get(key)?.match };
-    this.#opened.set(key, entry);
-    try {
-      const answer = await fetch(`page/match?${new URLSearchParams({ key })}`);
-      entry.match = answer.ok ? await answer.json() : { notes: [await answer.text()] };
-    } catch {
-      entry.match = { notes: ["The server did not answer. Close this and open it again."] };
-    }
-    this.#draw();
-  }
+export function tapeNotes(tape, choice) {
+  const { found, rows, trade_date: date } = tape;
+  const notes = [
+    date !== choice.date && `${choice.date} has none yet. These are of ${date}.`,
+    found > rows.length && `The latest ${count(rows.length)} of ${count(found)}. Search for others, or take the CSV.`,
+  ];
+  return [extent(tape), notes.map((note) => note && h("p", { class: "extent faint" }, note))];
 }
 
-const day = (date) => h("p", { class: "day faint", "data-key": date }, `Trade date ${date}`);
-
-function line(row, match) {
-  const cells = COLUMNS.map(([name, cell, style]) => [
-    h("span", { class: style, "data-name": style && name }, cell(row)),
-    " ",
-  ]);
-  const text = [row.warnings.join(", "), row.supplied].filter(Boolean).join(" · ");
-  const notes = text !== "" && h("span", { class: "notes faint" }, text);
-  return h("details", { "data-key": row.key }, h("summary", { class: "line" }, cells, notes), match && inFull(match));
+export function tapeRows({ rows, trade_date: date, is_reading: isReading }, search) {
+  const keyOf = (row) => JSON.stringify([date, search, row.root, row.key]);
+  const shown = new Map(rows.map((row) => [keyOf(row), row]));
+  for (const [key, row] of inUse) {
+    if (key === keyOf(row) && !shown.has(key)) shown.set(key, row);
+  }
+  inUse = new Map([...shown].filter(([key]) => isOpen(key)));
+  if (!shown.size) return isReading ? null : empty(search ? `None of ${date} matches the search.` : `None on ${date}.`);
+  const headings = COLUMNS.map(([heading, , style]) => h("span", { class: style }, heading));
+  return [h("div", { class: "line head" }, headings), [...shown].map(([key, row]) => line(key, row, date))];
 }
 
-function inFull({ legs = [], hedges = [], steps = [], notes }) {
+function line(key, row, date) {
+  const cells = COLUMNS.map(([name, cell, style]) => [h("span", { class: style, "data-name": style && name }, cell(row)), " "]);
+  const text = [row.warnings.join(", "), ...row.notes].filter(Boolean).join(" · ");
+  const summary = [cells, text !== "" && h("span", { class: "notes" }, faint(text))];
+  const address = route("match", { date, product: row.root, trade_id: row.trade_id });
+  return fold(key, summary, () => inFull(answer(key, String(row.version), address)), "line");
+}
+
+function inFull(match) {
+  const { legs = [], hedges = [] } = match ?? {};
   const party = [
     ["Account", (record) => record.account, "wraps"],
     ["Order", (record) => record.order_id, "wraps"],
-    ["Side", (record) => record.side],
+    ["Side", (record) => [record.side, record.reverses && faint(", reversal")]],
     ["Quantity", (record) => count(record.qty), "number"],
   ];
   const legColumns = [
@@ -101,22 +85,5 @@ function inFull({ legs = [], hedges = [], steps = [], notes }) {
   ];
   const titled = (title, columns, records) =>
     records.length > 0 && [h("h3", {}, title), scrolling(table(title, [...party, ...columns], records))];
-  return h(
-    "div",
-    { class: "match" },
-    notes.map((note) => h("p", {}, state("warning", h("span", {}, prose(note))))),
-    titled("Premium legs", legColumns, legs),
-    titled("Hedges", hedgeColumns, hedges),
-    steps.map(step),
-  );
-}
-
-function step({ title, rule, lines, columns, rows }) {
-  const isFigure = (index) => index > 0 && rows.some((row) => /^-?[\d.]+$/.test(row[index]));
-  const cells = columns.map((name, index) => [name, (row) => row[index] ?? "", isFigure(index) ? "number" : null]);
-  return [
-    h("h3", {}, title, " ", h("span", { class: "faint" }, rule)),
-    lines.map((text) => h("p", {}, prose(text))),
-    rows.length > 0 && scrolling(table(title, cells, rows)),
-  ];
+  return explanation(match, titled("Premium legs", legColumns, legs), titled("Hedges", hedgeColumns, hedges));
 }

@@ -1,4 +1,4 @@
-"""One product's closing window: the points of its chart, its tiers, and its prices with their revisions."""
+"""One product's closing window: the points of its chart, its tiers, and its price with its revisions."""
 
 from collections.abc import Iterator
 from statistics import median_low
@@ -7,50 +7,78 @@ from pipeline.events import Trade
 from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
 from schemas.records.derivation import Attempt
-from schemas.text import plural
 from schemas.timestamps import MILLISECOND, format_ts, parse_ts
 from volsettle.audit.inputs import Json
-from volsettle.dashboard.settlements import PublishedDay
-from volsettle.dashboard.window_chart import WindowChart
+from volsettle.dashboard.settlements import ProductDetail, window_of
+from volsettle.dashboard.views.curve import left_out
+from volsettle.dashboard.views.day import ShownDay
+from volsettle.dashboard.views.figures import extent_view, price_view
+from volsettle.dashboard.window_chart import MOST_TRADES, WindowChart
 from volsettle.explain import derivation as words
 from volsettle.explain.older_records import derivation_of
-from volsettle.explain.steps import clock, nanos, warning_steps
+from volsettle.explain.steps import clock, nanos
 
 
-def close_view(day: PublishedDay, window: WindowChart) -> Json:
-    """The section for one product's window: the lead month's tiers, trades and samples, and every month's prices."""
-    lead = day.lead
-    assert lead is not None
-    derivation = derivation_of(lead)
-    until = min(parse_ts(lead.ts), window.span.stop)
-    middle = _middle(window, lead)
-    trades = [
-        {
-            "at": trade.ts // MILLISECOND,
-            "price": format_nanos(trade.price),
-            "size": trade.size,
-            "id": trade.trade_id,
-            "busted": key in window.busted,
-            "stray": _is_named_as_stray(trade, lead),
-            # The chart's scale leaves these out. They include strays that are busted, or too many to be named.
-            "far": day.product_day.distances.is_stray(trade.price, middle),
-        }
-        for key, trade in sorted(window.trades.items(), key=lambda item: item[1].ts)
-        if trade.ts < until
-    ]
-    return {
-        "lead": lead,
-        "start": window.span.start // MILLISECOND,
-        "end": window.span.stop // MILLISECOND,
+def close_view(day: ShownDay, root: str, detail: ProductDetail | None) -> Json | None:
+    """The lead month's price, tiers and revisions, or None before its window. A derived product has no `detail`."""
+    prices = day.last_priced(root)
+    if (lead := prices.lead(root)) is None:
+        return None
+    product, derivation, span = prices.of(root), derivation_of(lead), window_of(lead)
+    revisions = product.revisions_of(lead)
+    # The two readings may be a moment apart.
+    chart = detail.chart if detail and detail.chart and detail.chart.symbol == lead.symbol else None
+    trades = _trades(chart, lead, day) if chart else []
+    return extent_view(detail.extent if detail else prices.extent) | {
+        "lead": price_view(lead, day),
+        "start": span.start // MILLISECOND,
+        "end": span.stop // MILLISECOND,
         "tiers": [_tier(attempt, lead) for attempt in derivation.attempts],
         "lead_reason": derivation.lead_reason,
         "why": words.reasons(lead, derivation),
-        "warnings": [line for step in warning_steps(lead.warnings) for line in step.lines],
-        "strays": _strays(day.standing if day.revisions else [*day.standing, lead]),
+        "refused_trades": lead.refused_trades,
+        "command": day.command("explain", lead.id, of=lead.trade_date),
+        "strays": _strays([*product.standing, lead]),
+        "revisions": [price_view(each, day) for each in revisions],
+        "notes": left_out(revisions),
+        "has_chart": detail is not None,
         "trades": trades,
-        "seconds": list(_seconds(day, window)),
-        "prices": [_price(record, record is each[-1]) for each in day.prices.values() for record in each],
+        "caption": _caption(trades, lead, day) if detail and not detail.extent.is_reading else None,
+        "seconds": list(_seconds(detail, lead, revisions, chart)) if detail else [],
     }
+
+
+def _trades(chart: WindowChart, lead: Settlement, day: ShownDay) -> list[Json]:
+    until, middle = min(parse_ts(lead.ts), chart.span.stop), _middle(chart, lead)
+    distances = day.catalog.product_day(lead.root, lead.trade_date).distances
+    return [
+        {
+            "at": trade.ts // MILLISECOND,
+            "ts": format_ts(trade.ts),
+            "price": format_nanos(trade.price),
+            "size": trade.size,
+            "trade_id": trade.trade_id,
+            "busted": key in chart.busted,
+            "stray": _is_named_as_stray(trade, lead),
+            # The chart's scale leaves these out. They include strays that are busted, or too many to be named.
+            "far": distances.is_stray(trade.price, middle),
+        }
+        for key, trade in sorted(chart.trades.items(), key=lambda item: item[1].ts)
+        if trade.ts < until
+    ]
+
+
+def _caption(trades: list[Json], lead: Settlement, day: ShownDay) -> str | None:
+    """What the chart lacks, if its trades are not those that the price counts."""
+    if day.readings.sources.kafka is None:
+        return "The database holds no trades or quotes, so only the records' running figures are drawn."
+    drawn = sum(not each["busted"] for each in trades)
+    if len(trades) >= MOST_TRADES and drawn != lead.trades:
+        return f"Only the first {MOST_TRADES:,} trades are drawn and listed. The price counts {lead.trades or 0:,}."
+    if lead.status == "indicative" or lead.trades in (None, drawn):
+        return None
+    why = "" if trades else " Kafka does not hold them."
+    return f"Trades drawn: {drawn:,}. The price counts {lead.trades:,}.{why}"
 
 
 def _middle(window: WindowChart, lead: Settlement) -> Nanos:
@@ -75,16 +103,6 @@ def _strays(records: list[Settlement]) -> list[Json]:
     return [vars(each) | {"time": each.ts and clock(each.ts)} for each in named.values()]
 
 
-def _note(record: Settlement) -> str:
-    notes = [
-        record.by and f"{record.by}: {record.reason}",
-        record.approved_by and f"approved by {record.approved_by}",
-        ", ".join(record.warnings),
-        f"{plural(record.refused_trades, 'trade')} refused" if record.refused_trades else None,
-    ]
-    return "; ".join(filter(None, notes))
-
-
 def _tier(attempt: Attempt, record: Settlement) -> Json:
     return {
         "title": words.heading(attempt),
@@ -94,24 +112,28 @@ def _tier(attempt: Attempt, record: Settlement) -> Json:
     }
 
 
-def _seconds(day: PublishedDay, window: WindowChart) -> Iterator[Json]:
+def _seconds(
+    detail: ProductDetail, lead: Settlement, revisions: list[Settlement], chart: WindowChart | None
+) -> Iterator[Json]:
     """Yields a point of the chart for the end of each second of the window.
 
     The last second has no indicative record, so the first final record stands for it.
     """
-    records = {parse_ts(ts): record for ts, record in day.seconds.items() if record.symbol == window.symbol}
-    if revisions := day.revisions:
-        records[window.span.stop] = revisions[0]
+    records = {parse_ts(ts): record for ts, record in detail.seconds.items() if record.symbol == lead.symbol}
+    if revisions:
+        records[window_of(lead).stop] = revisions[0]
+    midpoints = chart.midpoints if chart else {}
     mid, samples, quoted_at = None, 0, None
     for ts, record in sorted(records.items()):
-        if ts in window.midpoints:
-            mid = window.midpoints[ts].mid
+        if ts in midpoints:
+            mid = midpoints[ts].mid
         elif record.last_quote_ts != quoted_at:
-            mid = _carried_in(record, window)
+            mid = _carried_in(record)
         quoted_at = record.last_quote_ts
         used, samples = (record.samples or 0) > samples, record.samples or 0
         yield {
             "at": ts // MILLISECOND,
+            "ts": format_ts(ts),
             "sample": mid if used else None,
             "figures": {words.heading(each): words.as_decimal(each.exact) for each in derivation_of(record).attempts},
             "tier": record.tier,
@@ -119,29 +141,11 @@ def _seconds(day: PublishedDay, window: WindowChart) -> Iterator[Json]:
         }
 
 
-def _carried_in(record: Settlement, window: WindowChart) -> str | None:
+def _carried_in(record: Settlement) -> str | None:
     """The midpoint of a book that was last quoted before the window, or None for any other book.
 
     No midpoint record in the window gives it. But while the book is unchanged, it equals the mean midpoint.
     """
-    if record.midpoint_average and record.last_quote_ts and parse_ts(record.last_quote_ts) < window.span.start:
+    if record.midpoint_average and record.last_quote_ts and parse_ts(record.last_quote_ts) < window_of(record).start:
         return record.midpoint_average.rstrip("0").removesuffix(".")
     return None
-
-
-def _price(record: Settlement, stands: bool) -> Json:
-    return {
-        "id": record.id,
-        "type": record.type,
-        "symbol": record.symbol or record.root,
-        "revision": record.revision,
-        "stands": stands,
-        "time": clock(record.ts)[:8],
-        "price": record.price,
-        "tick": record.tick,
-        "method": record.method,
-        "tier": record.tier,
-        "trades": record.trades,
-        "prior": record.prior,
-        "note": _note(record),
-    }

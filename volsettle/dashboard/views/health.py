@@ -1,15 +1,20 @@
-"""How alive the feeds are, as a whole and for each product. Silence counts only while a market is open."""
+"""How alive the feeds and workers are, as a whole and for each product. Silence counts only while a market is open."""
 
 from typing import Literal, NamedTuple
 
 from schemas.records import Midpoint
-from schemas.timestamps import SECOND, Timestamp
+from schemas.timestamps import MILLISECOND, SECOND, Timestamp, parse_ts
 from schemas.topics import Topic
-from volsettle.dashboard.model import DashboardModel
+from volsettle.dashboard.activity import Stamps
+from volsettle.dashboard.views.day import PresentDay
 
 Level = Literal["ok", "note", "warning", "alarm"]
 
 _QUIET = 10 * SECOND
+_OVERDUE = 10 * SECOND
+_INDICATIVE_IS_OLD_AFTER = 5 * SECOND
+_SHORTEST_TRADE_SILENCE = 30 * SECOND
+_PAUSES_TO_A_SILENCE = 10
 
 
 class Health(NamedTuple):
@@ -21,40 +26,62 @@ class Health(NamedTuple):
     since: Timestamp | None
 
 
-def quote_feed(model: DashboardModel) -> Health:
+def quote_feed(day: PresentDay) -> Health:
     """The health of the `quotes` topic, judged by arrival time whichever clock the workers use.
 
     History that falls silent after every window has passed is reported as ended, and not as stopped.
     """
-    arrived, now = model.topics[Topic.QUOTES].last_arrival, model.taken_at
-    stopped_after = model.catalog.config.staleness.book_seconds * SECOND
+    live = day.live
+    arrived, now = live.topics[Topic.QUOTES].last_arrival, live.taken_at
+    stopped_after = day.catalog.config.staleness.book_seconds * SECOND
     quiet_after = min(_QUIET, stopped_after)
     if arrived and now - arrived < quiet_after:
         return Health("ok", "Flowing", arrived)
-    opened = model.open_since(*model.roots or model.market.products) if model.wall_clock else 0
-    if opened is None:
+    if (opened := _any_open_since(day)) is None:
         return Health("note", "Closed", arrived)
     silence = now - max(arrived or 0, opened)
     if silence < quiet_after:
         return Health("note", "Opening", arrived)
     if arrived is None:
-        return Health("alarm" if model.wall_clock else "warning", "No quotes", None)
-    if not model.wall_clock and not _a_window_is_ahead(model):
+        return Health("alarm" if live.wall_clock else "warning", "No quotes", None)
+    if not live.wall_clock and not _a_window_is_ahead(day):
         return Health("note", "Ended", arrived)
     return Health("warning", "Quiet", arrived) if silence < stopped_after else Health("alarm", "Stopped", arrived)
 
 
-def book(model: DashboardModel, root: str) -> Health:
+def trade_feed(day: PresentDay) -> Health:
+    """The health of the `trades` topic, by arrival time. Its silence is judged only while quotes are arriving.
+
+    A feed that has been busy counts as stopped well before `trade_feed_seconds`: after ten of its longest pauses.
+    """
+    activity = day.live.topics[Topic.TRADES]
+    arrived, patience = activity.last_arrival, day.catalog.config.staleness.trade_feed_seconds * SECOND
+    if (pause := activity.longest_pause) is not None:
+        patience = min(patience, max(_SHORTEST_TRADE_SILENCE, _PAUSES_TO_A_SILENCE * pause))
+    if (quotes := quote_feed(day)).level != "ok":
+        has_just_traded = arrived and day.live.taken_at - arrived < _QUIET
+        return Health("ok", "Flowing", arrived) if has_just_traded else Health("note", quotes.word, arrived)
+    if arrived and day.live.taken_at - arrived <= patience:
+        return Health("ok", "Flowing", arrived)
+    if (opened := _any_open_since(day)) is None:
+        return Health("note", "Closed", arrived)
+    if day.live.taken_at - opened <= patience:
+        return Health("note", "Opening", arrived)
+    return Health("warning", "Stopped" if arrived else "No trades", arrived)
+
+
+def book(day: PresentDay, root: str) -> Health:
     """The health of the lead month's book, judged by event time and the limits of a settlement's warnings."""
-    activity, staleness, now = model.market.products[root], model.catalog.config.staleness, model.now or 0
-    limit, opened = staleness.book_seconds * SECOND, model.open_since(root)
-    quoted = activity.last_quote_of(lead_symbol(model, root), limit) or None
-    if quoted and now - quoted <= limit and now - quoted < _QUIET:
+    activity, staleness, now = day.live.market.products[root], day.catalog.config.staleness, day.now
+    limit, opened = staleness.book_seconds * SECOND, day.open_since(root)
+    quoted = activity.last_quote_of(day.lead_symbol(root), limit) or None
+    is_late = any(are_late(each, day) for each in day.live.market.quote_stamps(root))
+    if quoted and now - quoted <= limit and now - quoted < _QUIET and not is_late:
         return Health("ok", "Fresh", quoted)
     if opened is None:
         return Health("note", "Closed", quoted)
     if quoted and now - quoted <= limit:
-        return Health("warning", "Quiet", quoted)
+        return Health("warning", "Late" if is_late else "Quiet", quoted)
     if not quoted and now - activity.last_otc_quote <= staleness.otc_quote_seconds * SECOND:
         return Health("note", "OTC only", activity.last_otc_quote)
     if now - opened <= limit:
@@ -62,28 +89,70 @@ def book(model: DashboardModel, root: str) -> Health:
     return Health("alarm", "Stale" if quoted else "No book", quoted)
 
 
-def trades_are_silent(model: DashboardModel, root: str) -> bool:
-    """Whether a product that has traded has had no trade for `trade_feed_seconds` while its market is open."""
-    traded, opened = model.market.products[root].last_trade, model.open_since(root)
-    limit = model.catalog.config.staleness.trade_feed_seconds * SECOND
-    return traded > 0 and opened is not None and (model.now or 0) - max(traded, opened) > limit
+def are_late(stamps: Stamps, day: PresentDay) -> bool:
+    """Whether the messages come after a worker has stopped waiting for their time."""
+    return stamps.is_behind_a_clock or (day.live.wall_clock and stamps.delay > _max_delay(day))
 
 
-def lead_symbol(model: DashboardModel, root: str) -> str | None:
-    """Today's lead month: that of today's published records, or else the one that reference data points to."""
-    today, day = model.today, model.settlements.latest(root)
-    if today is None or model.now is None:
+def trades_are_silent(day: PresentDay, root: str) -> bool:
+    """Whether a product that is quoted or has traded is known to have had no trade for `trade_feed_seconds`."""
+    activity, opened = day.live.market.products[root], day.open_since(root)
+    if opened is None or not (activity.last_trade or activity.last_quote):
+        return False
+    silent_from = max(activity.last_trade, activity.trades_read_since, opened)
+    return day.now - silent_from > day.catalog.config.staleness.trade_feed_seconds * SECOND
+
+
+def why_old(day: PresentDay, root: str) -> str | None:
+    """Why the product's figures may not reflect its latest input, or None if a worker is keeping up with it."""
+    live, root = day.live, day.catalog.parents.get(root, root)
+    if root not in live.market.products:
         return None
-    if day and day.lead and day.product_day.trade_date == today.trade_date:
-        return day.lead.symbol
-    return today.readiness[root].lead_symbol if root in today.readiness else None
+    if live.group is not None and live.owner(root) is None:
+        return "no worker"
+    # With history, the last messages wait for a clock however fast the workers are.
+    if not live.wall_clock and quote_feed(day).level != "ok":
+        return None
+    return "the worker is behind" if live.has_long_waiting_input(root) or _output_has_stopped(day, root) else None
 
 
-def lead_book(model: DashboardModel, root: str) -> Midpoint | None:
+def is_overdue(day: PresentDay, root: str) -> bool:
+    """Whether today's window has ended with a settlement owed, and none published."""
+    window, prices = day.today and day.today.windows.get(root), day.prices.of(root)
+    if not window or day.now < window.stop + _OVERDUE or day.prices.extent.is_reading or prices.final_lead:
+        return False
+    is_heard = day.live.market.products[root].last_heard >= day.catalog.product_day(root, day.date).start
+    return is_heard or prices.indicative is not None or root in day.catalog.config.settle
+
+
+def lead_book(day: PresentDay, root: str) -> Midpoint | None:
     """The lead month's latest midpoint record."""
-    return model.market.products[root].books.get(lead_symbol(model, root) or "")
+    return day.live.market.products[root].books.get(day.lead_symbol(root) or "")
 
 
-def _a_window_is_ahead(model: DashboardModel) -> bool:
-    today, now = model.today, model.now or 0
-    return today is None or any(now < today.windows.get(root, range(0)).stop for root in model.roots)
+def _output_has_stopped(day: PresentDay, root: str) -> bool:
+    """Whether records that are due every second have stopped. It needs no right to describe the workers' group."""
+    if not day.live.wall_clock:
+        return False
+    lead = day.prices.lead(root)
+    if lead and lead.status == "indicative" and not day.prices.extent.is_reading:
+        return day.now - parse_ts(lead.ts) > _max_delay(day) + _INDICATIVE_IS_OLD_AFTER
+    if day.live.group is not None:
+        return False
+    activity, published = day.live.market.products[root], day.live.topics[Topic.MIDPOINTS].last_arrival or 0
+    # Spreads' quotes give no midpoints, so the product's own are not enough to go by.
+    return activity.last_quote_read - max(activity.last_midpoint, published) > _max_delay(day) + _QUIET
+
+
+def _max_delay(day: PresentDay) -> int:
+    return day.catalog.config.max_delay_ms * MILLISECOND
+
+
+def _any_open_since(day: PresentDay) -> Timestamp | None:
+    """When the first of the open markets opened, or None if none is open. For history, the feed is always expected."""
+    return day.open_since(*day.fed_roots or day.live.market.products) if day.live.wall_clock else 0
+
+
+def _a_window_is_ahead(day: PresentDay) -> bool:
+    today = day.today
+    return today is None or any(day.now < today.windows.get(root, range(0)).stop for root in day.fed_roots)

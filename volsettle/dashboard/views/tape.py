@@ -1,55 +1,71 @@
-"""The list of the latest volatility matches, which the page calls the tape, and one of them in full."""
+"""The rows of the tape, and one match in full."""
 
-from pipeline.contracts.catalog import Catalog
 from pipeline.events import OPPOSITE
 from schemas.errors import VolsettleError
+from schemas.records import HedgeAllocation, PremiumLeg
 from volsettle.audit.inputs import Json
-from volsettle.dashboard.matches import BookedMatch, Matches
+from volsettle.dashboard.tape import MatchRecords, Row, Tape
+from volsettle.dashboard.views.day import ShownDay
+from volsettle.dashboard.views.figures import extent_view
 from volsettle.explain.conversion import explain_match
 from volsettle.explain.steps import clock
 
-_PARTIAL = "Only part of this match may have been read. `volsettle explain` with its trade id gives all of it."
+_PARTIAL = "Only part of this match could be read, so its aggressor is not known."
 
 
-def tape_view(matches: Matches) -> list[Json]:
-    """A row for each match of which a premium leg has been read, newest first."""
-    return [_row(key, match) for key, match in matches.by_key.items() if match.legs]
+def tape_view(tape: Tape) -> Json:
+    rows = [_row(row, tape) for row in tape.rows]
+    return extent_view(tape.extent) | {"trade_date": tape.day, "found": tape.found, "rows": rows}
 
 
-def match_in_full(match: BookedMatch, catalog: Catalog) -> Json:
+def match_view(match: MatchRecords, day: ShownDay) -> Json:
     """A match's legs and hedges, with the steps of its explanation or a note on why there are none."""
-    view: Json = {"legs": match.legs, "hedges": match.hedges, "steps": [], "notes": [_PARTIAL]}
-    if match.partial:
-        return view
+    legs = [each for each in match.bookings if isinstance(each, PremiumLeg)]
+    hedges = [each for each in match.bookings if isinstance(each, HedgeAllocation)]
+    view: Json = {"legs": legs, "hedges": hedges, "steps": []}
+    if not match.is_whole:
+        return view | {"notes": [_PARTIAL]}
+    view["command"] = day.command("explain", legs[0].id, of=legs[0].trade_date)
     try:
-        explanation = explain_match(None, list(match.records.values()), catalog)
+        explanation = explain_match(None, match.bookings, day.catalog)
     except VolsettleError as error:
         return view | {"notes": [str(error)]}
     return view | {"steps": explanation.steps, "notes": explanation.disagreements}
 
 
-def _row(key: str, match: BookedMatch) -> Json:
-    """A match's row, from the side of its first party, which is the aggressor if that is known."""
-    first = match.legs[0]
-    legs = [leg for leg in match.legs if leg.order_id == first.order_id]
-    hedge = next((each for each in match.hedges if each.order_id == first.order_id), None)
-    return {
-        "key": key,
-        "records": len(match.records),
-        "trade_date": first.trade_date,
-        "time": clock(first.ts)[:8],
-        "trade_id": first.trade_id,
-        "account": first.account,
-        "side": first.side if first.ratio > 0 else OPPOSITE[first.side],
-        "qty": first.qty // abs(first.ratio),
-        "underlying": first.underlying,
-        "strategy": first.strategy,
-        "legs": " / ".join(f"{leg.strike} {leg.right}" for leg in legs),
-        "vol": first.vol,
-        "premiums": " / ".join(leg.premium for leg in legs),
-        "hedge": hedge and f"{hedge.side} {hedge.qty} at {hedge.price}",
-        "busted": match.busted,
-        "warnings": list(dict.fromkeys(code for record in match.records.values() for code in record.warnings)),
-        "supplied": first.supplied_by
+def _row(row: Row, tape: Tape) -> Json:
+    first, hedge, match = row.legs[0], row.hedge, (row.key.root, row.key.trade_id)
+    is_busted, is_whole = match in tape.busted, row.is_whole
+    others = dict.fromkeys(account for account, _ in list(row.parties.values())[1:])
+    notes = [
+        not is_whole and _PARTIAL,
+        first.fill and f"One side of the match, that of the {first.fill} order",
+        first.supplied_by
         and f"Underlying price {first.underlying_price} supplied by {first.supplied_by}: {first.supplied_reason}",
+        first.ts < row.listed_at and f"Booked after {clock(row.listed_at)[:8]}",
+        not is_busted and tape.corrections.get(match),
+    ]
+    warnings = [code for leg in row.legs for code in leg.warnings]
+    return {
+        "key": row.number,
+        "root": first.root,
+        "trade_id": first.trade_id,
+        "time": clock(first.ts)[:8],
+        "state": "Reversal" if row.key.is_reversal else "Busted" if is_busted else None,
+        "account": first.account if is_whole else None,
+        # Those that the search found come first, since only a few are shown.
+        "others": sorted(others, key=lambda each: not tape.search.is_in(each)) if is_whole else [],
+        "side": (first.side if first.ratio > 0 else OPPOSITE[first.side]) if is_whole else None,
+        "qty": first.qty // abs(first.ratio) if is_whole else None,
+        "vol": first.vol,
+        "legs": [_leg(leg) for leg in row.legs],
+        "hedge": hedge and f"{hedge.side} {hedge.qty:,} at {hedge.price}",
+        "warnings": list(dict.fromkeys(warnings))
+        + ["corrected_reference"] * (not is_busted and match in tape.corrections),
+        "notes": list(filter(None, notes)),
+        "version": [len(row.parties), hedge is not None, is_busted],
     }
+
+
+def _leg(leg: PremiumLeg) -> Json:
+    return {name: getattr(leg, name) for name in ("ratio", "underlying", "expiry", "strike", "right", "premium")}

@@ -1,8 +1,7 @@
-"""Prints CSV, in UTF-8, in which no text is taken for a formula or a number."""
+"""Writes CSV, in UTF-8, in which no text is taken for a formula or a number."""
 
 import re
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import orjson
 
@@ -19,25 +18,25 @@ _FREE_TEXT = frozenset(
 )
 
 
-def print_header(names: Sequence[str]) -> None:
-    _write([",".join(names)])
+def header(names: Sequence[str]) -> bytes:
+    return f"{','.join(names)}\n".encode()
 
 
-def print_rows(names: Sequence[str], rows: Iterable[dict[str, object]]) -> None:
-    """Prints these values of each row. One that a row lacks is empty."""
-    _write(",".join([_cell(name, row.get(name)) for name in names]) for row in rows)
+def lines(names: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    """A line with these values of each row. One that a row lacks is empty."""
+    return "".join([",".join([_cell(name, row.get(name)) for name in names]) + "\n" for row in rows]).encode()
 
 
 class RecordsAsCsv:
-    """Prints records under one header, which has the columns of all their classes."""
+    """Writes records under one header, which has the columns of all their classes."""
 
     def __init__(self, record_classes: Iterable[type[Record]]) -> None:
         self._names = list(dict.fromkeys(column.name for each in record_classes for column in columns_of(each)))
-        print_header(self._names)
+        self.header = header(self._names)
 
-    def show(self, records: Iterable[Record]) -> None:
+    def lines(self, records: Iterable[Record]) -> bytes:
         rows = ({column.name: _value(column, record) for column in columns_of(type(record))} for record in records)
-        print_rows(self._names, rows)
+        return lines(self._names, rows)
 
 
 def _value(column: Column, record: Record) -> object:
@@ -59,8 +58,3 @@ def _cell(name: str, value: object) -> str:
     if text[0] in "[{" or (is_ours and text[0].isalnum()):
         safe = safe.removeprefix("'")
     return '"{}"'.format(safe.replace('"', '""'))
-
-
-def _write(lines: Iterable[str]) -> None:
-    sys.stdout.buffer.write("".join([line + "\n" for line in lines]).encode())
-    sys.stdout.buffer.flush()

@@ -1,0 +1,116 @@
+"""The readings behind the page of one trade date, and what the live state adds to today's."""
+
+from datetime import date
+from functools import cached_property
+
+from schemas.decimals import Nanos
+from schemas.records import Settlement
+from schemas.timestamps import Timestamp
+from volsettle.dashboard.live import LiveState
+from volsettle.dashboard.reading import Extent, Reading
+from volsettle.dashboard.readings import Readings
+from volsettle.dashboard.reference import Reference, Today
+from volsettle.dashboard.settlements import DayPrices
+from volsettle.explain.steps import nanos
+
+
+class ShownDay:
+    """A trade date's prices, those of the close before it, and the official ones. It is made anew for each update."""
+
+    def __init__(self, readings: Readings, day: date, reference: Reference | None) -> None:
+        self.readings = readings
+        self.catalog = readings.sources.catalog
+        self.date = day
+        self.reference = reference
+        self.prices = readings.prices(day)
+        self._last_close = readings.last_close_before(day)
+        self.before = readings.prices(self._last_close.day, indicative=False) if self._last_close.day else None
+        # Without Kafka, the official prices are known only as the next day's priors.
+        next_day = self.catalog.calendar.next_business_day(day)
+        self._after = None if reference else readings.prices(next_day, indicative=False)
+
+    @property
+    def version(self) -> object:
+        return type(self), [each.version for each in self._all_readings]
+
+    @property
+    def extent(self) -> Extent:
+        """How much of the day's prices has been read, and whether anything else behind them is still being read."""
+        is_reading = any(each.extent.is_reading for each in self._all_readings)
+        return self.prices.extent | self._last_close.extent | Extent(is_reading)
+
+    @property
+    def both_days(self) -> list[DayPrices]:
+        return [self.prices, *filter(None, [self.before])]
+
+    @cached_property
+    def roots(self) -> list[str]:
+        """The products to show, in the config's order."""
+        return [root for root in self.catalog.config.products if self._is_shown(root)]
+
+    def last_priced(self, root: str) -> DayPrices:
+        """The prices to show for the product, which for an earlier trade date are always its own."""
+        return self.prices
+
+    def official(self, record: Settlement) -> Nanos | None:
+        """The exchange's own price for the record's contract and trade date, if it is known."""
+        if self.reference:
+            return self.reference.official(record.trade_date, record.type, record.symbol)
+        root = self.catalog.product_of(record.root, record.symbol)
+        for later in self._after.of(root).months if self._after and record.type == "settlement" else ():
+            if (later.symbol, later.prior_date, later.prior_source) == (record.symbol, record.trade_date, "official"):
+                return nanos(later.prior) if later.prior else None
+        return None
+
+    def command(self, *words: object, of: date) -> str:
+        """A command line that reads that trade date from where the page reads it."""
+        return self.readings.sources.command(*words, from_history=of != self.readings.today)
+
+    def _is_shown(self, root: str) -> bool:
+        """A product that had a price the day before is shown without one, so that its absence is seen."""
+        return any(root in each.products for each in self.both_days)
+
+    @property
+    def _all_readings(self) -> list[Reading]:
+        return list(filter(None, (self.prices, self._last_close, self.before, self.reference, self._after)))
+
+
+class PresentDay(ShownDay):
+    """The current trade date. `today` is None under the events clock, until some input has told the time."""
+
+    def __init__(
+        self, readings: Readings, day: date, reference: Reference | None, live: LiveState, today: Today | None
+    ) -> None:
+        super().__init__(readings, day, reference)
+        self.live = live
+        self.today = today
+
+    @property
+    def now(self) -> Timestamp:
+        return self.live.now or 0
+
+    @property
+    def fed_roots(self) -> list[str]:
+        """Those of the products shown that have feeds of their own, as a micro does not."""
+        return [root for root in self.roots if root in self.live.market.products]
+
+    def last_priced(self, root: str) -> DayPrices:
+        """Today's prices once the product's window has opened, and until then those of the last close."""
+        return self.before if self.before and not self.prices.lead(root) and self.before.lead(root) else self.prices
+
+    def open_since(self, *roots: str) -> Timestamp | None:
+        """When the first of these markets opened, or None while all are closed."""
+        hours = self.today.hours if self.today else {}
+        spans = (span for root in roots for span in hours.get(root, ()))
+        return min((span.start for span in spans if self.now in span), default=None)
+
+    def lead_symbol(self, root: str) -> str | None:
+        """Today's lead month: that of today's records, or else the one that reference data points to."""
+        if lead := self.prices.lead(root):
+            return lead.symbol
+        return self.today.readiness[root].lead_symbol if self.today and root in self.today.readiness else None
+
+    def _is_shown(self, root: str) -> bool:
+        activity = self.live.market.products.get(root)
+        is_heard = activity is not None and bool(activity.last_heard or activity.stamps)
+        return is_heard or root in self.catalog.config.settle or super()._is_shown(root)

@@ -1,0 +1,68 @@
+"""What several sections say of a price: its change, its distance from the official one, and its warnings."""
+
+from fractions import Fraction
+
+from pipeline.contracts.catalog import Catalog, ProductDay
+from schemas.decimals import format_nanos
+from schemas.records import IMPROBABLE, Settlement
+from schemas.text import plural
+from volsettle.audit.inputs import Json
+from volsettle.audit.price_comparison import in_ticks
+from volsettle.dashboard.reading import Extent
+from volsettle.dashboard.views.day import ShownDay
+from volsettle.explain.steps import meaning_of, moment, nanos
+
+
+def extent_view(extent: Extent) -> Json:
+    return {"is_reading": extent.is_reading, "gaps": extent.gaps}
+
+
+def notation_of(product_day: ProductDay, catalog: Catalog) -> str | None:
+    """How traders write the product's prices, if not as decimals: in `32nds`, or in `eighths` of a cent."""
+    product = catalog.product_day(
+        catalog.parents.get(product_day.root, product_day.root), product_day.trade_date
+    ).product
+    steps = 1 / Fraction(product_day.product.tick)
+    if steps in (32, 64, 128, 256):
+        return "32nds"
+    return "eighths" if steps in (2, 4, 8) and product.final_price_tiers == "grain" else None
+
+
+def price_view(record: Settlement, day: ShownDay) -> Json:
+    """A price as a row of a table. `ticks` is ours less the official one."""
+    price, official = nanos(record.price) if record.price else None, day.official(record)
+    is_compared = price is not None and official is not None and record.status != "indicative"
+    return {
+        "id": record.id,
+        "type": record.type,
+        "trade_date": record.trade_date,
+        "symbol": record.symbol or record.root,
+        "contract_month": record.contract_month,
+        "status": record.status,
+        "revision": record.revision,
+        "time": moment(record).partition(".")[0],
+        "price": record.price,
+        "tick": record.tick,
+        "method": record.method,
+        "tier": record.tier,
+        "role": record.role,
+        "prior": record.prior,
+        "prior_date": record.prior_date,
+        "change": format_nanos(price - nanos(record.prior)) if price is not None and record.prior else None,
+        "official": None if official is None else format_nanos(official),
+        "ticks": in_ticks((price or 0) - (official or 0), nanos(record.tick)) if is_compared else None,
+        "warnings": record.warnings,
+        "meanings": list(map(meaning_of, record.warnings)),
+        "is_improbable": any(code in IMPROBABLE for code in record.warnings),
+        "note": _note(record),
+    }
+
+
+def _note(record: Settlement) -> str:
+    notes = [
+        record.by and f"{record.by}: {record.reason}",
+        record.approved_by and f"approved by {record.approved_by}",
+        record.refused_trades and f"{plural(record.refused_trades, 'trade')} refused",
+        ", ".join(cause.replace("_", " ") for cause in record.revision_causes if cause != "override"),
+    ]
+    return "; ".join(each for each in notes if each)
