@@ -15,9 +15,9 @@ from benchmarks.harness.race import Plan
 from benchmarks.harness.releases import release_at
 from schemas.errors import VolsettleError
 
-ROWS = (
-    "worker replay formats models orders latency startup trickle memory growth exchange mix history dashboard".split()
-)
+ROWS = """
+    worker replay formats models orders latency startup trickle memory growth exchange mix history dashboard first_page
+""".split()
 
 
 @click.command(context_settings={"show_default": True})
@@ -41,7 +41,7 @@ def main(rows: tuple[str, ...], against: str | None, **options: int) -> None:
         earlier = release_at(against) if against else None
         for row in rows or ROWS:
             began = time.monotonic()
-            report.paragraph(f"### {row.capitalize()}")
+            report.paragraph(f"### {row.replace('_', ' ').capitalize()}")
             with TemporaryDirectory() as folder:
                 import_module(f"benchmarks.rows.{row}").run(Plan(Path(folder), earlier=earlier, **options))
             report.progress(f"  {row} took {time.monotonic() - began:.0f} s")

@@ -33,7 +33,7 @@ class OpenPage:
         self._socket = self._connection.sock
         self._reader.start()
         try:
-            self._wait_for(lambda update: update["status"]["has_read"], "was never drawn")
+            self._wait_for(lambda update: update["sections"], "was never drawn")
         except Failure:
             self.__exit__()
             raise
@@ -54,7 +54,7 @@ class OpenPage:
         while True:
             is_over = not self._reader.is_alive() or time.monotonic() > deadline
             updates = list(map(orjson.loads, self._updates))
-            if trouble := next(filter(None, (update["status"]["trouble"] for update in updates)), None):
+            if trouble := next(filter(None, (each["status"]["trouble"] or each["refusal"] for each in updates)), None):
                 raise Failure(f"The dashboard's page reported: {trouble}")
             if any(map(is_wanted, updates)):
                 return
@@ -76,5 +76,5 @@ def address_of(server: Program) -> str:
 
 
 def _shows_a_book(update: dict[str, Any]) -> bool:
-    overview = update["sections"].get("overview")
-    return bool(overview) and any(product["book"] for product in overview["products"])
+    board = update["sections"].get("board")
+    return isinstance(board, dict) and any(row.get("book") for row in board["rows"])

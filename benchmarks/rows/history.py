@@ -32,7 +32,7 @@ from tests.support.postgres import Postgres, postgres_programs
 from tests.support.running import TOPIC_OF, catalog
 
 _MONTH, _YEAR = 21, 252
-_INSTRUMENTS_A_PRODUCT = 25
+INSTRUMENTS_A_PRODUCT = 25
 _MATCHES_A_DAY = 200
 _QUERIES_A_RUN = 7
 
@@ -51,12 +51,12 @@ def run(plan: Plan) -> None:
     with quiet_broker() as broker, Postgres(fsync=True) as postgres, Topics(broker, OUTPUTS) as topics:
         years = {"SQLite": Db(f"sqlite:///{plan.folder}/year.db"), "PostgreSQL": Db(postgres.new_database())}
         for first, last in ((0, _MONTH), (_MONTH, _YEAR)):
-            _publish(topics, day, dates[first:last])
+            publish(topics, day, dates[first:last])
             for name, db in years.items():
                 report.progress(f"  {name}, up to day {last}")
                 # Otherwise the sink would wait for the disk to take what was written before it started.
                 os.sync()
-                cost, peak = _catch_up(topics, plan.folder, db)
+                cost, peak = catch_up(topics, plan.folder, db)
                 require_stored(db, (line for each in dates[:last] for line in moved(day, each)))
                 count = (last - first) * len(day)
                 speed = [f"{report.three_digits(count / cost.wall):,.0f}", report.microseconds(cost.cpu, count)]
@@ -70,11 +70,20 @@ def run(plan: Plan) -> None:
 
 def one_day(folder: Path) -> list[bytes]:
     """The results of a close in every shipped product, and of a desk's matches, without midpoints."""
+    market = Exchange.of(catalog(), INSTRUMENTS_A_PRODUCT).lines()
+    close = Answers(write_lines(folder / "day.jsonl", market), catalog()).lines
+    return [*_of_the_day(close), *booked_in_a_day(folder)]
+
+
+def booked_in_a_day(folder: Path) -> list[bytes]:
+    """The results of a desk's matches."""
     matches = desk_matches(_MATCHES_A_DAY)
-    inputs = Exchange.of(catalog(), _INSTRUMENTS_A_PRODUCT).lines(), matches.before + matches.timed
-    close, booked = (Answers(write_lines(folder / "day.jsonl", lines), catalog()).lines for lines in inputs)
-    lines = without_midpoints([*close, *moved(booked, TRADE_DATE, FIRST_DAY)])
-    return [line for line in lines if str(TRADE_DATE) in orjson.loads(line)["id"]]
+    booked = Answers(write_lines(folder / "day.jsonl", matches.before + matches.timed), catalog()).lines
+    return _of_the_day(moved(booked, TRADE_DATE, FIRST_DAY))
+
+
+def _of_the_day(lines: Iterable[bytes]) -> list[bytes]:
+    return [line for line in without_midpoints(list(lines)) if str(TRADE_DATE) in orjson.loads(line)["id"]]
 
 
 def moved(lines: Iterable[bytes], to: date, of: date = TRADE_DATE) -> Iterator[bytes]:
@@ -103,7 +112,7 @@ def _next_day(day: date) -> date:
     return catalog().calendar.next_business_day(day)
 
 
-def _publish(topics: Topics, day: Sequence[bytes], dates: Sequence[date]) -> None:
+def publish(topics: Topics, day: Sequence[bytes], dates: Sequence[date]) -> None:
     producer = Producer({"bootstrap.servers": topics.address} | PRODUCER)
     places = [(topics.names[TOPIC_OF[each["type"]]], each["root"]) for each in map(orjson.loads, day)]
     for each in dates:
@@ -113,7 +122,7 @@ def _publish(topics: Topics, day: Sequence[bytes], dates: Sequence[date]) -> Non
             raise Failure("Kafka did not take all of the results.")
 
 
-def _catch_up(topics: Topics, folder: Path, db: Db) -> tuple[Cost, float]:
+def catch_up(topics: Topics, folder: Path, db: Db) -> tuple[Cost, float]:
     """What a new process takes from before it connects until its own metric shows no lag, and its peak memory."""
     with topics.program(folder, "bridge", "--database", db.url, "--http-port", 0) as sink:
         address = sink.wait_for("Serving HTTP at")

@@ -5,13 +5,13 @@ Each is for one query. Asked again, it gives only what has been published since.
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Generator, Iterable, Sequence
+from collections.abc import AsyncIterator, Generator, Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from consumers.history.sampler import Records, TopicSampler
-from consumers.history.store import Published, Query, RecordStore, gaps_in
+from consumers.history.store import Published, Query
 from consumers.history.topics import INDICATIVE, answering, unreadable_gap
 from pipeline.contracts.calendar import Calendar
 from pipeline.reference.store import LOOKBACK_DAYS
@@ -22,15 +22,19 @@ from schemas.text import plural
 from schemas.topics import OUTPUTS, Topic
 from transport.kafka import TopicPartition
 
+if TYPE_CHECKING:
+    from consumers.history.sql import SqlStore
+
 _TRADE_DATE = re.compile(rb'"trade_date":"(\d{4}-\d\d-\d\d)"')
 _PROBE = 32
 _LONGEST_PROBE = 2048
 # The topics whose records tell the trade date of their publication, each with how long after a trade date a record of
-# it can still come. A match is booked and busted on its own day, and a price can be overridden for about a week.
+# it can still come. A price can be revised for a week. A match is booked and busted on its own trade date, but a
+# `session` message can put two products of one partition a long weekend apart.
 _PUBLISHED_WITHIN = {
-    Topic.SETTLEMENTS: timedelta(days=2 * LOOKBACK_DAYS),
-    Topic.PREMIUM_LEGS: timedelta(days=LOOKBACK_DAYS),
-    Topic.HEDGE_ALLOCATIONS: timedelta(days=LOOKBACK_DAYS),
+    Topic.SETTLEMENTS: timedelta(days=LOOKBACK_DAYS),
+    Topic.PREMIUM_LEGS: timedelta(days=4),
+    Topic.HEDGE_ALLOCATIONS: timedelta(days=4),
 }
 
 
@@ -143,7 +147,11 @@ class FollowedTopics:
         self._unreadable: set[str] = set()
         # The topics of which Kafka may have deleted some of the day's records.
         self._expired: set[str] = set()
-        self.warns_of_retention = True
+        self._stored_until: Mapping[TopicPartition, int] | None = None
+
+    def follow_on_from(self, offsets: Mapping[TopicPartition, int]) -> None:
+        """Leaves out what a database has: all before its sink's offsets, and whatever retention has deleted."""
+        self._stored_until = offsets
 
     async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
         assert query.trade_dates and query.trade_dates[0] == query.trade_dates[1]
@@ -156,7 +164,7 @@ class FollowedTopics:
 
     def gaps(self) -> list[str]:
         """A sentence for each way in which the answers so far may be incomplete."""
-        expired = [retention_gap(self._expired)] if self._expired and self.warns_of_retention else []
+        expired = [retention_gap(self._expired)] if self._expired and self._stored_until is None else []
         return [*expired, *map(unreadable_gap, sorted(self._unreadable))]
 
     async def _start(self, topic: Topic, day: date, root: str | None) -> dict[TopicPartition, int]:
@@ -168,7 +176,9 @@ class FollowedTopics:
             # A partition that is little used is often empty, though retention has not come near the day.
             if not start.is_whole and (start.offset < sampler.ends[tp] or not await self._is_retained(day)):
                 self._expired.add(tp.topic)
-        return {tp: start.offset for tp, start in starts.items()}
+        # An offset past the end is that of a topic which has been created again.
+        stored = {tp: at for tp, at in (self._stored_until or {}).items() if tp in starts and at <= sampler.ends[tp]}
+        return {tp: max(start.offset, stored.get(tp, 0)) for tp, start in starts.items()}
 
     async def _is_retained(self, day: date) -> bool:
         """Whether the settlements, which are published every day, show that retention has not reached the day."""
@@ -195,7 +205,7 @@ class FollowedHistory:
     So a sink that is behind hides nothing. If the database cannot be read, the topics answer alone, with a gap.
     """
 
-    def __init__(self, database: RecordStore, topics: FollowedTopics) -> None:
+    def __init__(self, database: "SqlStore", topics: FollowedTopics) -> None:
         self._database = database
         self._topics = topics
         self._fault: str | None = None
@@ -207,10 +217,12 @@ class FollowedHistory:
         if self._stored is None:
             self._stored = {}
             try:
+                # Read first, so that they are never ahead of the rows.
+                offsets = await self._database.offsets()
                 async for batch in self._database.records(query):
                     self._stored.update((_identity(each), hash(each.json)) for each in batch)
                     yield batch
-                self._topics.warns_of_retention = False
+                self._topics.follow_on_from(offsets)
             except VolsettleError as fault:
                 self._fault = str(fault)
         async for batch in self._topics.records(query):
@@ -228,7 +240,7 @@ class FollowedHistory:
             "of this day. The database's version of each is shown."
         )
         own = [self._fault, differing if self._differing else None]
-        return [*filter(None, own), *gaps_in(self._database), *self._topics.gaps()]
+        return [*filter(None, own), *self._database.gaps(), *self._topics.gaps()]
 
 
 def _identity(published: Published) -> int:

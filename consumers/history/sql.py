@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import date
+from typing import Any, cast
 
 import sqlalchemy as sa
 
@@ -10,7 +11,7 @@ from consumers.database import values
 from consumers.database.connection import Database, database_at
 from consumers.database.faults import DatabaseFault
 from consumers.database.schema import version_of
-from consumers.database.tables import RECORD_TABLES, SET_ASIDE
+from consumers.database.tables import OFFSETS, RECORD_TABLES, SET_ASIDE
 from consumers.history.store import Published, Query, RecordStore
 from pipeline.contracts.calendar import Calendar
 from schemas.config import Config
@@ -18,10 +19,11 @@ from schemas.errors import quoted
 from schemas.records import Settlement
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.text import plural
+from transport.kafka import TopicPartition
 from transport.tasks import own_thread
 
 _LOCK_SECONDS = 10
-_ROWS_AT_A_TIME = 1000
+_ROWS_AT_A_TIME = 250
 
 
 def database_to_read(url: str) -> Database:
@@ -64,16 +66,23 @@ class SqlStore:
 
     async def last_close_before(self, day: date) -> date | None:
         """The latest trade date before `day` that has a settlement record, if any has."""
+        dates = RECORD_TABLES[Settlement].sql.c.trade_date
+        ((found,),) = await self._rows(sa.select(sa.func.max(dates)).where(dates < day))
+        return cast(date | None, found)
 
-        def find() -> date | None:
-            dates = RECORD_TABLES[Settlement].sql.c.trade_date
+    async def offsets(self) -> dict[TopicPartition, int]:
+        """For each partition, the offset before which a sink has stored every record."""
+        rows = await self._rows(sa.select(OFFSETS.c.topic, OFFSETS.c.partition, OFFSETS.c.next_offset))
+        return {TopicPartition(topic, partition): offset for topic, partition, offset in rows}
+
+    async def _rows(self, statement: sa.Executable) -> Sequence[Any]:
+        def fetch() -> Sequence[Any]:
             with self._database.reading() as connection:
                 self.tables_of(connection)
-                found: date | None = connection.scalar(sa.select(sa.func.max(dates)).where(dates < day))
-            return found
+                return connection.execute(statement).all()
 
         async with own_thread() as thread:
-            return await thread.call(find)
+            return await thread.call(fetch)
 
     def gaps(self) -> list[str]:
         """A sentence on the records that might have answered a query but were set aside, if there are any."""

@@ -191,8 +191,9 @@ def test_a_page_follows_a_worker_through_a_backlog(broker, tmp_path, command):
 )
 def test_a_page_that_shows_no_book_or_reports_trouble_fails_the_run(trouble, complaint):
     update = {
-        "status": {"trouble": trouble, "has_read": True},
-        "sections": {"overview": {"products": [{"book": None}]}},
+        "status": {"trouble": trouble},
+        "refusal": None,
+        "sections": {"board": {"rows": [{"book": None}]}},
     }
 
     class OneUpdate(BaseHTTPRequestHandler):

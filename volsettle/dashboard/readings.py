@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 R = TypeVar("R", bound=Reading)
 
-_LINGER_SECONDS = 10
+# A browser asks every second.
+_LINGER_SECONDS = 3
 _MOST_READINGS = 300
 
 
@@ -73,11 +74,11 @@ class Readings:
     def recent_letters(self, sampler: TopicSampler) -> RecentLetters:
         return self._keep(RecentLetters, lambda: RecentLetters(sampler))
 
-    def reference(self, near: date) -> Reference | None:
-        """The reference data of the days around this one. Only Kafka has any."""
+    def reference(self, first: date, last: date) -> Reference | None:
+        """The reference data of these days. Only Kafka has any."""
         if self._sampler is None:
             return None
-        return self._keep((Reference, near), partial(Reference, self._sampler, self._catalog, near))
+        return self._keep((Reference, first, last), partial(Reference, self._sampler, self._catalog, first, last))
 
     def last_close_before(self, day: date) -> LastClose:
         def make() -> LastClose:

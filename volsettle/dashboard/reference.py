@@ -1,4 +1,4 @@
-"""The reference data of the days around one date: official prices, hours and windows, and what is still lacking."""
+"""The reference data of a few days: official prices, hours and windows, and what is still lacking."""
 
 from datetime import date
 from typing import NamedTuple
@@ -44,16 +44,20 @@ class _Dated(msgspec.Struct):
 _decode_date = msgspec.json.Decoder(_Dated).decode
 
 
-class Reference(Reading):
-    """The messages on `reference` that are about the week before a date, or the week after. The whole topic is read."""
+def days_behind_today(near: date) -> tuple[date, date]:
+    """The first and last day whose reference data `Reference.today` needs. A `session` message can move today."""
+    return near - _LOOKBACK - ONE_DAY, near + _LOOKBACK
 
-    def __init__(self, sampler: TopicSampler, catalog: Catalog, near: date) -> None:
+
+class Reference(Reading):
+    """The messages on `reference` that are about the days from the first to the last. The whole topic is read."""
+
+    def __init__(self, sampler: TopicSampler, catalog: Catalog, first: date, last: date) -> None:
         super().__init__()
         self._sampler = sampler
         self._catalog = catalog
         self._validator = Validator(catalog)
-        # A `session` message can open the day before.
-        self._days = near - _LOOKBACK - ONE_DAY, near + _LOOKBACK
+        self._days = first, last
         self._positions = dict.fromkeys(sampler.topic_partitions[Topic.REFERENCE], 0)
         self._messages: list[_Message] = []
         self._official: dict[tuple[date, str, str], SuppliedPrice | DerivedOfficial] = {}
@@ -97,7 +101,7 @@ class Reference(Reading):
         return self._today
 
     def _may_be_near(self, record: KafkaRecord) -> bool:
-        """False if the message is plainly of another week, which is far quicker to tell than whether it is valid."""
+        """False if the message is plainly of another day, which is far quicker to tell than whether it is valid."""
         try:
             return self._days[0] <= _decode_date(record.value or b"").trade_date <= self._days[1]
         except (ValueError, RecursionError):

@@ -13,29 +13,29 @@ export function board({ rows, is_reading: isReading }, choice, now, filter) {
   const name = (row) =>
     h(
       "label",
-      {},
+      { title: row.name },
       h("input", { type: "radio", name: "product", value: row.root, checked: row.root === choice.root }),
       h("b", {}, row.symbol),
       " ",
       h("span", { class: "faint optional" }, row.name),
     );
   const priced = (cell) => (row) => row.price && cell(row.price, termsOf(row.price, row), row);
-  const by = (record) => [method(record), record.trade_date !== choice.date && faint(` on ${record.trade_date.slice(5)}`)];
+  const by = (record) => [method(record), record.trade_date !== choice.date && faint(` ${record.trade_date.slice(5)}`)];
   const columns = [
     ["Lead month", name],
     ["Status", (row) => phase(row, choice, now)],
     ["Price", priced((record, _, row) => standingPrice(record, row)), "number strong live"],
     ["Change", priced((record, terms) => change(record.change, terms)), "number live"],
     ["Prior", priced((record, terms) => price(record.prior, terms)), "number optional"],
-    ["By", priced(by), "optional"],
-    ...(rows.some((row) => row.price?.ticks) ? [["Official", priced(ticksOff), "optional"]] : []),
+    ["By", priced(by)],
+    ...(!choice.is_present && rows.some((row) => row.price?.ticks) ? [["Official", priced(ticksOff), "optional"]] : []),
     ...(choice.is_present ? FEEDS : []),
   ];
   return table("Products", columns, grouped(found), {
     attributes: (row) => ({
       "data-key": row.root,
       "data-root": row.root,
-      class: [row.root === choice.root && "chosen", row.old && "old"].filter(Boolean).join(" "),
+      class: [row.root === choice.root && "chosen", row.old && "old", row.quotes?.level === "alarm" && "stale"].filter(Boolean).join(" "),
     }),
     below: notes,
   });
@@ -46,8 +46,8 @@ const quotesCell = ({ quotes, parent }) =>
   quotes ? [state(quotes.level, quotes.word), quotes.level !== "ok" && quotes.age !== null && faint(` ${age(quotes.age)}`)] : faint(`From ${parent}`);
 const tradeCell = ({ trades }) => trades && (trades.silent ? state("warning", trades.age === null ? "None" : age(trades.age)) : age(trades.age));
 const FEEDS = [
-  ["Bid", best("bid"), "number optional live"],
-  ["Ask", best("ask"), "number optional live"],
+  ["Bid", best("bid"), "number optional live book"],
+  ["Ask", best("ask"), "number optional live book"],
   ["Quotes", quotesCell, "optional"],
   ["Last trade", tradeCell, "number optional"],
 ];

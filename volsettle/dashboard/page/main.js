@@ -23,6 +23,7 @@ const main = document.querySelector("main");
 
 let sections = {};
 let update = { status: { age: 0 } };
+let scrolledTo;
 // By the id of an element, what it was last drawn from.
 const drawnFrom = new Map();
 
@@ -71,6 +72,12 @@ function drawBoard(choice, now) {
   show(byId("board"), board(sections.board, choice, now, byId("filter").value));
   // Once touched, a radio button no longer follows its attribute.
   for (const radio of byId("board").querySelectorAll("input")) radio.checked = radio.defaultChecked;
+  if (scrolledTo !== choice.root && !sections.board.is_reading) {
+    scrolledTo = choice.root;
+    const [list, row] = [byId("board"), byId("board").querySelector(".chosen")];
+    const isInView = row?.offsetTop > list.scrollTop && row.offsetTop < list.scrollTop + list.clientHeight;
+    if (row && !isInView) list.scrollTop = row.offsetTop - list.clientHeight / 2;
+  }
 }
 
 function drawProduct(choice, now) {

@@ -103,7 +103,8 @@ def _of_the_prices(day: ShownDay, root: str, shown: Json | None) -> Iterator[_Co
         if options := len(product.doubtful_options):
             yield "warning", f"{plural(options, 'option')} unresolved or improbable{when}"
     if shown and shown["ticks"] not in (None, "0"):
-        yield "warning", "Differs from the official price"
+        size, side = shown["ticks"].removeprefix("-"), "under" if shown["ticks"].startswith("-") else "over"
+        yield "warning", f"{size} tick{'s' * (size != '1')} {side} the official price"
 
 
 def _name(record: Settlement) -> str:

@@ -25,6 +25,7 @@ from volsettle.formatting import some_of
 # For how long after its last message a feed's wrong times, and its late ones, are still reported.
 _WRONG_TIMES_FOR = 600 * SECOND
 _LATE_TIMES_FOR = 10 * SECOND
+_MOST_NAMED = 4
 _FEED_WITHOUT_FAULT = {
     "Closed": "The market is closed",
     "Opening": "The market has just opened",
@@ -240,7 +241,9 @@ def _improbable(day: PresentDay, tape: Tape) -> Check:
     prices, options = [], []
     for of_day in day.both_days:
         for root, product in of_day.products.items():
-            prices += [f"{_name(each)} ({codes})" for each in product.standing if (codes := _codes([each]))]
+            if months := [each for each in product.standing if _codes([each])]:
+                others = f" and {len(months) - 1} more of {root}" * (len(months) > 1)
+                prices.append(f"{_name(months[0])}{others} ({_codes(months)})")
             if warned := [each for each in product.doubtful_options.values() if _codes([each])]:
                 options.append(
                     f"{plural(len(warned), 'option settlement')} of {root} on {of_day.day} ({_codes(warned)})"
@@ -248,7 +251,7 @@ def _improbable(day: PresentDay, tape: Tape) -> Check:
     matches = {key: ", ".join(codes) for key, codes in tape.warned.items()}
     matches |= {key: "corrected_reference" for key in tape.corrections if key not in tape.busted}
     trades = [f"{root} vol trade {trade_id} ({codes})" for (root, trade_id), codes in matches.items()]
-    if found := [some_of(names) for names in (prices, options, trades) if names]:
+    if found := [some_of(names, _MOST_NAMED) for names in (prices, options, trades) if names]:
         remedy = "Unless the market really moved: bust the trade, correct the prior or rate, or send an `override`."
         return Check("Improbable", "warning", "; ".join(found), remedy)
     return Check("Improbable", "ok", "No standing price or leg")

@@ -3,7 +3,7 @@
 from datetime import date
 from functools import cached_property
 
-from schemas.decimals import Nanos
+from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import Timestamp
 from volsettle.dashboard.live import LiveState
@@ -20,14 +20,17 @@ class ShownDay:
     def __init__(self, readings: Readings, day: date, reference: Reference | None) -> None:
         self.readings = readings
         self.catalog = readings.sources.catalog
-        self.date = day
+        self.date, calendar = day, self.catalog.calendar
         self.reference = reference
         self.prices = readings.prices(day)
         self._last_close = readings.last_close_before(day)
         self.before = readings.prices(self._last_close.day, indicative=False) if self._last_close.day else None
+        # A derived product's record has no prior, so one of the last close needs the close before that.
+        self._before_that = None
+        if self.before and any(self.last_priced(root) is self.before for root in self.catalog.parents):
+            self._before_that = readings.prices(calendar.previous_business_day(self.before.day), indicative=False)
         # Without Kafka, the official prices are known only as the next day's priors.
-        next_day = self.catalog.calendar.next_business_day(day)
-        self._after = None if reference else readings.prices(next_day, indicative=False)
+        self._after = None if reference else readings.prices(calendar.next_business_day(day), indicative=False)
 
     @property
     def version(self) -> object:
@@ -62,6 +65,19 @@ class ShownDay:
                 return nanos(later.prior) if later.prior else None
         return None
 
+    def prior(self, record: Settlement) -> str | None:
+        """The record's prior. That of a derived product, which has none, is its price of the trade date before."""
+        if record.role != "derived" or record.prior:
+            return record.prior
+        eve = self.catalog.calendar.previous_business_day(record.trade_date)
+        if self.reference and (official := self.reference.official(eve, record.type, record.symbol)) is not None:
+            return format_nanos(official)
+        root = self.catalog.product_of(record.root, record.symbol)
+        months = (
+            each for day in (self.before, self._before_that) if day and day.day == eve for each in day.of(root).months
+        )
+        return next((each.price for each in months if each.symbol == record.symbol), None)
+
     def command(self, *words: object, of: date) -> str:
         """A command line that reads that trade date from where the page reads it."""
         return self.readings.sources.command(*words, from_history=of != self.readings.today)
@@ -72,7 +88,8 @@ class ShownDay:
 
     @property
     def _all_readings(self) -> list[Reading]:
-        return list(filter(None, (self.prices, self._last_close, self.before, self.reference, self._after)))
+        others = self._last_close, self._before_that, self.reference, self._after
+        return [*self.both_days, *filter(None, others)]
 
 
 class PresentDay(ShownDay):

@@ -31,6 +31,7 @@ def notation_of(product_day: ProductDay, catalog: Catalog) -> str | None:
 def price_view(record: Settlement, day: ShownDay) -> Json:
     """A price as a row of a table. `ticks` is ours less the official one."""
     price, official = nanos(record.price) if record.price else None, day.official(record)
+    prior = day.prior(record)
     is_compared = price is not None and official is not None and record.status != "indicative"
     return {
         "id": record.id,
@@ -46,9 +47,8 @@ def price_view(record: Settlement, day: ShownDay) -> Json:
         "method": record.method,
         "tier": record.tier,
         "role": record.role,
-        "prior": record.prior,
-        "prior_date": record.prior_date,
-        "change": format_nanos(price - nanos(record.prior)) if price is not None and record.prior else None,
+        "prior": prior,
+        "change": format_nanos(price - nanos(prior)) if price is not None and prior else None,
         "official": None if official is None else format_nanos(official),
         "ticks": in_ticks((price or 0) - (official or 0), nanos(record.tick)) if is_compared else None,
         "warnings": record.warnings,

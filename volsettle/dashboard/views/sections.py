@@ -13,6 +13,7 @@ from volsettle.audit.inputs import Json
 from volsettle.dashboard.dead_letters import LettersOfADay, RecentLetters
 from volsettle.dashboard.live import LiveState
 from volsettle.dashboard.readings import Readings
+from volsettle.dashboard.reference import days_behind_today
 from volsettle.dashboard.settlements import ProductDetail
 from volsettle.dashboard.tape import Search, Tape
 from volsettle.dashboard.views.board import board_view
@@ -23,7 +24,7 @@ from volsettle.dashboard.views.letters import letters_view
 from volsettle.dashboard.views.overview import overview
 from volsettle.dashboard.views.tape import tape_view
 
-_KEPT_SECONDS = 10
+_KEPT_SECONDS = 3
 
 
 class Selection(NamedTuple):
@@ -89,8 +90,10 @@ class Views:
         present = self._present()
         if present and selection.day in (None, present.date):
             return present
-        day = selection.day or self._latest_stored()
-        return ShownDay(self.readings, day, self.readings.reference(day)) if day else None
+        if (day := selection.day or self._latest_stored()) is None:
+            return None
+        eve = self._catalog.calendar.previous_business_day(day)
+        return ShownDay(self.readings, day, self.readings.reference(eve, day))
 
     def chosen_root(self, day: ShownDay, selection: Selection) -> str | None:
         """The product that was asked for in either letter case, or the first if none was. Another never stands in."""
@@ -119,13 +122,12 @@ class Views:
     def _present(self) -> PresentDay | None:
         if (live := self._live) is None:
             return None
-        today = reference = None
-        if live.now is not None and (reference := self.readings.reference(self._catalog.calendar.trade_date(live.now))):
-            today = reference.today(live.now)
-        self.readings.today = today and today.trade_date
-        if (day := self.readings.today or self._latest_stored()) is None:
+        if (near := self._catalog.calendar.trade_date(live.now) if live.now else self._latest_stored()) is None:
             return None
-        return PresentDay(self.readings, day, reference or self.readings.reference(day), live, today)
+        reference = self.readings.reference(*days_behind_today(near))
+        today = reference.today(live.now) if reference and live.now else None
+        self.readings.today = today.trade_date if today else None
+        return PresentDay(self.readings, self.readings.today or near, reference, live, today)
 
     def _latest_stored(self) -> date | None:
         """The last trade date with settlements, or else the wall clock's. None until that is known."""
