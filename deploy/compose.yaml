@@ -62,6 +62,7 @@ services:
     <<: *volsettle
     command: >-
       dashboard --config /etc/volsettle/volsettle.toml --log-format json
+      --clock wall --database postgresql://volsettle@postgres/volsettle
       --http-host 0.0.0.0 --http-port 8584 --http-token-file /run/secrets/http-token
     secrets: [http-token]
     ports: ["127.0.0.1:8584:8584"]

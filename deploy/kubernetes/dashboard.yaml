@@ -25,10 +25,12 @@ spec:
           args:
             - dashboard
             - --config=/etc/volsettle/volsettle.toml
+            - --clock=wall
+            - --database=postgresql://volsettle@postgres/volsettle
             - --http-host=0.0.0.0
             - --http-port=8584
             - --log-format=json
-          # VOLSETTLE_HTTP_TOKEN, and VOLSETTLE_KAFKA_PASSWORD if Kafka asks for one.
+          # VOLSETTLE_HTTP_TOKEN, PGPASSWORD, and VOLSETTLE_KAFKA_PASSWORD if Kafka asks for one.
           envFrom:
             - secretRef:
                 name: volsettle

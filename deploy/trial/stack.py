@@ -40,9 +40,9 @@ class Stack:
         self._running: dict[str, Process] = {}
         self._quotes: Process | None = None
 
-    def start_server(self, name: str, command: str, usual_port: int) -> str:
+    def start_server(self, name: str, command: str, usual_port: int, *flags: str) -> str:
         port = _port(usual_port)
-        self._running[name] = self._start(name, [*_VOLSETTLE, command, *self.options, "--http-port", str(port)])
+        self._running[name] = self._start(name, [*_VOLSETTLE, command, *flags, *self.options, "--http-port", str(port)])
         return f"127.0.0.1:{port}"
 
     def start_prometheus(self, workers: list[str]) -> str:
@@ -156,7 +156,7 @@ def _run(close_in: int, exits: ExitStack) -> None:
     stack = Stack(folder, exits.enter_context(EmbeddedBroker()).address, exits)
     subprocess.run([*_MARKET, "config", str(stack.config), f"--close-in={close_in}"], check=True)
     workers = [stack.start_server(f"worker-{number}", "run", 9400 + number) for number in (0, 1)]
-    dashboard = stack.start_server("dashboard", "dashboard", 8584)
+    dashboard = stack.start_server("dashboard", "dashboard", 8584, "--clock", "wall")
     prometheus = stack.start_prometheus(workers) if shutil.which("prometheus") else None
     stack.start_feed("trades")
     stack.switch_quotes()

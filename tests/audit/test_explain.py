@@ -10,7 +10,7 @@ from tests.support.explaining import as_record
 from tests.support.messages import bust, clock, leg, official, otc, quote, rate, trade, vol_bust, vol_trade
 from tests.support.options import override
 from tests.support.running import EXAMPLES, as_line, catalog, replay_lines, replayed, volsettle
-from volsettle.dashboard.settlements import PublishedSettlements
+from volsettle.dashboard.settlements import ProductPrices
 from volsettle.explain.conversion import explain_match
 from volsettle.explain.steps import warning_steps
 
@@ -200,11 +200,10 @@ def test_explain_reconcile_and_the_dashboard_agree_on_a_back_month_at_its_cash_p
     compared = on_file("reconcile --json", *market).show("price_comparison", "group", "ours", "method")
     assert compared == [("lead", "1.5753", "vwap"), ("back", "1.57", "cash")]
 
-    closes = PublishedSettlements(catalog())
+    close = ProductPrices()
     # In any order, the page leads with the month whose tiers it can show.
     for record in reversed(replayed(*market).finals):
-        closes.add(as_record(record))
-    close = closes.latest("6E")
+        close.add(as_record(record))
     assert close.lead.symbol == "6EM8"
     assert [(each.price, each.method) for each in close.standing] == [("1.57", "cash"), ("1.5753", "vwap")]
 

@@ -35,7 +35,7 @@ def refusal(*arguments):
 
 def first_look_at_the_page(port):
     with urlopen(f"http://127.0.0.1:{port}/page/stream", timeout=PATIENCE_SECONDS) as stream:
-        update = next(line for line in stream if re.search(b'"has_read":true|"trouble":"', line)).decode()
+        update = next(line for line in stream if re.search(b'"overview":|"trouble":"', line)).decode()
     return json.loads(update.removeprefix("data:"))["status"]["trouble"], update
 
 

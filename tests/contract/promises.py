@@ -25,7 +25,7 @@ from volsettle import cli, testing
 from volsettle.config.loading import load_catalog
 from volsettle.contract.payloads import payloads
 from volsettle.contract.shapes import types_of
-from volsettle.dashboard import routes
+from volsettle.dashboard import Sources, routes
 from volsettle.web import worker_routes
 
 BASELINE = Path(__file__).with_name("promises.txt")
@@ -132,8 +132,8 @@ def _of_http():
     job = WorkerSettings(Connection("127.0.0.1:1"), load_catalog())
     worker = Worker(job)
     yield from of_metrics(WorkerMetrics(job, worker.status, volsettle.__version__).collect())
-    yield from of_routes("run", _served_by(worker_routes, worker_routes.run_monitored(worker, job, None)))
-    alone = routes.serve_alone(None, job.connection, job.catalog, wall_clock=None)
+    yield from of_routes("run", _served_by(worker_routes, worker_routes.run_monitored(worker, job, None, None)))
+    alone = routes.serve_alone(None, Sources(job.catalog, job.connection))
     yield from of_routes("dashboard", _served_by(routes, alone))
 
 

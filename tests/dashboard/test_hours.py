@@ -1,19 +1,25 @@
 """Silence is an alarm only while a market is open. 2008-04-18 was a Friday."""
 
-from datetime import datetime
+from datetime import date, datetime
 from types import SimpleNamespace
 
 import pytest
 
-from consumers.history.sampler import NewRecords
+from consumers.history.sampler import NewRecords, validated
+from pipeline.admission import Validator
 from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from tests.support.messages import at, quote, trade
 from tests.support.running import as_line, catalog
 from transport.kafka.records import KafkaRecord
-from volsettle.dashboard.model import DashboardModel
+from volsettle.dashboard import Sources
+from volsettle.dashboard.live import LiveState
+from volsettle.dashboard.readings import Readings
+from volsettle.dashboard.reference import Reference
+from volsettle.dashboard.tape import Search
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.checks import checks
+from volsettle.dashboard.views.day import PresentDay
 
 FRIDAY = "2008-04-18 15:59:00"
 
@@ -26,23 +32,32 @@ def session(day, **says):
     return {"type": "session", "ts": at("2008-04-17 09:00:00"), "trade_date": day, **says}
 
 
-async def picture_at(now, last_heard, *reference):
+class StoredNothing(Readings):
+    """Readings that never start, so that no store is needed."""
+
+    def _keep(self, key, make):
+        return make()
+
+    def _store(self, *, is_today):
+        return None
+
+
+async def picture_at(now, last_heard, *sessions):
     """On the wall clock, with one quote and one trade of the euro."""
-    topics = {
-        Topic.QUOTES: [quote(last_heard, "1.5750", "1.5751")],
-        Topic.TRADES: [trade(last_heard, "1.5750")],
-        Topic.REFERENCE: reference,
-    }
-    picture = DashboardModel(
-        SimpleNamespace(topic_partitions=dict.fromkeys((*INPUTS, *OUTPUTS))), catalog(), wall_clock=True
-    )
-    picture.taken_at, arrived = ts(now), ts(last_heard) // MILLISECOND
-    records = {
-        topic: [KafkaRecord(0, arrived, 1, None, as_line(each)) for each in topics.get(topic, ())]
-        for topic in picture.topics
-    }
-    await picture.take({topic: [NewRecords(found, 0)] for topic, found in records.items()})
-    return picture
+    topics = {Topic.QUOTES: [quote(last_heard, "1.5750", "1.5751")], Topic.TRADES: [trade(last_heard, "1.5750")]}
+    sampler = SimpleNamespace(topic_partitions=dict.fromkeys((*INPUTS, *OUTPUTS), ()))
+    live = LiveState(sampler, catalog(), wall_clock=True)
+    live.taken_at = ts(now)
+
+    def records(messages):
+        return [KafkaRecord(0, ts(last_heard) // MILLISECOND, 1, None, as_line(each)) for each in messages]
+
+    await live.take({topic: [NewRecords(records(topics.get(topic, ())), 0)] for topic in live.topics})
+    reference = Reference(sampler, catalog(), date.min, date.max)
+    for event in validated(records(sessions), Validator(catalog())):
+        reference.add(event)
+    today = reference.today(live.now)
+    return PresentDay(StoredNothing(Sources(catalog(), None), None, None), today.trade_date, None, live, today)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +89,8 @@ async def picture_at(now, last_heard, *reference):
 async def test_the_feed_and_the_book(now, last_heard, reference, feed, book):
     picture = await picture_at(now, last_heard, *reference)
     assert (health.quote_feed(picture).word, health.book(picture, "6E").word) == (feed, book)
-    alarms = {check.name for check in checks(picture) if check.level == "alarm"} - {"Settlements"}
+    found = checks(picture, picture.readings.tape(picture.date, Search()), picture.readings.recent_letters(None))
+    alarms = {check.name for check in found if check.level == "alarm"}
     assert alarms == ({"Quote feed", "Books"} if feed == "Stopped" else set())
 
 

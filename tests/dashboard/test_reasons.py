@@ -6,8 +6,8 @@ import pytest
 from schemas.records import Settlement
 from tests.support.explaining import as_first_released
 from tests.support.messages import DAY, at, clock, official, quote, trade
-from tests.support.running import catalog, replayed
-from volsettle.dashboard.settlements import PublishedSettlements
+from tests.support.running import replayed
+from volsettle.dashboard.settlements import ProductPrices
 from volsettle.explain import derivation as words
 from volsettle.explain.older_records import derivation_of
 
@@ -16,10 +16,10 @@ OVERRIDE = {"type": "override", "ts": at("14:05:00"), "symbol": "6EM8", "trade_d
 
 
 def latest_close(*messages, until="16:00:00", config="", form=dict):
-    closes = PublishedSettlements(catalog(config))
+    closes = ProductPrices()
     for record in replayed(*messages, clock(until), config=config).of("settlement"):
         closes.add(msgspec.convert(form(record), Settlement))
-    return closes.latest("6E")
+    return closes
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,13 @@ def latest_close(*messages, until="16:00:00", config="", form=dict):
             id="an override",
         ),
         pytest.param(
+            [quote("13:59:29", "1.5750", None), OVERRIDE | {"by": "desk", "reason": "a bad feed"}],
+            "",
+            ["Not enough"] * 3,
+            "No tier gave a price. desk set 1.58 for the unresolved price, saying: a bad feed",
+            id="an override of an unresolved price",
+        ),
+        pytest.param(
             [trade("13:59:40", "1.5750"), trade("13:59:41", "1.5754")],
             '[products.6E]\nprocedure = "time_and_sales"',
             ["Decides"],
@@ -84,7 +91,7 @@ def test_an_expiring_futures_final_price_is_not_taken_for_the_close(form):
         *(official(symbol, "1.54", day="2008-06-13") for symbol in ("6EM8", "6EU8")),
         *(trade(f"2008-06-16 09:15:4{n}", "1.5450", symbol="6EU8") for n in range(3)),
     ]
-    assert latest_close(*morning, until="2008-06-16 10:00:00", form=form) is None
+    assert latest_close(*morning, until="2008-06-16 10:00:00", form=form).lead is None
     close = latest_close(
         *morning, quote("2008-06-16 13:59:00", "1.55", "1.55", symbol="6EU8"), until="2008-06-16 15:00:00", form=form
     )

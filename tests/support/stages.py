@@ -18,7 +18,7 @@ STAGES = ("quick", "one_broker", "slow")
 
 _SHARED_BROKER = "volsettle_broker"
 _FURTHER_BROKERS = {"own_broker", "other_broker", "secured"}
-_SLOW_FIXTURES = _FURTHER_BROKERS | {"new_scene", "new_mosquitto", "mosquitto", "postgres", "browser"}
+_SLOW_FIXTURES = _FURTHER_BROKERS | {"new_scene", "new_mosquitto", "mosquitto", "postgres", "browser", "firefox"}
 _INSTALLED = Path(__file__).parents[1] / "installed"
 
 

@@ -146,7 +146,9 @@ class Views:
             "next": following if following <= last else None,
             "root": root,
             "asked": selection.product,
-            "with_options": [each for each in day.roots if self._catalog.product_day(each, day.date).product.options],
+            "with_options": [
+                each for each in self._catalog.engine_roots if self._catalog.product_day(each, day.date).product.options
+            ],
         }
 
     def _of_the_product(self, day: ShownDay, root: str) -> Iterator[Section]:
