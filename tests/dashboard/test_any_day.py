@@ -113,8 +113,8 @@ async def test_the_board_has_families_a_filter_and_what_needs_attention_first(pa
 
 async def test_in_the_morning_a_row_has_its_last_settlement_and_the_fixing_and_final_price_show(page, address):
     await visit(page, f"{address}/#6E")
-    await expect(row(page, "board", "CL")).to_contain_text("Opens 13:28:0060.3+0.360override 11-16")
-    await expect(row(page, "board", "MCL")).to_contain_text("60.3+0.360copy 11-16")
+    await expect(row(page, "board", "CL")).to_contain_text("Opens 13:28:0011-16 60.3+0.360override")
+    await expect(row(page, "board", "MCL")).to_contain_text("11-16 60.3+0.360copy")
     await expect(row(page, "board", "6E below")).to_contain_text("6EZ6 fixing 1.161")
     await expect(page.get_by_label("Fixing and final price")).to_contain_text("6EZ6 fixing1.161+0.001")
     await expect(page.locator("#close h2")).to_contain_text(f"the last close, {MONDAY}")

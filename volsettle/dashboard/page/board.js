@@ -20,14 +20,17 @@ export function board({ rows, is_reading: isReading }, choice, now, filter) {
       h("span", { class: "faint optional" }, row.name),
     );
   const priced = (cell) => (row) => row.price && cell(row.price, termsOf(row.price, row), row);
-  const by = (record) => [method(record), record.trade_date !== choice.date && faint(` ${record.trade_date.slice(5)}`)];
+  const dated = (record, _, row) => [
+    record.trade_date !== choice.date && h("small", { class: "faint" }, record.trade_date.slice(5), " "),
+    standingPrice(record, row),
+  ];
   const columns = [
     ["Lead month", name],
     ["Status", (row) => phase(row, choice, now)],
-    ["Price", priced((record, _, row) => standingPrice(record, row)), "number strong live"],
+    ["Price", priced(dated), "number strong live"],
     ["Change", priced((record, terms) => change(record.change, terms)), "number live"],
     ["Prior", priced((record, terms) => price(record.prior, terms)), "number optional"],
-    ["By", priced(by)],
+    ["By", priced(method), "optional"],
     ...(!choice.is_present && rows.some((row) => row.price?.ticks) ? [["Official", priced(ticksOff), "optional"]] : []),
     ...(choice.is_present ? FEEDS : []),
   ];

@@ -241,6 +241,9 @@ def _improbable(day: PresentDay, tape: Tape) -> Check:
     prices, options = [], []
     for of_day in day.both_days:
         for root, product in of_day.products.items():
+            # A derived product repeats its parent's warnings.
+            if _codes(of_day.of(day.catalog.parents.get(root, "")).standing):
+                continue
             if months := [each for each in product.standing if _codes([each])]:
                 others = f" and {len(months) - 1} more of {root}" * (len(months) > 1)
                 prices.append(f"{_name(months[0])}{others} ({_codes(months)})")
