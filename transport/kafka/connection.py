@@ -98,7 +98,7 @@ class Connection:
             await close_quietly(admin.close())
 
     @asynccontextmanager
-    async def consumer(self, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
+    async def consumer(self, *, with_envelopes: bool = False, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
         """Opens a consumer for the length of the block. Its `getmany` gives `RecordColumns`, of a bounded size.
 
         Unless `options` say otherwise, it reads committed records only, commits no offsets by itself, and raises
@@ -117,7 +117,7 @@ class Connection:
             async with self._explaining():
                 async with deadline():
                     await consumer.start()
-                bound_polls(consumer)
+                bound_polls(consumer, with_envelopes)
                 yield consumer
         finally:
             await close_quietly(consumer.stop())

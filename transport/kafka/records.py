@@ -1,9 +1,9 @@
-"""Kafka's records, and a parser of their format that skips headers and holds one record at a time."""
+"""Kafka's records, and a parser of their format that holds one record at a time."""
 
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Self, overload
+from typing import NamedTuple, Self, overload
 
 from msgspec import Struct
 
@@ -14,15 +14,25 @@ from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal
 from schemas.timestamps import MILLISECOND, Timestamp
 
+Headers = Sequence[tuple[str, bytes | None]]
+
+
+class Envelope(NamedTuple):
+    """A record's headers, and its timestamp if it really has one. Only the bridge asks for them."""
+
+    timestamp: Timestamp | None
+    headers: Headers
+
 
 class KafkaRecord(Struct, gc=False):
-    """One record as a consumer returns it. It has no headers, since volsettle reads none."""
+    """One record as a consumer returns it. Only `read_records` gives its headers, and only if asked."""
 
     offset: int
     timestamp: int
     timestamp_type: int
     key: bytes | None
     value: bytes | None
+    headers: Headers = ()
 
 
 @dataclass(slots=True)
@@ -35,6 +45,8 @@ class RecordColumns(Sequence[KafkaRecord]):
     timestamp_types: list[int] = field(default_factory=list)
     keys: list[bytes | None] = field(default_factory=list)
     values: list[bytes | None] = field(default_factory=list)
+    # By offset, if the consumer was opened `with_envelopes`.
+    envelopes: dict[int, Envelope] | None = None
 
     @classmethod
     def of(cls, records: Sequence[KafkaRecord]) -> Self:
@@ -60,7 +72,12 @@ class RecordColumns(Sequence[KafkaRecord]):
     def __getitem__(self, at: int | slice) -> "KafkaRecord | RecordColumns":
         if isinstance(at, slice):
             return RecordColumns(
-                self.offsets[at], self.times[at], self.timestamp_types[at], self.keys[at], self.values[at]
+                self.offsets[at],
+                self.times[at],
+                self.timestamp_types[at],
+                self.keys[at],
+                self.values[at],
+                self.envelopes,
             )
         timestamp = self.times[at] // MILLISECOND
         return KafkaRecord(self.offsets[at], timestamp, self.timestamp_types[at], self.keys[at], self.values[at])
@@ -71,13 +88,18 @@ class RecordColumns(Sequence[KafkaRecord]):
         self.timestamp_types += more.timestamp_types
         self.keys += more.keys
         self.values += more.values
+        if more.envelopes:
+            self.envelopes = self.envelopes or {}
+            self.envelopes |= more.envelopes
 
     def raw_batch(self, origin: Origin) -> RawBatch:
         """The values as a batch for the validator, with Kafka's timestamps as their times of arrival."""
         return RawBatch(origin, self.offsets, [value or b"" for value in self.values], self.times)
 
 
-def read_records(stream: io.BufferedIOBase, count: int, base_offset: int, base_timestamp: int) -> Iterator[KafkaRecord]:
+def read_records(
+    stream: io.BufferedIOBase, count: int, base_offset: int, base_timestamp: int, with_headers: bool = False
+) -> Iterator[KafkaRecord]:
     """The records of a batch in message format 2. It raises EOFError or ValueError where they break off."""
     for _ in range(count):
         length = _varint(stream)
@@ -88,12 +110,17 @@ def read_records(stream: io.BufferedIOBase, count: int, base_offset: int, base_t
         timestamp, offset = base_timestamp + _varint(fields), base_offset + _varint(fields)
         try:
             key, value = _nullable(fields), _nullable(fields)
+            headers = _headers(fields) if with_headers else ()
         except EOFError:
             if length <= limits.RECORD_BYTES:
                 raise
-            key, value = None, Unread(_too_large(length))
+            key, value, headers = None, Unread(_too_large(length)), ()
         del fields
-        yield KafkaRecord(offset, timestamp, 0, key, value)
+        yield KafkaRecord(offset, timestamp, 0, key, value, headers)
+
+
+def _headers(stream: io.BufferedIOBase) -> Headers:
+    return [((_nullable(stream) or b"").decode(errors="replace"), _nullable(stream)) for _ in range(_varint(stream))]
 
 
 def _varint(stream: io.BufferedIOBase) -> int:

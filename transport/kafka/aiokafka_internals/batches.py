@@ -17,7 +17,7 @@ from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal
 from schemas.timestamps import END_OF_TIME, MILLISECOND, Timestamp
 from transport.kafka.compression import CODEC_FAULTS, as_stream, unpack
-from transport.kafka.records import RecordColumns, read_records
+from transport.kafka.records import Envelope, RecordColumns, read_records
 
 # Of message format 2. The older ones share its first three fields: offset, length past _LOG_OVERHEAD, and version.
 _HEADER, _LOG_OVERHEAD = struct.Struct(">qI4xb4xhiqqq6xi"), 12
@@ -46,7 +46,16 @@ class Batches:
     Every committed record below `position` has been taken, or an `Unread` value in its place.
     """
 
-    def __init__(self, data: bytes, position: int, end: int, aborted: Iterable[Aborted], *, refetched: bool) -> None:
+    def __init__(
+        self,
+        data: bytes,
+        position: int,
+        end: int,
+        aborted: Iterable[Aborted],
+        *,
+        refetched: bool,
+        with_envelopes: bool = False,
+    ) -> None:
         """`end` is the partition's. With `refetched`, the batch at `position` has failed its checksum before."""
         self.position = position
         self.exhausted = False
@@ -55,6 +64,7 @@ class Batches:
         self.unread: list[Refusal] = []
         self._start, self._end = position, end
         self._refetched = refetched
+        self._with_envelopes = with_envelopes
         self._aborted = sorted(aborted, key=lambda each: -each.first_offset)
         self._aborting: set[int] = set()
         # By a weak reference, or the bytes of a fetch that a seek drops would wait for the garbage collector.
@@ -107,7 +117,9 @@ class Batches:
                 offset, first = base, base if count > last_delta else None
                 appended_at = max_timestamp if attributes & _LOG_APPEND_TIME else None
                 try:
-                    for part in _parts_of(batch, parser, attributes & _CODEC, count, first, appended_at):
+                    for part in _parts_of(
+                        batch, parser, attributes & _CODEC, count, first, appended_at, self._with_envelopes
+                    ):
                         if (offset := part.offsets[-1] + 1) > start:
                             yield part if part.offsets[0] >= start else part[bisect_left(part.offsets, start) :]
                 except _FAULTS as fault:
@@ -130,7 +142,8 @@ class Batches:
         try:
             for each in parser:
                 if each.offset >= self._start:
-                    yield _columns([each], None, 0, each.timestamp if each.timestamp_type else None)
+                    columns = _enveloped_columns if self._with_envelopes else _columns
+                    yield columns([each], None, 0, each.timestamp if each.timestamp_type else None)
         except _FAULTS as fault:
             yield from self._lost(self.position, last, _cannot_unpack(fault))
 
@@ -159,17 +172,17 @@ def _checked(batch: bytes, version: int) -> Any:
 
 
 def _parts_of(
-    batch: bytes, parser: Any, codec: int, count: int, first: int | None, appended_at: int | None
+    batch: bytes, parser: Any, codec: int, count: int, first: int | None, appended_at: int | None, with_envelopes: bool
 ) -> Iterator[RecordColumns]:
     """Yields a batch's records by aiokafka's parser, which is fast, as far as it gets; and singly by ours from there.
 
     aiokafka's needs the whole batch unpacked, and raises on a header's name that is not UTF-8.
     """
-    done = 0
+    done, columns = 0, _enveloped_columns if with_envelopes else _columns
     try:
         # In a chain, since asking the parser for its iterator a second time would start it again.
         records = chain(_without_compression(batch, codec) if codec else parser)
-        while done < count and (part := _columns(islice(records, _RECORDS_IN_A_PART), first, done, appended_at)):
+        while done < count and (part := columns(islice(records, _RECORDS_IN_A_PART), first, done, appended_at)):
             done += len(part.values)
             yield part
     except _FAULTS:
@@ -177,8 +190,10 @@ def _parts_of(
     if done < count:
         base, _, _, _, _, base_timestamp, *_ = _HEADER.unpack_from(batch)
         stream = as_stream(unpack(codec, memoryview(batch)[_HEADER.size :]))
-        for index, record in islice(enumerate(read_records(stream, count, base, base_timestamp)), done, None):
-            yield _columns([record], first, index, appended_at)
+        for index, record in islice(
+            enumerate(read_records(stream, count, base, base_timestamp, with_envelopes)), done, None
+        ):
+            yield columns([record], first, index, appended_at)
 
 
 def _columns(records: Iterable[Any], first: int | None, index: int, appended_at: int | None) -> RecordColumns:
@@ -196,6 +211,17 @@ def _columns(records: Iterable[Any], first: int | None, index: int, appended_at:
     if first is not None:
         offsets = list(range(first + index, first + index + count))
     return RecordColumns(offsets, times or [_arrival(appended_at)] * count, [int(is_appended)] * count, keys, values)
+
+
+def _enveloped_columns(records: Iterable[Any], first: int | None, index: int, appended_at: int | None) -> RecordColumns:
+    """As `_columns`, with the records' envelopes."""
+    records = list(records)
+    columns = _columns(records, first, index, appended_at)
+    columns.envelopes = {}
+    for offset, record in zip(columns.offsets, records, strict=True):
+        stamp = (record.timestamp if appended_at is None else appended_at) or 0
+        columns.envelopes[offset] = Envelope(stamp * MILLISECOND if stamp > 0 else None, record.headers)
+    return columns
 
 
 def _arrival(timestamp: int | None) -> Timestamp:

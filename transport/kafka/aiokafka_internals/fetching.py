@@ -38,18 +38,19 @@ class _KeptRecords(MemoryRecords):  # type: ignore[misc]
 aiokafka_fetcher.MemoryRecords = _KeptRecords
 
 
-def bound_polls(consumer: AIOKafkaConsumer) -> None:
+def bound_polls(consumer: AIOKafkaConsumer, with_envelopes: bool = False) -> None:
     """Makes the consumer's `getmany` return `RecordColumns`, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
 
     Only a poll's last record may pass the bytes. `position` is always just past what has been returned.
     """
-    consumer._fetcher.fetched_records = _Polls(consumer._fetcher).poll
+    consumer._fetcher.fetched_records = _Polls(consumer._fetcher, with_envelopes).poll
 
 
 class _Polls:
     """The replacement for the `fetched_records` method of one consumer's fetcher."""
 
-    def __init__(self, fetcher: Any) -> None:
+    def __init__(self, fetcher: Any, with_envelopes: bool) -> None:
+        self._with_envelopes = with_envelopes
         self._fetcher = fetcher
         self._idle_wait_ms = fetcher._fetch_max_wait_ms
         self._bad_checksums: dict[TopicPartition, int] = {}
@@ -139,6 +140,7 @@ class _Polls:
             fetch._assignment.state_value(tp).highwater,
             map(Aborted._make, aborted),
             refetched=self._bad_checksums.pop(tp, None) == theirs.next_fetch_offset,
+            with_envelopes=self._with_envelopes,
         )
         # It refers to itself through this generator, and so would hold the bytes until the collector came.
         theirs._records_iterator = None
