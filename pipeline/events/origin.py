@@ -25,6 +25,13 @@ class Origin(NamedTuple):
         return {"topic": self.name, "partition": self.partition, "offset": position}
 
 
+class MqttTopic(Origin):
+    """A message's MQTT topic. A checksum stands in for an offset, so a redelivery's dead letter has the same id."""
+
+    def locate(self, position: int) -> dict[str, str | int]:
+        return {"mqtt_topic": self.name, "crc32": position}
+
+
 class ReceivedMessage(Struct, gc=False, forbid_unknown_fields=True):
     """One message as it arrived, at a line or offset of its origin."""
 

@@ -11,7 +11,7 @@ import msgspec
 
 from consumers.history.topics import read_history
 from pipeline.events.batches import RawBatch
-from pipeline.events.origin import Origin, made_trade_id
+from pipeline.events.origin import MqttTopic, Origin, made_trade_id
 from schemas import limits
 from schemas.config import Config
 from schemas.errors import Reason, Refusal
@@ -35,13 +35,6 @@ class _Stamped(msgspec.Struct):
     ts: str | int | float
 
 
-class _MqttTopic(Origin):
-    """An MQTT topic, in which a checksum stands for a position. Its partition is one that Kafka never has."""
-
-    def locate(self, position: int) -> dict[str, str | int]:
-        return {"mqtt_topic": self.name, "crc32": position}
-
-
 class Place(NamedTuple):
     """A line of a file, an offset of a partition, or a message of an MQTT topic."""
 
@@ -51,7 +44,7 @@ class Place(NamedTuple):
     def is_bridged(self, config: Config) -> bool:
         """Whether it is in a feed that a bridge reads, and so neither in a file nor on one of volsettle's inputs."""
         is_foreign = self.origin.partition is not None and self.origin.name not in map(config.topic_name, INPUTS)
-        return is_foreign or isinstance(self.origin, _MqttTopic)
+        return is_foreign or isinstance(self.origin, MqttTopic)
 
     def __str__(self) -> str:
         return ":".join(map(str, self.origin.locate(self.position).values()))
@@ -72,7 +65,8 @@ class Letter(NamedTuple):
     @property
     def message_key(self) -> tuple[Place, bytes]:
         """What the letters about one message have in common. A file's line may hold another message tomorrow."""
-        return self.place, blake2b(self.record.raw.encode(), digest_size=16).digest()
+        content = f"{self.record.source.get('item')} {self.record.raw}"
+        return self.place, blake2b(content.encode(), digest_size=16).digest()
 
     @property
     def stamp(self) -> Timestamp:
@@ -143,7 +137,8 @@ def parse_letter(raw: bytes, written: Timestamp) -> Letter | None:
         case {"file": str(name), "line": int(line)}:
             place = Place(Origin(name), line)
         case {"mqtt_topic": str(name), "crc32": int(checksum)}:
-            place = Place(_MqttTopic(name, -1), checksum)
+            # Its partition is one that Kafka never has.
+            place = Place(MqttTopic(name, -1), checksum)
         case _:
             return None
     try:

@@ -6,6 +6,7 @@ what is found there is used only if the letter already shows it, or its first 4 
 
 import codecs
 import os
+import re
 import stat
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -33,7 +34,7 @@ async def whole_messages(letters: Sequence[Letter], connection: Connection, conf
     """For each letter, its message as it came. Each file and partition is read once."""
     wanted: defaultdict[Origin, set[int]] = defaultdict(set)
     for letter in letters:
-        if letter.record.raw_is != "whole":
+        if _shown_whole(letter) is None:
             wanted[letter.place.origin].add(letter.place.position)
     found: dict[Place, bytes | Lost] = {}
     spans = {}
@@ -53,9 +54,17 @@ async def whole_messages(letters: Sequence[Letter], connection: Connection, conf
                     if offset in wanted[batch.origin]:
                         found[Place(batch.origin, offset)] = raw
     return [
-        letter.record.raw.encode() if letter.record.raw_is == "whole" else _checked(letter, found[letter.place])
+        _checked(letter, found[letter.place]) if (shown := _shown_whole(letter)) is None else shown
         for letter in letters
     ]
+
+
+def _shown_whole(letter: Letter) -> bytes | None:
+    """The message, if its letter has all of it. That of a feed with a `format` has escapes that can be undone."""
+    record = letter.record
+    if record.raw_is == "binary" and "format" in record.source:
+        return re.sub(rb"\\x([0-9a-f]{2})", lambda escape: bytes([int(escape[1], 16)]), record.raw.encode())
+    return record.raw.encode() if record.raw_is == "whole" else None
 
 
 def read_file(name: str, numbers: Collection[int]) -> dict[int, bytes | Lost]:
