@@ -5,7 +5,8 @@ from contextlib import asynccontextmanager
 
 from msgspec.structs import replace
 
-from producers.routing import RoutedMessage, addressed
+from producers.backlog import Read
+from producers.routing import addressed
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.errors import VolsettleError, quoted
@@ -13,6 +14,7 @@ from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka import TopicPartition
 from transport.kafka.acls import bridge_offsets
 from transport.kafka.connection import Connection, deadline
+from transport.kafka.reading import read_compacted
 from transport.kafka.sender import open_sender
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 from transport.kafka.transactions import Committer
@@ -20,21 +22,33 @@ from transport.kafka.transactions import Committer
 # Until it runs out, a dead bridge's open transaction holds up the workers.
 TRANSACTION_TIMEOUT_MS = 15_000
 _FORMAT_KEY, _FORMAT = "format", b"1"
+_CARRIED = "/carried"
 
 
-def offset_key(tp: TopicPartition) -> str:
-    """The key under which a source partition's offset is saved."""
-    return f"{tp.topic}/{tp.partition}"
+class SavedOffsets:
+    """How far each stream has been read.
 
+    A stream's key holds its next offset. If only some of the messages in the payload there were sent, the key
+    `STREAM/carried` holds that offset and their count, like 17:3.
+    """
 
-def require_known_format(saved_offsets: Mapping[str, bytes]) -> None:
-    """Raises VolsettleError if the offsets were saved in a format that this release cannot read."""
-    found = saved_offsets.get(_FORMAT_KEY, _FORMAT)
-    if found != _FORMAT:
-        raise VolsettleError(
-            f"The bridge's saved offsets have format {quoted(found.decode(errors='replace'))}, and this volsettle "
-            f"reads format {_FORMAT.decode()}. A newer release wrote them: upgrade this bridge."
-        )
+    def __init__(self, saved: Mapping[str, bytes]) -> None:
+        """Raises VolsettleError if they were saved in a format that this release cannot read."""
+        if (found := saved.get(_FORMAT_KEY, _FORMAT)) != _FORMAT:
+            raise VolsettleError(
+                f"The bridge's saved offsets have format {quoted(found.decode(errors='replace'))}, and this volsettle "
+                f"reads format {_FORMAT.decode()}. A newer release wrote them: upgrade this bridge."
+            )
+        self.next = {key: int(value) for key, value in saved.items() if key.count("/") == 1}
+        self._carried: dict[tuple[str, int], int] = {}
+        for key, value in saved.items():
+            if key.endswith(_CARRIED):
+                offset, count = map(int, value.split(b":"))
+                self._carried[key.removesuffix(_CARRIED), offset] = count
+
+    def carried(self, stream: str, offset: int) -> int:
+        """How many of the messages in the payload at this offset have been sent."""
+        return self._carried.get((stream, offset), 0)
 
 
 def offsets_as_state(config: Config, bridge: Bridge) -> Config:
@@ -62,13 +76,22 @@ async def ensure_bridge_topics(connection: Connection, config: Config, bridge: B
 class SourceCommitter(Committer):
     """A `Committer` for the bridge, which writes to the inputs and saves source offsets as its state."""
 
-    async def carry(self, messages: Sequence[RoutedMessage], next_offsets: Mapping[TopicPartition, int]) -> None:
+    async def take_over_offsets(self, connection: Connection) -> SavedOffsets:
+        """Ends whatever an earlier bridge left open, and reads the offsets that it committed."""
+        end, tp = await self.take_over(), TopicPartition(self._layout.names[Topic.STATE], 0)
+        async with connection.consumer() as reader:
+            async with deadline():
+                firsts = await reader.beginning_offsets([tp])
+            return SavedOffsets((await read_compacted(reader, {tp: range(firsts[tp], end)}))[tp])
+
+    async def carry(self, reads: Sequence[Read]) -> None:
         """Writes the messages and the offsets to read next in one transaction."""
-        outgoing = addressed(messages, self._layout)
-        outgoing.queues[Topic.STATE, 0] = [
-            (_FORMAT_KEY.encode(), _FORMAT),
-            *((offset_key(tp).encode(), str(offset).encode()) for tp, offset in next_offsets.items()),
-        ]
+        outgoing = addressed((read.message for read in reads if read.message), self._layout)
+        state = outgoing.queues[Topic.STATE, 0] = [(_FORMAT_KEY.encode(), _FORMAT)]
+        for stream, last in {read.stream: read for read in reads}.items():
+            state.append((stream.encode(), b"%d" % last.next_offset))
+            if last.carried:
+                state.append(((stream + _CARRIED).encode(), b"%d:%d" % (last.next_offset, last.carried)))
         async with self._transaction() as producer:
             await self._sender.send(outgoing)
             async with deadline():

@@ -22,7 +22,7 @@ _REMINDER_SECONDS = 300
 
 
 class Outage(Exception):
-    """A service is unavailable, or refuses for now. In that case `refusal` is its MQTT reason code."""
+    """A service is unavailable, or refuses for now. In that case `refusal` is its MQTT reason code or HTTP status."""
 
     def __init__(self, what: str, cause: str, *, refusal: int | None = None) -> None:
         super().__init__(f"{what} ({cause})")

@@ -16,7 +16,9 @@ from consumers.sinks.runner import run_sink
 from consumers.sinks.sink import Sink
 from consumers.sinks.status import SinkStatus
 from pipeline.contracts.catalog import Catalog
-from producers.kafka.source import FromKafka
+from producers.kafka.source import KafkaSource
+from producers.runner import SourceRunner
+from producers.source import Source
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
 from transport.kafka.acls import of_bridge
@@ -64,19 +66,22 @@ async def run_bridge(
 def _directions(settings: Bridge, connection: Connection, catalog: Catalog, stopping: asyncio.Event) -> _Directions:
     config = catalog.config
     sinks = [] if settings.direction == "in" else list(_history_sinks(catalog))
-    settings = _completed(settings, keeps_history=bool(sinks))
+    settings = completed(settings, keeps_history=bool(sinks))
     connection = dataclasses.replace(connection, acls=tuple(of_bridge(config, settings)))
     directions = _Directions([], {})
+    sources: list[Source] = []
     if any(feed.kafka for feed in settings.feeds):
-        directions.runs.append(FromKafka(settings, connection, catalog, stopping).run)
-    if access := _mqtt_access(settings):
+        sources.append(KafkaSource(settings, connection, config))
+    if access := mqtt_access(settings):
         from consumers.sinks.mqtt import MqttSink
-        from producers.mqtt.source import FromMqtt
+        from producers.mqtt.source import MqttSource
 
         if any(feed.mqtt for feed in settings.feeds):
-            directions.runs.append(FromMqtt(settings, access, connection, catalog, stopping).run)
+            sources.append(MqttSource(settings, access, config.group))
         if settings.publishes_results:
             sinks.append((MqttSink(settings, access, config, stopping), SinkStatus()))
+    for source in sources:
+        directions.runs.append(SourceRunner(source, settings, connection, catalog, stopping).run)
     for sink, status in sinks:
         directions.runs.append(partial(run_sink, sink, config, connection, stopping, status))
         directions.statuses[sink.name] = status
@@ -88,7 +93,7 @@ def _directions(settings: Bridge, connection: Connection, catalog: Catalog, stop
     return directions
 
 
-def _completed(settings: Bridge, *, keeps_history: bool) -> Bridge:
+def completed(settings: Bridge, *, keeps_history: bool) -> Bridge:
     """The settings with the direction and the feeds that the bridge really has."""
     if keeps_history and settings.mqtt.url is None and not (settings.carries_feeds and settings.feeds):
         settings = replace(settings, direction="history")
@@ -108,7 +113,7 @@ def _history_sinks(catalog: Catalog) -> Iterator[tuple[Sink, SinkStatus]]:
         yield SettlementFiles(Path(history.settlement_files).expanduser(), catalog), SinkStatus()
 
 
-def _mqtt_access(settings: Bridge) -> Access | None:
+def mqtt_access(settings: Bridge) -> Access | None:
     """How to reach the MQTT broker, or None if the bridge has no use for one."""
     if settings.direction == "history":
         return None

@@ -1,1 +1,1 @@
-"""Translations from a firm's own message formats to volsettle's."""
+"""Decodes a feed's payloads, from JSON, Avro or Protobuf, into documents that a mapping can read."""

@@ -1,14 +1,12 @@
 """Reads a firm's topics on one cluster, from where the bridge left off."""
 
 import time
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Container, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
-from pipeline.events.origin import Origin, ReceivedMessage
-from producers.codecs.mapped_json import Mapping
-from producers.kafka.backlog import Backlog, Read
-from producers.offsets import offset_key
-from producers.routing import RoutedMessage, Router
+from pipeline.events.origin import Origin
+from producers.source import Payload, SourceBatch, Start
+from schemas import limits
 from schemas.bridge import Feed
 from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, VolsettleError
@@ -16,38 +14,31 @@ from transport.kafka import AIOKafkaAdminClient, AIOKafkaConsumer, KafkaError, T
 from transport.kafka.acls import Acl
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline, describe
 from transport.kafka.reading import retained_offsets
+from transport.kafka.records import Envelope, RecordColumns
 from transport.kafka.topics import all_partition_counts
 from transport.retry import Outage
 
 _POLL_MS = 25
 _LOOK_SECONDS = 3
+_NO_ENVELOPE = Envelope(None, ())
 
 
 class Cluster:
-    """Reads the feeds of one Kafka cluster into a backlog for each partition."""
+    """Reads the feeds of one Kafka cluster."""
 
     def __init__(
-        self,
-        connection: Connection,
-        consumer: AIOKafkaConsumer,
-        admin: AIOKafkaAdminClient,
-        feeds: Sequence[Feed],
-        router: Router,
+        self, connection: Connection, consumer: AIOKafkaConsumer, admin: AIOKafkaAdminClient, feeds: Sequence[Feed]
     ) -> None:
         self._connection = connection
         self._consumer = consumer
         self._admin = admin
-        self._router = router
-        self._starts = {feed.kafka: feed.start for feed in feeds if feed.kafka}
-        self._mappings = {
-            topic: Mapping([feed for feed in feeds if feed.kafka == topic], router.catalog) for topic in self._starts
-        }
+        self._starts = {feed.name: feed.start for feed in feeds}
         self._looked_at = time.monotonic()
-        self.backlogs: dict[TopicPartition, Backlog] = {}
+        self._assigned: list[TopicPartition] = []
 
-    async def resume(self, saved_offsets: dict[str, bytes]) -> list[Read]:
-        """Seeks each partition to its saved offset, and returns those starts, to be committed before any reading."""
-        known = {topic for topic in self._starts if offset_key(TopicPartition(topic, 0)) in saved_offsets}
+    async def resume(self, offsets: Mapping[str, int]) -> list[Start]:
+        """Seeks each partition to its saved offset, or else to its feed's `start`."""
+        known = {topic for topic in self._starts if _stream(TopicPartition(topic, 0)) in offsets}
         with _as_outage(self._connection):
             async with deadline():
                 await self._connection.require(self._admin, [Acl("Read", "Topic", topic) for topic in self._starts])
@@ -65,37 +56,29 @@ class Cluster:
         for tp, kept in retained.items():
             # A partition that was added to a known topic holds only new messages, so none of it is passed over.
             passes_over = self._starts[tp.topic] == "latest" and tp.topic not in known
-            offset = int(saved_offsets.get(offset_key(tp), kept.stop if passes_over else kept.start))
-            starts.append(self._start(tp, offset, kept))
-            self._consumer.seek(tp, starts[-1].next_offset)
-            self.backlogs[tp] = Backlog()
+            starts.append(self._start(tp, offsets.get(_stream(tp), kept.stop if passes_over else kept.start), kept))
+            self._consumer.seek(tp, starts[-1].offset)
+        self._assigned = topic_partitions
         return starts
 
-    async def read(self) -> None:
-        """Fetches once, and adds the routed messages to the backlogs."""
-        consumer = self._consumer
+    async def read(self, full: Container[str]) -> list[SourceBatch]:
+        """Fetches once, and returns a batch for each partition."""
+        consumer, batches = self._consumer, []
         with _as_outage(self._connection):
-            consumer.pause(*(tp for tp, backlog in self.backlogs.items() if backlog.full))
-            consumer.resume(*(tp for tp in consumer.paused() if not self.backlogs[tp].full))
+            consumer.pause(*(tp for tp in self._assigned if _stream(tp) in full))
+            consumer.resume(*(tp for tp in consumer.paused() if _stream(tp) not in full))
             fetched = await consumer.getmany(timeout_ms=_POLL_MS)
-            for tp, backlog in self.backlogs.items():
-                origin, mapping = Origin(*tp), self._mappings[tp.topic]
-                for record in fetched.get(tp, ()):
-                    routed = self._route(ReceivedMessage(origin, record.offset, record.value or b""), mapping)
-                    backlog.add(Read(tp, record.offset + 1, routed))
+            for tp in self._assigned:
                 end = consumer.last_stable_offset(tp)
-                backlog.behind = end is None or await consumer.position(tp) < end
+                behind = end is None or await consumer.position(tp) < end
+                batches.append(SourceBatch(_stream(tp), _payloads(tp, fetched[tp]) if tp in fetched else (), behind))
             await self._look_for_changes()
-
-    def _route(self, received: ReceivedMessage, mapping: Mapping) -> RoutedMessage | None:
-        if isinstance(received.raw, Unread):
-            return self._router.dead_letter(received, received.raw.refusal)
-        return self._router.route(received, mapping)
+        return batches
 
     async def _look_for_changes(self) -> None:
         """Raises KafkaError if the partitions have changed. It also detects an outage, which a fetch does not."""
         if time.monotonic() - self._looked_at > _LOOK_SECONDS:
-            if await self._topic_partitions() != list(self.backlogs):
+            if await self._topic_partitions() != self._assigned:
                 raise KafkaError("its partitions have changed")
             self._looked_at = time.monotonic()
 
@@ -104,7 +87,7 @@ class Cluster:
             counts = await all_partition_counts(self._admin)
         return [TopicPartition(topic, number) for topic in self._starts for number in range(counts.get(topic, 0))]
 
-    def _start(self, tp: TopicPartition, offset: int, kept: range) -> Read:
+    def _start(self, tp: TopicPartition, offset: int, kept: range) -> Start:
         where = f"{tp.topic} partition {tp.partition}"
         if offset > kept.stop:
             raise VolsettleError(
@@ -112,23 +95,40 @@ class Cluster:
                 "created again. Restore it, or give the bridge another --name to start afresh."
             )
         if offset >= kept.start:
-            return Read(tp, offset, None)
+            return Start(_stream(tp), offset)
         refusal = Refusal(
             Reason.INPUT_LOST,
             f"Kafka deleted offsets {offset} to {kept.start - 1} of {where} before the bridge had read them. "
             "Figures from that time may be wrong. Raise the topic's retention so that it outlasts any outage.",
         )
-        return Read(tp, kept.start, self._router.dead_letter(ReceivedMessage(Origin(*tp), offset, b""), refusal))
+        return Start(_stream(tp), kept.start, Payload(tp.topic, tp.topic, Origin(*tp), offset, Unread(refusal)))
+
+
+def _stream(tp: TopicPartition) -> str:
+    """The partition's name as a stream, under which its offset is saved."""
+    return f"{tp.topic}/{tp.partition}"
+
+
+def _payloads(tp: TopicPartition, records: RecordColumns) -> list[Payload]:
+    topic, origin, envelopes, payloads = tp.topic, Origin(*tp), records.envelopes or {}, []
+    for offset, key, value in zip(records.offsets, records.keys, records.values, strict=True):
+        timestamp, headers = envelopes.get(offset, _NO_ENVELOPE)
+        payloads.append(
+            Payload(topic, topic, origin, offset, value or b"", key, headers, timestamp, most_bytes=limits.RECORD_BYTES)
+        )
+    return payloads
 
 
 @asynccontextmanager
-async def open_cluster(connection: Connection, feeds: Sequence[Feed], router: Router) -> AsyncIterator[Cluster]:
+async def open_cluster(connection: Connection, feeds: Sequence[Feed]) -> AsyncIterator[Cluster]:
     """Connects to a cluster for the length of the block. A fault in reading it is an `Outage` that names it."""
+    # A schema's id may be in a header too.
+    with_envelopes = any(feed.registry or feed.schema or feed.reads("$headers", "$timestamp") for feed in feeds)
     async with AsyncExitStack() as stack:
         with _as_outage(connection):
             admin = await stack.enter_async_context(connection.admin())
-            consumer = await stack.enter_async_context(connection.consumer())
-        yield Cluster(connection, consumer, admin, feeds, router)
+            consumer = await stack.enter_async_context(connection.consumer(with_envelopes=with_envelopes))
+        yield Cluster(connection, consumer, admin, feeds)
 
 
 @contextmanager

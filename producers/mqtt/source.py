@@ -1,127 +1,80 @@
-"""Copies MQTT feeds into the inputs. A message is acknowledged only once Kafka has it."""
+"""MQTT feeds as a source that cannot seek. A message is acknowledged only once Kafka has it."""
 
-import asyncio
 import logging
 import zlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Container, Mapping, Sequence
+from contextlib import asynccontextmanager
+from secrets import token_hex
 
 from paho.mqtt.client import MQTTMessage
 
-from pipeline.contracts.catalog import Catalog
-from pipeline.events.origin import Origin, ReceivedMessage
-from producers.codecs.mapped_json import Mapping
+from pipeline.events.origin import MqttTopic
 from producers.mqtt.inbox import Inbox
-from producers.routing import RoutedMessage, Router, addressed
-from schemas.bridge import Bridge, filters_overlap
+from producers.source import Payload, Session, SourceBatch, Start
+from schemas.bridge import Bridge, Feed, by_name, filters_overlap
 from schemas.errors import quoted
-from schemas.topics import INPUTS, OUTPUTS, Topic
-from transport.kafka.connection import Connection
-from transport.kafka.sender import Sender, open_sender
-from transport.kafka.topics import TopicLayout, ensure_topics
 from transport.log import ThrottledLog, log_event
 from transport.mqtt.client import Dialer, Link
 from transport.mqtt.settings import Access
-from transport.retry import Outage, Retrying
+from transport.retry import Outage
 
 _TOPIC_CHARACTERS_KEPT = 256
-# A retained message may have been carried before. Only these say the same when they are said twice.
-_SAFE_TO_REPEAT = (None, Topic.REFERENCE, Topic.QUOTES, Topic.DEAD_LETTERS)
-
-
-class _MqttTopic(Origin):
-    """A message's MQTT topic. A checksum stands in for an offset, so a redelivery's dead letter has the same id."""
-
-    def locate(self, position: int) -> dict[str, str | int]:
-        return {"mqtt_topic": self.name, "crc32": position}
 
 
 class _ConnectionEnded(Exception):
-    """Carries an outage of MQTT past the loop that waits for Kafka."""
+    """Carries an outage of MQTT past the runner's loop that waits for Kafka."""
 
 
-class FromMqtt:
-    """The bridge's direction from MQTT to the input topics, which delivers each QoS 1 message at least once."""
+class MqttSource:
+    """The MQTT feeds of the settings, in a session that the broker keeps while the bridge is away."""
 
-    def __init__(
-        self, settings: Bridge, access: Access, connection: Connection, catalog: Catalog, stopping: asyncio.Event
-    ) -> None:
+    can_seek = False
+
+    def __init__(self, settings: Bridge, access: Access, group: str, *, only_looks: bool = False) -> None:
+        """With `only_looks`, it has a client id of its own and leaves no session, and so disturbs no bridge."""
+        self.feeds: Sequence[Feed] = [feed for feed in settings.feeds if feed.mqtt]
+        self._filters = list(by_name(self.feeds))
+        self.work = f"{', '.join(self._filters)} from MQTT to Kafka"
         self._access = access
-        self._connection = connection
-        self._config = catalog.config
-        self._stopping = stopping
-        self._mappings = {
-            feed.mqtt: Mapping([each for each in settings.feeds if each.mqtt == feed.mqtt], catalog)
-            for feed in settings.feeds
-            if feed.mqtt
-        }
+        self._keeps_session = not only_looks
         self._results_prefix = f"{settings.results.prefix}/"
-        self._router = Router(catalog)
         self._throttled = ThrottledLog()
         self._session_seconds_logged: int | None = None
-        self._dialer = Dialer(access, f"{self._config.group}-{settings.name}-in")
-        self._retrying = Retrying(f"{', '.join(self._mappings)} from MQTT to Kafka", connection, stopping)
+        self._dialer = Dialer(access, f"{group}-{settings.name}-{f'look-{token_hex(4)}' if only_looks else 'in'}")
 
-    async def run(self) -> None:
-        """Copies messages until told to stop, through outages of either broker."""
-        await self._retrying.until_stopped(self._with_mqtt)
-
-    async def _with_mqtt(self) -> None:
+    @asynccontextmanager
+    async def connect(self) -> AsyncIterator[Session]:
         inbox = Inbox(self._throttled)
-        async with self._dialer.connect(inbox.put) as link:
-            self._log_expiry(link.limits.session_seconds)
-            self._log_session(link)
-            for topic_filter in self._mappings:
+        async with self._dialer.connect(inbox.put, keeps_session=self._keeps_session) as link:
+            if self._keeps_session:
+                self._log_expiry(link.limits.session_seconds)
+                self._log_session(link)
+            for topic_filter in self._filters:
                 await link.subscribe(topic_filter)
-            # The connection is kept while Kafka is away, since the broker holds more for a client that is there.
-            with suppress(_ConnectionEnded):
-                await self._retrying.until_stopped(lambda: self._with_kafka(link, inbox))
-            if not self._stopping.is_set():
+            try:
+                yield MqttSession(self, link, inbox)
+            except _ConnectionEnded:
                 link.check()
-                raise Outage(str(self._access), "it must send again what did not fit in memory")
+                raise Outage(str(self._access), "it must send again what did not fit in memory") from None
 
-    async def _with_kafka(self, link: Link, inbox: Inbox) -> None:
-        layout = await ensure_topics(self._connection, self._config, (*INPUTS, *OUTPUTS))
-        async with open_sender(self._connection, layout) as sender:
-            while not self._stopping.is_set():
-                # What has arrived is carried even if the broker has died, since it may have died forgetting it.
-                if messages := await inbox.oldest():
-                    await self._carry(messages, link, sender, layout)
-                    inbox.remove(len(messages))
-                elif inbox.overflowed or link.lost:
-                    raise _ConnectionEnded
-                if not link.lost:
-                    self._retrying.ready()
-
-    async def _carry(self, messages: Sequence[MQTTMessage], link: Link, sender: Sender, layout: TopicLayout) -> None:
-        to_send = [routed for message in messages if (routed := self._route(message))]
-        # Reference data is acknowledged first, so that no worker can get to its time without it.
-        await sender.send(addressed((each for each in to_send if each.topic is Topic.REFERENCE), layout))
-        await sender.send(addressed((each for each in to_send if each.topic is not Topic.REFERENCE), layout))
-        link.acknowledge(messages)
-
-    def _route(self, message: MQTTMessage) -> RoutedMessage | None:
+    def payload_of(self, message: MQTTMessage) -> Payload | None:
+        """The message as a payload, or None if it is of no feed."""
         topic = message.topic
         # A wide filter brings our own results back, and their dead letters would go round for ever.
         if topic.startswith(self._results_prefix):
             return None
-        mapping = next((each for name, each in self._mappings.items() if filters_overlap(name, topic)), None)
-        if mapping is None:
-            self._skipping("unmatched", topic, "which the broker sends for an earlier config's subscription")
+        feed = next((each for each in self._filters if filters_overlap(each, topic)), None)
+        if feed is None:
+            text = (
+                f"Skipping a message on {quoted(topic)}, which the broker sends for an earlier config's subscription."
+            )
+            self._throttled.log_event(logging.WARNING, "skipping", "unmatched", text)
             return None
         if not message.qos:
             text = f"{quoted(topic)} is published at QoS 0, so an outage loses it. Use QoS 1."
             self._throttled.log_event(logging.WARNING, "at_risk", "qos_0", text)
-        raw = bytes(message.payload)
-        received = ReceivedMessage(_MqttTopic(topic[:_TOPIC_CHARACTERS_KEPT]), zlib.crc32(raw), raw)
-        routed = self._router.route(received, mapping)
-        if message.retain and routed and routed.topic not in _SAFE_TO_REPEAT:
-            self._skipping("retained", topic, "which was retained from before the subscription and could count twice")
-            return None
-        return routed
-
-    def _skipping(self, reason: str, topic: str, why: str) -> None:
-        self._throttled.log_event(logging.WARNING, "skipping", reason, f"Skipping a message on {quoted(topic)}, {why}.")
+        raw, origin = bytes(message.payload), MqttTopic(topic[:_TOPIC_CHARACTERS_KEPT])
+        return Payload(feed, topic, origin, zlib.crc32(raw), raw, is_retained=bool(message.retain))
 
     def _log_expiry(self, seconds: int | None) -> None:
         if seconds not in (None, self._session_seconds_logged):
@@ -150,3 +103,34 @@ class FromMqtt:
         else:
             text = "has no session for this bridge, so it has kept nothing for it until now."
             log_event(logging.INFO, "new_session", f"{self._access} {text}")
+
+
+class MqttSession:
+    """One connection, all of whose messages are one stream."""
+
+    def __init__(self, source: MqttSource, link: Link, inbox: Inbox) -> None:
+        self._source = source
+        self._link = link
+        self._inbox = inbox
+        self._last_read: list[MQTTMessage] = []
+
+    @property
+    def lost(self) -> bool:
+        return self._link.lost
+
+    async def resume(self, offsets: Mapping[str, int]) -> Sequence[Start]:
+        return ()
+
+    async def read(self, full: Container[str]) -> Sequence[SourceBatch]:
+        # What has arrived is carried even if the broker has died, since it may have died forgetting it.
+        self._last_read = await self._inbox.oldest()
+        if self._last_read:
+            return [SourceBatch("mqtt", list(filter(None, map(self._source.payload_of, self._last_read))))]
+        if self._inbox.overflowed or self.lost:
+            raise _ConnectionEnded
+        return ()
+
+    def acknowledge(self) -> None:
+        self._link.acknowledge(self._last_read)
+        self._inbox.remove(len(self._last_read))
+        self._last_read = []

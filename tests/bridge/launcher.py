@@ -12,7 +12,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from producers.mqtt import inbox
-from producers.mqtt.source import FromMqtt
+from producers.runner import SourceRunner
 from schemas.topics import Topic
 from transport.kafka.sender import Sender
 from transport.mqtt.client import Link
@@ -97,16 +97,15 @@ def dies_between_offsets_and_commit():
 
 
 def acknowledges_first():
-    carry = FromMqtt._carry
+    carry = SourceRunner._send_and_acknowledge
 
-    async def acknowledge_and_carry(self, messages, link, *rest):
-        link.acknowledge(messages)
+    async def acknowledge_and_carry(self, batches, session, *rest):
+        session.acknowledge()
         # The answer to this shows that the broker has read the acknowledgements.
-        await link.subscribe("volsettle/in/#")
-        with patch.object(link, "acknowledge"):
-            await carry(self, messages, link, *rest)
+        await session._link.subscribe("volsettle/in/#")
+        await carry(self, batches, session, *rest)
 
-    patch.object(FromMqtt, "_carry", acknowledge_and_carry).start()
+    patch.object(SourceRunner, "_send_and_acknowledge", acknowledge_and_carry).start()
 
 
 def runs_out_of_memory():

@@ -1,5 +1,6 @@
 """A firm's JSON becomes ours, as the manual's examples say."""
 
+import asyncio
 import json
 import re
 from pathlib import Path
@@ -9,11 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.events.origin import Origin, ReceivedMessage
-from producers.codecs.mapped_json import Mapping
-from producers.routing import Router
-from schemas.bridge import Feed
+from producers.mapping.topic import TopicMapping
+from schemas.bridge import Bridge, Feed
 from schemas.topics import Topic
+from tests.bridge.feeds import Feeds, payload
 from tests.support.messages import leg, vol_trade
 from tests.support.running import as_line, catalog
 
@@ -22,12 +22,15 @@ BLOCKS = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 
 
 def mapped(message, **feed):
-    return json.loads(Mapping([msgspec.convert({"mqtt": "#"} | feed, Feed)], catalog()).apply(as_line(message)))
+    settings = Bridge(feeds=(msgspec.convert({"mqtt": "#"} | feed, Feed),))
+    mapping = TopicMapping(settings.feeds, settings, catalog())
+    ((item,),) = asyncio.run(mapping.items([payload(as_line(message), "#")]))
+    return json.loads(mapping.apply(item))
 
 
 def routed(message, block):
-    mapping = Mapping(catalog(block).config.bridge.feeds, catalog())
-    return Router(catalog()).route(ReceivedMessage(Origin("theirs", 0), 0, as_line(message)), mapping)
+    (only,) = Feeds(block).route(as_line(message))
+    return only
 
 
 @pytest.mark.parametrize("block", BLOCKS)

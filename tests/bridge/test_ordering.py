@@ -5,9 +5,11 @@ from aiokafka import TopicPartition
 from paho.mqtt.client import MQTTMessage
 
 from consumers.sinks.mqtt_topics import ResultTopics
-from producers.kafka.backlog import Backlog, Read, in_time_order, transactions
-from producers.mqtt.source import FromMqtt
+from producers.backlog import Backlog, Read, in_time_order, transactions
+from producers.mqtt.inbox import Inbox
+from producers.mqtt.source import MqttSession, MqttSource
 from producers.routing import RoutedMessage
+from producers.runner import SourceRunner
 from schemas.bridge import Bridge, Feed
 from schemas.topics import Topic
 from tests.support.messages import quote, rate
@@ -62,8 +64,13 @@ async def test_from_mqtt_reference_data_is_written_first_and_the_acknowledgement
 
     messages = [MQTTMessage(topic=b"feed"), MQTTMessage(topic=b"feed")]
     messages[0].payload, messages[1].payload = as_line(rate()), as_line(quote("13:59:31", "1.5752", "1.5753"))
-    bridge = FromMqtt(Bridge(feeds=(Feed(mqtt="feed"),)), None, Connection("127.0.0.1:1"), catalog(), None)
-    await bridge._carry(messages, Brokers(), Brokers(), TopicLayout({}, dict.fromkeys(Topic, 1), {}))
+    settings, inbox = Bridge(feeds=(Feed(mqtt="feed"),)), Inbox(None)
+    for message in messages:
+        inbox.put(message)
+    source = MqttSource(settings, None, "group")
+    session, layout = MqttSession(source, Brokers(), inbox), TopicLayout({}, dict.fromkeys(Topic, 1), {})
+    runner = SourceRunner(source, settings, Connection("127.0.0.1:1"), catalog(), None)
+    await runner._send_and_acknowledge(await session.read(()), session, Brokers(), layout)
     assert steps == [[Topic.REFERENCE], [Topic.QUOTES], 2]
 
 

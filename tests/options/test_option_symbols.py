@@ -9,12 +9,10 @@ from jsonschema import Draft7Validator
 
 from pipeline.admission import Skipped, Validator
 from pipeline.events.batches import RawBatch
-from pipeline.events.origin import Origin, ReceivedMessage
-from producers.codecs.mapped_json import Mapping
-from producers.routing import Router
-from schemas.bridge import Feed
+from pipeline.events.origin import Origin
 from schemas.errors import VolsettleError
 from schemas.timestamps import END_OF_TIME
+from tests.bridge.feeds import Feeds
 from tests.options.today import MARKET, NOW, TODAY
 from tests.support.commands import in_process
 from tests.support.messages import at, clock, leg, quote, trade, vol_trade
@@ -199,8 +197,7 @@ def test_a_quote_or_trade_of_an_option_is_skipped(message):
     ],
 )
 def test_the_bridge_keys_a_message_by_the_futures_root(message, topic, key):
-    received = ReceivedMessage(Origin("in"), 1, as_line(message))
-    routed = Router(catalog()).route(received, Mapping([Feed(mqtt="in")], catalog()))
+    (routed,) = Feeds.of('mqtt = "in"').route(as_line(message))
     assert (routed.topic, routed.root) == (topic, key)
 
 

@@ -53,8 +53,10 @@ class Publication(NamedTuple):
 class Link:
     """One connection to the broker, at QoS 1. It acknowledges only when told to, and reports the broker's refusals."""
 
-    def __init__(self, access: Access, client_id: str, on_message: Callable[[MQTTMessage], None] | None) -> None:
-        """With `on_message` the session outlives the connection, and the broker queues for it meanwhile."""
+    def __init__(
+        self, access: Access, client_id: str, on_message: Callable[[MQTTMessage], None] | None, keeps_session: bool
+    ) -> None:
+        """With `keeps_session` the session outlives the connection, and the broker queues for it meanwhile."""
         self._access = access
         self.resumed_session = False
         self.limits = BrokerLimits()
@@ -64,8 +66,9 @@ class Link:
         self._answers: dict[int, Answer] = {}
         self._changed = asyncio.Event()
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        if on_message is not None:
+        if keeps_session:
             properties.SessionExpiryInterval = NEVER_EXPIRES
+        if on_message is not None:
             properties.ReceiveMaximum = _UNACKNOWLEDGED_IN
         self._client = aiomqtt.Client(
             access.host,
@@ -75,7 +78,7 @@ class Link:
             tls_context=access.login.tls,
             identifier=client_id,
             protocol=aiomqtt.ProtocolVersion.V5,
-            clean_start=on_message is None,
+            clean_start=not keeps_session,
             properties=properties,
             keepalive=_KEEPALIVE_SECONDS,
             timeout=DEADLINE_SECONDS,
@@ -229,9 +232,11 @@ class Dialer:
         self.connections = 0
 
     @asynccontextmanager
-    async def connect(self, on_message: Callable[[MQTTMessage], None] | None = None) -> AsyncIterator[Link]:
-        """Opens a connection for the length of the block. `on_message` is as for `Link`."""
-        link = Link(self._access, self._client_id, on_message)
+    async def connect(
+        self, on_message: Callable[[MQTTMessage], None] | None = None, *, keeps_session: bool = False
+    ) -> AsyncIterator[Link]:
+        """Opens a connection for the length of the block. `keeps_session` is as for `Link`."""
+        link = Link(self._access, self._client_id, on_message, keeps_session)
         try:
             await link.open()
             self.connections += 1

@@ -1,5 +1,6 @@
 """The `bridge` command."""
 
+import logging
 import os
 import signal
 import sys
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from volsettle.web import Site
 
 _LONGEST_STOP_SECONDS = 8
+_SAMPLED = 10
 
 
 @options.kafka_command
@@ -43,6 +45,8 @@ _LONGEST_STOP_SECONDS = 8
     help="Carry only feeds in, only results out, or only results to the two above.  [default: both]",
 )
 @click.option("--name", metavar="NAME", help="Each bridge needs its own, and keeps it for good.  [default: bridge]")
+@click.option("--dry-run", is_flag=True, help="Print what each feed's first payloads would become, and write nothing.")
+@click.option("-n", "--payloads", type=click.IntRange(1, 1000), help="How many, for each topic.  [default: 10]")
 @options.config
 @http.flags("Serve /metrics and /healthz on this port.")
 @terminal.log_format
@@ -51,13 +55,24 @@ def bridge(
     kafka: options.KafkaFlags,
     database: str | None,
     settlement_files: str | None,
+    dry_run: bool,
+    payloads: int | None,
     config: Path | None,
     site: "Site | None",
     log_format: str,
     verbose: bool,
     **flags: Any,
-) -> None:
+) -> int:
     """Carry feeds in from MQTT or Kafka, and results out to MQTT, a database or files."""
+    if payloads and not dry_run:
+        raise click.UsageError("-n goes with --dry-run.")
+    if dry_run:
+        from volsettle.cli.dry_run import show_dry_run
+
+        # It shows each refusal itself.
+        terminal.start_logging(logging.ERROR, verbose=verbose)
+        catalog = options.load_catalog(config)
+        return show_dry_run(_with_flags(catalog.config.bridge, **flags), kafka, catalog, payloads or _SAMPLED)
     # Until the bridge can stop in order there is nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     terminal.start_logging(verbose=verbose, log_format=log_format)
@@ -68,6 +83,7 @@ def bridge(
         if history and settings.direction == "in":
             raise VolsettleError("A bridge whose direction is `in` stores no results. Give it --direction both.")
         _run_until_stopped(settings, kafka.connect(catalog.config), catalog, site)
+    return 0
 
 
 def _with_history(path: Path | None, flags: dict[str, str]) -> "Catalog":

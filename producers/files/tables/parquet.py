@@ -1,9 +1,7 @@
 """Reads Parquet files and Arrow tables. Importing this needs the extra `parquet`."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import replace
-from decimal import Decimal
 from functools import cached_property
 from typing import IO, Any
 
@@ -21,6 +19,7 @@ from producers.files.reading import Reading
 from producers.files.tables.columns import candidates, maps_for
 from producers.files.tables.table import Table, is_header, no_header
 from producers.files.values.conventions import DATES
+from producers.files.values.numbers import mended_float32
 from schemas.errors import VolsettleError
 
 _ROWS_AT_A_TIME = 5000
@@ -149,7 +148,7 @@ def _as_text(array: Any) -> list[str]:
     texts = [(text or "").strip() for text in array.cast(pa.string()).to_pylist()]
     if pa.types.is_float64(array.type):
         return list(map(_of_a_float64, texts))
-    return list(map(_of_a_float32, texts, array.to_pylist())) if pa.types.is_float32(array.type) else texts
+    return list(map(mended_float32, texts, array.to_pylist())) if pa.types.is_float32(array.type) else texts
 
 
 def _of_a_float64(text: str) -> str:
@@ -157,14 +156,3 @@ def _of_a_float64(text: str) -> str:
     if "e+" in text and (value := float(text)).is_integer() and abs(value) < 2**53:
         return f"{value:.0f}"
     return text
-
-
-def _of_a_float32(text: str, value: float | None) -> str:
-    """The text, mended where a float32's few digits would mislead."""
-    if value is None or not math.isfinite(value):
-        return text
-    # It no longer holds every whole number, and the exponent keeps it from passing for a time.
-    if abs(value) >= 2**24:
-        return f"{Decimal(text):e}"
-    # It holds a Treasury's price exactly, though in more digits than Arrow prints.
-    return str(value) if abs(value) < 256 and not value.is_integer() and (value * 256).is_integer() else text

@@ -1,8 +1,10 @@
 """Parses numbers with decimal commas, thousands separators and dollar signs."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 from producers.files.options import NeedsFlag
 from schemas.errors import Reason, Refusal, quoted
@@ -74,3 +76,14 @@ def _readings(text: str) -> dict[str, str]:
             sign, whole, fraction, exponent = match.groups("")
             readings[mark] = f"{sign}{_NOT_DIGITS.sub('', whole) or 0}{fraction and '.'}{fraction}{exponent}"
     return readings
+
+
+def mended_float32(text: str, value: float | None) -> str:
+    """A float32's shortest text, mended where its few digits would mislead."""
+    if value is None or not math.isfinite(value):
+        return text
+    # It no longer holds every whole number, and the exponent keeps it from passing for a time.
+    if abs(value) >= 2**24:
+        return f"{Decimal(text):e}"
+    # It holds a Treasury's price exactly, though in more digits than its shortest text has.
+    return str(value) if abs(value) < 256 and not value.is_integer() and (value * 256).is_integer() else text

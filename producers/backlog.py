@@ -1,4 +1,4 @@
-"""Puts a firm's partitions in time order, so that catching up on one does not make the others late."""
+"""Puts a source's streams in time order, so that catching up on one does not make the others late."""
 
 import heapq
 from collections import deque
@@ -7,36 +7,45 @@ from typing import NamedTuple
 
 from producers.routing import RoutedMessage
 from schemas.topics import Topic
-from transport.kafka import TopicPartition
 
 _PAUSE_BYTES = 512 * 1024
 _OVERHEAD_BYTES = 128
 
 
 class Read(NamedTuple):
-    """One record read from a firm's topic. `message` is None if there is nothing to send, and only the offset moves."""
+    """One message read from a stream. `message` is None if there is nothing to send, and only the offset moves."""
 
-    tp: TopicPartition
+    stream: str
     next_offset: int
     message: RoutedMessage | None
+    # How many messages of the payload at `next_offset` have been sent once this one has.
+    carried: int = 0
 
     @property
     def ts(self) -> int:
         return self.message.ts if self.message else 0
 
 
+def reads_of(stream: str, offset: int, messages: Sequence[RoutedMessage | None], carried: int) -> list[Read]:
+    """The reads of one payload, without those `carried` already. A commit may fall between any two of them."""
+    if len(messages) <= carried:
+        return [Read(stream, offset + 1, None)]
+    but_last = [Read(stream, offset, messages[number], number + 1) for number in range(carried, len(messages) - 1)]
+    return [*but_last, Read(stream, offset + 1, messages[-1])]
+
+
 class Backlog:
-    """What has been read of one partition and not yet sent."""
+    """What has been read of one stream and not yet sent."""
 
     def __init__(self) -> None:
         self.reads: deque[Read] = deque()
-        # Whether the broker has more, which may be earlier than what other partitions hold.
+        # Whether the broker has more, which may be earlier than what other streams hold.
         self.behind = True
         self._bytes = 0
 
     @property
     def full(self) -> bool:
-        """Whether fetching this partition should pause."""
+        """Whether fetching this stream should pause."""
         return self._bytes > _PAUSE_BYTES
 
     def add(self, read: Read) -> None:
@@ -50,9 +59,9 @@ class Backlog:
 
 
 def in_time_order(backlogs: Sequence[Backlog]) -> Iterator[Read]:
-    """Takes records from the backlogs, earliest first, but keeps each partition's own order.
+    """Takes records from the backlogs, earliest first, but keeps each stream's own order.
 
-    It stops when a partition that has more on the broker runs out, since its next record may be the earliest.
+    It stops when a stream that has more on the broker runs out, since its next record may be the earliest.
     """
     if any(backlog.behind and not backlog.reads for backlog in backlogs):
         return

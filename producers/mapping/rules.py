@@ -1,0 +1,146 @@
+"""One feed's filter and mapping, which make a firm's message one of ours."""
+
+from decimal import Decimal
+from typing import Any
+
+from pipeline.contracts.catalog import Catalog
+from producers.codecs.codec import Unsent
+from producers.mapping.items import Item, as_text
+from producers.mapping.paths import Path, find, parse_path, put, put_everywhere, remove
+from producers.mapping.scales import Scales, with_exponent
+from producers.mapping.times import Times
+from producers.mapping.unsent import settle_unsent
+from schemas.bridge import OUTER_NAMES, Feed
+from schemas.errors import Reason, Refusal, quoted
+
+_SYMBOLS = ("symbol", "underlying")
+# Only these hold fields of ours. Any other object is the firm's own, and is left as it came.
+_NESTED = ("option", "aggressor", "legs", "resting")
+_SIDES = ("bid", "ask")
+
+
+class Rules:
+    """A feed with its paths parsed."""
+
+    def __init__(self, feed: Feed, catalog: Catalog) -> None:
+        self._feed = feed
+        self._only = [(parse_path(path), set(map(as_text, wanted))) for path, wanted in feed.only.items()]
+        # Outer fields first, so that a list is in place before its items' fields are set.
+        self._fields = sorted((parse_path(ours), parse_path(theirs)) for ours, theirs in feed.fields.items())
+        self._exponents = [
+            (parse_path(ours), parse_path(theirs.removeprefix("-")), -1 if theirs.startswith("-") else 1)
+            for ours, theirs in feed.exponents.items()
+        ]
+        self._constants = [(parse_path(path), value) for path, value in feed.constants.items()]
+        self._unmapped_sides = [(side,) for side in _SIDES if side not in (*feed.fields, *feed.constants)]
+        self._scales = Scales(feed, catalog)
+        self._times = Times(feed.timezone)
+        self._vendor = None
+        if feed.vendor is not None:
+            from producers.mapping.vendors import symbols_of
+
+            self._vendor = symbols_of(feed.vendor, catalog)
+
+    def wants(self, item: Item) -> bool:
+        """Whether the message meets the feed's `only`."""
+        return all(_has_one_of(item, path, wanted) for path, wanted in self._only)
+
+    def undecided_by(self, item: Item) -> Path | None:
+        """A path of `only` that the message's schema lacks, if nothing else keeps the feed from wanting it."""
+        unmet = [path for path, wanted in self._only if not _has_one_of(item, path, wanted)]
+        return unmet[0] if all(map(item.schema_lacks, unmet)) else None
+
+    def rules_out(self, whole: Item) -> bool:
+        """Whether `only` shows from outside a payload's messages that the feed wants none of them."""
+        outer = ((path, wanted) for path, wanted in self._only if path[0] in OUTER_NAMES and path[0] != "$parent")
+        return not all(_has_one_of(whole, path, wanted) for path, wanted in outer)
+
+    def apply(self, item: Item) -> dict[str, Any] | None:
+        """The message as ours, or None if it is of a vendor's product that is not configured."""
+        ours = self._with_fields(item)
+        objects = _objects_in(ours)
+        if item.decoded.record is not None:
+            self._settle_absences(item, objects)
+        for our_path, their_path, sign in self._exponents:
+            exponents = dict(item.find(their_path))
+            for indices, mantissa in list(find(ours, our_path)):
+                exponent = exponents.get(indices, exponents.get(()))
+                put(ours, our_path, indices, with_exponent(our_path[-1], mantissa, exponent, sign))
+        vendors_scales = list(map(self._translate, objects))
+        if None in vendors_scales:
+            return None
+        for fields, vendors_scale in zip(objects, vendors_scales, strict=True):
+            self._scales.apply(fields, vendors_scale or 1)
+        for path, value in self._constants:
+            put_everywhere(ours, path, value)
+        self._times.standardize(objects)
+        return ours
+
+    def _with_fields(self, item: Item) -> dict[str, Any]:
+        """A copy of the message, so that two fields can swap names, with `fields` laid over it."""
+        ours: dict[str, Any] = _copy(item.document)
+        for our_path, their_path in self._fields:
+            # If their field is absent, one that merely shares our name must not stand in for it.
+            remove(ours, our_path)
+            found = list(item.find(their_path))
+            if not found and item.schema_lacks(their_path):
+                raise not_in_schema(their_path)
+            for indices, value in found:
+                put(ours, our_path, indices, _copy(value))
+        return ours
+
+    def _settle_absences(self, item: Item, objects: list[dict[str, Any]]) -> None:
+        """Deals with the fields that a schema has and the message left out, and those that the schema has lost."""
+        feed = self._feed
+        kind = as_text(feed.constants.get("type") or objects[0].get("type"))
+        kind = kind if "type" in feed.constants else str(feed.values.get("type", {}).get(kind, kind))
+        # A quote with no price is valid, so nothing later would notice that the prices had been renamed.
+        for side in self._unmapped_sides if kind == "quote" else ():
+            if side[0] not in objects[0] and item.schema_lacks(side):
+                raise not_in_schema(side)
+        settle_unsent(objects, kind, feed)
+
+    def _translate(self, fields: dict[str, Any]) -> Decimal | int | None:
+        """Translates one object's values. Returns its vendor's scale for its symbol, or None if that is of no use."""
+        feed = self._feed
+        vendors_scale: Decimal | int = 1
+        for name, meanings in feed.values.items():
+            if name in fields and not isinstance(fields[name], Unsent):
+                fields[name] = meanings.get(as_text(fields[name]), fields[name])
+        for name in _SYMBOLS:
+            if name not in fields:
+                continue
+            if (text := as_text(fields[name])) in feed.symbols:
+                fields[name] = feed.symbols[text]
+            elif self._vendor and isinstance(fields[name], str):
+                if (named := self._vendor.read(text)).left_out:
+                    return None
+                fields[name] = named.symbol if named.is_well_formed else text
+                vendors_scale = named.scale if name == "symbol" else vendors_scale
+        return vendors_scale
+
+
+def not_in_schema(path: Path) -> Refusal:
+    return Refusal(
+        Reason.MALFORMED,
+        f"The message's schema has no field {quoted('.'.join(path))}, which its feed reads. Correct the mapping, "
+        'or give that schema a feed of its own with `only."$schema_id"` or `only."$record"`.',
+    )
+
+
+def _has_one_of(item: Item, path: Path, wanted: set[str]) -> bool:
+    return any(as_text(value) in wanted for _, value in item.find(path))
+
+
+def _objects_in(message: dict[str, Any]) -> list[dict[str, Any]]:
+    objects = [message]
+    for name in _NESTED:
+        if inner := message.get(name):
+            objects += [item for item in (inner if isinstance(inner, list) else [inner]) if isinstance(item, dict)]
+    return objects
+
+
+def _copy(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _copy(each) if type(each) in (dict, list) else each for name, each in value.items()}
+    return list(map(_copy, value)) if isinstance(value, list) else value
