@@ -17,6 +17,7 @@ from transport.kafka.settings import connect_to_other
 from transport.kafka.topics import all_partition_counts, keyed_partitions, partition_counts
 from volsettle.doctor.brokers import check_brokers
 from volsettle.doctor.clock import check_clock
+from volsettle.doctor.feeds import check_feeds
 from volsettle.doctor.findings import Finding
 from volsettle.doctor.permissions import check_permissions
 from volsettle.doctor.reference import check_reference
@@ -66,6 +67,9 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
         for cluster in dict.fromkeys(feed.cluster for feed in config.bridge.feeds if feed.kafka):
             for finding in await _firms_topics(cluster, connection, config):
                 yield finding
+    if role == "bridge":
+        async for finding in check_feeds(catalog):
+            yield finding
 
 
 async def _connected(connection: Connection, admin: AIOKafkaAdminClient) -> Finding:

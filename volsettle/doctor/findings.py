@@ -6,7 +6,9 @@ from typing import Literal
 
 from transport.kafka.connection import Connection
 
-Check = Literal["connection", "permissions", "topics", "retention", "brokers", "clock", "reference"]
+Check = Literal[
+    "connection", "permissions", "topics", "retention", "brokers", "clock", "reference", "feeds", "registry", "mqtt"
+]
 Status = Literal["ok", "warning", "problem", "unchecked"]
 
 
