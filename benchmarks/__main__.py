@@ -15,10 +15,8 @@ from benchmarks.harness.race import Plan
 from benchmarks.harness.releases import release_at
 from schemas.errors import VolsettleError
 
-ROWS = (
-    "worker replay formats models orders latency startup trickle memory growth exchange mix history dashboard".split()
-)
-
+ROWS = """worker replay formats models orders latency startup trickle memory growth exchange mix bridge history
+dashboard""".split()
 
 @click.command(context_settings={"show_default": True})
 @click.argument("rows", nargs=-1, type=click.Choice(ROWS))

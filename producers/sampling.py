@@ -70,7 +70,7 @@ async def _next(session: Session, count: int) -> Sequence[Payload]:
 
 def _outcome(routed: RoutedMessage | None, payload: Payload, validator: Validator) -> Outcome:
     if routed is None:
-        return Outcome(skipped="wanted by no feed")
+        return Outcome(skipped="retained or unwanted messages" if payload.is_retained else "unwanted messages")
     if routed.topic is Topic.DEAD_LETTERS:
         return Outcome(letter=msgspec.json.decode(routed.value, type=DeadLetter))
     batch = RawBatch(payload.origin, [payload.position], [routed.value], [time.time_ns()])

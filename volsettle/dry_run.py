@@ -20,7 +20,9 @@ async def dry_run(
 ) -> AsyncIterator[tuple[str, list[list[Outcome]]]]:
     """Yields each topic's name with the outcomes of its payloads. `ours` is called only for a feed on our cluster."""
     if not settings.carries_feeds:
-        raise VolsettleError(f"A bridge whose direction is `{settings.direction}` has no feeds. Give it --direction in.")
+        raise VolsettleError(
+            f"A bridge whose direction is `{settings.direction}` has no feeds. Give it --direction in."
+        )
     for name, feeds in by_name(completed(settings, keeps_history=False).feeds).items():
         alone = replace(settings, feeds=tuple(replace(feed, start="earliest") for feed in feeds))
         try:
