@@ -18,6 +18,7 @@ from schemas.errors import VolsettleError
 ROWS = """worker replay formats models orders latency startup trickle memory growth exchange mix bridge history
 dashboard""".split()
 
+
 @click.command(context_settings={"show_default": True})
 @click.argument("rows", nargs=-1, type=click.Choice(ROWS))
 @click.option("--messages", type=click.IntRange(20_000), default=1_000_000, help="The size of the market.")

@@ -1,5 +1,7 @@
 import pytest
 
+from benchmarks.harness.registry import apicurio
+from tests.bridge.front import Front
 from tests.bridge.mosquitto import Mosquitto
 from volsettle.broker import EmbeddedBroker
 
@@ -32,4 +34,17 @@ def pipeline(new_pipeline):
 def other_broker():
     """A second cluster, which tests may kill."""
     with EmbeddedBroker() as started:
+        yield started
+
+
+@pytest.fixture(scope="package")
+def registry():
+    """A real registry's URL. Tests keep apart by using subjects of their own. Mark them `slow`."""
+    with apicurio() as url:
+        yield url
+
+
+@pytest.fixture
+def front(registry):
+    with Front(registry) as started:
         yield started

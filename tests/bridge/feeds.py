@@ -4,7 +4,7 @@ import asyncio
 import json
 from contextlib import aclosing
 
-from pipeline.admission import Refused, Validator
+from pipeline.admission import Refused, Skipped, Validator
 from pipeline.events.batches import RawBatch
 from pipeline.events.origin import Origin
 from producers.routing import Router
@@ -54,4 +54,5 @@ class Feeds:
             batch = RawBatch(Origin("ours", 0), [0], [routed.value], [END_OF_TIME])
             if isinstance(result := Validator(self.catalog).validate(batch.decoded())[0], Refused):
                 return vars(result.letter) | {"counts_in_its_window": result.trade is not None}
+            assert not isinstance(result, Skipped), result
         return json.loads(routed.value)
