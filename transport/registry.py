@@ -69,9 +69,9 @@ class RegistryClient:
             text = await self._text_of(schema)
             return Registered(schema.schema_type or "AVRO", text, references, _is_encrypted(schema))
 
-    async def has_subject_for(self, topic: str) -> bool:
-        """Whether a subject is named after the topic, as by default it is."""
-        return any(subject.startswith(f"{topic}-") for subject in await self.subjects())
+    async def has_subject_for(self, topic: str | None) -> bool:
+        """Whether a subject is named after the Kafka topic, as by default it is. With None, whether there is any."""
+        return any(topic is None or subject.startswith(f"{topic}-") for subject in await self.subjects())
 
     async def subjects(self) -> list[str]:
         async with self._asking():

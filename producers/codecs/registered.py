@@ -103,8 +103,7 @@ class RegisteredSchemas:
 
     async def _require_right_registry(self, counts: Counter[SchemaId]) -> None:
         refused = self._refused_on_trust + counts.total()
-        topic = self._feed.kafka
-        if refused <= _REFUSED_ON_A_SUBJECTS_WORD and topic and await self._registry.has_subject_for(topic):
+        if refused <= _REFUSED_ON_A_SUBJECTS_WORD and await self._registry.has_subject_for(self._feed.kafka):
             self._refused_on_trust = refused
             return
         ((commonest, _),) = counts.most_common(1)

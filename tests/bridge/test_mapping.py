@@ -17,7 +17,7 @@ from tests.bridge.feeds import Feeds, payload
 from tests.support.messages import leg, vol_trade
 from tests.support.running import as_line, catalog
 
-PAGE = (Path(__file__).parents[2] / "docs/guide/bridge.md").read_text()
+PAGE = "".join((Path(__file__).parents[2] / f"docs/guide/{name}.md").read_text() for name in ("feeds", "bridge"))
 BLOCKS = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 
 
@@ -39,11 +39,21 @@ def test_every_config_in_the_manual_loads(block):
 
 
 def test_the_manuals_quote_and_trade():
-    quote, trade = (routed(text.encode(), BLOCKS[1]) for text in re.findall(r'`(\{"kind".*?)`', PAGE))
+    quote, trade = (routed(text.encode(), BLOCKS[0]) for text in re.findall(r'`(\{"kind".*?)`', PAGE))
     assert (quote.topic, quote.root, trade.topic, trade.root) == (Topic.QUOTES, "6E", Topic.TRADES, "6J")
     assert (json.loads(quote.value)["bid"], json.loads(trade.value)["price"]) == ("1.5752", "0.009852")
     assert quote.ts == trade.ts == 1_208_285_971 * 10**9
-    assert routed({"kind": "heartbeat"}, BLOCKS[1]) is None
+    assert routed({"kind": "heartbeat"}, BLOCKS[0]) is None
+
+
+def test_the_manuals_payload_of_many_messages():
+    ours = Feeds(BLOCKS[2]).one(re.search(r'`(\{"sending_time".*?)`', PAGE)[1].encode(), key=b"6EM8")
+    assert [ours[name] for name in ("ts", "symbol", "price", "size")] == [
+        "2008-04-15T18:59:40.123+00:00",
+        "6EM8",
+        "1.5753",
+        3,
+    ]
 
 
 def test_the_manuals_vol_trade():
@@ -51,7 +61,7 @@ def test_the_manuals_vol_trade():
     options = [{"underlying": "6EM8", "expiry": "2008-06-06", "strike": "1.575", "ratio": 1, "cp": cp} for cp in "CP"]
     theirs = {name: ours[name] for name in ("ts", "trade_id", "resting")}
     theirs |= {"vol": 0.122, "options": options, "taker": ours["aggressor"] | {"side": "S"}}
-    result = json.loads(routed(theirs, BLOCKS[2]).value)
+    result = json.loads(routed(theirs, BLOCKS[1]).value)
     assert [each.pop("cp") for each in result["legs"]] == ["C", "P"]
     assert {name: result[name] for name in ours} == ours
 
@@ -88,7 +98,7 @@ def test_fields_and_values(theirs, feed, ours):
 
 @pytest.mark.parametrize("price", [b'"1,5"', b"1e999999999", b"1e9999999999999999999999", b"true", b"[", b'"\xff"'])
 def test_what_cannot_be_mapped_is_a_dead_letter_of_the_message_as_it_came(price):
-    posting = routed(b'{"kind":"T","instrument":"EURM8","px":%s}' % price, BLOCKS[1])
+    posting = routed(b'{"kind":"T","instrument":"EURM8","px":%s}' % price, BLOCKS[0])
     assert posting.topic is Topic.DEAD_LETTERS
     assert json.loads(posting.value)["raw"].startswith('{"kind":"T","instrument":"EURM8","px":')
 
@@ -103,7 +113,7 @@ JSON = st.recursive(
 
 @given(st.dictionaries(NAMES, JSON, max_size=5), st.sampled_from("QT"))
 def test_no_shape_of_message_stops_the_bridge(message, kind):
-    for block in BLOCKS[1:]:
+    for block in BLOCKS[:2]:
         assert routed(message | {"kind": kind}, block) is not None
 
 

@@ -52,12 +52,12 @@ async def _check_registry(feed: Feed, registry: str, settings: Bridge) -> Findin
     part, written_in = ("key", feed.key_format) if feed.format == "json" else ("value", feed.format)
     subject = f"{feed.kafka}-{part}"
     async with aclosing(RegistryClient(registry, settings)) as client:
-        subjects = await client.subjects()
-        found = await client.latest_type(subject) if subject in subjects else None
+        has_subject = await client.has_subject_for(feed.kafka)
+        found = await client.latest_type(subject) if subject in await client.subjects() else None
     if found not in (None, _SCHEMA_TYPES[written_in]):
         detail = f'In {client}, {subject} is {found}, but its feed says "{written_in}".'
         return Finding("registry", "problem", detail, "Check that feed's `format` and `registry`.")
-    if not subjects or (feed.kafka and not any(each.startswith(f"{feed.kafka}-") for each in subjects)):
+    if not has_subject:
         remedy = "Check that it is this feed's registry: `volsettle bridge --dry-run` tries the topic's own schemas."
         return Finding("registry", "warning", f"Reached {client}, which has no subject for {feed.name}.", remedy)
     return Finding("registry", "ok", f"Reached {client}, for {feed.name}." + f" {subject} is {found}." * bool(found))
