@@ -21,7 +21,8 @@ _STRING_OR_BRACKET = re.compile(rb'"(?:[^"\\]|\\.)*+"?|[][{}]')
 _CHANGE_OF_DEPTH = {b"[": 1, b"{": 1, b"]": -1, b"}": -1}
 
 _HEAD_BYTES = 256
-_DECODE_IT = "Decode it first, and send one JSON object in UTF-8: `volsettle bridge` maps only JSON."
+_DECODE_IT = "Decode it first, and send one JSON object in UTF-8."
+_BRIDGE_IT = "Have `volsettle bridge` read its topic, as a feed with that `format`: see docs/guide/feeds.md."
 _UNPACK_IT = "Send it unpacked. To compress, set the Kafka producer's `compression.type`."
 # How a value that is no JSON object begins, what it then is, and the remedy. The first that matches counts.
 _OTHER_FORMATS = tuple(
@@ -32,19 +33,19 @@ _OTHER_FORMATS = tuple(
             # A log puts a time before each message, and CME's own files leave out the first tag.
             rb'(?:[^{["]*[\s:|])?\s*"?(?:8=FIXT?\.\d|1128=\d)',
             "FIX, which volsettle does not read",
-            "Have your FIX engine send each as one JSON object: `volsettle bridge` maps only JSON.",
+            "Have your FIX engine send each as one JSON object, which `volsettle bridge` can map.",
         ),
         (rb"Obj\x01", "an Avro object container", "Decode it first, and send each of its records as one JSON object."),
         (
             rb'\x00\x00...\{\s*"',
             "JSON behind the 5-byte header of Confluent's Schema Registry",
-            "Send the JSON alone, with a plain string or JSON serializer.",
+            'Send the JSON alone, or have `volsettle bridge` read its topic with format = "json-schema".',
         ),
         (rb"\xff\xfe|\xfe\xff|\{\x00|\x00\{\x00|\x00\x00\x00\{\x00\x00\x00", "UTF-16 or UTF-32", "Send it in UTF-8."),
         (
             rb"\x00\x00.{4}",
             "in the wire format of Confluent's Schema Registry, and so Avro or Protobuf",
-            _DECODE_IT,
+            _BRIDGE_IT,
         ),
         (rb"\xc3\x01", "Avro, in its single-object encoding", _DECODE_IT),
         (rb"\x1f\x8b", "compressed with gzip", _UNPACK_IT),
@@ -53,12 +54,13 @@ _OTHER_FORMATS = tuple(
         (
             rb"(?!\s*\{).*[\x00-\x08\x0e-\x1a\x1c-\x1f]",
             "binary, such as Protobuf, SBE or Avro with no header",
-            _DECODE_IT,
+            "Decode it first. `volsettle bridge` can, if it is Protobuf or Avro: see docs/guide/feeds.md.",
         ),
         (
             rb'\s*\[\s*(?:[][{"]|[-\d.]+\s*[],]|null|true|false)',
             "a JSON array",
-            "Send each of its messages as a JSON object, in a Kafka record or on a line of its own.",
+            "Send each of its messages as a JSON object, in a Kafka record or on a line of its own. A bridge's feed "
+            "can `split` it.",
         ),
         (
             rb'\s*"\s*\{',

@@ -25,7 +25,9 @@ class DeadLetter:
     root: Annotated[str | None, doc("The product's root and the Kafka key, if it could be told.")]
     reason: Annotated[Reason, doc("Why, as a code. Only `awaiting_reference` is not final.")]
     detail: Annotated[str, doc("The cause and the remedy, for people.")]
-    source: Annotated[dict[str, str | int], doc("`file` and `line`, or `topic`, `partition` and `offset`.")]
+    source: Annotated[
+        dict[str, str | int], doc("`file` and `line`, or `topic`, `partition` and `offset`. A bridge may add more.")
+    ]
     raw: Annotated[str, doc("The message's first 4 KB.")]
     raw_is: Annotated[
         Literal["whole", "cut", "binary"],
