@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 # Keys of a product's table that say where its facts come from.
 NOT_FACTS: Final = ("family", "changes", "later_rules", "overlay")
+_SECRETS = {"password", "key_password", "client_secret", "token"}
 _type_info: Callable[[Any], inspect.Type] = cache(inspect.type_info)
 
 
@@ -56,7 +57,7 @@ def _require_known_words(value: object, kind: inspect.Type, where: str) -> None:
                 _require_known_words(inner, each, f"{where}.{key}")
         case inspect.StructType(cls=table, fields=fields) if isinstance(value, dict):
             known = {field.encode_name: field.type for field in fields}
-            if issubclass(table, Credentials) and (secret := value.keys() & {"password", "key_password"}):
+            if issubclass(table, Credentials) and (secret := value.keys() & _SECRETS):
                 raise VolsettleError(
                     f"{where}.{min(secret)}: a config may not hold a secret. "
                     "Remove it, and see docs/operating/security.md for giving it by a file or the environment."
