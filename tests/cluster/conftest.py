@@ -7,6 +7,7 @@ import tomli_w
 from click.testing import CliRunner
 
 from tests.cluster.admin import documented, run_as_admin
+from tests.cluster.identity import IdentityProvider
 from tests.cluster.secured import SecuredBroker
 from tests.support.pipeline import WorkerProcess
 from tests.support.running import VOLSETTLE, Records
@@ -31,6 +32,12 @@ def secured(tmp_path_factory):
 def documented_acls(secured):
     """The cluster as an admin leaves it who follows the docs."""
     return run_as_admin(secured, documented("kafka.md") + documented("security.md"))
+
+
+@pytest.fixture
+def provider(tmp_path):
+    with IdentityProvider(tmp_path) as provider:
+        yield provider
 
 
 @pytest.fixture

@@ -1,10 +1,13 @@
 """One real Kafka with the authorizer on, and a listener for each way in."""
 
+import os
 import subprocess
+from unittest import mock
 
 from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
 
 from tests.bridge.mosquitto import program
+from tests.cluster.identity import AUDIENCE, ISSUER, public_keys
 from tests.support.pipeline import PATIENCE_SECONDS
 from volsettle.broker import EmbeddedBroker
 from volsettle.broker.config import Quorum, new_cluster_id
@@ -14,11 +17,15 @@ PASSWORD = "right-horse=bättery"
 KEY_PASSWORD = "key-horse"
 SCRAM_USERS = ("volsettle-worker", "volsettle-feed", "volsettle-reader", "bridge", "firm", "root")
 # MISNAMED is advertised as localhost, which its certificate does not hold. LOST is advertised at a closed port.
+# BRIEF ends each session after 2 seconds, and the two that take tokens end it when the token expires.
 _PROTOCOLS = {
     "PLAINTEXT": "PLAINTEXT",
     "MUTUAL": "SSL",
     "LOGIN": "SASL_SSL",
     "OPENLOGIN": "SASL_PLAINTEXT",
+    "BRIEF": "SASL_PLAINTEXT",
+    "TOKENS": "SASL_SSL",
+    "OPENTOKENS": "SASL_PLAINTEXT",
     "MISNAMED": "SSL",
     "EXPIRED": "SSL",
     "LOST": "PLAINTEXT",
@@ -26,6 +33,7 @@ _PROTOCOLS = {
 }
 _SCRAM = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 _PLAIN = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_root="{PASSWORD}";'
+_OAUTH = "org.apache.kafka.common.security.oauthbearer"
 
 
 class SecuredBroker(EmbeddedBroker):
@@ -60,7 +68,29 @@ class SecuredBroker(EmbeddedBroker):
             "listener.name.login.scram-sha-256.sasl.jaas.config": _SCRAM,
             "listener.name.login.scram-sha-512.sasl.jaas.config": _SCRAM,
             "listener.name.openlogin.scram-sha-512.sasl.jaas.config": _SCRAM,
+            "listener.name.brief.scram-sha-512.sasl.jaas.config": _SCRAM,
+            "listener.name.brief.scram-sha-512.connections.max.reauth.ms": "2000",
         }
+        self._keys = folder / "jwks.json"
+        self._keys.write_text(public_keys())
+        for listener in ("listener.name.tokens", "listener.name.opentokens"):
+            self._settings |= {
+                f"{listener}.sasl.enabled.mechanisms": "OAUTHBEARER",
+                f"{listener}.oauthbearer.sasl.jaas.config": f"{_OAUTH}.OAuthBearerLoginModule required;",
+                f"{listener}.oauthbearer.sasl.server.callback.handler.class": (
+                    f"{_OAUTH}.OAuthBearerValidatorCallbackHandler"
+                ),
+                f"{listener}.oauthbearer.connections.max.reauth.ms": "3600000",
+                f"{listener}.sasl.oauthbearer.jwks.endpoint.url": self._keys.as_uri(),
+                f"{listener}.sasl.oauthbearer.expected.audience": AUDIENCE,
+                f"{listener}.sasl.oauthbearer.expected.issuer": ISSUER,
+            }
+
+    def start(self):
+        # Kafka reads keys only from the URLs that this property lists.
+        allowed = f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={self._keys.as_uri()}"
+        with mock.patch.dict(os.environ, JAVA_TOOL_OPTIONS=allowed):
+            super().start()
 
     def at(self, listener):
         return f"{HOST}:{self.ports[listener]}"
@@ -85,6 +115,11 @@ class SecuredBroker(EmbeddedBroker):
             "password_file": str(self.folder / "password"),
             "ca_file": str(self.folder / "ca.pem"),
         } | changes
+
+    def by_token(self, **source):
+        """Settings for OAUTHBEARER, with those of the token's source."""
+        protocol = {"bootstrap": self.at("TOKENS"), "protocol": "SASL_SSL", "ca_file": str(self.folder / "ca.pem")}
+        return protocol | {"mechanism": "OAUTHBEARER"} | source
 
 
 def results(futures):

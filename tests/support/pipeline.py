@@ -24,10 +24,10 @@ def wait_until(condition, what):
 
 
 class WorkerProcess(subprocess.Popen):
-    def __init__(self, command, log_path):
+    def __init__(self, command, log_path, stdin=None):
         self._log_path = log_path
         with log_path.open("wb") as log:
-            super().__init__(command, stdout=log, stderr=log)
+            super().__init__(command, stdin=stdin, stdout=log, stderr=log)
 
     @property
     def log(self):

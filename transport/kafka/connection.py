@@ -2,8 +2,8 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Final
 
@@ -17,7 +17,10 @@ from transport.credentials import OUR_KAFKA, Login, Service
 from transport.kafka.acls import Acl, denied_resource, in_words, lacking
 from transport.kafka.aiokafka_internals.clients import client_of, close_fetcher, refuse_requests
 from transport.kafka.aiokafka_internals.fetching import bound_polls
+from transport.kafka.aiokafka_internals.sessions import TokenProvider, renew_sessions
 from transport.kafka.diagnosis import diagnose
+from transport.oauth.cache import TokenCache
+from transport.oauth.token import TokenFault
 from transport.tasks import close_quietly
 
 # aiokafka retries many calls for ever, so each one gets this deadline. It is below the request
@@ -45,6 +48,8 @@ class Connection:
     service: Service = OUR_KAFKA
     # ACLs for `ensure_topics` to check, beyond those that the topics imply.
     acls: tuple[Acl, ...] = ()
+    # For OAUTHBEARER. Every client that is opened shares them.
+    tokens: TokenCache | None = None
 
     def __post_init__(self) -> None:
         if "@" in self.bootstrap:
@@ -75,6 +80,7 @@ class Connection:
             "sasl_mechanism": self.mechanism,
             "sasl_plain_username": self.login.username,
             "sasl_plain_password": self.login.password,
+            "sasl_oauth_token_provider": self.tokens and TokenProvider(self.tokens),
         }
 
     def client_options(self) -> dict[str, Any]:
@@ -89,6 +95,7 @@ class Connection:
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
         """Opens an admin client for the length of the block."""
         admin = AIOKafkaAdminClient(**self.client_options())
+        renew_sessions(client_of(admin))
         try:
             async with self._explaining():
                 async with deadline():
@@ -113,11 +120,12 @@ class Connection:
             "fetch_max_bytes": 4 * 1024 * 1024,
         }
         consumer = AIOKafkaConsumer(**self.client_options() | safe | options)
+        renew_sessions(client_of(consumer))
         try:
             async with self._explaining():
                 async with deadline():
                     await consumer.start()
-                bound_polls(consumer)
+                bound_polls(consumer, self._raise_if_refused_a_token)
                 yield consumer
         finally:
             await close_quietly(consumer.stop())
@@ -137,16 +145,36 @@ class Connection:
         """The error that tells a user of a Kafka fault, for a command that does not retry."""
         if resource := denied_resource(fault):
             return self._denial(f"the use of {resource}")
+        if isinstance(fault, TokenFault):
+            return VolsettleError(f"Cannot log in to Kafka at {self.bootstrap}: {fault.cause}. {fault.remedy}")
         return VolsettleError(
             f"Kafka at {self.bootstrap} did not serve: {describe(fault)}. "
             "Check the address and the broker, or start one with `volsettle broker`."
         )
 
+    @contextmanager
+    def blaming_the_token(self) -> Iterator[None]:
+        """Turns a failure to connect into the lack of a token, if there is none. aiokafka only logs that cause."""
+        try:
+            yield
+        except _NO_CONTACT:
+            self._raise_if_refused_a_token()
+            if self.tokens and (fault := self.tokens.fault):
+                raise fault.with_traceback(None) from None
+            raise
+
+    def _raise_if_refused_a_token(self) -> None:
+        if self.tokens and (fault := self.tokens.fault) and self.tokens.is_final(fault):
+            raise self.unreachable(fault) from None
+
     @asynccontextmanager
     async def _explaining(self) -> AsyncIterator[None]:
         """Turns a fault that only a person can fix into a VolsettleError, so that nothing waits for it to pass."""
         try:
-            yield
+            with self.blaming_the_token():
+                yield
+        except TokenFault:
+            raise
         except KAFKA_FAULTS as fault:
             if denied_resource(fault):
                 raise self.unreachable(fault) from None

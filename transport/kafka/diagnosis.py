@@ -10,7 +10,6 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from aiokafka.conn import AIOKafkaConnection
 from aiokafka.errors import (
     IllegalSaslStateError,
     KafkaError,
@@ -19,6 +18,9 @@ from aiokafka.errors import (
 )
 from aiokafka.protocol.admin import SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
+
+from transport.kafka.aiokafka_internals.sessions import Link
+from transport.oauth.token import TokenFault
 
 if TYPE_CHECKING:
     from transport.kafka.connection import Connection
@@ -62,6 +64,9 @@ async def _visit(connection: "Connection", address: Address) -> Diagnosis:
         async with _link(address, **connection.security_options()) as link:
             metadata = await link.send(MetadataRequest([]))
         return Diagnosis(brokers=[(host, port) for _, host, port, *_ in metadata.brokers])
+    except TokenFault as fault:
+        is_final = connection.tokens and connection.tokens.is_final(fault)
+        return Diagnosis(str(connection.unreachable(fault))) if is_final else Diagnosis(outage=fault.cause)
     except socket.gaierror:
         return Diagnosis(outage=f"the name {address[0]} is not known")
     except (TimeoutError, ConnectionRefusedError):
@@ -110,7 +115,8 @@ async def _mismatch(connection: "Connection", address: Address) -> str | None:
         if tls is not None and await _mechanisms(address, None) is not None:
             return "does not speak TLS. Use the port of its TLS listener, or a `protocol` without SSL."
     elif mechanisms and connection.mechanism is None:
-        protocol = f"SASL_{connection.protocol}, with a user name and password,"
+        login = "the source of a token" if mechanisms == ["OAUTHBEARER"] else "a user name and password"
+        protocol = f"SASL_{connection.protocol}, with {login},"
         return f"wants a login, by {' or '.join(mechanisms)}. {give('protocol', protocol)}"
     elif mechanisms and connection.mechanism not in mechanisms:
         return f"does not offer {connection.mechanism}. {give('mechanism', ' or '.join(mechanisms))}"
@@ -140,8 +146,8 @@ async def _speaks_tls(address: Address) -> bool:
 
 
 @asynccontextmanager
-async def _link(address: Address, **security: Any) -> AsyncIterator[AIOKafkaConnection]:
-    link = AIOKafkaConnection(*address, client_id="volsettle", **security)
+async def _link(address: Address, **security: Any) -> AsyncIterator[Link]:
+    link = Link(*address, client_id="volsettle", **security)
     try:
         async with asyncio.timeout(_PATIENCE_SECONDS):
             await link.connect()

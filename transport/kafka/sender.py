@@ -15,6 +15,7 @@ from aiokafka.protocol.transaction import InitProducerIdRequest
 from schemas.records import Record, encode_in_passing
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka.aiokafka_internals.clients import on_connection_closed, refuse_requests
+from transport.kafka.aiokafka_internals.sessions import renew_sessions
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.coordinators import start_fault
 from transport.kafka.topics import TopicLayout, partition_of
@@ -123,17 +124,19 @@ async def open_sender(connection: Connection, layout: TopicLayout, **options: An
     producer = AIOKafkaProducer(
         **connection.client_options(), enable_idempotence=True, max_batch_size=layout.batch_bytes, **options
     )
+    renew_sessions(producer.client)
     sender = Sender(producer, layout)
     try:
-        try:
-            await _start(producer)
-        except (KafkaError, TimeoutError) as fault:
-            if "transactional_id" in options and (
-                named := start_fault(sender.start_codes, options["transaction_timeout_ms"])
-            ):
-                raise named from fault
-            raise
-        yield sender
+        with connection.blaming_the_token():
+            try:
+                await _start(producer)
+            except (KafkaError, TimeoutError) as fault:
+                if "transactional_id" in options and (
+                    named := start_fault(sender.start_codes, options["transaction_timeout_ms"])
+                ):
+                    raise named from fault
+                raise
+            yield sender
     finally:
         await sender.abandon()
 

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from typing import get_args
+from typing import Any, get_args
 
 from msgspec.structs import replace
 
-from schemas.access import KafkaCluster, Mechanism, Protocol
+from schemas.access import ClientAuth, KafkaCluster, Mechanism, Protocol
 from schemas.bridge import Bridge
 from schemas.errors import VolsettleError
 from transport.credentials import (
@@ -15,25 +15,32 @@ from transport.credentials import (
     Service,
     load_password,
     load_tls,
-    password_in_environment,
+    secret_in_environment,
     warn_of_open_password,
 )
 from transport.kafka.connection import Connection
+from transport.oauth.settings import load_tokens, oauth_keys_in
 
-_KEYS = ("bootstrap", "protocol", "mechanism", "username", "password_file", "ca_file", "cert_file", "key_file")
-_CHOICES = {"protocol": get_args(Protocol), "mechanism": get_args(Mechanism)}
+# Those that have a variable. The others name one.
+_KEYS = [key for key in KafkaCluster.__struct_fields__ if not key.endswith("_env")]
+_CHOICES = {"protocol": get_args(Protocol), "mechanism": get_args(Mechanism), "client_auth": get_args(ClientAuth)}
 
 
 def layered(settings: KafkaCluster, service: Service, flags: Mapping[str, str]) -> KafkaCluster:
     """The config's settings, overridden by environment variables, and those by flags."""
-    environment = {key: value for key in _KEYS if (value := os.environ.get(service.variable(key)))}
+    environment: dict[str, Any] = {key: value for key in _KEYS if (value := os.environ.get(service.variable(key)))}
     for key, choices in _CHOICES.items():
         if key in environment:
-            environment[key] = environment[key].upper()
-            if environment[key] not in choices and key not in flags:
+            environment[key] = {each.lower(): each for each in choices}.get(environment[key].lower())
+            if environment[key] is None and key not in flags:
                 raise VolsettleError(f"{service.variable(key)} is not one of {', '.join(choices)}. Correct it.")
-    if password_in_environment(settings, service):
+    if "extensions" in environment:
+        pairs = (pair.partition("=") for pair in environment["extensions"].split(","))
+        environment["extensions"] = {name.strip(): value.strip() for name, _, value in pairs}
+    if secret_in_environment("password", settings, service):
         settings = replace(settings, password_file=None)
+    if secret_in_environment("client_secret", settings, service):
+        settings = replace(settings, client_secret_file=None)
     return replace(settings, **environment | dict(flags))
 
 
@@ -55,17 +62,30 @@ def connect(settings: KafkaCluster, service: Service = OUR_KAFKA, flags: Mapping
             f"A user name, password or mechanism is given for {service.name}, but {settings.protocol} does not log in. "
             + service.how_to_give("protocol", "SASL_SSL")
         )
-    if uses_sasl:
+    uses_tokens = settings.mechanism == "OAUTHBEARER"
+    if not uses_tokens and (ignored := oauth_keys_in(settings)):
+        raise VolsettleError(
+            f"`{ignored[0]}` is given for {service.name}, but only OAUTHBEARER under SASL_SSL uses it. "
+            + service.how_to_give("mechanism", "OAUTHBEARER")
+        )
+    if uses_tokens and (settings.username or password):
+        raise VolsettleError(
+            f"A user name or password is given for {service.name}, but OAUTHBEARER logs in with a token. "
+            "Remove it. An OAuth client has a `client_id` and a secret instead."
+        )
+    if uses_sasl and not uses_tokens:
         _require_login(settings, password, service)
     login = Login(load_tls(settings, service) if uses_tls else None, settings.username, password)
-    connection = Connection(settings.bootstrap, login, settings.mechanism, service)
-    if settings.mechanism == "PLAIN" and not uses_tls:
-        warn_of_open_password([host for host, _ in connection.brokers], service, "Use SASL_SSL to prevent that.")
+    tokens = load_tokens(settings, service) if uses_tokens else None
+    connection = Connection(settings.bootstrap, login, settings.mechanism, service, tokens=tokens)
+    if (uses_tokens or settings.mechanism == "PLAIN") and not uses_tls:
+        hosts, what = [host for host, _ in connection.brokers], "token" if uses_tokens else "password"
+        warn_of_open_password(hosts, service, "Use SASL_SSL to prevent that.", what)
     return connection
 
 
 def connect_to_other(name: str, bridge: Bridge) -> Connection:
-    """A `Connection` to one of a firm's clusters. It has variables of its own, so our password is never sent to it."""
+    """A `Connection` to one of a firm's clusters. It has variables of its own, so our secrets are never sent to it."""
     return connect(bridge.clusters[name], Service(f"the cluster {name}", f"VOLSETTLE_CLUSTER_{name.upper()}"))
 
 

@@ -32,7 +32,7 @@ _MARGIN = " " * 24
 @options.config
 @options.as_json
 def doctor(kafka: options.KafkaFlags, role: str, on: datetime | None, config: Path | None, as_json: bool) -> int:
-    """Check the connection, ACLs, topics, retention, brokers, clock and reference data.
+    """Check the login, connection, ACLs, topics, retention, brokers, clock and reference data.
 
     It changes nothing, and is safe beside running workers.
     """

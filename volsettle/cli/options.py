@@ -133,12 +133,24 @@ def _one_of(*choices: str) -> dict[str, Any]:
 _KAFKA = (
     click.Option(["--bootstrap"], metavar="HOST:PORT", help="A broker, or several with commas."),
     click.Option(["--kafka-protocol", "protocol"], **_one_of("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")),
-    click.Option(["--kafka-mechanism", "mechanism"], **_one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")),
+    click.Option(
+        ["--kafka-mechanism", "mechanism"], **_one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
+    ),
     click.Option(["--kafka-username", "username"], metavar="NAME", help="Its password is in VOLSETTLE_KAFKA_PASSWORD."),
     click.Option(["--kafka-password-file", "password_file"], metavar="FILE", help="Read the password here instead."),
     click.Option(["--kafka-ca", "ca_file"], metavar="FILE", help="Certificates to trust, in place of the system's."),
     click.Option(["--kafka-cert", "cert_file"], metavar="FILE", help="A client certificate."),
     click.Option(["--kafka-key", "key_file"], metavar="FILE", help="Its key, if that is in a file of its own."),
+    click.Option(["--kafka-token-file", "token_file"], metavar="FILE", help="For OAUTHBEARER, a file with a token."),
+    click.Option(["--kafka-token-url", "token_url"], metavar="URL", help="Or an endpoint to ask for tokens."),
+    click.Option(["--kafka-token-ca", "token_ca_file"], metavar="FILE", help="Certificates to trust for that."),
+    click.Option(
+        ["--kafka-client-id", "client_id"], metavar="ID", help="Its secret is in VOLSETTLE_KAFKA_CLIENT_SECRET."
+    ),
+    click.Option(
+        ["--kafka-client-secret-file", "client_secret_file"], metavar="FILE", help="Read the secret here instead."
+    ),
+    click.Option(["--kafka-scope", "scope"], metavar="SCOPES", help="The scopes to ask for."),
 )
 
 

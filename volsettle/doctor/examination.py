@@ -21,12 +21,15 @@ from volsettle.doctor.findings import Finding
 from volsettle.doctor.permissions import check_permissions
 from volsettle.doctor.reference import check_reference
 from volsettle.doctor.retention import check_retention
+from volsettle.doctor.token import check_token
 from volsettle.doctor.topics import check_topics
 
 
 async def examine(connection: Connection, catalog: Catalog, role: str, day: date) -> AsyncIterator[Finding]:
     """Yields every check's findings for a client in this role. Raises VolsettleError if Kafka cannot be reached."""
     config = catalog.config
+    for finding in await check_token(connection):
+        yield finding
     try:
         async with connection.admin() as admin:
             async with deadline():
@@ -64,7 +67,10 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
         raise connection.unreachable(fault) from None
     if role == "bridge" and config.bridge.carries_feeds:
         for cluster in dict.fromkeys(feed.cluster for feed in config.bridge.feeds if feed.kafka):
-            for finding in await _firms_topics(cluster, connection, config):
+            theirs = connect_to_other(cluster, config.bridge) if cluster else connection
+            for finding in await check_token(theirs) if cluster else ():
+                yield finding
+            for finding in await _firms_topics(cluster, theirs, config):
                 yield finding
 
 
@@ -73,7 +79,8 @@ async def _connected(connection: Connection, admin: AIOKafkaAdminClient) -> Find
     # So far only one of them has let us in.
     if refusal := (await diagnose(connection)).refusal:
         raise VolsettleError(refusal)
-    login = f" as {connection.login.username} ({connection.mechanism})" if connection.mechanism else ""
+    who = "with a token" if connection.tokens else f"as {connection.login.username}"
+    login = f" {who} ({connection.mechanism})" if connection.mechanism else ""
     detail = f"Reached {connection.bootstrap} by {connection.protocol}{login}. Brokers running: {brokers}."
     return Finding("connection", "ok", detail)
 
@@ -98,8 +105,7 @@ async def _topics_of(role: str, connection: Connection, admin: AIOKafkaAdminClie
     return findings
 
 
-async def _firms_topics(cluster: str | None, ours: Connection, config: Config) -> list[Finding]:
-    connection = connect_to_other(cluster, config.bridge) if cluster else ours
+async def _firms_topics(cluster: str | None, connection: Connection, config: Config) -> list[Finding]:
     needed = acls.of_feeds_on(cluster, config.bridge)
     try:
         async with connection.admin() as admin, deadline():

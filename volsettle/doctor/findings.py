@@ -6,7 +6,7 @@ from typing import Literal
 
 from transport.kafka.connection import Connection
 
-Check = Literal["connection", "permissions", "topics", "retention", "brokers", "clock", "reference"]
+Check = Literal["token", "connection", "permissions", "topics", "retention", "brokers", "clock", "reference"]
 Status = Literal["ok", "warning", "problem", "unchecked"]
 
 

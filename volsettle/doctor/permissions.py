@@ -20,7 +20,9 @@ def check_permissions(connection: Connection, missing: Sequence[Acl], role: str)
         for (operation, kind), names in grouped(missing).items()
     ]
     remedy = "Have an admin grant these, and remove any Deny that covers them."
-    if connection.login.username is None:
+    if connection.tokens:
+        remedy += " NAME is the token's subject, unless the broker goes by another claim or an identity pool."
+    elif connection.login.username is None:
         remedy += " NAME is the client certificate's subject, or ANONYMOUS without one."
     return Finding("permissions", "problem", f"{who} lacks {in_words(missing)}.", remedy, commands)
 

@@ -19,9 +19,9 @@ def random_node(admin: AIOKafkaAdminClient) -> Any:
     return admin._client.get_random_node()
 
 
-def client_of(consumer: AIOKafkaConsumer) -> AIOKafkaClient:
-    """The client that holds the consumer's connections and its cluster metadata."""
-    return consumer._client
+def client_of(owner: AIOKafkaConsumer | AIOKafkaAdminClient) -> AIOKafkaClient:
+    """The client that holds a consumer's or an admin's connections and its cluster metadata."""
+    return owner._client
 
 
 def close_fetcher(consumer: AIOKafkaConsumer) -> Awaitable[None] | None:

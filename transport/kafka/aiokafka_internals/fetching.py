@@ -7,7 +7,7 @@ the broker accepts.
 import asyncio
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from math import ceil
 from typing import Any
 
@@ -38,19 +38,21 @@ class _KeptRecords(MemoryRecords):  # type: ignore[misc]
 aiokafka_fetcher.MemoryRecords = _KeptRecords
 
 
-def bound_polls(consumer: AIOKafkaConsumer) -> None:
+def bound_polls(consumer: AIOKafkaConsumer, check: Callable[[], None]) -> None:
     """Makes the consumer's `getmany` return `RecordColumns`, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
 
-    Only a poll's last record may pass the bytes. `position` is always just past what has been returned.
+    Only a poll's last record may pass the bytes. `position` is always just past what has been returned. A poll that
+    finds nothing calls `check`, which may raise, since aiokafka retries a fetch for ever.
     """
-    consumer._fetcher.fetched_records = _Polls(consumer._fetcher).poll
+    consumer._fetcher.fetched_records = _Polls(consumer._fetcher, check).poll
 
 
 class _Polls:
     """The replacement for the `fetched_records` method of one consumer's fetcher."""
 
-    def __init__(self, fetcher: Any) -> None:
+    def __init__(self, fetcher: Any, check: Callable[[], None]) -> None:
         self._fetcher = fetcher
+        self._check = check
         self._idle_wait_ms = fetcher._fetch_max_wait_ms
         self._bad_checksums: dict[TopicPartition, int] = {}
         self._throttled = ThrottledLog()
@@ -70,6 +72,8 @@ class _Polls:
             # A broker gets one fetch at a time, so a long wait on idle partitions would hold up a backlog's next.
             is_busy = any(tp in fetcher._records for tp in ready)
             fetcher._fetch_max_wait_ms = min(self._idle_wait_ms, _BUSY_WAIT_MS) if is_busy else self._idle_wait_ms
+            if not polled:
+                self._check()
             if polled or fetcher._closed or (left := until - time.monotonic()) <= 0:
                 return polled
             arrival = fetcher._create_fetch_waiter()
