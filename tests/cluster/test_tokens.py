@@ -191,6 +191,24 @@ async def test_an_endpoint_that_is_absent_or_silent_is_an_outage(provider, monke
     assert silent.kind == "outage" and silent.cause.endswith("gave no answer in 0.2 seconds")
 
 
+async def test_a_proxy_is_used_but_not_for_this_machine(provider, monkeypatch):
+    asked = []
+
+    async def refuse(reader, writer):
+        asked.append(await reader.readline())
+        writer.write(b"HTTP/1.1 407 horse\r\n\r\n")
+        writer.close()
+
+    async with await asyncio.start_server(refuse, "127.0.0.1") as proxy:
+        for name in ("http_proxy", "https_proxy"):
+            monkeypatch.setenv(name, f"http://desk:horse@127.0.0.1:{proxy.sockets[0].getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "")
+        assert (await tokens_of(provider.client()).get()).value == provider.issued[0]
+        fault = await fault_of(tokens_of(provider.client(token_url="https://login.invalid/token")))
+    assert asked == [b"CONNECT login.invalid:443 HTTP/1.1\r\n"]
+    assert fault.cause == "the token endpoint https://login.invalid/token cannot be reached through the proxy"
+
+
 async def test_many_logins_share_one_request_until_the_token_is_due(provider, clock):
     tokens = tokens_of(provider.client())
 
