@@ -1,6 +1,7 @@
 """Kafka's side of a sink: its topics, their committed results, and its group's offsets."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -55,8 +56,10 @@ class SinkReader:
         return [result for tp, records in fetched.items() for result in _results(tp, records)], offsets
 
     async def commit(self, offsets: Mapping[TopicPartition, int]) -> None:
+        """Commits the offsets, with the time as their metadata, so that each commit can be told from the last."""
+        stamp = str(time.time_ns())
         async with deadline():
-            await self._consumer.commit(dict(offsets))
+            await self._consumer.commit({tp: (offset, stamp) for tp, offset in offsets.items()})
 
     async def ends(self) -> dict[TopicPartition, int]:
         """Where the partitions end now. Raises KafkaError if a topic was created again or resized."""

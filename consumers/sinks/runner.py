@@ -19,8 +19,8 @@ from transport.log import log_event
 from transport.retry import Outage, Retrying
 
 _CHECK_SECONDS = 1
-# Committing while idle too keeps Kafka from expiring a quiet partition's offset.
-_IDLE_COMMIT_SECONDS = 10
+# Committing while idle too keeps Kafka from expiring a quiet partition's offset, and shows `doctor` that the sink runs.
+_IDLE_COMMIT_SECONDS = 2
 
 
 async def run_sink(

@@ -1,8 +1,10 @@
 """Stores committed results in the history database, with their offsets in the same transaction."""
 
+import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack, asynccontextmanager, contextmanager
+from typing import TypeVar
 
 import sqlalchemy as sa
 
@@ -22,7 +24,10 @@ from transport.tasks import OwnThread, own_thread
 
 # Short of the time that the bridge allows a last batch.
 _LOCK_SECONDS = 2
+_SILENCE_SECONDS = 10
 _FORGET = OFFSETS.delete().where(OFFSETS.c.topic == sa.bindparam("of"), OFFSETS.c.partition == sa.bindparam("number"))
+
+T = TypeVar("T")
 
 
 class SqlSink:
@@ -30,6 +35,7 @@ class SqlSink:
 
     name = DATABASE_SINK
     batch_size = 5000
+    _session: Session
     _thread: OwnThread
     _writer: Writer
 
@@ -42,19 +48,29 @@ class SqlSink:
         self._has_written = False
 
     @asynccontextmanager
-    async def open(self, _session: Session) -> AsyncIterator[Offsets]:
+    async def open(self, session: Session) -> AsyncIterator[Offsets]:
         async with own_thread() as thread:
-            with self._waiting_for_faults():
-                self._writer, offsets = await thread.call(lambda: self._connect(thread.closing))
-            self._thread = thread
+            self._session, self._thread = session, thread
+            self._writer, offsets = await self._call(lambda: self._connect(thread.closing))
             yield offsets
 
     async def write(self, batch: RecordBatch) -> None:
-        with self._waiting_for_faults():
-            set_aside = await self._thread.call(lambda: self._commit(batch))
+        set_aside = await self._call(lambda: self._commit(batch))
         self._has_written = True
         for reason in {each.reason for each in set_aside}:
             self._report([each for each in set_aside if each.reason == reason])
+
+    async def _call(self, blocking: Callable[[], T]) -> T:
+        """Makes the call in the database's thread. A frozen server raises nothing, so silence is an outage too."""
+        call = asyncio.ensure_future(self._thread.call(blocking))
+        try:
+            while not (await asyncio.wait([call], timeout=_SILENCE_SECONDS))[0]:
+                cause = f"no answer in {_SILENCE_SECONDS} seconds"
+                await self._session.wait_out(Outage(f"the database {self.destination}", cause))
+        finally:
+            call.cancel()
+        with self._waiting_for_faults():
+            return call.result()
 
     def _connect(self, closing: ExitStack) -> tuple[Writer, Offsets]:
         writer = closing.enter_context(open_writer(self._database, self._calendar))

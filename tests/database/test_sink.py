@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import os
 import re
 import signal
 import sqlite3
@@ -200,6 +201,25 @@ def test_postgresql_that_crashes_mid_batch_is_waited_for_while_the_lag_grows(pip
     assert "horse" not in bridge.log and "Traceback" not in bridge.log
 
 
+def test_postgresql_that_is_frozen_is_waited_for_with_one_message(pipeline, postgres, sink, monkeypatch):
+    db = Db(postgres.new_database())
+    with sink.on(db):
+        sink.wait_for(sink.status.caught_up.is_set)
+        others = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        (backend,) = db.column(f"{others} AND backend_type = 'client backend'")
+        os.kill(backend, signal.SIGSTOP)
+        try:
+            monkeypatch.setattr(sql, "_SILENCE_SECONDS", 0.2)
+            publish(pipeline, prices("a"))
+            sink.wait_for(lambda: sink.told("waiting"))
+        finally:
+            monkeypatch.setattr(sql, "_SILENCE_SECONDS", PATIENCE_SECONDS)
+            os.kill(backend, signal.SIGCONT)
+        sink.wait_for(lambda: len(sink.told("carrying")) == 2 and db.lines() == prices("a"))
+    (line,) = sink.told("waiting")
+    assert line.startswith("Waiting for the database postgresql://") and "no answer in" in line
+
+
 def test_a_locked_database_is_waited_for_with_one_message(pipeline, db, sink):
     with sink.on(db):
         sink.wait_for(lambda: sink.told("carrying"))
@@ -374,10 +394,13 @@ def test_the_doctor_warns_until_a_sink_stores_the_results_and_when_it_has_stoppe
         return finding.status, finding.detail
 
     assert asyncio.run(examine()) == ("warning", "Kafka deletes results after 7 days, and no sink stores them.")
-    sink.catch_up(sqlite)
+    with sink.on(sqlite):
+        sink.wait_for(sink.status.caught_up.is_set)
+        assert asyncio.run(examine())[0] == "ok"
+    monkeypatch.setattr(retention, "_SILENCE_SECONDS", 0.5)
+    assert "sink is stopped or held up" in asyncio.run(examine())[1]
     publish(pipeline, prices("a"))
-    assert asyncio.run(examine())[0] == "ok"
-    monkeypatch.setattr(retention, "_STOPPED_MINUTES", 0)
+    monkeypatch.setattr(retention, "_BEHIND_MINUTES", 0)
     assert "has not stored some" in asyncio.run(examine())[1]
 
 

@@ -24,6 +24,8 @@ class Group(NamedTuple):
 
     members: list[Member]
     committed: dict[TopicPartition, int]
+    # What was committed with the offsets.
+    metadata: frozenset[str] = frozenset()
 
 
 async def describe_group(admin: AIOKafkaAdminClient, name: str) -> Group | None:
@@ -44,6 +46,7 @@ async def describe_group(admin: AIOKafkaAdminClient, name: str) -> Group | None:
             for _, client_id, _, subscription, assignment in members
         ),
         {tp: committed.offset for tp, committed in offsets.items() if committed.offset >= 0},
+        frozenset(committed.metadata for committed in offsets.values()),
     )
 
 

@@ -1,5 +1,6 @@
 """Whether results outlast Kafka's retention."""
 
+import asyncio
 from collections.abc import Mapping
 from time import time_ns
 
@@ -9,14 +10,18 @@ from schemas.text import plural
 from schemas.timestamps import MILLISECOND
 from transport.kafka import AIOKafkaAdminClient, TopicPartition
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline, describe
-from transport.kafka.groups import describe_group
+from transport.kafka.groups import Group, describe_group
 from transport.kafka.topics import partition_counts, topic_settings
 from volsettle.doctor.findings import Finding
 
 _MINUTE_MS = 60_000
 _UNITS_MS = {"day": 1440 * _MINUTE_MS, "hour": 60 * _MINUTE_MS, "minute": _MINUTE_MS}
-# A sink that has not stored a result of this age is taken to have stopped.
-_STOPPED_MINUTES = 15
+# A sink that has not stored a result of this age is taken to be falling behind.
+_BEHIND_MINUTES = 15
+# One that runs commits every two or three seconds, even with nothing to store.
+_SILENCE_SECONDS = 8
+_LOOK_EVERY_SECONDS = 0.2
+_READ_ITS_LOG = "Check that its bridge is running, and read its log."
 _START_A_SINK = "Run `volsettle bridge --database URL`, as docs/operating/retention.md describes."
 
 
@@ -48,10 +53,25 @@ async def _check(connection: Connection, admin: AIOKafkaAdminClient, config: Con
     partitions = [TopicPartition(names[topic], number) for topic in names for number in range(counts[topic])]
     if not all(tp in group.committed for tp in partitions):
         return Finding("retention", "warning", f"{expiry}, and no sink stores them.", _START_A_SINK)
-    if await _has_stopped(connection, {tp: group.committed[tp] for tp in partitions}):
-        detail = f"{expiry}, and the database's sink has not stored some that are over {_STOPPED_MINUTES} minutes old."
-        return Finding("retention", "warning", detail, "Check that its bridge is running, and read its log.")
-    return Finding("retention", "ok", f"{expiry}, and a sink has stored them in a database.")
+    if await _is_behind(connection, {tp: group.committed[tp] for tp in partitions}):
+        detail = f"{expiry}, and the database's sink has not stored some that are over {_BEHIND_MINUTES} minutes old."
+        return Finding("retention", "warning", detail, _READ_ITS_LOG)
+    if not await _commits_again(admin, group_name, group):
+        detail = (
+            f"{expiry}, and the database's sink is stopped or held up: it was silent for {_SILENCE_SECONDS} seconds."
+        )
+        return Finding("retention", "warning", detail, _READ_ITS_LOG)
+    return Finding("retention", "ok", f"{expiry}, and a sink is storing them in a database.")
+
+
+async def _commits_again(admin: AIOKafkaAdminClient, name: str, before: Group) -> bool:
+    """Whether the group commits again soon. It goes by no clock of the sink's, which may be wrong."""
+    give_up = asyncio.get_running_loop().time() + _SILENCE_SECONDS
+    while asyncio.get_running_loop().time() < give_up:
+        await asyncio.sleep(_LOOK_EVERY_SECONDS)
+        if await describe_group(admin, name) != before:
+            return True
+    return False
 
 
 def _first_expiry(settings: Mapping[str, Mapping[str, str]]) -> str | None:
@@ -75,8 +95,8 @@ def _limits(settings: Mapping[str, Mapping[str, str]], key: str) -> list[tuple[i
     return [(int(each[key]), name) for name, each in settings.items() if (each.get(key) or "").isdecimal()]
 
 
-async def _has_stopped(connection: Connection, committed: Mapping[TopicPartition, int]) -> bool:
-    since_ms = time_ns() // MILLISECOND - _STOPPED_MINUTES * _MINUTE_MS
+async def _is_behind(connection: Connection, committed: Mapping[TopicPartition, int]) -> bool:
+    since_ms = time_ns() // MILLISECOND - _BEHIND_MINUTES * _MINUTE_MS
     async with connection.consumer() as consumer, deadline():
         ends = await consumer.end_offsets(list(committed))
         recent = await consumer.offsets_for_times(dict.fromkeys(committed, since_ms))
