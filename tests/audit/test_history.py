@@ -173,6 +173,9 @@ def test_an_answer_from_which_a_record_was_set_aside_is_not_whole(stored, tmp_pa
     assert (ran.status, prices(ran)) == (1, [("15", "6EM8", "1.5753")]) and "set_aside" in ran.err
     assert ask("account TAKER --date 2008-04-15 --json").show("account_total", "partial") == [(True,)]
     assert ask("history settlements --date 2008-04-16").status == 0
+    explained = ask("explain 6EM8 --date 2008-04-15")
+    assert explained.status == 1 and "1.5753 by vwap" in explained.out and "set_aside" in explained.err
+    assert ask("explain 6EM8 --date 2008-04-16").status == 0
     with pytest.warns(UserWarning, match="set_aside"):
         read_history("settlement", database=f"sqlite:///{tmp_path}/0/history.db")
 

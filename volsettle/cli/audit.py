@@ -110,7 +110,7 @@ def explain(
         reports.print_explanation(explanation)
     for note in (*explanation.disagreements, *explanation.unchecked, *sources.gaps()):
         say(note)
-    return int(bool(explanation.disagreements))
+    return int(bool(explanation.disagreements or (sources.from_database and sources.gaps())))
 
 
 def topics_on(kafka: options.KafkaFlags, config: Path | None) -> "TopicInput":
