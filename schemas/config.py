@@ -199,7 +199,9 @@ class Product(ConfigTable, frozen=True):
     hours: Annotated[
         tuple[tuple[time, time], ...], doc("When it trades, for monitoring. By default, from 17:00 to 16:00.")
     ] = ()
-    profile: Annotated[str, doc("Set by volsettle from the dated rules. A value given here is ignored.")] = "2008"
+    profile: Annotated[
+        str, doc("Set by volsettle from the dated rules. A value given here is ignored, with a warning.")
+    ] = "2008"
 
     def __post_init__(self) -> None:
         self._require_steps("tick", "size", "settlement_tick", "first_rounding", "spread_tick")

@@ -57,6 +57,16 @@ def test_the_log_says_once_that_a_definition_ships(caplog):
     assert "defines CL by itself" in line and "`overlay = true`" in line
 
 
+@pytest.mark.parametrize("given", ['profile = "2008"', 'changes = [{from = 2016-01-11, profile = "2008"}]'])
+def test_a_products_own_profile_changes_nothing_and_the_log_says_so(caplog, given):
+    loading._say_that_its_profile_is_ignored.cache_clear()
+    with caplog.at_level(logging.WARNING):
+        products = catalog(f"[products.6E]\n{given}").config.products
+    (line,) = caplog.messages
+    assert "products.6E.profile has no effect" in line and '`profile = "2008"` at the top' in line
+    assert products["6E"][-1] == catalog().config.products["6E"][-1] and products["6E"][-1][1].profile != "2008"
+
+
 def test_a_key_that_the_shipped_procedure_would_ignore_is_refused():
     with pytest.raises(VolsettleError, match=r"products\.ES\.traded_spreads belongs to Rule 813's procedures"):
         catalog("products.ES.traded_spreads = true")

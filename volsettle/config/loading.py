@@ -113,7 +113,19 @@ def build_config(user: Toml) -> LoadedConfig:
     _require_consistent(config)
     for root in products.replacing_shipped:
         _say_that_it_ships(root)
+    for root in products.given_a_profile:
+        _say_that_its_profile_is_ignored(root)
     return config
+
+
+@cache
+def _say_that_its_profile_is_ignored(root: str) -> None:
+    """It is only a warning, since configs that have the key must keep giving the same figures."""
+    text = (
+        f"products.{root}.profile has no effect: each trade date gets the rules then in force. Remove it. To keep the "
+        'filings\' procedures on every date, for all products, put `profile = "2008"` at the top of the config.'
+    )
+    log_event(WARNING, "profile_ignored", text, root=root)
 
 
 @cache

@@ -37,6 +37,7 @@ class Products:
         self._profile = settings.profile
         self._alone = {root for root in user if stands_alone(root, self._user)}
         self.replacing_shipped = sorted(self._alone & second.keys())
+        self.given_a_profile = sorted(root for root, table in self._user.items() if "profile" in _keys_in(table, root))
 
         histories = {root: self._history(root, _layers()) for root in sorted(first | second | user)}
         parents = {root: history[0][1].parent for root, history in histories.items()}
