@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -71,24 +71,14 @@ def read_history(
     return _table(type, published, standing)
 
 
-@contextmanager
-def _store(database: str | None, bootstrap: str | None, config: "Config") -> "Iterator[RecordStore]":
-    from consumers.history.topics import TopicStore
-    from transport.credentials import OUR_KAFKA
-    from transport.kafka.settings import connect, layered
+def _store(database: str | None, bootstrap: str | None, config: "Config") -> "AbstractContextManager[RecordStore]":
+    from volsettle.history.stores import store_for
 
     if database and bootstrap:
         raise VolsettleError("Give one of `database` and `bootstrap`.")
-    if url := database or (None if bootstrap else config.history.database):
-        from consumers.history.sql import open_store
-
-        with open_store(url, config) as store:
-            yield store
-        return
-    flags = {"bootstrap": bootstrap} if bootstrap else {}
-    if layered(config.kafka, OUR_KAFKA, flags).bootstrap is None:
+    if (store := store_for(database or None, {"bootstrap": bootstrap} if bootstrap else {}, config)) is None:
         raise VolsettleError('Give `database`, like "sqlite:///history.db", or a Kafka broker as `bootstrap`.')
-    yield TopicStore(connect(config.kafka, flags=flags), config)
+    return store
 
 
 def _require_table(type: object) -> None:

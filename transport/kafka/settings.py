@@ -26,7 +26,7 @@ _KEYS = [key for key in KafkaCluster.__struct_fields__ if not key.endswith("_env
 _CHOICES = {"protocol": get_args(Protocol), "mechanism": get_args(Mechanism), "client_auth": get_args(ClientAuth)}
 
 
-def layered(settings: KafkaCluster, service: Service, flags: Mapping[str, str]) -> KafkaCluster:
+def _layered(settings: KafkaCluster, service: Service, flags: Mapping[str, str]) -> KafkaCluster:
     """The config's settings, overridden by environment variables, and those by flags."""
     environment: dict[str, Any] = {key: value for key in _KEYS if (value := os.environ.get(service.variable(key)))}
     for key, choices in _CHOICES.items():
@@ -44,9 +44,14 @@ def layered(settings: KafkaCluster, service: Service, flags: Mapping[str, str]) 
     return replace(settings, **environment | dict(flags))
 
 
+def has_address(settings: KafkaCluster, flags: Mapping[str, str]) -> bool:
+    """Whether the flags, the environment or the config name one of our own cluster's brokers."""
+    return _layered(settings, OUR_KAFKA, flags).bootstrap is not None
+
+
 def connect(settings: KafkaCluster, service: Service = OUR_KAFKA, flags: Mapping[str, str] = {}) -> Connection:
     """A `Connection` from the settings, once checked. It reads the files that they name, but opens no socket."""
-    settings = layered(settings, service, flags)
+    settings = _layered(settings, service, flags)
     if settings.bootstrap is None:
         raise VolsettleError(f"No address is given for {service.name}. {service.how_to_give('bootstrap')}")
     uses_tls, uses_sasl = settings.protocol.endswith("SSL"), settings.protocol.startswith("SASL")

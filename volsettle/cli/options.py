@@ -169,10 +169,9 @@ class KafkaFlags:
 
     def has_address(self, config: "Config") -> bool:
         """Whether the flags, the environment or the config name a broker."""
-        from transport.credentials import OUR_KAFKA
-        from transport.kafka.settings import layered
+        from transport.kafka.settings import has_address
 
-        return layered(config.kafka, OUR_KAFKA, self.given).bootstrap is not None
+        return has_address(config.kafka, self.given)
 
 
 class _KafkaCommand(click.Command):

@@ -1,7 +1,6 @@
 """Where a command finds published records: in a database, or on Kafka's topics."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import click
@@ -14,21 +13,13 @@ if TYPE_CHECKING:
     from schemas.config import Config
 
 
-@contextmanager
-def open_history(database: str | None, kafka: KafkaFlags, config: "Config") -> Iterator["RecordStore"]:
-    """The store that the flags name, or else the config's database, or else the Kafka that is configured."""
+def open_history(database: str | None, kafka: KafkaFlags, config: "Config") -> "AbstractContextManager[RecordStore]":
+    """The store that `store_for` chooses by the command's flags."""
+    from volsettle.history.stores import store_for
+
     if database is not None and kafka.given:
         raise click.UsageError("Give either --database or Kafka's settings.")
-    url = config.history.database if database is None and not kafka.given else database
-    if url is not None:
-        from consumers.history.sql import open_store
-
-        with open_store(url, config) as store:
-            yield store
-    elif kafka.has_address(config):
-        from consumers.history.topics import TopicStore
-
-        start_logging()
-        yield TopicStore(kafka.connect(config), config)
-    else:
+    start_logging()
+    if (store := store_for(database, kafka.given, config)) is None:
         raise click.UsageError("Name a database with --database, or read Kafka's topics with --bootstrap.")
+    return store
