@@ -38,19 +38,20 @@ class _KeptRecords(MemoryRecords):  # type: ignore[misc]
 aiokafka_fetcher.MemoryRecords = _KeptRecords
 
 
-def bound_polls(consumer: AIOKafkaConsumer, check: Callable[[], None]) -> None:
+def bound_polls(consumer: AIOKafkaConsumer, check: Callable[[], None], with_envelopes: bool = False) -> None:
     """Makes the consumer's `getmany` return `RecordColumns`, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
 
     Only a poll's last record may pass the bytes. `position` is always just past what has been returned. A poll that
     finds nothing calls `check`, which may raise, since aiokafka retries a fetch for ever.
     """
-    consumer._fetcher.fetched_records = _Polls(consumer._fetcher, check).poll
+    consumer._fetcher.fetched_records = _Polls(consumer._fetcher, check, with_envelopes).poll
 
 
 class _Polls:
     """The replacement for the `fetched_records` method of one consumer's fetcher."""
 
-    def __init__(self, fetcher: Any, check: Callable[[], None]) -> None:
+    def __init__(self, fetcher: Any, check: Callable[[], None], with_envelopes: bool) -> None:
+        self._with_envelopes = with_envelopes
         self._fetcher = fetcher
         self._check = check
         self._idle_wait_ms = fetcher._fetch_max_wait_ms
@@ -143,6 +144,7 @@ class _Polls:
             fetch._assignment.state_value(tp).highwater,
             map(Aborted._make, aborted),
             refetched=self._bad_checksums.pop(tp, None) == theirs.next_fetch_offset,
+            with_envelopes=self._with_envelopes,
         )
         # It refers to itself through this generator, and so would hold the bytes until the collector came.
         theirs._records_iterator = None
