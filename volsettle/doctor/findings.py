@@ -7,7 +7,17 @@ from typing import Literal
 from transport.kafka.connection import Connection
 
 Check = Literal[
-    "connection", "permissions", "topics", "retention", "brokers", "clock", "reference", "feeds", "registry", "mqtt"
+    "token",
+    "connection",
+    "permissions",
+    "topics",
+    "retention",
+    "brokers",
+    "clock",
+    "reference",
+    "feeds",
+    "registry",
+    "mqtt",
 ]
 Status = Literal["ok", "warning", "problem", "unchecked"]
 
