@@ -19,7 +19,7 @@ from fastavro.read import LOGICAL_READERS
 from producers.codecs import values
 from producers.codecs.codec import RecordType, SchemaText
 from producers.codecs.schemas import Format
-from schemas import limits
+from schemas.errors import quoted
 
 _NANOSECONDS = {"millis": 10**6, "micros": 10**3, "nanos": 1}
 _OURS = "volsettle."
@@ -139,8 +139,8 @@ def _with_our_readers(schema: Any) -> Any:
         schema["fields"] = [
             {"name": each["name"], "type": _with_our_readers(each["type"])} for each in schema["fields"]
         ]
-    if logical == "decimal" and not 0 <= schema.get("scale", 0) <= limits.NUMBER_CHARACTERS:
-        logical = None
+    if logical == "decimal" and not (type(scale := schema.get("scale", 0)) is int and scale >= 0):
+        raise ValueError(f"a decimal's scale must be a whole number from 0, not {quoted(scale)}")
     if known := next((key for key in ((kind, logical), (kind, None)) if key in _READERS), None):
         schema["logicalType"] = f"{_OURS}{known[1]}"
     return schema

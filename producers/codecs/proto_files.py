@@ -44,7 +44,7 @@ def from_file(path: Path) -> FileDescriptor:
     try:
         found = (
             _compiled(path, _built_in().values())
-            if path.suffix == ".proto"
+            if path.suffix.lower() == ".proto"
             else FileDescriptorSet.FromString(content).file
         )
     except DecodeError:

@@ -148,7 +148,9 @@ def _named(file: FileDescriptor, message: str) -> Descriptor:
             return file.pool.FindMessageTypeByName(name)
         except KeyError:
             continue
-    raise ValueError(f"it has no message {message}, but only {', '.join(file.message_types_by_name)}")
+    raise ValueError(
+        f"it has no message {message}. Its messages are: {', '.join(file.message_types_by_name) or 'none'}"
+    )
 
 
 def _compile(source: SchemaText) -> ProtobufSchema:

@@ -203,7 +203,15 @@ def test_one_file_is_not_used_for_a_second_id_but_each_id_may_have_its_own(feeds
     assert both.outcomes(*payloads) == [TRADE, TRADE]
 
 
-@pytest.mark.parametrize(("text", "words"), [(None, "Cannot read"), ("{", "Cannot use"), ('"Unknown"', "Unknown")])
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (None, "Cannot read"),
+        ("{", "Cannot use"),
+        ('"Unknown"', "Unknown"),
+        (json.dumps(logical("bytes", "decimal", scale="4")), "scale must be"),
+    ],
+)
 def test_a_bad_schema_file_is_named_at_the_start(tmp_path, text, words):
     if text:
         (tmp_path / "a.avsc").write_text(text)

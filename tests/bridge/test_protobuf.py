@@ -229,7 +229,7 @@ def test_proto2s_declared_default_counts(tmp_path):
     [
         ("a.proto", 'syntax = "proto3"; message P { int32 a = 1 }', r'a\.proto:1:\d+: Expected ";"'),
         ("a.proto", 'syntax = "proto3"; import "gone.proto";', "gone.proto"),
-        ("a.proto", 'syntax = "proto3"; message Q {}', "no message P, but only Q"),
+        ("a.proto", 'syntax = "proto3"; message Q {}', "no message P. Its messages are: Q"),
         ("a.avsc", '{"type": "record"}', "neither a .proto file nor"),
     ],
 )
