@@ -1,16 +1,21 @@
 """Logging in by OAUTHBEARER, on the real broker, whose own validator checks each token's signature and claims."""
 
 import asyncio
+import io
+import json
 import logging
 import traceback
 
+import fastavro
 import pytest
 
 from schemas.access import KafkaCluster
 from schemas.errors import VolsettleError
+from tests.bridge.rig import create_topic, produce
 from tests.cluster.identity import IdentityProvider, signed
 from tests.cluster.test_acls import MARKET, refusal
 from tests.cluster.test_logging_in import brokers_through
+from tests.support.messages import trade
 from transport.kafka.connection import KAFKA_FAULTS, describe
 from transport.kafka.settings import connect
 
@@ -139,6 +144,19 @@ def test_a_command_without_a_token_ends_at_the_first_no(
     line = refusal(*arguments, *config(secured.by_token(**provider.client())))
     assert f"Cannot log in to Kafka at {secured.at('TOKENS')}: the token endpoint {provider.url}" in line
     assert words in line and len(provider.requests) == 1 and not provider.leaks_in(line)
+
+
+def test_a_dry_run_reads_avro_from_a_cluster_that_wants_a_token(secured, provider, config, command, tmp_path):
+    message, payload = trade("13:59:31", "1.5753"), io.BytesIO()
+    fields = [{"name": name, "type": ["string", "long"]} for name in message]
+    schema = {"type": "record", "name": "Trade", "fields": fields}
+    (tmp_path / "trade.avsc").write_text(json.dumps(schema))
+    fastavro.schemaless_writer(payload, schema, message)
+    create_topic(secured.address, "avro-prints", 1)
+    produce(secured.address, "avro-prints", [payload.getvalue()])
+    feed = {"kafka": "avro-prints", "cluster": "firm", "format": "avro", "schema": str(tmp_path / "trade.avsc")}
+    bridge = {"clusters": {"firm": secured.by_token(**provider.client())}, "feeds": [feed | {"framed": False}]}
+    assert json.loads(command("bridge", "--dry-run", *config({}, bridge=bridge)).stdout) == message
 
 
 def test_the_doctor_shows_each_clusters_token_and_whom_to_grant_the_acls(secured, provider, from_file, config, doctor):
