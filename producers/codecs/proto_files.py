@@ -23,7 +23,6 @@ from producers.codecs.codec import SchemaText
 _WELL_KNOWN = "any api descriptor duration empty field_mask source_context struct timestamp type wrappers".split()
 _CONFLUENTS = ("meta", "type.decimal", "types.decimal", "type.variant")
 _OWN_NAME = "volsettle-schema.proto"
-_COMPILE_SECONDS = 60
 
 Files = dict[str, FileDescriptorProto]
 
@@ -91,7 +90,9 @@ def _compiled(path: Path, imports: Iterable[FileDescriptorProto]) -> list[FileDe
         known.write_bytes(FileDescriptorSet(file=imports).SerializeToString())
         flags = ["-I.", f"--descriptor_set_in={known}", f"--descriptor_set_out={compiled}", "--include_imports"]
         command = [sys.executable, "-P", "-m", "grpc_tools.protoc", *flags, f"./{path.name}"]
-        protoc = subprocess.run(command, cwd=path.parent, capture_output=True, timeout=_COMPILE_SECONDS)
+        protoc = subprocess.run(command, cwd=path.parent, capture_output=True)
+        if protoc.returncode not in (0, 1):
+            raise ChildProcessError(None, f"protoc ended with status {protoc.returncode}")
         if protoc.returncode:
             raise ValueError(" ".join(protoc.stderr.decode(errors="replace").splitlines()[:3]).rstrip("."))
         return list(FileDescriptorSet.FromString(compiled.read_bytes()).file)

@@ -94,6 +94,8 @@ class RegisteredSchemas:
             if found.is_encrypted:
                 raise ValueError("its rules encrypt the payload or its fields")
             schema = await asyncio.to_thread(self._format.compile, SchemaText(found.text, found.references))
+        except OSError as error:
+            raise Outage(f"schema {schema_id} to be compiled", f"{error.strerror}; check TMPDIR and memory") from None
         except ValueError as error:
             self._known[schema_id] = str(error)[:300]
         else:

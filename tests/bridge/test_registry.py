@@ -101,7 +101,7 @@ def test_avro_that_refers_to_another_subject(topic):
     assert topic.feeds('fields.price = "deal.px"').one(value)["price"] == "1.5753"
 
 
-def test_protobuf_that_is_registered_as_text_with_an_import(topic):
+def test_protobuf_that_is_registered_as_text_with_an_import(topic, monkeypatch):
     """As Java's serializer registers it. Python's registers descriptors, which the example day covers."""
     parts = 'syntax = "proto3"; package firm; message Deal { string px = 1; }'
     text = (
@@ -112,7 +112,12 @@ def test_protobuf_that_is_registered_as_text_with_an_import(topic):
     schema_id = topic.client.register_schema(f"{topic.name}-value", Schema(text, "PROTOBUF", [reference]))
     body = b"\x0a\x1e" + TIME.encode() + b"\x12\x08\x0a\x061.5753"
     feeds = topic.feeds('fields.price = "deal.px"', written_in="protobuf")
-    assert feeds.one(struct.pack(">bIb", 0, schema_id, 0) + body)["price"] == "1.5753"
+    value = struct.pack(">bIb", 0, schema_id, 0) + body
+    assert feeds.one(value)["price"] == "1.5753"
+    # A fault of the machine is not the message's.
+    monkeypatch.setattr("tempfile.tempdir", "/no/such/folder")
+    with pytest.raises(Outage, match="TMPDIR"):
+        feeds.one(value)
 
 
 def test_a_guid_in_a_header(topic):
