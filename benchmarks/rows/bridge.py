@@ -39,14 +39,15 @@ def run(plan: Plan) -> None:
             entrants[title] = partial(carry, typed.feed_table(written_in, written_in, registry), payloads)
         entrants[UNMAPPED] = partial(carry, {}, list(map(orjson.dumps, messages)))
         costs = alternate(plan.runs, entrants)
-    mapped, unmapped = (report.typical(costs[title]).wall for title in ("JSON", UNMAPPED))
-    rows = [
-        [title, report.rates(len(messages), runs), report.cpu_each(len(messages), runs)]
-        + [report.times(wall / report.typical(runs).wall) for wall in (mapped, unmapped)]
-        for title, runs in costs.items()
-    ]
+    mapped, unmapped, rows = report.typical(costs["JSON"]), report.typical(costs[UNMAPPED]), []
+    for title, runs in costs.items():
+        cost = report.typical(runs)
+        ratios = map(report.times, (mapped.wall / cost.wall, mapped.cpu / cost.cpu, unmapped.wall / cost.wall))
+        rows.append([title, report.rates(len(messages), runs), report.cpu_each(len(messages), runs), *ratios])
     report.paragraph(f"One bridge on a backlog of {len(messages):,} messages. The first four have the same mapping:")
-    report.table(["Feed", "Messages/s", "CPU µs a message", "Against JSON", "Against no mapping"], rows)
+    report.table(
+        ["Feed", "Messages/s", "CPU µs a message", "Against JSON", "For each CPU second", "Against no mapping"], rows
+    )
 
 
 def require_carried(lines: Sequence[bytes], messages: Sequence[dict[str, Any]]) -> None:

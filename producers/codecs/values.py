@@ -18,11 +18,16 @@ _EXACT = Context(prec=4 * limits.NUMBER_CHARACTERS)
 _FLOAT32 = struct.Struct("f")
 
 
+@lru_cache(maxsize=4096)
+def _short_decimal_text(unscaled: int, scale: int) -> str:
+    return format(Decimal(unscaled).scaleb(-scale, _EXACT).normalize(_EXACT), "f")
+
+
 def decimal_text(unscaled: int, scale: int) -> str:
     """`unscaled` over ten to the power `scale`, exactly and without trailing zeros."""
     if abs(scale) > limits.NUMBER_CHARACTERS or unscaled.bit_length() > 8 * limits.NUMBER_CHARACTERS:
         return "a decimal of too many digits"
-    return format(Decimal(unscaled).scaleb(-scale, _EXACT).normalize(_EXACT), "f")
+    return _short_decimal_text(unscaled, scale)
 
 
 def instant_text(nanoseconds: int) -> str:
