@@ -16,7 +16,8 @@ from benchmarks.harness.releases import release_at
 from schemas.errors import VolsettleError
 
 ROWS = """
-    worker replay formats models orders latency startup trickle memory growth exchange mix history dashboard first_page
+    worker replay formats models orders latency startup trickle memory growth exchange mix history bridge dashboard
+    first_page
 """.split()
 
 
