@@ -167,8 +167,8 @@ def _run(
     options: ReadOptions,
 ) -> list[dict[str, Any]]:
     from volsettle.config.loading import load_catalog
-    from volsettle.left_out import unapplied_reference, unfinished_windows, unknown_products
     from volsettle.replay import replay_inputs
+    from volsettle.replay.notes import unapplied_reference, unfinished_windows, unknown_products
 
     try:
         until_ts = None if until is None else parse_ts(until.isoformat() if isinstance(until, date) else until)

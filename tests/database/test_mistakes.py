@@ -11,8 +11,8 @@ from tests.database.rig import WEEK, Db
 from tests.support.commands import in_process
 from tests.support.postgres import PASSWORD
 from tests.support.running import EXAMPLES, catalog
-from volsettle import keeping
 from volsettle.broker.ports import free_ports
+from volsettle.replay import keeping
 
 
 def refusal(url):

@@ -14,7 +14,7 @@ from tests.support.commands import in_process
 from tests.support.messages import at, clock, official, quote, rate, trade, vol_bust, vol_trade
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
 from tests.support.running import EXAMPLES, VOLSETTLE, as_line, replay_lines, write_messages
-from volsettle import replay
+from volsettle.replay import runner
 
 DAY = EXAMPLES / "day.jsonl"
 
@@ -53,7 +53,7 @@ def test_another_price_under_the_same_id_is_reported_and_not_stored_over_the_fir
 
 def then_raising(error, path):
     """Has the first pass of a replay make all its records and only then raise. A second finds another price."""
-    run = replay._Replay.run
+    run = runner._Replay.run
 
     def run_and_raise(self, reader, on_read, *, hold_all):
         outcome = run(self, reader, on_read, hold_all=hold_all)
@@ -62,7 +62,7 @@ def then_raising(error, path):
         write_messages(path, close_at("1.5754"))
         raise error
 
-    return patch.object(replay._Replay, "run", run_and_raise)
+    return patch.object(runner._Replay, "run", run_and_raise)
 
 
 def test_a_replay_that_starts_again_keeps_only_its_second_pass(sqlite, tmp_path):

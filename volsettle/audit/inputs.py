@@ -20,7 +20,7 @@ from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR, Timestamp
 from schemas.topics import Topic
 from volsettle.replay import Outcome, replay_inputs
-from volsettle.spool import Spool
+from volsettle.replay.spool import Spool
 
 if TYPE_CHECKING:
     from consumers.history.topics import Batch, PartitionRange

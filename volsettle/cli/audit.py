@@ -235,7 +235,7 @@ def _summarise_reconciliation(result: "Reconciliation") -> None:
 
 def _say_what_was_left_out(sources: "Sources") -> None:
     from volsettle.audit.inputs import FileInput
-    from volsettle.left_out import unfinished_windows, unknown_products
+    from volsettle.replay.notes import unfinished_windows, unknown_products
 
     notes = sources.gaps()
     if isinstance(sources.input, FileInput) and (outcome := sources.input.outcome):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from producers.files import ReadOptions
     from schemas.records import DeadLetter
     from volsettle.replay import Outcome
-    from volsettle.spool import Spool
+    from volsettle.replay.spool import Spool
 
 _REFUSALS_SHOWN = 10
 _NOUNS = {
@@ -116,7 +116,7 @@ def feed(
 
     from producers.feed import FeedOptions, feed_inputs
     from producers.files.opening import open_inputs
-    from volsettle.left_out import how_read, unfinished_windows
+    from volsettle.replay.notes import how_read, unfinished_windows
 
     start_logging()
     refusals = count()
@@ -146,10 +146,10 @@ def _replay_files(
     from tempfile import TemporaryFile
 
     from producers.files.opening import open_inputs
-    from volsettle.cli.reports import ImprobableFigures
-    from volsettle.keeping import ToSettlementFiles, to_database
     from volsettle.replay import ReplayOutput, replay_inputs
-    from volsettle.spool import Spool
+    from volsettle.replay.improbable import ImprobableFigures
+    from volsettle.replay.keeping import ToSettlementFiles, to_database
+    from volsettle.replay.spool import Spool
 
     # Tables are printed at the end in any case, so for them a stream is read to its end and sorted.
     with open_inputs(paths, may_be_live=as_json) as inputs, TemporaryFile() as file, ExitStack() as stack:
@@ -210,7 +210,7 @@ def _print_tables(spool: "Spool") -> None:
 
 
 def _summarise(outcome: "Outcome", spool: "Spool") -> None:
-    from volsettle.left_out import how_read, unapplied_reference, unfinished_windows
+    from volsettle.replay.notes import how_read, unapplied_reference, unfinished_windows
 
     for note in how_read(outcome.readings):
         say(note)

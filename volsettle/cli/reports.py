@@ -1,16 +1,13 @@
-"""How the checks' results are printed: for people, and as CSV."""
+"""Prints explanations, reconciliations, accounts and differences: for people, and as CSV."""
 
 import re
 import textwrap
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING
 
 import click
 
-from schemas.records import IMPROBABLE, Caveat, OptionSettlement, PremiumLeg, Record, Settlement
-from schemas.text import plural
 from volsettle.formatting import printable, to_the_tick
 
 if TYPE_CHECKING:
@@ -18,7 +15,6 @@ if TYPE_CHECKING:
     from volsettle.audit.reconcile import Reconciliation
     from volsettle.explain.steps import Explanation
     from volsettle.history.account import AccountTotal, MarkedBooking
-    from volsettle.replay import ReplayOutput
 
 _PARAGRAPH = textwrap.TextWrapper(110, "   ", "   ", break_long_words=False, break_on_hyphens=False)
 _FIGURE = re.compile(r"-?\d+(\.\d+)?\*?|Na|unmarked")
@@ -39,46 +35,6 @@ _FILL_COLUMNS = ("trade_date", "trade_id", "order_id", "of", "leg", "ours", "off
 _BOOKING_COLUMNS = ("account", "of", "trade", "contract", "side", "qty", "price", "settled", "premium", "gain", "notes")
 _TOTAL_COLUMNS = ("account", "premium paid", "received", "legs", "hedges", "exercises", "gain", "notes")
 _BOOKED_AS = {"premium_leg": "leg", "hedge_allocation": "hedge"}
-
-
-class ImprobableFigures:
-    """A `ReplayOutput` that passes records on, and keeps count of the standing ones with an improbable warning.
-
-    A price stands until it is revised, and a leg until it is reversed.
-    """
-
-    def __init__(self, output: "ReplayOutput") -> None:
-        self._output = output
-        self._standing: dict[object, list[Caveat]] = {}
-
-    def extend(self, records: list[Record]) -> None:
-        self._output.extend(records)
-        for record in records:
-            if type(record) is PremiumLeg:
-                self._note(record.reverses or record.id, [] if record.reverses else record.warnings)
-            elif type(record) is Settlement and record.status != "indicative":
-                self._note((record.type, record.trade_date, record.symbol), record.warnings)
-            elif type(record) is OptionSettlement:
-                self._note((record.trade_date, *vars(record.option).values()), record.warnings)
-
-    def clear(self) -> None:
-        self._output.clear()
-        self._standing.clear()
-
-    def in_words(self) -> str | None:
-        """How many figures stand with an improbable warning, by warning. None if there are none."""
-        if not self._standing:
-            return None
-        counts = Counter(code for codes in self._standing.values() for code in codes)
-        by_code = ", ".join(f"{code}: {count:,}" for code, count in counts.most_common())
-        figures = plural(len(self._standing), "standing figure")
-        return f"Check before booking: {figures} with an improbable warning ({by_code})."
-
-    def _note(self, figure: object, warnings: Sequence[Caveat]) -> None:
-        if codes := [code for code in warnings if code in IMPROBABLE]:
-            self._standing[figure] = codes
-        else:
-            self._standing.pop(figure, None)
 
 
 def print_explanation(explanation: "Explanation") -> None:

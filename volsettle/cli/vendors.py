@@ -53,7 +53,7 @@ def preview(paths: tuple[Path, ...], rows: int, config: Path | None, reading: "R
     """
     from producers.files.opening import open_inputs
     from producers.files.reader import FileReader
-    from volsettle.left_out import how_read
+    from volsettle.replay.notes import how_read
 
     require_output()
     is_clean = True

@@ -9,7 +9,7 @@ from datetime import date
 from pipeline.contracts.calendar import CHICAGO
 from schemas.timestamps import SECOND, to_datetime
 from volsettle.formatting import some_of
-from volsettle.replay import Outcome
+from volsettle.replay.runner import Outcome
 
 
 def how_read(readings: Mapping[str, str]) -> list[str]:

@@ -14,7 +14,7 @@ from pipeline.contracts.catalog import Catalog
 from schemas.records import Midpoint, Record, Settlement, encode_in_passing
 from schemas.text import plural
 from volsettle.formatting import some_of
-from volsettle.replay import ReplayOutput
+from volsettle.replay.runner import ReplayOutput
 
 if TYPE_CHECKING:
     from consumers.database.writer import Writer

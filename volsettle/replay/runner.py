@@ -60,15 +60,13 @@ def replay(
     until: int | None = None,
     on_read: OnRead = int,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
-    on_events: OnEvents | None = None,
 ) -> Outcome:
     """Runs the files through the engines, up to `until` if given, and adds their records to `output`.
 
-    Files that prove to be out of order are read again and sorted in memory, after `output.clear()`. `on_events` is
-    given each block of events just before it is applied, and the same again after a `clear`.
+    Files that prove to be out of order are read again and sorted in memory, after `output.clear()`.
     """
     with open_inputs(paths) as inputs:
-        return replay_inputs(inputs, catalog, output, until, on_read, options, on_events)
+        return replay_inputs(inputs, catalog, output, until, on_read, options)
 
 
 def replay_inputs(
@@ -82,7 +80,8 @@ def replay_inputs(
 ) -> Outcome:
     """`replay` for inputs that are already open.
 
-    With a live input, `output` gets the records as they are made and is never cleared.
+    With a live input, `output` gets the records as they are made and is never cleared. `on_events` is given each block
+    of events just before it is applied, and the same again after a `clear`.
     """
     reader = FileReader(catalog, options, inputs.files)
     try:
