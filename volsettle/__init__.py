@@ -22,17 +22,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from volsettle.api import implied_vol, price, run_files, run_messages
-    from volsettle.tables import read_history, to_table
+    from volsettle.api import implied_vol, price, read_history, run_files, run_messages, to_table
 else:
 
     def __getattr__(name: str) -> object:
         """Every command imports this package, and most never need the API."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from volsettle import api, tables
+        from volsettle import api
 
-        return getattr(tables if hasattr(tables, name) else api, name)
+        return getattr(api, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

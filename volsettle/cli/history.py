@@ -205,11 +205,11 @@ def _show(record_type: str, records: Iterator["Published"], as_json: bool, as_cs
 
     record_class = RECORD_TYPES[record_type]
     if parquet:
-        from volsettle.history.parquet import write_parquet
+        from volsettle.export.parquet import write_parquet
 
         write_parquet(parquet, record_class, ([each.record for each in page] for page in pages(_ROWS_IN_A_GROUP)))
     elif as_csv:
-        from volsettle.spreadsheet import RecordsAsCsv
+        from volsettle.export.spreadsheet import RecordsAsCsv
 
         sheet = RecordsAsCsv([record_class])
         print_bytes(sheet.header)

@@ -85,7 +85,7 @@ def _csv_printer(topics: Sequence[str], config: "Config") -> Callable[[list[byte
     """Prints the header of these topics' records, and returns a function that prints batches of them."""
     from schemas.records.decoding import RECORD_TYPES, decode_record
     from schemas.topics import OUTPUTS
-    from volsettle.spreadsheet import RecordsAsCsv
+    from volsettle.export.spreadsheet import RecordsAsCsv
 
     outputs = {name: topic for topic in OUTPUTS for name in (topic.value, config.topic_name(topic))}
     if other := next((topic for topic in topics if topic not in outputs), None):

@@ -111,8 +111,8 @@ def _dollars(amount: str | None) -> str:
 
 def _print_csv(kinds: Iterable[type], rows: Iterable[object]) -> None:
     """Rows of several dataclasses under one header."""
-    from volsettle import spreadsheet
     from volsettle.cli.printing import print_bytes
+    from volsettle.export import spreadsheet
 
     names = list(dict.fromkeys(field.name for kind in kinds for field in fields(kind)))
     print_bytes(spreadsheet.header(names) + spreadsheet.lines(names, map(vars, rows)))

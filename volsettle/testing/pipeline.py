@@ -25,7 +25,7 @@ from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
-from volsettle.api import Frame, StrPath, input_sources, message_line
+from volsettle.api.running import Frame, StrPath, input_sources, message_line
 from volsettle.broker.process import GuardedProcess
 from volsettle.config.loading import UserConfig, completed_toml, load_catalog
 from volsettle.testing.progress import committed, wait_for_worker

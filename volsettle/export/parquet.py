@@ -9,7 +9,7 @@ from pyarrow.parquet import ParquetWriter
 
 from schemas.errors import VolsettleError
 from schemas.records import Record
-from volsettle.arrow import table_of
+from volsettle.export.arrow import table_of
 
 
 def write_parquet(path: Path, record_class: type[Record], groups: Iterable[Sequence[Record]]) -> None:

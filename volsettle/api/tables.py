@@ -1,4 +1,4 @@
-"""The Python API's typed tables. Import these names from `volsettle`, where they are promised to stay."""
+"""`to_table` and `read_history`: records as Arrow tables."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,7 @@ import orjson
 from producers.files.options import require_extra
 from schemas.errors import VolsettleError, quoted
 from schemas.records.decoding import RECORD_TYPES, decode_record
-from volsettle.api import ConfigSource, config_source
+from volsettle.api.running import ConfigSource, config_source
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -107,7 +107,7 @@ def _of_type(records: Iterable[Mapping[str, Any]], type: str) -> "Iterator[Publi
 
 def _table(type: str, published: "Iterable[Published]", only_standing: bool) -> "pa.Table":
     from consumers.history.store import standing
-    from volsettle.arrow import table_of
+    from volsettle.export.arrow import table_of
 
     return table_of(RECORD_TYPES[type], (each.record for each in (standing(published) if only_standing else published)))
 
