@@ -9,7 +9,7 @@ from tests.support.messages import DAY, at, clock, official, quote, trade
 from tests.support.running import replayed
 from volsettle.dashboard.settlements import ProductPrices
 from volsettle.explain import derivation as words
-from volsettle.explain.older_records import derivation_of
+from volsettle.history.older_records import derivation_of
 
 BOOK = quote("13:59:29", "1.5750", "1.5751")
 OVERRIDE = {"type": "override", "ts": at("14:05:00"), "symbol": "6EM8", "trade_date": DAY, "price": "1.58"}

@@ -3,16 +3,16 @@
 import pickle
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
 from pipeline.events import Event
 from pipeline.events.ordering import time_of
-from schemas.errors import VolsettleError
 from schemas.timestamps import SECOND
 from schemas.topics import INPUTS, Topic
+from volsettle.history.temporary import temporary_database
 
 _SORTED_AT_A_TIME = 10 * SECOND
 
@@ -78,17 +78,3 @@ def open_scratch() -> Iterator[Scratch]:
     """Opens the empty temporary database of a recomputation."""
     with temporary_database(_TABLES) as database:
         yield Scratch(database)
-
-
-@contextmanager
-def temporary_database(tables: str) -> Iterator[sqlite3.Connection]:
-    """Opens a database with these tables. A failure of SQLite, such as a full disk, becomes a `VolsettleError`."""
-    try:
-        # With an empty name SQLite makes a private file, and removes it however the process ends.
-        with closing(sqlite3.connect("")) as database:
-            database.executescript(tables)
-            yield database
-    except sqlite3.OperationalError as error:
-        raise VolsettleError(
-            f"The records could not be sorted on disk ({error}). Set TMPDIR to a folder with room for them."
-        ) from None

@@ -12,10 +12,8 @@ from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.events import Event, ExchangeFigures, Match, VolTrade
 from schemas.decimals import NANO, Nanos, format_nanos, format_optional, to_nanos
 from schemas.records import HedgeAllocation, PremiumLeg
-from volsettle.audit.inputs import Json
 from volsettle.audit.price_comparison import in_ticks
-from volsettle.explain.lookup import BOOKINGS
-from volsettle.explain.steps import nanos
+from volsettle.history.fields import BOOKINGS, Json, nanos
 from volsettle.history.reading import read
 
 Result = Literal["match", "within_one", "different", "unresolved", "busted"]

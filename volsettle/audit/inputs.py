@@ -5,9 +5,8 @@ import weakref
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass, field
-from datetime import date
 from tempfile import TemporaryFile
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from consumers.history.store import Published, Query, RecordStore, gaps_in
 from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Validator
@@ -17,7 +16,7 @@ from producers.files import ReadOptions
 from producers.files.opening import InputFiles
 from schemas.records import Record
 from schemas.records.decoding import RECORD_TYPES, decode_record
-from schemas.timestamps import FIRST_YEAR, LAST_YEAR, Timestamp
+from schemas.timestamps import Timestamp
 from schemas.topics import Topic
 from volsettle.replay import Outcome, replay_inputs
 from volsettle.replay.spool import Spool
@@ -25,8 +24,6 @@ from volsettle.replay.spool import Spool
 if TYPE_CHECKING:
     from consumers.history.topics import Batch, PartitionRange
     from transport.kafka.connection import Connection
-
-Json = dict[str, Any]
 
 
 class Gatherer(Protocol):
@@ -163,11 +160,3 @@ def accepted(batch: "Batch", validator: Validator) -> list[tuple[Timestamp, Even
         for arrived, result in zip(batch.raw_batch.times, results, strict=True)
         if not isinstance(result, Refused | Skipped) and is_in_place(result, batch.partition_range)
     ]
-
-
-def has_other_settings(record: Json, trade_date: date, catalog: Catalog) -> bool:
-    """Whether the record's settings digest differs from the catalog's. False for a record that has no digest."""
-    root, settings = str(record.get("root")), record.get("settings")
-    if settings is None or root not in catalog.config.products or not FIRST_YEAR <= trade_date.year <= LAST_YEAR:
-        return False
-    return bool(settings != catalog.settings_of(root, trade_date, str(record.get("symbol"))))

@@ -14,9 +14,8 @@ from pipeline.events import DerivedOfficial, Event, SuppliedPrice
 from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import Timestamp
-from volsettle.explain.lookup import PRICES
-from volsettle.explain.older_records import role_of
-from volsettle.explain.steps import nanos
+from volsettle.history.fields import PRICES, nanos
+from volsettle.history.older_records import role_of
 from volsettle.history.reading import found, read
 
 Group = Literal["lead", "back", "expiring", "derived", "fixing"]

@@ -22,8 +22,9 @@ from schemas.timestamps import END_OF_TIME, Timestamp, format_ts, parse_ts
 from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.topics import partition_of
 from volsettle.audit.disk_sort import Pair, Scratch
-from volsettle.audit.inputs import Json, TopicInput, accepted, has_other_settings
+from volsettle.audit.inputs import TopicInput, accepted
 from volsettle.audit.lateness import Lateness
+from volsettle.history.fields import Json, has_other_settings
 
 Cause = Literal["settings_changed", "late_input", "input_removed", "output_removed", "worker_behind"]
 

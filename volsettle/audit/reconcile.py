@@ -20,9 +20,10 @@ from schemas.records import DeadLetter
 from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import Topic
 from volsettle.audit.fill_comparison import FillComparison, Fills
-from volsettle.audit.inputs import FileInput, Json, Sources, TopicInput
+from volsettle.audit.inputs import FileInput, Sources, TopicInput
 from volsettle.audit.price_comparison import PriceComparison, PriceReconciler
 from volsettle.formatting import some_of
+from volsettle.history.fields import Json
 from volsettle.history.reading import read
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from pipeline.conversion.records import Booking
 from schemas.records import DeadLetter, HedgeAllocation, PremiumLeg
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.dead_letters import LettersOfADay, RecentLetters
 from volsettle.dashboard.tape import Tape
 from volsettle.dashboard.views import Selection, Views
 from volsettle.export import spreadsheet
+from volsettle.history.fields import Json
 
 _PRICE = (
     *("trade_date", "symbol", "contract_month", "type", "status", "revision", "price", "prior", "change"),

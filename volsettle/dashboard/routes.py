@@ -13,7 +13,6 @@ from aiohttp import web
 from schemas.errors import VolsettleError
 from schemas.timestamps import FIRST_YEAR, LAST_YEAR
 from transport.kafka.connection import KAFKA_FAULTS
-from volsettle.audit.inputs import Json
 from volsettle.dashboard import downloads
 from volsettle.dashboard.poller import Poller
 from volsettle.dashboard.reading import reported
@@ -23,6 +22,7 @@ from volsettle.dashboard.views import Selection, Views
 from volsettle.dashboard.views.curve import derivation_view
 from volsettle.dashboard.views.day import ShownDay
 from volsettle.dashboard.views.tape import match_view
+from volsettle.history.fields import Json
 from volsettle.web import Site, serving
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}

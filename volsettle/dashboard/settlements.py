@@ -16,7 +16,7 @@ from schemas.records import IMPROBABLE, OptionSettlement, Settlement
 from schemas.timestamps import parse_ts
 from volsettle.dashboard.reading import Reading, StoreReading
 from volsettle.dashboard.window_chart import WindowChart
-from volsettle.explain.older_records import role_of
+from volsettle.history.older_records import role_of
 
 _TYPES = ("settlement", "fixing", "option_settlement")
 _REVISIONS_KEPT = 20

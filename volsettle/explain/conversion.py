@@ -15,15 +15,8 @@ from schemas.decimals import NANO, PAR, format_exact_half, format_nanos, format_
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg
 from schemas.timestamps import Timestamp, parse_ts
-from volsettle.explain.steps import (
-    Explanation,
-    Step,
-    clock,
-    month_named,
-    nanos,
-    product_day_of,
-    warning_steps,
-)
+from volsettle.explain.steps import Explanation, Step, warning_steps
+from volsettle.history.fields import clock, month_named, nanos, product_day_of
 
 _MODELS = {"black": "Black (1976)", "whaley": "Barone-Adesi and Whaley (1987)", "intrinsic": "intrinsic value"}
 _FILINGS_COLUMNS = ("Delta", "Delta x QTY", "Rounding Down", "Residual", "Total Assigned Futures Contracts")

@@ -8,11 +8,12 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.conversion.records import Booking
 from schemas.errors import quoted
 from schemas.records import Settlement
-from volsettle.audit.inputs import Json, Sources, has_other_settings
+from volsettle.audit.inputs import Sources
 from volsettle.explain.conversion import explain_match
 from volsettle.explain.lookup import find
 from volsettle.explain.settlement import explain_settlement
 from volsettle.explain.steps import Explanation, Step, warning_steps
+from volsettle.history.fields import Json, has_other_settings
 
 _EXERCISE = "FX option chapters, as amended by filing 07-110; Rule 452A02"
 _BOOK = "Rule 584, step 3"

@@ -14,11 +14,9 @@ from pipeline.contracts.symbols import is_future
 from schemas.errors import VolsettleError, quoted
 from schemas.records import HedgeAllocation, PremiumLeg, Settlement, record_id
 from schemas.records.decoding import RECORD_TYPES
+from volsettle.history.fields import BOOKINGS, PRICES
 from volsettle.history.question import Question
 from volsettle.history.reading import found, read
-
-BOOKINGS = ("premium_leg", "hedge_allocation")
-PRICES = ("settlement", "fixing")
 
 _CANDIDATES_KEPT = 50
 _SUGGESTED = 5

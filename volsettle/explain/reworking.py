@@ -19,8 +19,8 @@ from schemas.timestamps import Timestamp, parse_ts
 from schemas.topics import Topic
 from volsettle.audit.inputs import FileInput, TopicInput
 from volsettle.explain.derivation import deciding
-from volsettle.explain.steps import month_named, nanos, product_day_of
 from volsettle.explain.window_input import WindowInput
+from volsettle.history.fields import month_named, nanos, product_day_of
 
 _COUNTED = {
     "trades": "a trade count of",

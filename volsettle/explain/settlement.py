@@ -8,10 +8,11 @@ from schemas.records.derivation import Attempt, Derivation
 from schemas.text import plural
 from volsettle.audit.inputs import FileInput, TopicInput
 from volsettle.explain import derivation as words
-from volsettle.explain.older_records import derivation_of, role_of
 from volsettle.explain.reworking import disagreements, rework
-from volsettle.explain.steps import Explanation, Step, clock, moment, warning_steps
+from volsettle.explain.steps import Explanation, Step, warning_steps
 from volsettle.explain.window_input import WindowInput
+from volsettle.history.fields import clock, moment
+from volsettle.history.older_records import derivation_of, role_of
 
 _ROUNDING_RULE = "Rule 813; a half as in 813.1 and 813.3"
 _NO_INPUT = (

@@ -1,18 +1,8 @@
-"""What an explanation is made of, and how its figures are written."""
+"""What an explanation is made of, and the step that says what its warnings mean."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any
-
-from pipeline.contracts.calendar import calendar_day, time_of_day
-from pipeline.contracts.catalog import Catalog, ProductDay
-from pipeline.contracts.symbols import parse_symbol
-from pipeline.events import Month
-from schemas.decimals import Nanos, to_nanos
-from schemas.errors import VolsettleError, quoted
-from schemas.records import PremiumLeg, Settlement
-from schemas.timestamps import Timestamp, parse_ts
 
 _CAVEATS = {
     "stale_book": "the book had not changed for longer than `staleness.book_seconds`",
@@ -68,34 +58,6 @@ class Explanation:
     unchecked: list[str] = field(default_factory=list)
     # As they were published.
     records: list[dict[str, Any]] = field(default_factory=list)
-
-
-def product_day_of(record: PremiumLeg | Settlement, catalog: Catalog) -> ProductDay:
-    """The record's product on its trade date. Raises `VolsettleError` if the product is not configured."""
-    if record.root not in catalog.config.products:
-        raise VolsettleError(f"{quoted(record.root)} is not configured. Give the --config that the workers run with.")
-    return catalog.product_day(record.root, record.trade_date)
-
-
-def month_named(symbol: str, product_day: ProductDay) -> Month:
-    """The contract month that a future's symbol means on this trade date."""
-    return product_day.resolve(parse_symbol(symbol))
-
-
-def nanos(figure: str) -> Nanos:
-    """A record's decimal string in nanos."""
-    return to_nanos(Decimal(figure))
-
-
-def clock(ts: Timestamp | str) -> str:
-    """Chicago's time of day, from nanoseconds or from a record's text."""
-    return time_of_day(parse_ts(ts))
-
-
-def moment(record: Settlement) -> str:
-    """The record's time in Chicago, after its date if that is not the trade date, as with a later override."""
-    day = calendar_day(parse_ts(record.ts))
-    return clock(record.ts) if day == record.trade_date else f"{day} {clock(record.ts)}"
 
 
 def meaning_of(warning: str) -> str:

@@ -18,7 +18,8 @@ from schemas.decimals import format_exact_half, format_fine, format_nanos, forma
 from schemas.errors import Refusal
 from schemas.records.derivation import Evidence
 from schemas.timestamps import Timestamp
-from volsettle.explain.steps import Step, month_named
+from volsettle.explain.steps import Step
+from volsettle.history.fields import month_named
 
 Row = tuple[object, ...]
 

@@ -1,1 +1,1 @@
-"""Answers from what was published: the records that stand, and an account's day."""
+"""Reads what was published: the records that stand, and an account's day. `audit` and `explain` build on it."""

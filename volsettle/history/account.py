@@ -26,7 +26,7 @@ from schemas.records import (
     Record,
     Settlement,
 )
-from volsettle.audit.inputs import has_other_settings
+from volsettle.history.fields import has_other_settings
 from volsettle.history.question import Question
 from volsettle.history.reading import found
 

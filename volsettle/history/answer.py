@@ -8,9 +8,9 @@ from operator import itemgetter
 from consumers.history.store import Published, RecordStore, trade_date_of
 from pipeline.contracts.calendar import Calendar
 from schemas.records.decoding import decode_record
-from volsettle.audit.disk_sort import temporary_database
 from volsettle.history.question import Question
 from volsettle.history.reading import read
+from volsettle.history.temporary import temporary_database
 
 _TABLE = "CREATE TABLE records (trade_date TEXT, root TEXT, type_rank INTEGER, json BLOB)"
 _IN_ORDER = "SELECT trade_date, root, json FROM records ORDER BY trade_date, root, type_rank, rowid"

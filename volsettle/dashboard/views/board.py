@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from schemas.decimals import format_nanos
 from schemas.records import IMPROBABLE, Settlement
 from schemas.text import plural
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.settlements import DayPrices
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.day import PresentDay, ShownDay
 from volsettle.dashboard.views.figures import extent_view, notation_of, price_view
 from volsettle.dashboard.views.health import Level
 from volsettle.dashboard.views.overview import age, in_milliseconds
-from volsettle.explain.older_records import role_of
 from volsettle.formatting import some_of
+from volsettle.history.fields import Json
+from volsettle.history.older_records import role_of
 
 _Concern = tuple[Level, str]
 _MOST_NAMED = 3

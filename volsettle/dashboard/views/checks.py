@@ -19,8 +19,8 @@ from volsettle.dashboard.tape import Tape
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.day import PresentDay
 from volsettle.dashboard.views.health import Level
-from volsettle.explain.steps import clock
 from volsettle.formatting import some_of
+from volsettle.history.fields import clock
 
 # For how long after its last message a feed's wrong times, and its late ones, are still reported.
 _WRONG_TIMES_FOR = 600 * SECOND

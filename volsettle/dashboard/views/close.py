@@ -8,15 +8,14 @@ from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
 from schemas.records.derivation import Attempt
 from schemas.timestamps import MILLISECOND, format_ts, parse_ts
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.settlements import ProductDetail, window_of
 from volsettle.dashboard.views.curve import left_out
 from volsettle.dashboard.views.day import ShownDay
 from volsettle.dashboard.views.figures import extent_view, price_view
 from volsettle.dashboard.window_chart import MOST_TRADES, WindowChart
 from volsettle.explain import derivation as words
-from volsettle.explain.older_records import derivation_of
-from volsettle.explain.steps import clock, nanos
+from volsettle.history.fields import Json, clock, nanos
+from volsettle.history.older_records import derivation_of
 
 
 def close_view(day: ShownDay, root: str, detail: ProductDetail | None) -> Json | None:

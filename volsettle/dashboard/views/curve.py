@@ -1,13 +1,13 @@
 """One product's months against the day before's, how any of them was priced, and its options' settlements."""
 
 from schemas.records import OptionSettlement, Settlement
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.settlements import DayPrices, ProductDetail
 from volsettle.dashboard.views.board import earlier_prices
 from volsettle.dashboard.views.day import ShownDay
 from volsettle.dashboard.views.figures import extent_view, price_view
 from volsettle.explain.settlement import explain_settlement
-from volsettle.explain.steps import meaning_of, nanos
+from volsettle.explain.steps import meaning_of
+from volsettle.history.fields import Json, nanos
 
 
 def last_closed(day: ShownDay, root: str) -> DayPrices:

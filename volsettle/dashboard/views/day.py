@@ -11,7 +11,7 @@ from volsettle.dashboard.reading import Extent, Reading
 from volsettle.dashboard.readings import Readings
 from volsettle.dashboard.reference import Reference, Today
 from volsettle.dashboard.settlements import DayPrices
-from volsettle.explain.steps import nanos
+from volsettle.history.fields import nanos
 
 
 class ShownDay:

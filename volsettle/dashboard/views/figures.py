@@ -6,11 +6,11 @@ from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.decimals import format_nanos
 from schemas.records import IMPROBABLE, Settlement
 from schemas.text import plural
-from volsettle.audit.inputs import Json
 from volsettle.audit.price_comparison import in_ticks
 from volsettle.dashboard.reading import Extent
 from volsettle.dashboard.views.day import ShownDay
-from volsettle.explain.steps import meaning_of, moment, nanos
+from volsettle.explain.steps import meaning_of
+from volsettle.history.fields import Json, moment, nanos
 
 
 def extent_view(extent: Extent) -> Json:

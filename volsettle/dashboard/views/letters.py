@@ -4,11 +4,10 @@ from datetime import date
 
 from pipeline.contracts.calendar import calendar_day
 from schemas.errors import Reason
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.dead_letters import Example, LettersOfADay, RecentLetters
 from volsettle.dashboard.sources import Sources
 from volsettle.dashboard.views.figures import extent_view
-from volsettle.explain.steps import clock
+from volsettle.history.fields import Json, clock
 
 _FILE = "mend.jsonl"
 

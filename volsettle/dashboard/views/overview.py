@@ -2,13 +2,13 @@
 
 from schemas.timestamps import MILLISECOND, SECOND, Timestamp
 from schemas.topics import INPUTS, Topic
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.dead_letters import RecentLetters
 from volsettle.dashboard.live import LiveState
 from volsettle.dashboard.tape import Tape
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.checks import checks
 from volsettle.dashboard.views.day import PresentDay
+from volsettle.history.fields import Json
 
 
 def overview(day: PresentDay, tape: Tape, letters: RecentLetters) -> Json:

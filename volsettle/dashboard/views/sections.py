@@ -9,7 +9,6 @@ from typing import NamedTuple
 import orjson
 
 from pipeline.contracts.symbols import root_of_future
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.dead_letters import LettersOfADay, RecentLetters
 from volsettle.dashboard.live import LiveState
 from volsettle.dashboard.readings import Readings
@@ -23,6 +22,7 @@ from volsettle.dashboard.views.day import PresentDay, ShownDay
 from volsettle.dashboard.views.letters import letters_view
 from volsettle.dashboard.views.overview import overview
 from volsettle.dashboard.views.tape import tape_view
+from volsettle.history.fields import Json
 
 _KEPT_SECONDS = 3
 

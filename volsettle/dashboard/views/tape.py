@@ -3,12 +3,11 @@
 from pipeline.events import OPPOSITE
 from schemas.errors import VolsettleError
 from schemas.records import HedgeAllocation, PremiumLeg
-from volsettle.audit.inputs import Json
 from volsettle.dashboard.tape import MatchRecords, Row, Tape
 from volsettle.dashboard.views.day import ShownDay
 from volsettle.dashboard.views.figures import extent_view
 from volsettle.explain.conversion import explain_match
-from volsettle.explain.steps import clock
+from volsettle.history.fields import Json, clock
 
 _PARTIAL = "Only part of this match could be read, so its aggressor is not known."
 
