@@ -17,7 +17,7 @@ on_date = click.option("--on", type=options.DATE, metavar="DATE", help="The trad
 
 
 def trade_date_of(on: datetime | None, catalog: "Catalog") -> date:
-    """The date given with --on, or else the current trade date."""
+    """The date given by a flag such as --on, or else the current trade date."""
     return on.date() if on else catalog.calendar.trade_date(time.time_ns())
 
 
@@ -26,7 +26,7 @@ def print_answers(answers: Sequence[Mapping[str, object]], *, as_json: bool) -> 
     if as_json:
         print_json(answers)
     elif answers:
-        from volsettle.cli.layouts import Column, TableLayout
+        from volsettle.cli.columns import Column, TableLayout
         from volsettle.cli.tables import Tables
 
         Tables().show_rows(TableLayout("", [Column(name.replace("_", " "), name) for name in answers[0]]), answers)

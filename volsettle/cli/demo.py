@@ -11,7 +11,7 @@ from volsettle.cli.printing import printer
 from volsettle.cli.terminal import start_logging
 
 if TYPE_CHECKING:
-    from volsettle.cli.layouts import Json
+    from volsettle.cli.columns import Json
     from volsettle.web import Site
 
 
@@ -44,7 +44,7 @@ def _print_curves(lines: list[bytes]) -> None:
     """Prints each month's closing record, with the months that it rests on and the markets that decided it."""
     import orjson
 
-    from volsettle.cli.layouts import Column, TableLayout
+    from volsettle.cli.columns import Column, TableLayout
     from volsettle.cli.tables import Tables
     from volsettle.formatting import to_the_tick
 

@@ -123,7 +123,7 @@ def feed(
 
     def tell(letter: "DeadLetter") -> None:
         if next(refusals) < _REFUSALS_SHOWN:
-            say(f"{letter.source['file']}:{letter.source['line']}: {letter.reason}: {letter.detail}")
+            say_refused(letter)
 
     catalog = options.load_catalog(config, paths)
     connection = kafka.connect(catalog.config)
@@ -192,7 +192,13 @@ def _print_config(config: Path | None, paths: tuple[Path, ...]) -> int:
     return 0
 
 
+def say_refused(letter: "DeadLetter") -> None:
+    """Tells of a file's refused message, by its line."""
+    say(f"{letter.source['file']}:{letter.source['line']}: {letter.reason}: {letter.detail}")
+
+
 def say_skipped(counts: "Counter[str]") -> None:
+    """Tells how many rows or messages were skipped under each name, if any were."""
     if counts:
         say("Skipped " + "; ".join(f"{name}: {count:,}" for name, count in counts.most_common(20)) + ".")
 
@@ -200,7 +206,7 @@ def say_skipped(counts: "Counter[str]") -> None:
 def _print_tables(spool: "Spool") -> None:
     from itertools import groupby
 
-    from volsettle.cli.layouts import LAYOUTS
+    from volsettle.cli.columns import LAYOUTS
     from volsettle.cli.tables import Tables
 
     tables = Tables()

@@ -11,6 +11,7 @@ import click
 from schemas.errors import Reason, VolsettleError
 from schemas.text import plural
 from volsettle.cli import options
+from volsettle.cli.answers import trade_date_of
 from volsettle.cli.printing import print_json
 from volsettle.cli.terminal import say, start_logging
 
@@ -48,7 +49,7 @@ def list_(
 
     import msgspec
 
-    from volsettle.cli.layouts import Column, TableLayout
+    from volsettle.cli.columns import Column, TableLayout
     from volsettle.cli.tables import Tables
 
     items, summary = _refused(kafka, date, reasons, roots, config)
@@ -117,7 +118,7 @@ def send(path: Path, kafka: options.KafkaFlags, dry_run: bool, config: Path | No
     """Send a mended file's sound lines. None is booked twice, however often it is sent."""
     import asyncio
 
-    from volsettle.cli.layouts import Column, TableLayout
+    from volsettle.cli.columns import Column, TableLayout
     from volsettle.cli.streams import require_output
     from volsettle.cli.tables import Tables
     from volsettle.repair.sending import check_against_topics, send_ready, validate_lines
@@ -157,13 +158,12 @@ def _refused(
 ) -> tuple[list["Item"], str]:
     """The chosen messages, and a sentence that counts them."""
     import asyncio
-    import time
 
     from volsettle.repair.listing import list_refused
 
     start_logging()
     catalog = options.load_catalog(config)
-    day = date.date() if date else catalog.calendar.trade_date(time.time_ns())
+    day = trade_date_of(date, catalog)
     if not catalog.calendar.is_business_day(day):
         raise click.BadParameter(
             f"{day} is not a trade date. Its messages belong to {catalog.calendar.next_business_day(day)}.",

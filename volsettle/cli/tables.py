@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.style import Style
 
 from schemas.errors import Refusal
-from volsettle.cli.layouts import Column, Json, TableLayout, layout_of
+from volsettle.cli.columns import Column, Json, TableLayout, layout_of
 from volsettle.formatting import printable
 
 

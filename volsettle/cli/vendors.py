@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from volsettle.cli import options
-from volsettle.cli.files import say_skipped
+from volsettle.cli.files import say_refused, say_skipped
 from volsettle.cli.printing import print_json
 from volsettle.cli.streams import require_output
 from volsettle.cli.terminal import say
@@ -93,8 +93,7 @@ def _show_first(blocks: "Iterator[Validated]", wanted: int) -> bool:
                 skipped[result.name] += 1
             elif isinstance(result, Refused) and refused < wanted:
                 refused += 1
-                letter = result.letter
-                say(f"{letter.source['file']}:{letter.source['line']}: {letter.reason}: {letter.detail}")
+                say_refused(result.letter)
             elif not isinstance(result, Refused) and shown < wanted:
                 shown += 1
                 print_json([orjson.loads(raw)])
