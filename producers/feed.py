@@ -22,7 +22,7 @@ from pipeline.events import EVERY_ROOT
 from pipeline.events.ordering import time_of
 from pipeline.settlement.schedule import Schedule
 from producers.files import ReadOptions
-from producers.files.lines import OnRead
+from producers.files.chunks import OnRead, no_progress
 from producers.files.merge import OrderedBlock, OutOfOrder, merge
 from producers.files.opening import InputFiles, open_inputs
 from producers.files.reader import FileReader, Validated
@@ -71,8 +71,8 @@ class FeedOptions:
 
     history: bool = False
     speed: float | None = None
-    on_read: OnRead = int
-    on_refusal: Callable[[DeadLetter], object] = id
+    on_read: OnRead = no_progress
+    on_refusal: Callable[[DeadLetter], object] = lambda _: None
     reading: ReadOptions = field(default_factory=ReadOptions)
     # Whether time runs on even to a last message that looks misdated.
     trusts_stamps: bool = False
@@ -117,7 +117,7 @@ async def feed_inputs(inputs: InputFiles, connection: Connection, catalog: Catal
 def _in_order(reader: FileReader, inputs: InputFiles, catalog: Catalog) -> bool:
     router = _Router(catalog)
     try:
-        for _ in merge(router.route_files(reader, inputs, int), hold_all=False):
+        for _ in merge(router.route_files(reader, inputs, no_progress), hold_all=False):
             router.refused.clear()
     except OutOfOrder:
         return False

@@ -11,8 +11,8 @@ from producers.databento.packed import WORD_BYTES, packed_rows
 from producers.databento.records import MARKET
 from producers.databento.translator import Translator, definition_of
 from producers.files.blocks import Block
+from producers.files.chunks import Chunks, damaged, peek
 from producers.files.columnar import Rows
-from producers.files.compression import Chunks, damaged, peek
 from producers.files.instruments import InstrumentDefinition
 from producers.files.reading import Reading
 from schemas.errors import VolsettleError

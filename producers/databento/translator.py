@@ -106,7 +106,7 @@ class Translator:
 
     def _symbol_at(self, ts_recv: int, instrument_id: int) -> str:
         if (symbol := self._symbols.at(instrument_id, ts_recv)) is not None:
-            if not is_known_form(symbol):
+            if not _is_known_form(symbol):
                 raise LeftOut("Databento's instruments that are not futures")
             return symbol
         if instrument_id in self._nameless:
@@ -132,6 +132,6 @@ def definition_of(record: Any) -> InstrumentDefinition:
 
 
 @lru_cache(maxsize=4096)
-def is_known_form(symbol: str) -> bool:
+def _is_known_form(symbol: str) -> bool:
     """Whether it is a future, spread or option. The validator counts the last two, or uses a product's spreads."""
     return is_future(symbol) or root_of_composite(symbol) is not None

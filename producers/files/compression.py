@@ -1,4 +1,4 @@
-"""Streams of bytes, as iterators of chunks: looks at their start, and unpacks them in bounded memory.
+"""Unpacks a compressed stream in bounded memory.
 
 The standard library does the unpacking, and `_CODECS` only picks the module. xopen would do both, but it holds a
 compressed live stream back until its buffer is full, and does not recognise what pzstd writes.
@@ -7,17 +7,12 @@ compressed live stream back until its buffer is full, and does not recognise wha
 import io
 import re
 import sys
-from collections.abc import Iterator
 from importlib import import_module
-from itertools import chain
-from typing import Any, Final
+from typing import Any
 
+from producers.files.chunks import BLOCK_BYTES, Chunks, damaged, peek
 from schemas.errors import VolsettleError
 
-BLOCK_BYTES: Final = 256 * 1024
-Chunks = Iterator[bytes]
-
-_MAGIC_BYTES = 4
 _LAYERS = 3
 _CODECS = {
     "gzip": rb"\x1f\x8b",
@@ -26,19 +21,6 @@ _CODECS = {
     # The second is a skippable frame, with which pzstd starts.
     "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd": rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18",
 }
-
-
-def peek(chunks: Chunks, size: int = _MAGIC_BYTES) -> tuple[bytes, Chunks]:
-    """At least the first `size` bytes, if there are as many, and the whole stream again."""
-    head = b""
-    while len(head) < size and (chunk := next(chunks, None)) is not None:
-        head += chunk
-    return head, chain([head], chunks)
-
-
-def sliced(chunks: Chunks, size: int) -> Chunks:
-    """The same bytes, in chunks of at most `size`."""
-    return (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size))
 
 
 def unpacked(name: str, chunks: Chunks, *, live: bool) -> Chunks:
@@ -63,11 +45,6 @@ def _read_through(name: str, file: io.BufferedIOBase, live: bool) -> Chunks:
     # Each codec has error types of its own.
     except Exception as error:
         raise damaged(name, error) from None
-
-
-def damaged(name: str, fault: object) -> VolsettleError:
-    """The error for a file that is corrupt or truncated."""
-    return VolsettleError(f"{name} is damaged or cut short ({fault}). Download or save it again.")
 
 
 class _Reader(io.RawIOBase):

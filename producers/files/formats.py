@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 from pipeline.contracts.catalog import Catalog
 from producers.files.blocks import Block, undecoded
-from producers.files.compression import Chunks, peek
+from producers.files.chunks import Chunks, OnRead, no_progress, peek
 from producers.files.instruments import InstrumentDefinition
 from producers.files.json_documents import read_objects, spans_lines
-from producers.files.lines import OnRead, read_lines
+from producers.files.lines import read_lines
 from producers.files.opening import InputFile
 from producers.files.options import ReadOptions, require_extra
 from producers.files.reading import Reading
@@ -34,7 +34,7 @@ class Contents(NamedTuple):
     blocks: Iterator[Block]
 
 
-def read_contents(file: InputFile, reading: Reading, on_read: OnRead) -> Contents:
+def read_contents(file: InputFile, reading: Reading, on_read: OnRead = no_progress) -> Contents:
     """Opens the file with the reader for its format. What that finds out goes to `reading`."""
     name = file.name
     if file.table is not None:
@@ -93,7 +93,7 @@ def defined_in(files: Iterable[InputFile], catalog: Callable[[], Catalog]) -> se
         # The zeros are those of UTF-16.
         elif _OF_A_DEFINITION in head[:_PREAMBLE_BYTES].replace(b"\0", b""):
             reading = Reading(file.name, ReadOptions(), catalog())
-            deque(read_contents(file, reading, int).blocks, maxlen=0)
+            deque(read_contents(file, reading).blocks, maxlen=0)
             instruments.update(reading.definitions)
     return instruments
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from producers.files.compression import Chunks, damaged
+from producers.files.chunks import Chunks, damaged
 from producers.files.lines import Lines, endless
 from schemas import limits
 

@@ -1,9 +1,9 @@
 """Splits a stream into numbered lines, a block at a time, in bounded memory."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Final, NamedTuple
 
-from producers.files.compression import Chunks
+from producers.files.chunks import Chunks
 from schemas import limits
 from schemas.errors import VolsettleError
 
@@ -12,8 +12,6 @@ _ENDLESS_BYTES = 16 * 1024 * 1024
 
 # The name under which lines are counted that hold no row at all.
 NOT_DATA: Final = "titles, totals and remarks"
-
-OnRead = Callable[[int], object]
 
 
 class Lines(NamedTuple):

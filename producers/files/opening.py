@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any, Final, NamedTuple
 
-from producers.files.compression import BLOCK_BYTES, Chunks, damaged, sliced, unpacked
-from producers.files.lines import OnRead
+from producers.files.chunks import BLOCK_BYTES, Chunks, OnRead, damaged, no_progress, sliced
+from producers.files.compression import unpacked
 from producers.files.pipes import save_standard_input
 from schemas.errors import VolsettleError
 
@@ -41,8 +41,8 @@ class InputFile(NamedTuple):
     # An Arrow table, for an input that has no bytes.
     table: Any = None
 
-    def chunks(self, on_read: OnRead = int) -> Chunks:
-        """The unpacked bytes, from the start. `on_read` is told how many stored bytes each read took."""
+    def chunks(self, on_read: OnRead = no_progress) -> Chunks:
+        """The unpacked bytes, from the start."""
         return unpacked(self.name, self.stored(on_read), live=self.live)
 
 
@@ -74,7 +74,7 @@ def open_inputs(paths: Sequence[Path | InputFile], *, may_be_live: bool = False)
                     continue
             elif not path.is_file():
                 with copy.open("wb") as file:
-                    file.writelines(_read_file(name, path, int))
+                    file.writelines(_read_file(name, path, no_progress))
             files += inputs_in(copy if copy.exists() else path, name)
         yield InputFiles([file._replace(beside_stream=live is not None) for file in files], live)
 
@@ -82,7 +82,7 @@ def open_inputs(paths: Sequence[Path | InputFile], *, may_be_live: bool = False)
 def inputs_in(path: Path, name: str | None = None) -> list[InputFile]:
     """The file itself, or the data files in it if it is a zip archive."""
     name = name or _name_of(path)
-    if not next(_read_file(name, path, int), b"").startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if not next(_read_file(name, path, no_progress), b"").startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return [InputFile(name, partial(_read_file, name, path))]
     try:
         with zipfile.ZipFile(path) as archive:

@@ -11,7 +11,7 @@ from queue import Empty, Queue
 from threading import Thread
 from typing import TypeVar
 
-from producers.files.compression import BLOCK_BYTES, Chunks
+from producers.files.chunks import BLOCK_BYTES, Chunks
 
 T = TypeVar("T")
 

@@ -12,9 +12,10 @@ from pipeline.admission import Refused, Skipped, ValidationResult, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events.origin import Origin, ReceivedMessage
 from producers.files.blocks import Block, Item, PartialQuote, as_json
+from producers.files.chunks import OnRead, no_progress
 from producers.files.formats import defined_in, read_contents
 from producers.files.layouts.library import layout_named
-from producers.files.lines import NOT_DATA, OnRead
+from producers.files.lines import NOT_DATA
 from producers.files.newest_first import is_newest_first, reversed_blocks
 from producers.files.one_sided import Books, with_whole_quotes
 from producers.files.opening import InputFile
@@ -76,14 +77,14 @@ class FileReader:
         first = Block((), [])
         # The fault may be only that --symbol does not stand in yet. Any other comes again when the file is read.
         with suppress(VolsettleError):
-            _, blocks, normalizer = self._open(file, int)
+            _, blocks, normalizer = self._open(file, no_progress)
             first = next((block for block in blocks if _has_rows(block)), first)
             first = normalizer.normalize(first) if normalizer else first
         return self._readings[file.name].symbols_written or ({""} if any(map(_is_of_a_tape, first.messages)) else set())
 
     def _has_named_layout(self, file: InputFile) -> bool:
         try:
-            next((block for block in self._open(file, int)[1] if block.messages), None)
+            next((block for block in self._open(file, no_progress)[1] if block.messages), None)
         except VolsettleError:
             # A lone table that was read without the layout has that for its first fault.
             if self._uses_named_layout(file) or not (self._is_alone and self._readings[file.name].has_header):
@@ -104,7 +105,7 @@ class FileReader:
         A table shows its columns at once, but any line of JSON may bring a new key.
         """
         for file in files if self._unfound else ():
-            kind, blocks, _ = self._open(file, int)
+            kind, blocks, _ = self._open(file, no_progress)
             for block in blocks:
                 self._note_mapped_columns(block)
                 if not self._unfound:
@@ -143,7 +144,7 @@ class FileReader:
             return kind, map(normalizer.normalize, blocks), None
         return kind, blocks, normalizer
 
-    def read(self, file: InputFile, on_read: OnRead = int) -> Iterator[Validated]:
+    def read(self, file: InputFile, on_read: OnRead = no_progress) -> Iterator[Validated]:
         """The file's messages, a block at a time. A file that is newest first is reversed."""
         kind, blocks, normalizer = self._open(file, on_read)
         if file.live:

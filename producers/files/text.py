@@ -7,7 +7,7 @@ detectors such as chardet are not used: one bad byte makes them take a whole UTF
 import codecs
 import json
 
-from producers.files.compression import Chunks, damaged, peek
+from producers.files.chunks import Chunks, damaged, peek
 from schemas.decoding import other_format
 from schemas.errors import VolsettleError
 

@@ -8,7 +8,8 @@ import zlib
 
 import pytest
 
-from producers.files.compression import BLOCK_BYTES, unpacked
+from producers.files.chunks import BLOCK_BYTES
+from producers.files.compression import unpacked
 from schemas.errors import VolsettleError
 from tests.files.reading import messages_of, replayed_files, saved
 from tests.files.test_tables import GERMAN, GOLD, HEADER, LINES, ROWS, TABLE, assert_settles, zstd

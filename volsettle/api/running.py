@@ -82,6 +82,7 @@ def _run(
     until: str | datetime | None,
     options: ReadOptions,
 ) -> list[dict[str, Any]]:
+    from producers.files.chunks import no_progress
     from volsettle.config.loading import load_catalog
     from volsettle.replay import replay_inputs
     from volsettle.replay.notes import unapplied_reference, unfinished_windows, unknown_products
@@ -93,7 +94,7 @@ def _run(
     records: list[Record] = []
     catalog = load_catalog(config_source(config), paths)
     with opened as inputs:
-        outcome = replay_inputs(inputs, catalog, records, until_ts, int, options)
+        outcome = replay_inputs(inputs, catalog, records, until_ts, no_progress, options)
     until_option = "`until`: "
     for note in (
         *unfinished_windows(outcome.open_windows, until_option),

@@ -13,6 +13,7 @@ from pipeline.admission import Clock, Refused, Skipped, ValidationResult, Valida
 from pipeline.contracts.catalog import Catalog
 from pipeline.events import EVERY_ROOT, Event
 from producers.files import ReadOptions
+from producers.files.chunks import OnRead, no_progress
 from producers.files.opening import InputFiles
 from schemas.records import Record
 from schemas.records.decoding import RECORD_TYPES, decode_record
@@ -44,7 +45,7 @@ class FileInput:
     catalog: Catalog
     options: ReadOptions
     until: Timestamp | None = None
-    on_read: Callable[[int], object] = int
+    on_read: OnRead = no_progress
     # How the latest replay ended.
     outcome: Outcome | None = field(default=None, init=False)
 

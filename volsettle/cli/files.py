@@ -145,6 +145,7 @@ def _replay_files(
     from contextlib import ExitStack, nullcontext
     from tempfile import TemporaryFile
 
+    from producers.files.chunks import no_progress
     from producers.files.opening import open_inputs
     from volsettle.replay import ReplayOutput, replay_inputs
     from volsettle.replay.improbable import ImprobableFigures
@@ -162,7 +163,7 @@ def _replay_files(
             output = database = stack.enter_context(to_database(output, keep.database, catalog, live=live))
         if keep.settlement_files is not None:
             output = files = ToSettlementFiles(output, keep.settlement_files, catalog, live=live)
-        with nullcontext(int) if live else file_progress("Replaying", paths) as on_read:
+        with nullcontext(no_progress) if live else file_progress("Replaying", paths) as on_read:
             outcome = replay_inputs(inputs, catalog, output, until, on_read, reading)
         # Before anything is printed, since the reader of a pipe may leave early.
         if database:

@@ -93,7 +93,7 @@ def failure_logged(log_format: str) -> Iterator[None]:
 def file_progress(label: str, paths: Sequence[Path]) -> Iterator[Callable[[int], object]]:
     """A progress bar over the files' bytes, on a terminal only."""
     if not sys.stderr.isatty():
-        yield int
+        yield lambda _: None
         return
     from rich.console import Console
     from rich.progress import Progress

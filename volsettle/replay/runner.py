@@ -16,7 +16,7 @@ from pipeline.engine.group import EngineGroup
 from pipeline.events import EVERY_ROOT, Event
 from pipeline.events.ordering import time_of
 from producers.files import ReadOptions
-from producers.files.lines import OnRead
+from producers.files.chunks import OnRead, no_progress
 from producers.files.merge import OrderedBlock, OutOfOrder, merge
 from producers.files.opening import InputFiles, open_inputs
 from producers.files.reader import FileReader, Validated
@@ -58,7 +58,7 @@ def replay(
     catalog: Catalog,
     output: ReplayOutput,
     until: int | None = None,
-    on_read: OnRead = int,
+    on_read: OnRead = no_progress,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
 ) -> Outcome:
     """Runs the files through the engines, up to `until` if given, and adds their records to `output`.

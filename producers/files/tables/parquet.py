@@ -11,8 +11,8 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetFile
 
 from producers.files.blocks import Block
+from producers.files.chunks import BLOCK_BYTES, damaged
 from producers.files.columnar import Key, Rows
-from producers.files.compression import BLOCK_BYTES, damaged
 from producers.files.layouts.layout import names_of
 from producers.files.layouts.matching import layout_of_header
 from producers.files.reading import Reading
