@@ -16,6 +16,7 @@ from producers.files.opening import InputFile
 from producers.files.options import ReadOptions, require_extra
 from producers.files.reading import Reading
 from producers.files.tables.csv import read_separated
+from producers.files.tables.json_objects import ObjectNormalizer
 from producers.files.tables.json_table import read_by_layout
 from producers.files.text import as_utf8
 
@@ -32,6 +33,8 @@ class Contents(NamedTuple):
 
     kind: Literal["json", "table", "dbn"]
     blocks: Iterator[Block]
+    # For JSON that is given as it was written, what rewrites an object that proves to be no message.
+    normalizer: ObjectNormalizer | None = None
 
 
 def read_contents(file: InputFile, reading: Reading, on_read: OnRead = no_progress) -> Contents:
@@ -66,9 +69,17 @@ def read_contents(file: InputFile, reading: Reading, on_read: OnRead = no_progre
         return Contents("table", read_separated(read_lines(name, chunks), reading))
     reading.form = "JSON"
     if reading.options.as_messages:
-        return Contents("json", map(undecoded, objects))
+        return _without_a_layout(map(undecoded, objects), reading)
     has_layout, blocks = read_by_layout(objects, reading)
-    return Contents("table" if has_layout else "json", blocks)
+    return Contents("table", blocks) if has_layout else _without_a_layout(blocks, reading)
+
+
+def _without_a_layout(blocks: Iterator[Block], reading: Reading) -> Contents:
+    """JSON objects that have no layout. With --map each is rewritten at once, since even a sound message may change."""
+    normalizer = ObjectNormalizer(reading)
+    if reading.options.maps:
+        return Contents("json", map(normalizer.normalize, blocks))
+    return Contents("json", blocks, normalizer)
 
 
 def _read_parquet(chunks: Chunks, reading: Reading) -> Iterator[Block]:

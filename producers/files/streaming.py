@@ -7,8 +7,8 @@ from pipeline.admission import Clock, Refused, Skipped, ValidationResult
 from pipeline.events.ordering import EventQueue, release
 from producers.files.merge import OrderedBlock, T, merge
 from producers.files.pipes import in_background
-from producers.files.reader import Validated
 from producers.files.stream_time import StreamTime
+from producers.files.validation import Validated
 from schemas.timestamps import END_OF_TIME, SECOND
 from schemas.topics import INPUTS, Topic
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from producers.files import ReadOptions
     from producers.files.layouts.layout import Layout
-    from producers.files.reader import Validated
+    from producers.files.validation import Validated
 
 
 @click.command()

@@ -19,9 +19,10 @@ from producers.files import ReadOptions
 from producers.files.chunks import OnRead, no_progress
 from producers.files.merge import OrderedBlock, OutOfOrder, merge
 from producers.files.opening import InputFiles, open_inputs
-from producers.files.reader import FileReader, Validated
+from producers.files.reader import FileReader
 from producers.files.stream_time import StreamTime
 from producers.files.streaming import follow
+from producers.files.validation import Validated
 from schemas.records import Record
 from schemas.timestamps import MILLISECOND
 
