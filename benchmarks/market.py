@@ -1,7 +1,10 @@
 """A seeded stream of six currencies: 90% quotes, 10% trades, and a vol trade every 1,000 messages."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, time
+from pathlib import Path
 from random import Random
+from typing import Any
 
 import orjson
 
@@ -9,6 +12,8 @@ from pipeline.contracts.calendar import Calendar, instant
 from schemas.config import Sessions
 from schemas.decimals import format_nanos
 from schemas.timestamps import MILLISECOND, SECOND, format_ts
+
+Message = dict[str, Any]
 
 FIRST_DAY = date(2008, 4, 15)
 
@@ -28,7 +33,9 @@ _LONGEST_SESSION = 20 * 3600 * SECOND
 TIME_FORMS = {"RFC 3339 times": False, "integer times": True}
 
 
-def market(seed, messages, days=1, *, integer_times=False, roots=tuple(ROOTS)):
+def market(
+    seed: int, messages: int, days: int = 1, *, integer_times: bool = False, roots: Sequence[str] = tuple(ROOTS)
+) -> Iterator[bytes]:
     """JSON lines in time order: each day's priors, its share of the messages up to 14:00:05, and a clock.
 
     A day runs at 1,000 messages a second, or slower if that would not fill a minute. Up to 30 days.
@@ -59,22 +66,22 @@ def market(seed, messages, days=1, *, integer_times=False, roots=tuple(ROOTS)):
         day = calendar.next_business_day(day)
 
 
-def write_lines(path, lines):
+def write_lines(path: Path, lines: Iterable[bytes]) -> Path:
     with path.open("wb") as file:
         file.writelines(line + b"\n" for line in lines)
     return path
 
 
-def count_quotes(path):
+def count_quotes(path: Path) -> int:
     with path.open("rb") as file:
         return sum(line.startswith(b'{"type":"quote"') for line in file)
 
 
-def price_of(root, ticks):
+def price_of(root: str, ticks: int) -> str:
     return format_nanos(ticks * ROOTS[root][0])
 
 
-def priors(day, bids):
+def priors(day: date, bids: Mapping[str, int]) -> Iterator[Message]:
     official = {"type": "official_settlement", "trade_date": day}
     yield official | {"symbol": "GEM8", "price": "97.32"}
     for root, bid in bids.items():
@@ -82,7 +89,7 @@ def priors(day, bids):
         yield official | {"symbol": f"{root}U8", "price": price_of(root, bid - 26)}
 
 
-def quote(random, root, bid):
+def quote(random: Random, root: str, bid: int) -> Message:
     return {
         "type": "quote",
         "symbol": f"{root}M8",
@@ -93,12 +100,12 @@ def quote(random, root, bid):
     }
 
 
-def trade(random, root, bid, trade_id):
+def trade(random: Random, root: str, bid: int, trade_id: str) -> Message:
     price = price_of(root, bid + random.randint(0, 1))
     return {"type": "trade", "symbol": f"{root}M8", "price": price, "size": random.randint(1, 30), "trade_id": trade_id}
 
 
-def vol_trade(random, root, bid, trade_id):
+def vol_trade(random: Random, root: str, bid: int, trade_id: str) -> Message:
     series = {"underlying": root + random.choice(("M8", "U8")), "expiry": "2008-06-06", "style": "american"}
     strike = price_of(root, bid // 50 * 50)
     return {

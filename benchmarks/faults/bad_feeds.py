@@ -97,7 +97,7 @@ class BadFlow(Flow):
         return list(map(orjson.dumps, [*priors, {"type": "clock", "ts": self._last_ts + 2 * SECOND}]))
 
     def _wait_until_passed(self, ts):
-        """So that the whole backlog is late for every product."""
+        """Waits until every product's time has passed `ts`, so that the whole backlog is late."""
         waiting, give_up = set(market.ROOTS), time.monotonic() + _PATIENCE_SECONDS
         with closing(Inspector(self._pipeline).reader([Topic.MIDPOINTS])) as reader:
             while waiting:

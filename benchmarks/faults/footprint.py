@@ -81,7 +81,7 @@ def _compare_codecs(broker, folder):
 
 
 def _peak_on_refused_trades(pipeline, codec):
-    """They compress well, and each makes a dead letter larger than itself."""
+    """A worker's peak MiB on off-tick trades, which compress well and each make a larger dead letter."""
     pipeline.start_worker().stop()
     feeder = Feeder(pipeline, {"compression.type": codec, "linger.ms": 100, "queue.buffering.max.messages": _REFUSED})
     off_tick = as_line(trade("13:59:31", "1.57531"))
@@ -101,7 +101,7 @@ def _send(feeder, day, **options):
 
 
 def _wait_for_close(pipeline, days):
-    """Six products settle two months each."""
+    """Waits for that many trade dates' final prices. Six products settle two months each."""
     pipeline.wait_for(lambda lines: sum(b'"status":"final"' in line for line in lines) >= 12 * days)
 
 

@@ -27,7 +27,7 @@ def run(folder, count):
 
 
 def _measure(broker, folder, kind, count):
-    """The backlog is in Kafka when the worker wakes. It fails unless the last revisions are replay's."""
+    """A late backlog's CPU seconds and highest revision. It fails unless the last revisions are replay's."""
     late = late_backlog(kind, count)
     expected = standing(replayed(*ON_TIME, *late))
     with closing(Pipeline(broker.address, folder, "[kafka]\nsession_timeout_ms = 60000", 1)) as pipeline:

@@ -53,7 +53,7 @@ def run(folder, seed, count):
 
 
 class _Saboteur:
-    """At most one broker is out at a time, which is what three replicas are meant to survive."""
+    """Causes the faults. At most one broker is out at a time, which is what three replicas are meant to survive."""
 
     def __init__(self, nodes, pipeline, inspector, random):
         self.done = Counter()
@@ -173,7 +173,7 @@ class _Saboteur:
         return self._nodes[self._topics[topic].partitions[partition].leader]
 
     def _coordinator(self, topic, key):
-        """Kafka places a key by the absolute value of Java's String.hashCode."""
+        """The broker that coordinates a key, which Kafka places by the absolute value of Java's String.hashCode."""
         code = 0
         for character in key:
             code = (31 * code + ord(character)) % 2**32

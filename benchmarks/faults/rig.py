@@ -86,7 +86,7 @@ class Flow:
         return []
 
     def _due(self, seconds):
-        """What an outage held up is made good."""
+        """How many messages to send now, which after an outage is more than usual."""
         return min(max(int(seconds * self._rate) - self.messages, self._rate // _SENDS_A_SECOND), 5 * self._rate)
 
 

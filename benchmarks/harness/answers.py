@@ -19,6 +19,8 @@ Question = tuple[str, str, int]
 
 
 class Answers:
+    """The records that a replay makes of a file. It fails if any message is refused."""
+
     def __init__(self, path: Path, catalog: Catalog) -> None:
         records: list[Record] = []
         replay([path], catalog, records)

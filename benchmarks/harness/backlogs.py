@@ -61,7 +61,7 @@ def skip(records: Iterator[bytes], count: int) -> None:
 
 
 def stop_and_check(workers: Sequence[Program], topics: Topics, answers: Answers, release: Release = OURS) -> None:
-    """Stopped first, so that a record too many would be seen."""
+    """Stops the workers, and only then checks their records, so that one too many would be seen."""
     for worker in workers:
         worker.stop()
     release.check(topics.read_all(OUTPUTS), answers.lines)

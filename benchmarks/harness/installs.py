@@ -11,8 +11,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.harness.processes import CHECKOUT
 from benchmarks.harness.report import progress
-from volsettle.broker.cache import cache_folder
-from volsettle.broker.pins import load_pins
+from volsettle.broker.cache import cache_root
 
 _KAFKA_STREAMS = CHECKOUT / "benchmarks/programs/kafka_streams"
 
@@ -31,7 +30,7 @@ class Unavailable(Exception):
 
 
 def titled(peer: str) -> str:
-    """With its version."""
+    """The peer's name and version."""
     return f"{peer} {_version_of(peer)}"
 
 
@@ -58,7 +57,7 @@ def python_with_volsettle(commit: str) -> Path:
 
 
 def kafka_streams_command() -> list[object]:
-    """Java compiles the one source file as it starts."""
+    """The command that runs the Kafka Streams job. Java compiles its one source file as it starts."""
     pom, version = _KAFKA_STREAMS / "pom.xml", _version_of("Kafka Streams")
     if not (javac := shutil.which("javac")):
         raise Unavailable("it needs a JDK, and `javac` is not on the PATH")
@@ -87,7 +86,7 @@ def _make_environment(folder: Path, *pip_arguments: object) -> None:
 
 def _installed(peer: str, recipe: str, install: Callable[[Path], None]) -> Path:
     name = f"{peer.lower().replace(' ', '-')}-{blake2b(recipe.encode(), digest_size=4).hexdigest()}"
-    folder = cache_folder(load_pins()).with_name("peers") / name
+    folder = cache_root() / "peers" / name
     finished = folder / "installed"
     if not finished.exists():
         progress(f"Installing {peer} in {folder}, once only")

@@ -28,7 +28,7 @@ Heard = list[tuple[int, bytes]]
 
 
 class Played(NamedTuple):
-    """`usage` covers the market's measured seconds. `max_delay` is the config's, in nanoseconds."""
+    """One live run. `usage` covers its measured seconds, and `max_delay` is the config's, in nanoseconds."""
 
     market: LiveMarket
     heard: Heard

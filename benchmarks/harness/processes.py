@@ -85,7 +85,7 @@ class Program:
 
 
 class Cost(NamedTuple):
-    """In seconds."""
+    """What a run took, in seconds."""
 
     wall: float
     cpu: float
@@ -93,6 +93,8 @@ class Cost(NamedTuple):
 
 
 class Stopwatch:
+    """Measures the wall time, and the CPU time of some programs and a broker, from when it is made."""
+
     def __init__(self, *programs: Program, broker_pid: int | None = None) -> None:
         self._pids = [program.pid for program in programs]
         self._broker_pid = broker_pid
@@ -107,7 +109,7 @@ class Stopwatch:
 
 
 def time_to_done(program: Program, broker_pid: int | None = None) -> tuple[Cost, str]:
-    """From its "Ready." to its "Done.", and its result. By its own clocks, since we may hear either word late."""
+    """Its cost from "Ready." to "Done.", and its result. Its own clocks count, since we may hear either word late."""
     wall_before, cpu_before = map(float, program.wait_for("Ready.").split())
     broker = Stopwatch(broker_pid=broker_pid)
     wall, cpu, *result = program.wait_for("Done.").split()
@@ -125,5 +127,5 @@ def run_to_end(*command: object) -> tuple[Cost, bytes]:
 
 
 def _cpu_seconds(pid: int) -> float:
-    """Of all threads. The clock's id is what clock_getcpuclockid(3) would give, which Python does not wrap."""
+    """The CPU time of all its threads. The clock's id is that of clock_getcpuclockid(3), which Python lacks."""
     return time.clock_gettime(~pid << 3 | 2)

@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Plan:
+    """What each row is given: a scratch folder, and the command's options."""
+
     folder: Path
     messages: int
     runs: int
@@ -50,7 +52,7 @@ def alternate(runs: int, entrants: Mapping[str, Callable[[], Result]]) -> dict[s
 
 
 def print_speeds(costs: Mapping[str, list[Cost]], messages: int, quotes: int) -> None:
-    """The first program is volsettle's."""
+    """Prints each program's speed beside that of the first, which is volsettle."""
     ours = report.typical(next(iter(costs.values())))
     header = ["Program", "Messages/s", "Quotes/s", "CPU µs a message"] + ["Broker's CPU µs"] * bool(ours.broker_cpu)
     rows = []

@@ -20,7 +20,7 @@ _RUN_MODULE = (
 
 @dataclass(frozen=True)
 class Release:
-    """`launcher` runs the module that is named after it. `check` takes this release's records and then replay's."""
+    """A volsettle to measure. `launcher` runs the module named after it; `check` takes its records, then replay's."""
 
     title: str
     launcher: tuple[object, ...]

@@ -36,12 +36,12 @@ _REFERENCE = re.compile(rb'"(official_settlement|index_close|carry_rate)"')
 
 
 def quiet_broker() -> EmbeddedBroker:
-    """It keeps the files of deleted topics, which it would otherwise remove in the middle of a later run."""
+    """A broker that keeps the files of deleted topics, and so does not remove them in the middle of a later run."""
     return EmbeddedBroker(settings={"log.segment.delete.delay.ms": "86400000"})
 
 
 class Topics:
-    """Made under a name of their own, and deleted with whatever else bears that name on leaving the `with` block."""
+    """One run's topics, under a prefix of their own. Leaving the `with` block deletes every topic that has it."""
 
     def __init__(self, broker: EmbeddedBroker, topics: Iterable[Topic] = Topic, config: dict[str, Any] | None = None):
         self.address = broker.address
@@ -72,11 +72,11 @@ class Topics:
         return Program(*release.command(*arguments, "--bootstrap", self.address, "--config", config))
 
     def send(self, lines: Iterable[bytes]) -> Counter[Topic]:
-        """Gives the number of records that each topic got."""
+        """Sends the messages, and returns how many records each topic got."""
         return self._send(self._producer(), lines)
 
     def send_hidden(self, lines: Sequence[bytes]) -> Producer:
-        """No reader sees the market until the producer's `commit_transaction`. Reference data goes ahead of it."""
+        """Sends the reference data, and the market in a transaction that the producer returned has yet to commit."""
         self.send(line for line in lines if _REFERENCE.search(line))
         producer = self._producer(**{"transactional.id": f"{self.name}-feed", "transaction.timeout.ms": 600_000})
         producer.init_transactions()

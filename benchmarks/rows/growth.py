@@ -11,7 +11,7 @@ from benchmarks.streams.variants import Case, more_symbols, on_partitions, ordin
 
 
 def groups(messages: int) -> list[dict[str, Case]]:
-    """Each case is compared with the first of its group."""
+    """The cases in groups. Each is compared with the first of its group."""
     market, orders, matches = messages * 2 // 5, messages // 100, messages // 500
     usual = ordinary(market)
     return [

@@ -24,7 +24,7 @@ _RESULTS = (Topic.PREMIUM_LEGS, Topic.SETTLEMENTS)
 
 
 class Delays(NamedTuple):
-    """In nanoseconds, one for each vol trade and one for each window."""
+    """How long results took, in nanoseconds: one delay for each vol trade, and one for each window."""
 
     legs: list[int]
     settlements: list[int]

@@ -46,7 +46,7 @@ def run(plan: Plan) -> None:
 
 
 def require_full(letters: list[dict], settlements: list[dict], roots: Sequence[str]) -> list[str]:
-    """Gives the limits' names."""
+    """Returns the limits' names. It fails unless the records show each of them to be full for each root."""
     for root in roots:
         own = [letter for letter in letters if letter["root"] == root]
         for limit, reason, text in full_state.PROOFS:

@@ -11,7 +11,7 @@ from benchmarks.streams.variants import Case, desk_matches, parties, resting_ord
 
 
 def cases(count: int) -> dict[str, Case]:
-    """Each has `count` orders or matches."""
+    """The cases by title, each of `count` orders or matches."""
     return {
         "Orders, with 1,000 resting": resting_orders(count, 1000),
         "Matches of 3 parties": parties(count, 2),

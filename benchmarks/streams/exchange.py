@@ -7,10 +7,11 @@ from heapq import merge
 from math import ceil
 from operator import itemgetter
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
 
+from benchmarks.market import Message
 from pipeline.contracts.catalog import Catalog, ProductDay
 from pipeline.contracts.symbols import month_of
 from pipeline.settlement.schedule import Schedule
@@ -25,8 +26,6 @@ _SECONDS_BETWEEN_TRADES = 20
 _RATE_FUTURES = ("GE", "SR1", "SR3")
 # In ticks, either side of the fair price. A wide market is too wide for the chain's second tier.
 _NARROW, _WIDE = 1, 15
-
-Message = dict[str, Any]
 
 
 class Instrument(NamedTuple):

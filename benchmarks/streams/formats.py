@@ -8,18 +8,15 @@ from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
 
 import databento_dbn as dbn
 import orjson
 import pyarrow as pa
 from pyarrow.parquet import ParquetWriter
 
-from benchmarks.market import FIRST_DAY, ROOTS, market, write_lines
+from benchmarks.market import FIRST_DAY, ROOTS, Message, market, write_lines
 from schemas.decimals import NANO
 from schemas.timestamps import MILLISECOND, format_ts
-
-Message = dict[str, Any]
 
 _QUOTE_COLUMNS = {
     "ts": pa.timestamp("ns", "UTC"),

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from benchmarks.market import FIRST_DAY, ROOTS, price_of, priors, quote, trade, vol_trade
+from benchmarks.market import FIRST_DAY, ROOTS, Message, price_of, priors, quote, trade, vol_trade
 from pipeline.contracts.calendar import ONE_DAY, instant
 from schemas import limits
 from schemas.timestamps import MILLISECOND, SECOND, format_ts
-
-Message = dict[str, Any]
 
 _WINDOW_OPENS = instant(FIRST_DAY, time(13, 59, 30))
 _AFTER_THE_CLOSE = instant(FIRST_DAY, time(14, 0, 5))
@@ -52,7 +50,7 @@ def config(roots: Sequence[str]) -> dict[str, Any]:
 
 
 def filling(roots: Sequence[str]) -> Iterator[bytes]:
-    """From noon until just after the close."""
+    """The messages that fill every limit, from noon until just after the close."""
     yield from map(orjson.dumps, priors(FIRST_DAY - ONE_DAY, {root: ROOTS[root][1] for root in roots}))
     gap = 10 * MILLISECOND // len(roots)
     yield from _stamped(map(_before_the_window, roots), instant(FIRST_DAY, time(12)), gap)
@@ -62,7 +60,7 @@ def filling(roots: Sequence[str]) -> Iterator[bytes]:
 
 
 def late_premiums(roots: Sequence[str]) -> Iterator[bytes]:
-    """Well within five minutes of the close, so only the number of quotes since can make them too late."""
+    """Premiums of under five minutes before the close, which only the number of quotes since can make too late."""
     for root in roots:
         yield orjson.dumps({"ts": format_ts(_WINDOW_OPENS + SECOND)} | _premium(root, 0))
 
@@ -85,7 +83,7 @@ def more_input(roots: Sequence[str], messages: int) -> Iterator[bytes]:
 
 
 def _ending(roots: Sequence[str], ts: int, name: str) -> Iterator[bytes]:
-    """The dead letter of a product's bust says that all before it has been applied."""
+    """A bust of no trade in each product, and a clock. Its dead letter shows that all before it has been applied."""
     for root in roots:
         yield orjson.dumps({"type": "trade_bust", "ts": ts, "symbol": f"{root}M8", "trade_id": f"END-{name}"})
     yield orjson.dumps({"type": "clock", "ts": ts + SECOND})

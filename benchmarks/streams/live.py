@@ -32,7 +32,7 @@ Template = tuple[Topic, str, bytes]
 
 
 class Load(NamedTuple):
-    """`seconds` are measured, and come after the warm-up. With windows, an extra product closes in each of them."""
+    """How much to send. `seconds` follow the warm-up, and with windows an extra product closes in each of them."""
 
     seconds: int
     quotes_a_second: int = QUOTES_A_SECOND
@@ -63,7 +63,7 @@ class LiveMarket:
 
     @property
     def is_possible(self) -> bool:
-        """A config cannot name a window across the roll, or in the hour that comes twice in autumn."""
+        """Whether a config can name its windows: not across the roll, nor in the hour that comes twice in autumn."""
         day = calendar_day(self.start)
         nameable = all(instant(calendar_day(ts), _clock(ts)) == ts for ts in range(self.start, self.end + 1, SECOND))
         return nameable and not self.start <= instant(day, ROLL) <= self.end

@@ -30,7 +30,7 @@ _TICKS_A_STRIKE = 50
 
 @dataclass(frozen=True)
 class Case:
-    """The worker has applied `before` when the clock starts."""
+    """The messages to time, and those that the worker has applied `before` the clock starts."""
 
     timed: list[bytes]
     before: list[bytes] = field(default_factory=list)

@@ -62,6 +62,7 @@ def merge(files: Sequence[Iterator[list[T]]], *, hold_all: bool) -> Iterator[Ord
 
 
 def _by_topic(block: list[T]) -> dict[Topic, list[T]]:
+    """The items of each topic. The middle item's goes first, since most of a block is likely to have it."""
     by_topic = {}
     while block:
         topic = block[len(block) // 2].topic

@@ -66,7 +66,7 @@ class Downloader:
         return response.data
 
     def _follow_redirects(self, pin: Pin) -> BaseHTTPResponse:
-        """urllib3 would keep the first proxy, but a mirror inside a firm may redirect to storage outside it."""
+        """The last response. urllib3 would keep the first proxy, but a firm's mirror may redirect to outside it."""
         location = replace(self._repository, target=f"{self._repository.target.rstrip('/')}/{pin.maven_path}")
         for _ in range(MOST_REDIRECTS + 1):
             response = self._get(location)

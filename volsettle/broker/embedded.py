@@ -81,7 +81,7 @@ class EmbeddedBroker:
         return self.pid is not None
 
     def start(self) -> None:
-        """Return once the broker serves. After `stop` or `kill`, it has the same port and data."""
+        """Returns once the broker serves. After `stop` or `kill`, it has the same port and data."""
         with self._lock:
             self._require_open()
             if self.running:
@@ -93,7 +93,7 @@ class EmbeddedBroker:
                 raise
 
     def stop(self) -> None:
-        """Shut down in order, and keep the data."""
+        """Shuts down in order, and keeps the data."""
         with self._lock:
             if self._guarded:
                 folder, process = self._guarded
@@ -101,7 +101,7 @@ class EmbeddedBroker:
                 folder.release()
 
     def kill(self) -> None:
-        """End the JVM as a crash would, and keep the data."""
+        """Ends the JVM as a crash would, and keeps the data."""
         with self._lock:
             if self._guarded:
                 folder, process = self._guarded
@@ -109,7 +109,7 @@ class EmbeddedBroker:
                 folder.release()
 
     def close(self) -> None:
-        """Stop for good and remove temporary data. A `start` under way in another thread gives up."""
+        """Stops for good and removes temporary data. A `start` under way in another thread gives up."""
         self._closed.set()
         with self._lock:
             if not self._guarded:

@@ -24,7 +24,7 @@ class DataFolder:
         self._lock = FileLock(path / "kafka.lock", thread_local=False)
 
     def claim(self, properties: str) -> None:
-        """Take the lock and write the files for a new run."""
+        """Takes the lock and writes the files for a new run."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire(blocking=False)
@@ -46,7 +46,7 @@ class DataFolder:
         self._lock.release(force=True)
 
     def cluster_id(self) -> str | None:
-        """None until Kafka has formatted the folder."""
+        """The cluster's id, or None until Kafka has formatted the folder."""
         try:
             text = (self.path / TOPICS_FOLDER / "meta.properties").read_text(encoding="latin-1")
         except OSError:

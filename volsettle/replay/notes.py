@@ -46,6 +46,7 @@ def unknown_products(outcome: Outcome) -> list[str]:
     """A note if messages were skipped because their product is not in the config, or is a namesake of ours."""
     unknown = [name.partition(" (")[0] for name in outcome.dropped if name.endswith("(not configured)")]
     notes = [f"Skipped {some_of(unknown)}. To use a product, name it in a config."] if unknown else []
+    # As in "ZC of another exchange than CBOT". Other names that have the word do not start with a root.
     namesakes = [name for name in outcome.dropped if " another " in name and name.split()[0].isupper()]
     return notes + [f"Skipped {some_of(namesakes)}."] * bool(namesakes)
 

@@ -51,6 +51,7 @@ class RowContracts:
             self._require_one_contract()
 
     def could_learn_from(self, row: Row) -> bool:
+        """Whether `learn` would find in the row a contract or a month that it has not seen."""
         return any(row[index] != self._months.get(self._header[index]) for index in self._month_columns) or any(
             len(seen) < 2 and row[index] not in EMPTY and row[index].upper() not in seen
             for index, seen in self._seen.items()

@@ -255,6 +255,7 @@ class RowReader:
             raise LeftOut("settlements of expired futures")
 
     def _plan(self, kind: str) -> _Plan:
+        """The plan for a type of message, or for a row that changes part of the book, like `bid`."""
         columns, fields = dict(self._columns), FIELDS_OF.get(kind, ())
         # Later rows of one side take the other from a whole quote.
         is_partial_quote = kind not in FIELDS_OF or (
