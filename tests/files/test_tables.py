@@ -131,6 +131,12 @@ def test_what_a_file_does_not_say_is_asked_for_by_its_flag(tmp_path, text, flag,
     assert_settles(saved(tmp_path, text), **options)
 
 
+@pytest.mark.parametrize("above", ["sep=,\n", "sep=,\r\n", "sep=,\nWhen,Level,Lots\n"])
+def test_numbered_columns_are_found_under_a_line_that_names_the_separator(tmp_path, above):
+    path = saved(tmp_path, above + ROWS.replace("trade,", "").replace("GCZ3,", ""))
+    assert_settles(path, symbol="GCZ3", maps={"ts": "1", "price": "2", "size": "3"})
+
+
 def test_flags_apply_to_json_too(tmp_path):
     text = LINES.replace("T17", " 12").replace('Z"', '"').replace('"symbol": "GCZ3", ', "")
     assert_settles(saved(tmp_path, text), symbol="GCZ3", **CHICAGO)

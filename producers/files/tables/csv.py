@@ -34,6 +34,8 @@ _END_MARK = (
 _REMARK = re.compile(rb"""[\s",;|]*+(?:```|#[ #]|%b|%b)""" % (_TOTAL, _END_MARK), re.IGNORECASE)
 # Every remark has a first cell like this, or else an exclamation mark.
 _MAY_START_A_REMARK = re.compile(r"[^0-9a-z]|\Z|grand|sub|total|sum|eof|end", re.IGNORECASE | re.ASCII)
+# Excel's line, like `sep=,`. Its two cells would pass for a header where --map only numbers the columns.
+_NAMES_THE_SEPARATOR = re.compile(rb"sep=.\s*\Z", re.IGNORECASE)
 _DIGIT = re.compile(rb"[0-9]")
 
 _Numbered = tuple[int, bytes]
@@ -71,6 +73,8 @@ def read_separated(blocks: Iterator[Lines], reading: Reading) -> Iterator[Block]
 
 def _as_heading(line: bytes, reading: Reading) -> _Heading | None:
     """What the line shows of the table, if it is the header or the first row of data. Notes the layout in `reading`."""
+    if _NAMES_THE_SEPARATOR.match(line):
+        return None
     is_numbered = any(column.isdecimal() for column in reading.options.maps.values())
     for separator in sorted(_SEPARATORS, key=lambda each: -line.count(each.encode())):
         try:
