@@ -1,6 +1,6 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t volsettle .
 FROM python:3.11-slim AS build
-ARG EXTRAS=mqtt,postgres
+ARG EXTRAS=mqtt,postgres,oauth,avro,protobuf,json-schema
 WORKDIR /source
 COPY pyproject.toml hatch_build.py README.md LICENSE ./
 COPY schemas schemas

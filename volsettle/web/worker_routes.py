@@ -21,7 +21,13 @@ _RECORDS_A_SECOND = 5000
 
 async def run_monitored(worker: Worker, settings: WorkerSettings, site: Site, config_path: Path | None) -> None:
     """Runs the worker, and serves its dashboard, metrics and probes meanwhile."""
-    sources = Sources(settings.catalog, settings.connection, None, settings.wall_clock, config_path, _RECORDS_A_SECOND)
+    sources = Sources(
+        settings.catalog,
+        settings.connection,
+        wall_clock=settings.wall_clock,
+        config_path=config_path,
+        records_a_second=_RECORDS_A_SECOND,
+    )
     async with dashboard(sources) as page, serving(site, [*page, *routes(settings, worker.status)]):
         counting = asyncio.create_task(count_feed_letters(settings, worker.status))
         try:
