@@ -8,8 +8,8 @@ import msgspec
 
 from producers.codecs.codec import Decoded, Part
 from producers.source import Payload
-from schemas.decoding import other_format
 from schemas.errors import Reason, Refusal
+from schemas.other_formats import other_format
 
 decode_json = msgspec.json.Decoder(float_hook=Decimal).decode
 NOT_JSON = (ValueError, ArithmeticError, RecursionError)

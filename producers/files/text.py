@@ -8,8 +8,8 @@ import codecs
 import json
 
 from producers.files.compression import Chunks, damaged, peek
-from schemas.decoding import other_format
 from schemas.errors import VolsettleError
+from schemas.other_formats import other_format
 
 _SAMPLE_BYTES = 64
 # How an Avro file starts, or a message in the Schema Registry's framing.

@@ -15,8 +15,9 @@ from producers.mapping.rules import Rules, not_in_schema
 from producers.source import Payload
 from schemas import limits, messages
 from schemas.bridge import Bridge, Feed
-from schemas.decoding import Unread, other_format
+from schemas.decoding import Unread
 from schemas.errors import Reason, Refusal, quoted
+from schemas.other_formats import other_format
 
 _NOT_DECODED = Decoded(None)
 _FIX_TIME = re.compile(rb'"ts"\s*:\s*"\d{8}-')
