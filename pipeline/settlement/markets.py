@@ -1,6 +1,6 @@
 """What a window's trades and quotes say of one month: by themselves, or through a calendar spread to another month."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -11,10 +11,11 @@ from pipeline.events import InstrumentKey, Month
 from pipeline.market.books import Book
 from pipeline.market.last_sales import Sale
 from pipeline.market.window import Sales, WindowEvidence
-from pipeline.settlement.derivation import Attempt, Evidence
+from pipeline.settlement.derivation import Attempt, Curve, Evidence
 from pipeline.settlement.procedure import SettlementInputs
 from schemas.decimals import Nanos, format_figure, format_nanos
 from schemas.records import Caveat
+from schemas.text import plural, plus
 
 # Which of a window's quotes bound a price: the book at its end, or its lowest bid and highest ask.
 Quotes = Literal["closing_book", "quote_range"]
@@ -88,6 +89,12 @@ class CalendarSpread:
         """The month's price less the base's, written as the exchange quotes the spread."""
         return format_figure(self.sign * difference)
 
+    def trades_in_words(self) -> str:
+        """Its trades in the window, like "CLF7-CLG7 traded 5 contracts at -0.21", or that it had none."""
+        if (vwap := self.vwap) is None:
+            return f"{self.symbol} did not trade in the window"
+        return f"{self.symbol} traded {plural(self.sales.volume, 'contract')} at {self.quoted(vwap)}"
+
     def implied_market(self, base_price: Nanos, quotes: Quotes = "closing_book") -> Market | None:
         """The bid and ask that its quotes imply for the month, if it has any."""
         inputs, book = self._inputs, Book()
@@ -115,6 +122,21 @@ def own_market(month: Month, inputs: SettlementInputs, quotes: Quotes = "closing
     return Market(book, source, Evidence(quotes, inputs.window, (month,), 1), _any_stale([month], inputs), {})
 
 
+def implied_markets(
+    month: Month, inputs: SettlementInputs, settled: Curve, spans: Container[int] | None = None
+) -> list[Market]:
+    """The markets that the closing books of the month's spreads imply, by their other legs, the earliest first.
+
+    With `spans`, only the spreads whose legs are so many months apart count.
+    """
+    markets = (
+        CalendarSpread(month, leg, inputs).implied_market(price)
+        for leg, price in inputs.settled_legs(month, settled).items()
+        if spans is None or abs(month - leg) in spans
+    )
+    return list(filter(None, markets))
+
+
 def best_of(markets: Iterable[Market]) -> Book:
     """The highest bid and the lowest ask of all the markets, which may cross."""
     best = Book()
@@ -133,6 +155,20 @@ def citing(attempt: Attempt, markets: Iterable[Market]) -> Attempt:
             rests_on={**attempt.rests_on, **market.rests_on},
         )
     return attempt
+
+
+def plus_spread(attempt: Attempt, base: Month, price: Nanos, difference: Fraction, inputs: SettlementInputs) -> Attempt:
+    """The attempt with the figure that another month's price and the spread to it give."""
+    shown, exact = format_figure(difference), format_figure(price + difference)
+    working = f"From {inputs.product_day.symbol(base)}: {plus(format_nanos(price), shown)} = {exact}."
+    return replace(
+        attempt,
+        finding=f"{attempt.finding}, giving {exact}",
+        working=(*attempt.working, working),
+        figures={**attempt.figures, "spread": shown},
+        rests_on={base: price},
+        exact=price + difference,
+    )
 
 
 def taken_from(attempt: Attempt, exact: Fraction, best: Book, markets: Iterable[Market]) -> Attempt:

@@ -9,7 +9,7 @@ from pipeline.events import Month
 from pipeline.settlement.derivation import Attempt, Curve
 from pipeline.settlement.markets import clamped, own_market
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.outright import on_tick_from_others
+from pipeline.settlement.rounding import on_tick_from_others
 from schemas.decimals import PAR, format_figure, format_nanos
 from schemas.records import Caveat
 from schemas.text import plus

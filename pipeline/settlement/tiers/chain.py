@@ -7,10 +7,9 @@ from msgspec.structs import replace
 
 from pipeline.events import Month
 from pipeline.settlement.derivation import Attempt, Curve
-from pipeline.settlement.markets import CalendarSpread, best_of, citing, own_market, taken_from
+from pipeline.settlement.markets import CalendarSpread, best_of, citing, implied_markets, own_market, taken_from
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.net_change import implied_markets
-from pipeline.settlement.tiers.outright import on_tick_from_others
+from pipeline.settlement.rounding import on_tick_from_others
 from schemas.decimals import format_figure, format_nanos
 from schemas.text import plural
 
@@ -36,7 +35,7 @@ class TradedSpreads(Tier):
             weight = Fraction(contracts, months)
             volume, weights, total = volume + contracts, weights + weight, total + weight * (price + vwap)
             working = (
-                f"{spread.symbol} traded {plural(contracts, 'contract')} at {spread.quoted(vwap)}. With "
+                f"{spread.trades_in_words()}. With "
                 f"{inputs.product_day.symbol(leg)} at {format_nanos(price)}, that implies "
                 f"{format_figure(price + vwap)}, with a weight of {contracts}{f' ÷ {months}' if months > 1 else ''}."
             )

@@ -11,7 +11,7 @@ from pipeline.events import Month
 from pipeline.market.closing_range import Book, ClosingRange
 from pipeline.settlement.derivation import Attempt, Curve, Evidence
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.outright import on_tick
+from pipeline.settlement.rounding import on_tick
 from schemas.decimals import Nanos, format_nanos, format_unrounded
 from schemas.records import Caveat
 

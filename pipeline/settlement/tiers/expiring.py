@@ -10,14 +10,13 @@ from pipeline.contracts.calendar import time_of_day
 from pipeline.events import Month
 from pipeline.market.books import Book
 from pipeline.settlement.derivation import Attempt, Curve, Evidence
-from pipeline.settlement.markets import CalendarSpread, Market, citing, own_market, taken_from
+from pipeline.settlement.markets import CalendarSpread, Market, citing, own_market, plus_spread, taken_from
 from pipeline.settlement.procedure import SettlementInputs, Tier
+from pipeline.settlement.rounding import on_tick_from_others
 from pipeline.settlement.tiers.inside_book import LAST_TRADE_IS_LOST
-from pipeline.settlement.tiers.outright import Vwap, on_tick_from_others
-from pipeline.settlement.tiers.second_month import plus_spread
+from pipeline.settlement.tiers.outright import Vwap
 from pipeline.settlement.tiers.spreads import LeadPlusSpread
 from schemas.decimals import Nanos, format_figure, format_nanos, format_unrounded
-from schemas.text import plural
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,15 +28,13 @@ class SpreadToNextMonth(Tier):
 
     def attempt(self, month: Month, inputs: SettlementInputs, settled: Curve) -> Attempt:
         spread = _spread_to_next(month, inputs)
-        attempt = replace(
-            self.found(f"{spread.symbol} did not trade in the window"), evidence=spread.evidence("trades")
-        )
+        attempt = replace(self.found(spread.trades_in_words()), evidence=spread.evidence("trades"))
         if (vwap := spread.vwap) is None:
             return attempt
         if (price := _price_of(spread.base, settled)) is None:
             finding = f"{inputs.product_day.symbol(spread.base)} has no price to add the spread to"
             return replace(attempt, finding=finding, ends_the_search=True)
-        attempt = plus_spread(replace(attempt, finding=_traded(spread, vwap)), spread.base, price, vwap, inputs)
+        attempt = plus_spread(attempt, spread.base, price, vwap, inputs)
         return on_tick_from_others(attempt, month, inputs, settled)
 
 
@@ -124,8 +121,10 @@ class NextMonthsLastTrade(Tier):
         self, attempt: Attempt, spread: CalendarSpread, price: Nanos, inputs: SettlementInputs
     ) -> Attempt:
         if (vwap := spread.vwap) is None:
-            return self.found(f"{spread.symbol} did not trade in the window")
-        attempt = replace(attempt, finding=_traded(spread, vwap), evidence=attempt.evidence + spread.evidence("trades"))
+            return self.found(spread.trades_in_words())
+        attempt = replace(
+            attempt, finding=spread.trades_in_words(), evidence=attempt.evidence + spread.evidence("trades")
+        )
         return plus_spread(attempt, spread.base, price, vwap, inputs)
 
 
@@ -189,7 +188,3 @@ def _spread_to_next(month: Month, inputs: SettlementInputs) -> CalendarSpread:
 
 def _price_of(month: Month, settled: Curve) -> Nanos | None:
     return settled[month].price if month in settled else None
-
-
-def _traded(spread: CalendarSpread, vwap: Fraction) -> str:
-    return f"{spread.symbol} traded {plural(spread.sales.volume, 'contract')} at {spread.quoted(vwap)}"

@@ -11,7 +11,7 @@ from pipeline.market.books import Book
 from pipeline.settlement.derivation import Attempt, Curve, Evidence
 from pipeline.settlement.markets import Quotes, clamped, own_market
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.outright import on_tick
+from pipeline.settlement.rounding import on_tick
 from schemas import limits
 from schemas.decimals import format_figure, format_nanos
 from schemas.records import Caveat

@@ -1,6 +1,6 @@
 """A month's price as its prior settlement plus another month's change today, and the quotes that may then move it."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from pipeline.events import Month
 from pipeline.market.books import Book
 from pipeline.settlement.derivation import Attempt, Curve
-from pipeline.settlement.markets import CalendarSpread, Market, best_of, citing, clamped, own_market, taken_from
+from pipeline.settlement.markets import Market, best_of, citing, clamped, implied_markets, own_market, taken_from
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.outright import on_tick_from_others
+from pipeline.settlement.rounding import on_tick_from_others
 from schemas.decimals import format_figure, format_nanos
 from schemas.records import Caveat
 from schemas.text import plus
@@ -22,21 +22,6 @@ def previous_months(month: Month, inputs: SettlementInputs, settled: Curve) -> l
     priced = sorted(other for other, derivation in settled.items() if derivation.price is not None)
     earlier, later = [other for other in reversed(priced) if other < month], [each for each in priced if each > month]
     return (later or earlier) if month < inputs.lead_month else (earlier or later)
-
-
-def implied_markets(
-    month: Month, inputs: SettlementInputs, settled: Curve, spans: Container[int] | None = None
-) -> list[Market]:
-    """The markets that the closing books of the month's spreads imply, by their other legs, the earliest first.
-
-    With `spans`, only the spreads whose legs are so many months apart count.
-    """
-    markets = (
-        CalendarSpread(month, leg, inputs).implied_market(price)
-        for leg, price in inputs.settled_legs(month, settled).items()
-        if spans is None or abs(month - leg) in spans
-    )
-    return list(filter(None, markets))
 
 
 def by_net_change(

@@ -9,7 +9,7 @@ from pipeline.contracts.calendar import time_of_day
 from pipeline.events import Month
 from pipeline.settlement.derivation import Attempt, Curve, Evidence
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.outright import on_tick
+from pipeline.settlement.rounding import on_tick
 from schemas.config import OtcRule
 from schemas.decimals import NANO, format_fine, format_unrounded
 from schemas.records import Caveat

@@ -10,6 +10,7 @@ from pipeline.events import Month
 from pipeline.market.window import MeanMidpoint
 from pipeline.settlement.derivation import Attempt, Curve, Evidence
 from pipeline.settlement.procedure import SettlementInputs, Tier
+from pipeline.settlement.rounding import on_tick
 from schemas.decimals import Nanos, format_nanos, format_unrounded
 from schemas.records import Caveat
 from schemas.text import plural
@@ -110,22 +111,6 @@ _HOW_WEIGHTED = {
     "by_time": "Every midpoint, weighted by how long it stood, gives",
     "overflowed": "The window held too many quotes to keep each one. The mean of the samples' midpoints is",
 }
-
-
-def on_tick(attempt: Attempt, month: Month, inputs: SettlementInputs) -> Attempt:
-    """The attempt as one that decides, rounded to the month's tick. It warns if a stale prior broke a tie."""
-    priors = inputs.priors(month)
-    attempt = attempt.rounded(inputs.product_day.settlement_tick_of(month), priors)
-    return attempt.warning_if(priors and priors.stale and attempt.roundings[-1].is_half, Caveat.STALE_PRIOR)
-
-
-def on_tick_from_others(attempt: Attempt, month: Month, inputs: SettlementInputs, settled: Curve) -> Attempt:
-    """As `on_tick`, for a figure that may rest on other months. It takes their warnings, and its sign is checked."""
-    decided = on_tick(attempt, month, inputs)
-    if decided.roundings[-1].price <= 0 and not inputs.product_day.product.allow_nonpositive:
-        return replace(attempt, finding=f"{attempt.finding}, and that is not above zero", ends_the_search=True)
-    inherited = (caveat for other in attempt.rests_on if other in settled for caveat in settled[other].warnings)
-    return replace(decided, warnings=tuple(dict.fromkeys((*inherited, *decided.warnings))))
 
 
 def _had(inputs: SettlementInputs) -> str:

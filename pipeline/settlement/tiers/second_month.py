@@ -9,13 +9,12 @@ from msgspec.structs import replace
 from pipeline.contracts.calendar import time_of_day
 from pipeline.events import Month
 from pipeline.settlement.derivation import Attempt, Curve, Rounding
-from pipeline.settlement.markets import CalendarSpread, Market, clamped, own_market
+from pipeline.settlement.markets import CalendarSpread, Market, clamped, own_market, plus_spread
 from pipeline.settlement.procedure import SettlementInputs, Tier
+from pipeline.settlement.rounding import on_tick_from_others
 from pipeline.settlement.tiers.inside_book import LAST_TRADE_IS_LOST
 from pipeline.settlement.tiers.net_change import by_net_change, previous_months
-from pipeline.settlement.tiers.outright import on_tick_from_others
-from schemas.decimals import Nanos, format_figure, format_nanos
-from schemas.text import plural, plus
+from schemas.decimals import Nanos
 
 
 def second_month(inputs: SettlementInputs) -> Month:
@@ -39,14 +38,11 @@ class SpreadVwap(Tier):
         if lead.price is None:
             attempt = self.found("the lead month has no price to add a spread to")
             return replace(attempt, rests_on={lead.month: None}, ends_the_search=spread.last_sale is not None)
-        attempt = replace(
-            self.found(f"{spread.symbol} did not trade in the window"), evidence=spread.evidence("trades")
-        )
+        attempt = replace(self.found(spread.trades_in_words()), evidence=spread.evidence("trades"))
         if (difference := spread.vwap) is None:
             return attempt
 
-        traded = f"{spread.symbol} traded {plural(spread.sales.volume, 'contract')} at {spread.quoted(difference)}"
-        attempt = replace(attempt, finding=traded, figures={"contracts": spread.sales.volume})
+        attempt = replace(attempt, figures={"contracts": spread.sales.volume})
         if self.spread_tick:
             priors = inputs.priors(month, lead.month)
             prior = spread.sign * (priors.prices[0] - priors.prices[1]) if priors else None
@@ -128,17 +124,3 @@ class SecondMonthsChange(Tier):
         implied = None if price is None else CalendarSpread(month, before, inputs).implied_market(price, "quote_range")
         attempt = clamped(attempt, implied, own_market(month, inputs, "quote_range"))
         return on_tick_from_others(attempt, month, inputs, settled)
-
-
-def plus_spread(attempt: Attempt, base: Month, price: Nanos, difference: Fraction, inputs: SettlementInputs) -> Attempt:
-    """The attempt with the figure that another month's price and the spread to it give."""
-    shown, exact = format_figure(difference), format_figure(price + difference)
-    working = f"From {inputs.product_day.symbol(base)}: {plus(format_nanos(price), shown)} = {exact}."
-    return replace(
-        attempt,
-        finding=f"{attempt.finding}, giving {exact}",
-        working=(*attempt.working, working),
-        figures={**attempt.figures, "spread": shown},
-        rests_on={base: price},
-        exact=price + difference,
-    )

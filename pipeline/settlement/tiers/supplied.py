@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from pipeline.events import Month
 from pipeline.settlement.derivation import Attempt, Curve
 from pipeline.settlement.procedure import SettlementInputs, Tier
-from pipeline.settlement.tiers.outright import on_tick
+from pipeline.settlement.rounding import on_tick
 from schemas.decimals import format_nanos
 
 
