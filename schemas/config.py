@@ -224,6 +224,7 @@ class Product(ConfigTable, frozen=True):
             raise ValueError("a product with `series` or `final_price` needs `expiry` too")
 
 
+# When the trade date rolls, in Chicago.
 ROLL = time(17)
 
 

@@ -11,7 +11,7 @@ NUMBER_CHARACTERS: Final = 64
 # A Kafka record's key and value, unpacked.
 RECORD_BYTES: Final = 16 * 1024 * 1024
 # These four refuse nothing. A larger batch is unpacked as it is read, and the rest of a fetch waits for the next poll.
-# A poll's are about what one fetch of uncompressed quotes holds. Smaller polls cost a worker more for each message.
+# A poll holds about one fetch of uncompressed quotes. Smaller polls cost a worker more for each message.
 BATCH_BYTES_AT_ONCE: Final = 1024 * 1024
 POLL_BYTES: Final = 4 * 1024 * 1024
 POLL_RECORDS: Final = 30_000

@@ -12,7 +12,7 @@ from consumers.monitoring.operator_log import OperatorLog
 from consumers.monitoring.status import OwnedPartition, Status
 from consumers.worker.commit_scheduler import CommitScheduler, schedule_commits
 from consumers.worker.fetcher import Fetcher
-from consumers.worker.going_live import go_live_in_time
+from consumers.worker.going_live import watch_for_live_input
 from consumers.worker.partition import ClockFlag
 from consumers.worker.recovery import recover
 from pipeline.contracts.catalog import Catalog
@@ -90,7 +90,7 @@ async def serve_assignment(
         operator_log.serving(partitions)
         with (
             status.serving(owned_partitions),
-            in_background(go_live_in_time(connection, settings.catalog, layout, partitions)),
+            in_background(watch_for_live_input(connection, settings.catalog, layout, partitions)),
         ):
             while keep_going():
                 await fetcher.read()

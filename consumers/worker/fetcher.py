@@ -25,6 +25,7 @@ _SAME_TOPICS_SECONDS = 0.2
 # After this long at work on input, heartbeats, commits and the other partitions get their turn.
 _TURN_SECONDS = 0.05
 _RECORDS_AT_A_TIME = 2000
+# Past this many `open_items`, one event may take seconds.
 _MANY_OPEN_ITEMS = 2000
 _NOTHING = RecordColumns()
 

@@ -20,7 +20,7 @@ _EVERY_SECONDS = 0.25
 _LAST_OFFSETS = 64
 
 
-async def go_live_in_time(
+async def watch_for_live_input(
     connection: Connection, catalog: Catalog, layout: TopicLayout, partitions: Sequence[Partition]
 ) -> None:
     """Moves the partitions that wait for live input to the wall clock, once a live message has come.

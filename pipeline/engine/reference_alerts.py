@@ -23,15 +23,16 @@ def outranked_alerts(product: ProductState, event: events.StoredReference, added
         f"{shown(standing)} stands, since it is stamped later. If {shown(lost)} was meant to correct that, send it "
         f"again with `ts`. If {shown(standing)} is right, nothing need be done."
     )
-    figures = [shown(each).replace("-", "") if shown is format_month else shown(each) for each in (standing, lost)]
+    # An alert's figures are numbers, so the month 2008-06 is given as 200806.
+    value, limit = (shown(each).replace("-", "") if shown is format_month else shown(each) for each in (standing, lost))
     alert = Alert(
-        id=record_id("alert", product.root, event.trade_date, "outranked_reference", event.kind, subject, figures[1]),
+        id=record_id("alert", product.root, event.trade_date, "outranked_reference", event.kind, subject, limit),
         ts=format_ts(standing_ts),
         root=product.root,
         kind="outranked_reference",
         subject=subject,
-        value=figures[0],
-        limit=figures[1],
+        value=value,
+        limit=limit,
         detail=detail,
     )
     return [alert]

@@ -15,7 +15,7 @@ _BOOKS_BEFORE_PRUNING = 64
 _BOOKS_KEPT = 1000
 
 # Time, bid and offer.
-Book = tuple[Timestamp, Nanos | None, Nanos | None]
+TimedBook = tuple[Timestamp, Nanos | None, Nanos | None]
 
 
 class ClosingRange(Struct, forbid_unknown_fields=True):
@@ -26,8 +26,8 @@ class ClosingRange(Struct, forbid_unknown_fields=True):
 
     earlier_sales: list[tuple[Timestamp, Nanos]] = []
     sales: list[tuple[Timestamp, Nanos]] = []
-    earlier_books: list[Book] = []
-    books: list[Book] = []
+    earlier_books: list[TimedBook] = []
+    books: list[TimedBook] = []
     # The time of the latest sale that there was no room to keep.
     forgotten_sale_ts: Timestamp = 0
     books_overflowed: bool = False
@@ -60,7 +60,7 @@ class ClosingRange(Struct, forbid_unknown_fields=True):
             sales.remove((ts, price))
 
 
-def _first_that_matters(books: list[Book]) -> int:
+def _first_that_matters(books: list[TimedBook]) -> int:
     """The index of the oldest book that can still affect Rule 813.2's price.
 
     Once the later books have no price inside them all, they lead to one price whatever came before.

@@ -72,7 +72,7 @@ class Outranked(NamedTuple):
 
 
 class Added(NamedTuple):
-    """What came of adding a message: the other value that it replaced, or one that is outranked and not yet told of."""
+    """The result of storing a message: the value that it replaced, and an outranked one that has had no alert yet."""
 
     replaced: int | None = None
     outranked: Outranked | None = None

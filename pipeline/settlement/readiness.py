@@ -19,7 +19,10 @@ _Known = events.SuppliedPrice | events.Rate | events.LeadMonth
 
 
 class Readiness(NamedTuple):
-    """Only official settlements count here. For want of one the engine takes its own, and warns of a stale prior."""
+    """What one product lacks of its priors and its rate.
+
+    Only official settlements count here. For want of one the engine takes its own, and warns of a stale prior.
+    """
 
     # Symbols of the lead and front months. A bare root means any month, where no rule names the lead.
     missing_priors: tuple[str, ...]

@@ -50,7 +50,7 @@ class RecentSettlements:
         return [record for day in sorted(self._open) for record in self._open[day].publish_due(ts, now)]
 
     def after(self, day: date) -> list[DailySettlement]:
-        """The trade dates later than `day` that are kept, whose priors or rate may so be of that day."""
+        """The kept settlements of the trade dates after `day`, which may take their priors or rate from that day."""
         return [self.of(each) for each in sorted({*self._open, *self._packed}) if each > day]
 
     def had_volatilities(self, day: date) -> bool:

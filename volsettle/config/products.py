@@ -21,7 +21,7 @@ from schemas.errors import VolsettleError, quoted
 from volsettle.config.validation import NOT_FACTS, convert, require_among
 
 Toml = dict[str, Any]
-History = tuple[tuple[date, Product], ...]
+ProductHistory = tuple[tuple[date, Product], ...]
 
 _ROOT = re.compile(r"[A-Z0-9]{1,8}")
 _FIRST_LAYER = ("early_closes.toml", "option_series.toml", "products.toml")
@@ -39,7 +39,7 @@ class Products:
         self.replacing_shipped = sorted(self._alone & second.keys())
         self.given_a_profile = sorted(root for root, table in self._user.items() if "profile" in _keys_in(table, root))
 
-        histories = {root: self._history(root, _layers()) for root in sorted(first | second | user)}
+        histories = {root: self._overlaid_history(root, _layers()) for root in sorted(first | second | user)}
         parents = {root: history[0][1].parent for root, history in histories.items()}
         require_among(settings.only, list(histories), "only", "product")
         require_among(settings.rate_futures, [root for root in parents if not parents[root]], "rate_futures", "product")
@@ -55,19 +55,20 @@ class Products:
             wanted |= {*settings.rate_futures}
         self.histories = {root: history for root, history in histories.items() if root in wanted}
 
-    def as_digested(self) -> dict[str, History]:
+    def as_digested(self) -> dict[str, ProductHistory]:
         """The products as the config's digest covers them: the first layer, and those that the user has a table for.
 
         So the digest in saved state shows a change of the user's config, and not a release that ships more.
         """
         first = _layers()[0]
         return {
-            root: self._history(root, [first]) if root in first["products"] else history
+            root: self._overlaid_history(root, [first]) if root in first["products"] else history
             for root, history in self.histories.items()
             if root in first["products"] or root in self._user
         }
 
-    def _history(self, root: str, layers: list[Toml]) -> History:
+    def _overlaid_history(self, root: str, layers: list[Toml]) -> ProductHistory:
+        """The product's history, with the user's table laid over these shipped layers."""
         user = self._user.get(root, {})
         shipped = [] if root in self._alone else [each["products"][root] for each in layers if root in each["products"]]
         if not user:
@@ -150,7 +151,7 @@ def _with_families(tables: list[Toml], root: str) -> list[Toml]:
     return found[::-1]
 
 
-def _history(root: str, tables: list[Toml], profile: str | None, *, is_checked: bool = False) -> History:
+def _history(root: str, tables: list[Toml], profile: str | None, *, is_checked: bool = False) -> ProductHistory:
     """A product's facts from each date on which they change. Shipped tables are checked by the tests, and not here.
 
     Each table is laid over the last, so a user's undated fact holds on every date.
@@ -189,7 +190,7 @@ def _dated(table: Toml, name: str, where: str) -> list[tuple[date, Toml]]:
     return dated
 
 
-def _is_on_another_scale(user: Toml, shipped: History) -> bool:
+def _is_on_another_scale(user: Toml, shipped: ProductHistory) -> bool:
     """Whether the user's tick is so coarse that their prices must be in other units than the shipped range."""
     try:
         return convert(user["tick"], Decimal, "") >= _TICKS_TO_ANOTHER_SCALE * max(each.tick for _, each in shipped)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from msgspec.structs import replace
 
 from pipeline.events import Month
-from pipeline.market.closing_range import Book, ClosingRange
+from pipeline.market.closing_range import ClosingRange, TimedBook
 from pipeline.settlement.derivation import Attempt, Curve, Evidence
 from pipeline.settlement.procedure import SettlementInputs, Tier
 from pipeline.settlement.rounding import on_tick
@@ -133,9 +133,9 @@ def _book_is_stale(month: Month, inputs: SettlementInputs) -> bool:
     return quoted_at is not None and inputs.window.book_is_stale(quoted_at, inputs.until)
 
 
-def _bids(books: Iterable[Book]) -> list[Nanos]:
+def _bids(books: Iterable[TimedBook]) -> list[Nanos]:
     return [bid for _, bid, _ in books if bid is not None]
 
 
-def _offers(books: Iterable[Book]) -> list[Nanos]:
+def _offers(books: Iterable[TimedBook]) -> list[Nanos]:
     return [ask for _, _, ask in books if ask is not None]
