@@ -58,7 +58,7 @@ def test_topic_names():
             "products.PL.procedure cannot be 'TIERED'. Write one of: \"bid_ask_midpoint",
         ),
         ("products.6E.options.styles = ['asian']", 'Write one of: "american", "european".'),
-        ("kafka.mechanism = 'GSSAPI'", 'Write one of: "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512".'),
+        ("kafka.mechanism = 'GSSAPI'", 'Write one of: "OAUTHBEARER", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512".'),
         ("bridge.results.topics = ['settlement']", "bridge.results.topics[0] cannot be 'settlement'. Write one of"),
         ("products.6E.changes = [{ from = 2027-01-04, family = 'fx' }]", "unknown field `family`"),
         ("[products", "is not TOML"),
