@@ -320,7 +320,12 @@ class Config(ConfigTable, frozen=True):
         tuple[str, ...], doc("The futures that give Rule 584's rate, in order of preference: GE, then SR3, unless set.")
     ] = ()
     settle: Annotated[
-        tuple[str, ...], doc("Products to settle even on a day with no input, so that a dead feed shows.")
+        tuple[str, ...],
+        doc(
+            "Products to settle even on a day with no input, so that a dead feed shows. That starts with a product's "
+            "first accepted message, such as a prior settlement, and ends 7 days after its last. For a micro's dead "
+            "feed to show, list its parent too."
+        ),
     ] = ()
     max_delay_ms: Annotated[
         int,

@@ -202,6 +202,19 @@ def test_a_listed_product_shows_a_dead_feed_for_seven_days_and_years_cost_nothin
     ]
 
 
+@pytest.mark.parametrize(
+    ("heard", "statuses"),
+    [
+        pytest.param([], [], id="never heard of"),
+        pytest.param([official("6EM8", "1.5", "2008-04-08")], ["unresolved"], id="a prior of 7 days before"),
+        pytest.param([official("6EM8", "1.5", "2008-04-07")], [], id="a prior of 8 days before"),
+    ],
+)
+def test_a_listed_product_is_expected_only_after_a_message_for_it(heard, statuses):
+    records = replayed(*heard, clock("14:00:00"), config='settle = ["6E"]')
+    assert [status for day, status in records.finals.show("trade_date", "status") if day == "2008-04-15"] == statuses
+
+
 def test_an_evening_window_belongs_to_the_next_trade_date():
     config = GOLD.replace("13:59:30", "18:59:30").replace("14:00:00", "19:00:00")
     records = replayed(trade("18:59:40", "930", symbol="GCM8"), clock("19:00:00"), config=config)
