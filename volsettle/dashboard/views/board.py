@@ -35,16 +35,17 @@ def earlier_prices(prices: DayPrices, root: str) -> list[Settlement]:
 def _row(day: ShownDay, root: str) -> Json:
     catalog, parent = day.catalog, day.catalog.parents.get(root)
     product_day, shown = catalog.product_day(root, day.date), _shown_price(day, root)
+    sector = catalog.product_day(parent or root, day.date).product.sector
     price = price_view(shown, day) if shown else None
     present = _present(day, root) if isinstance(day, PresentDay) else {}
     concerns = [*(_of_the_feeds(present) if present else ()), *_of_the_prices(day, root, price)]
     return present | {
         "root": root,
         "name": product_day.product.name,
-        "sector": catalog.product_day(parent or root, day.date).product.sector or "Other",
+        "sector": sector or "Other",
         "parent": parent,
         "tick": format_nanos(product_day.tick),
-        "notation": notation_of(product_day, catalog),
+        "notation": notation_of(product_day.product.tick, sector),
         "symbol": (shown and shown.symbol) or present.get("lead_symbol") or root,
         "price": price,
         "earlier": [price_view(each, day) for each in earlier_prices(day.prices, root)],

@@ -1,8 +1,8 @@
 """What several sections say of a price: its change, its distance from the official one, and its warnings."""
 
+from decimal import Decimal
 from fractions import Fraction
 
-from pipeline.contracts.catalog import Catalog, ProductDay
 from schemas.decimals import format_nanos
 from schemas.records import IMPROBABLE, Settlement
 from schemas.text import plural
@@ -17,15 +17,13 @@ def extent_view(extent: Extent) -> Json:
     return {"is_reading": extent.is_reading, "gaps": extent.gaps}
 
 
-def notation_of(product_day: ProductDay, catalog: Catalog) -> str | None:
-    """How traders write the product's prices, if not as decimals: in `32nds`, or in `eighths` of a cent."""
-    product = catalog.product_day(
-        catalog.parents.get(product_day.root, product_day.root), product_day.trade_date
-    ).product
-    steps = 1 / Fraction(product_day.product.tick)
+def notation_of(tick: Decimal, sector: str) -> str | None:
+    """How traders write a product's prices, if not as decimals: in `32nds`, or in `eighths` of a cent."""
+    steps = 1 / Fraction(tick)
     if steps in (32, 64, 128, 256):
         return "32nds"
-    return "eighths" if steps in (2, 4, 8) and product.final_price_tiers == "grain" else None
+    # An equity index trades in quarters too.
+    return "eighths" if steps in (2, 4, 8) and sector == "Grains" else None
 
 
 def price_view(record: Settlement, day: ShownDay) -> Json:
