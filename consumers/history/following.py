@@ -5,7 +5,7 @@ Each is for one query. Asked again, it gives only what has been published since.
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Generator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Generator, Iterable, Sequence
 from datetime import date, timedelta
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from consumers.history.sampler import Records, TopicSampler
 from consumers.history.store import Published, Query
 from consumers.history.topics import INDICATIVE, answering, unreadable_gap
-from pipeline.contracts.calendar import Calendar
+from consumers.sinks.sink import Offsets
+from pipeline.contracts.calendar import ONE_DAY, Calendar
 from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.errors import VolsettleError
 from schemas.records import DeadLetter
@@ -134,6 +135,11 @@ def _dates_of_publication(topic: Topic, records: Records) -> list[date]:
     return [date.fromisoformat(each[1].decode()) for each in found if each]
 
 
+def _day_of(query: Query) -> date:
+    assert query.trade_dates and query.trade_dates[0] == query.trade_dates[1]
+    return query.trade_dates[0]
+
+
 def retention_gap(topics: Iterable[str]) -> str:
     return f"Kafka has deleted old records of {' and '.join(sorted(topics))}, so some may be missing here."
 
@@ -147,15 +153,18 @@ class FollowedTopics:
         self._unreadable: set[str] = set()
         # The topics of which Kafka may have deleted some of the day's records.
         self._expired: set[str] = set()
-        self._stored_until: Mapping[TopicPartition, int] | None = None
+        self._stored_until: Offsets = {}
+        self._is_stored = False
 
-    def follow_on_from(self, offsets: Mapping[TopicPartition, int]) -> None:
-        """Leaves out what a database has: all before its sink's offsets, and whatever retention has deleted."""
-        self._stored_until = offsets
+    def follow_on_from(self, offsets: Offsets, *, has_the_close: bool) -> None:
+        """Leaves out what a database's sink has stored. Where no sink has read these topics, all is read.
+
+        A database that `has_the_close` then stands in for whatever retention has deleted.
+        """
+        self._stored_until, self._is_stored = offsets, has_the_close
 
     async def records(self, query: Query) -> AsyncIterator[Sequence[Published]]:
-        assert query.trade_dates and query.trade_dates[0] == query.trade_dates[1]
-        day, wanted = query.trade_dates[0], {RECORD_TYPES[name].topic for name in query.types}
+        day, wanted = _day_of(query), {RECORD_TYPES[name].topic for name in query.types}
         for topic in (each for each in OUTPUTS if each in wanted):
             if topic not in self._positions:
                 self._positions[topic] = await self._start(topic, day, query.root)
@@ -164,7 +173,7 @@ class FollowedTopics:
 
     def gaps(self) -> list[str]:
         """A sentence for each way in which the answers so far may be incomplete."""
-        expired = [retention_gap(self._expired)] if self._expired and self._stored_until is None else []
+        expired = [retention_gap(self._expired)] if self._expired else []
         return [*expired, *map(unreadable_gap, sorted(self._unreadable))]
 
     async def _start(self, topic: Topic, day: date, root: str | None) -> dict[TopicPartition, int]:
@@ -172,13 +181,19 @@ class FollowedTopics:
         # A dead letter stays on the partition of its message, which may be the wrong one for its product.
         if root is not None and topic is not Topic.DEAD_LETTERS:
             starts = {(tp := sampler.partition_for(topic, root)): starts[tp]}
+        stored = await self._stored_offsets(topic)
         for tp, start in starts.items():
+            is_stored = stored[tp] >= sampler.starts[tp] if tp in stored else self._is_stored
             # A partition that is little used is often empty, though retention has not come near the day.
-            if not start.is_whole and (start.offset < sampler.ends[tp] or not await self._is_retained(day)):
+            if not (start.is_whole or is_stored or (start.offset == sampler.ends[tp] and await self._is_retained(day))):
                 self._expired.add(tp.topic)
-        # An offset past the end is that of a topic which has been created again.
-        stored = {tp: at for tp, at in (self._stored_until or {}).items() if tp in starts and at <= sampler.ends[tp]}
         return {tp: max(start.offset, stored.get(tp, 0)) for tp, start in starts.items()}
+
+    async def _stored_offsets(self, topic: Topic) -> dict[TopicPartition, int]:
+        """The sink's offsets, unless they are those of another cluster, or of a topic that was created again."""
+        if not self._stored_until or (topic_id := await self._index.sampler.topic_id(topic)) is None:
+            return {}
+        return {tp: offset for tp, (its_id, offset) in self._stored_until.items() if its_id == topic_id}
 
     async def _is_retained(self, day: date) -> bool:
         """Whether the settlements, which are published every day, show that retention has not reached the day."""
@@ -222,7 +237,9 @@ class FollowedHistory:
                 async for batch in self._database.records(query):
                     self._stored.update((_identity(each), hash(each.json)) for each in batch)
                     yield batch
-                self._topics.follow_on_from(offsets)
+                day = _day_of(query)
+                has_the_close = await self._database.last_close_before(day + ONE_DAY) == day
+                self._topics.follow_on_from(offsets, has_the_close=has_the_close)
             except VolsettleError as fault:
                 self._fault = str(fault)
         async for batch in self._topics.records(query):

@@ -19,7 +19,8 @@ from schemas.topics import Topic
 from transport.kafka import AIOKafkaConsumer, KafkaError, TopicPartition
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.records import KafkaRecord, RecordColumns
-from transport.kafka.topics import partition_of
+from transport.kafka.topic_ids import topic_ids
+from transport.kafka.topics import TopicLayout, partition_of
 
 _POLL_MS = 5
 _FETCH_BYTES = 256 * 1024
@@ -139,6 +140,12 @@ class TopicSampler:
             found = time_of((await self.read({tp: range(middle, middle + _PROBE)}))[tp])
             low, high = (middle, high) if found is not None and found < ts else (low, middle)
         return low
+
+    async def topic_id(self, topic: Topic) -> str | None:
+        """Kafka's id of the topic, which tells it from an earlier one of its name. Old brokers give none."""
+        partitions = self.topic_partitions[topic]
+        layout = TopicLayout({topic: partitions[0].topic}, {topic: len(partitions)}, {})
+        return (await topic_ids(self._consumer, layout, [topic]))[topic]
 
     async def offsets_since(self, topic: Topic, written: Timestamp) -> dict[TopicPartition, int]:
         """For each partition, the first offset that Kafka stamped then or later, or else its end."""

@@ -13,12 +13,14 @@ from consumers.database.faults import DatabaseFault
 from consumers.database.schema import version_of
 from consumers.database.tables import OFFSETS, RECORD_TABLES, SET_ASIDE
 from consumers.history.store import Published, Query, RecordStore
+from consumers.sinks.sink import Offsets, Position
 from pipeline.contracts.calendar import Calendar
 from schemas.config import Config
 from schemas.errors import quoted
 from schemas.records import Settlement
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from schemas.text import plural
+from schemas.timestamps import Timestamp
 from transport.kafka import TopicPartition
 from transport.tasks import own_thread
 
@@ -70,10 +72,16 @@ class SqlStore:
         ((found,),) = await self._rows(sa.select(sa.func.max(dates)).where(dates < day))
         return cast(date | None, found)
 
-    async def offsets(self) -> dict[TopicPartition, int]:
-        """For each partition, the offset before which a sink has stored every record."""
-        rows = await self._rows(sa.select(OFFSETS.c.topic, OFFSETS.c.partition, OFFSETS.c.next_offset))
-        return {TopicPartition(topic, partition): offset for topic, partition, offset in rows}
+    async def offsets(self) -> Offsets:
+        """For each partition, the offset before which a sink has stored every record that it could read."""
+        rows = await self._rows(OFFSETS.select())
+        return {TopicPartition(topic, partition): Position(*position) for topic, partition, *position in rows}
+
+    async def last_stored(self) -> Timestamp | None:
+        """The time of the settlement record that was stored last."""
+        columns = RECORD_TABLES[Settlement].sql.c
+        rows = await self._rows(sa.select(columns.ts_ns).order_by(columns.seq.desc()).limit(1))
+        return rows[0].ts_ns if rows else None
 
     async def _rows(self, statement: sa.Executable) -> Sequence[Any]:
         def fetch() -> Sequence[Any]:

@@ -165,6 +165,7 @@ class LiveMarket:
             partitions=1,
         )
         self.quoting, self.trading, self.seconds_behind = True, False, 0
+        self.book = "10.0", "10.2"
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._feed)
 
@@ -183,7 +184,7 @@ class LiveMarket:
             ts = time.time_ns() - self.seconds_behind * SECOND
             # Clocks go on after a feed stops, and must not hide that.
             messages = {
-                "quotes": quote(ts, "10.0", "10.2", symbol=self.symbol) if self.quoting else clock(ts),
+                "quotes": quote(ts, *self.book, symbol=self.symbol) if self.quoting else clock(ts),
                 "trades": trade(ts, "10.2", symbol=self.symbol) if self.trading else clock(ts),
             }
             for topic, message in messages.items():

@@ -25,5 +25,5 @@ def test_the_lead_months_last_quote(quotes, expected):
     messages = [quote(time, "1.5750", "1.5751", symbol=symbol) for time, symbol in quotes.items()]
     market.products["6E"].is_hidden = True
     for record in replayed(*messages, clock("12:05:00")).of("midpoint"):
-        market.take_midpoint(msgspec.convert(record, Midpoint))
+        market.products["6E"].add_midpoint(msgspec.convert(record, Midpoint))
     assert market.products["6E"].last_quote_of("6EM8", 60 * SECOND) == (parse_ts(at(expected)) if expected else 0)

@@ -70,6 +70,7 @@ async def test_an_earlier_close_has_its_window_revisions_and_a_later_override(pa
         await expect(page.locator("#close figure .trade")).to_have_text(["13:28:30: 3 at 60.2", "13:29:30: 3 at 60.3"])
     else:
         await expect(page.locator("figcaption")).to_contain_text("The database holds no trades")
+        await expect(page.locator("#board-notes")).to_contain_text("last settlement record is of 2026-11-17 09:00:00.")
         await expect(page.locator("#checks")).to_contain_text("Nothing is known of the feeds and workers")
 
     _, *words = shlex.split(await page.locator(".why .command").text_content())
@@ -106,7 +107,7 @@ async def test_the_board_has_families_a_filter_and_what_needs_attention_first(pa
     await expect(names).to_have_text(
         ["Needs attention", "ZNZ6", "Currencies", "6EZ6", "Energy", "CLF7", "MCLF7", "Grains", "ZCH7"]
     )
-    await expect(row(page, "board", "ZN below")).to_contain_text("1 tick under the official price")
+    await expect(row(page, "board", "ZN below")).to_contain_text("ZNZ6 is 1 tick under the official price")
     await page.get_by_label("Filter the products").fill("crude")
     await expect(names).to_have_text(["Energy", "CLF7", "MCLF7"])
 
@@ -161,6 +162,20 @@ async def test_a_month_of_the_curve_opens_to_its_spreads_and_their_weights(page,
 async def test_treasuries_and_grains_read_in_their_own_notation_beside_the_official_price(page, address, root, shown):
     await visit(page, f"{address}/?date={MONDAY}#{root}")
     await expect(page.get_by_label("Months").locator("tbody tr").first).to_contain_text(shown)
+
+
+async def test_a_back_month_that_is_not_the_official_price_needs_attention(page, new_pipeline):
+    pipeline = new_pipeline()
+    priors = [official("6EM8", "1.57"), official("6EU8", "1.56")]
+    officials = [
+        official(symbol, price, "2008-04-15", "15:00:00") for symbol, price in (("6EM8", "1.58"), ("6EU8", "1.58"))
+    ]
+    feed(pipeline, [*priors, quote("13:59:00", "1.58", "1.58"), *officials, clock("15:01:00")], "--history")
+    pipeline.start_worker()
+    async with in_process(pipeline) as address:
+        await page.goto(address)
+        await expect(row(page, "board", "6E below")).to_contain_text("6EU8 is 100 ticks under the official price")
+        await expect(row(page, "checks", "Settlements")).to_contain_text("Not the official prices: 6E")
 
 
 async def test_options_have_their_settlements(page, address):

@@ -8,7 +8,8 @@ from random import Random
 
 import orjson
 import pytest
-from confluent_kafka import Producer
+from confluent_kafka import Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from consumers.history.following import DayIndex, FollowedHistory, FollowedTopics
 from consumers.history.sampler import open_sampler
@@ -20,6 +21,7 @@ from consumers.sinks.status import SinkStatus
 from schemas.records.decoding import decode_record
 from schemas.topics import Topic
 from tests.support.messages import DAY, clock, leg, official, quote, rate, vol_trade
+from tests.support.pipeline import wait_until
 from tests.support.running import as_line, catalog, replayed
 from transport.kafka.connection import Connection
 from transport.kafka.topics import ensure_topics
@@ -64,6 +66,11 @@ async def opened(pipeline):
 
         await sampler.find_ends()
         yield write, DayIndex(sampler, CALENDAR)
+
+
+async def stored(pipeline, url):
+    config, status = catalog(pipeline.config).config, SinkStatus()
+    await run_sink(SqlSink(url, config, status), config, Connection(pipeline.bootstrap), status.caught_up, status)
 
 
 async def answer(store, day):
@@ -114,23 +121,48 @@ async def test_a_day_costs_the_same_however_many_came_before_and_later_records_c
 async def test_a_sink_that_is_behind_hides_nothing_and_doubles_nothing(new_pipeline, tmp_path, request, kind):
     pipeline, day = new_pipeline(partitions=1), DAYS[0]
     url = f"sqlite:///{tmp_path}/history.db" if kind == "sqlite" else request.getfixturevalue(kind).new_database()
-    lines, config = [record(day, "indicative", n) for n in range(3)], catalog(pipeline.config).config
-
-    async def catch_up():
-        status = SinkStatus()
-        await run_sink(SqlSink(url, config, status), config, Connection(pipeline.bootstrap), status.caught_up, status)
-
+    lines = [record(day, "indicative", n) for n in range(3)]
     async with opened(pipeline) as (write, index):
         await write(lines[:2])
-        await catch_up()
+        await stored(pipeline, url)
         await write(lines[2:])
         with closing(database_to_read(url)) as database:
             alone = SqlStore(database, CALENDAR, follows=True)
             both = FollowedHistory(SqlStore(database, CALENDAR), FollowedTopics(index))
             assert (await answer(alone, day), await answer(both, day)) == (lines[:2], lines)
-            await catch_up()
+            await stored(pipeline, url)
             assert (await answer(alone, day), await answer(both, day)) == (lines[2:], [])
             assert [await alone.last_close_before(each) for each in DAYS[:2]] == [None, day] and both.gaps() == []
+
+
+async def test_what_kafka_deleted_before_a_stopped_sink_had_it_is_a_gap(new_pipeline, tmp_path):
+    pipeline, url, day = new_pipeline(partitions=1), f"sqlite:///{tmp_path}/history.db", DAYS[0]
+    admin = AdminClient({"bootstrap.servers": pipeline.bootstrap})
+    async with opened(pipeline) as (write, _):
+        await write([first := record(day, "final", 0)])
+        await stored(pipeline, url)
+        await write([record(day, "final", 1)], [record(DAYS[1], "indicative", 0)])
+    for before, expected, gaps in ((2, [first, record(day, "final", 1)], 0), (4, [first], 1)):
+        for deleted in admin.delete_records([TopicPartition(f"{pipeline.prefix}settlements", 0, before)]).values():
+            deleted.result()
+        async with opened(pipeline) as (_, index):
+            with closing(database_to_read(url)) as database:
+                both = FollowedHistory(SqlStore(database, CALENDAR), FollowedTopics(index))
+                assert await answer(both, day) == expected and len(both.gaps()) == gaps
+
+
+async def test_a_sinks_offsets_mean_nothing_on_topics_that_were_created_again(new_pipeline, tmp_path):
+    pipeline, url = new_pipeline(partitions=1), f"sqlite:///{tmp_path}/history.db"
+    async with opened(pipeline) as (write, _):
+        await write([record(DAYS[0], "final", 0)])
+        await stored(pipeline, url)
+    admin, name = AdminClient({"bootstrap.servers": pipeline.bootstrap}), f"{pipeline.prefix}settlements"
+    admin.delete_topics([name])[name].result()
+    wait_until(lambda: name not in admin.list_topics().topics, "the topic to go")
+    async with opened(pipeline) as (write, index):
+        await write(lines := [record(DAYS[1], "final", number) for number in range(5)])
+        with closing(database_to_read(url)) as database:
+            assert await answer(FollowedHistory(SqlStore(database, CALENDAR), FollowedTopics(index)), DAYS[1]) == lines
 
 
 @pytest.mark.parametrize(("lost", "aggressor"), [(0, "TAKER"), (1, None), (2, None), (4, None)])

@@ -99,3 +99,16 @@ async def test_the_feed_and_the_book(now, last_heard, reference, feed, book):
 )
 async def test_trades_are_silent_five_minutes_after_the_open(now, silent):
     assert health.trades_are_silent(await picture_at(now, FRIDAY), "6E") is silent
+
+
+@pytest.mark.parametrize(("passed_over", "silent"), [(0, True), (1, None)])
+async def test_a_busy_product_hides_neither_the_trade_nor_the_silence_of_another(passed_over, silent):
+    picture = await picture_at("2008-04-18 12:00:00", "2008-04-18 11:00:00")
+
+    def records(time, symbol, count=1):
+        line = as_line(trade(f"2008-04-18 {time}", "1.5", symbol=symbol))
+        return [KafkaRecord(0, ts(f"2008-04-18 {time}") // MILLISECOND, 1, symbol[:2].encode(), line)] * count
+
+    busy = [*records("11:59:50", "6BM8", 5), *records("11:59:51", "6SM8"), *records("11:59:52", "6BM8", 1000)]
+    await picture.live.market.take_inputs(Topic.TRADES, [NewRecords(busy, passed_over)])
+    assert [health.trades_are_silent(picture, root) for root in ("6E", "6S")] == [silent, False]

@@ -77,10 +77,49 @@ async def test_a_book_of_late_quotes_is_not_fresh(page, new_pipeline):
         async with in_process(market.pipeline, wall_clock=None) as address:
             await page.goto(address)
             await expect(row(page, "board", "ZZ")).to_contain_text(re.compile(r"1010\.2▲Late"))
-            await has_level(page, "Books", "warning", "Late quotes: ZZ")
+            await has_level(page, "Books", "warning", "Late: ZZ")
             await has_level(page, "Timestamps", "warning", re.compile(r"Quotes of ZZ are stamped \d+ seconds before"))
             market.seconds_behind = 0
             await expect(row(page, "board", "ZZ")).to_contain_text("Fresh")
+
+
+async def test_a_book_that_gives_no_midpoint_is_not_fresh(page, new_pipeline):
+    with LiveMarket(new_pipeline, (100, 110)) as market:
+        market.book = "10.3", "10.2"
+        async with in_process(market.pipeline, wall_clock=True) as address:
+            await page.goto(address)
+            await has_level(page, "Books", "warning", "Crossed: ZZ")
+            market.book = "10.0", "10.2"
+            await expect(page.locator("#close")).to_contain_text("The mean of the last 30 midpoints is 10.1")
+            market.book = None, None
+            await has_level(page, "Books", "warning", "Empty: ZZ")
+            await expect(page.locator("#close")).not_to_contain_text("The mean")
+
+
+async def test_a_close_that_never_came_is_still_missed_after_the_roll(page, new_pipeline):
+    pipeline = new_pipeline()
+    monday = [quote(f"2008-04-14 13:59:0{n}", "1.5", "1.5", symbol=each) for n, each in enumerate(["6EM8", "6BM8"])]
+    tuesday, evening = (quote(time, "1.5", "1.5") for time in ("13:59:00", "17:00:20"))
+    feed(pipeline, [*monday, tuesday, evening, clock("17:00:30")], "--history")
+    pipeline.start_worker()
+    published(pipeline, "6E:2008-04-15:6EM8:final")
+    async with in_process(pipeline) as address:
+        await visit(page, address)
+        await has_level(page, "Settlements", "warning", "No settlement of 6B on 2008-04-15")
+        await expect(row(page, "board", "6B")).to_contain_text("04-14 1.5")
+        await visit(page, f"{address}/?date=2008-04-15")
+        await expect(page.locator("#board tbody tr").nth(2)).to_have_text("▲No settlement on 2008-04-15")
+        await visit(page, f"{address}/?date=2030-01-02")
+        await expect(page.locator("#board")).to_have_text("No settlement of 2030-01-02 was found.")
+
+
+async def test_a_product_that_no_worker_publishes_is_old(page, new_pipeline):
+    market = LiveMarket(new_pipeline, (100, 110))
+    market.pipeline.config_path.write_text(f'only = ["6E"]\n{market.pipeline.config}')
+    with market:
+        async with in_process(market.pipeline, wall_clock=True) as address:
+            await page.goto(address)
+            await has_level(page, "Workers", "warning", "The workers are behind with ZZ")
 
 
 @pytest.mark.parametrize("flags", [(), ("--clock", "wall")], ids=["inferred", "told"])
@@ -180,9 +219,10 @@ async def test_the_examples_are_the_latest_of_every_product_each_in_full(page, n
         await expect(page.locator("#letters")).to_contain_text("The latest 10 of 13.")
 
         export = await page.locator("#letters .command").first.text_content()
-    _, *words = export.replace("mend.jsonl", str(pipeline.folder / "mend.jsonl")).split()
-    assert pipeline.command(*words).returncode == 0
-    assert len((pipeline.folder / "mend.jsonl").read_text().splitlines()) == 13
+    _, repair, verb, file, *flags = export.split()
+    assert file.endswith("-malformed.jsonl")
+    assert pipeline.command(repair, verb, pipeline.folder / file, *flags).returncode == 0
+    assert len((pipeline.folder / file).read_text().splitlines()) == 13
 
 
 async def test_a_bust_shows_with_its_reversal_and_the_replacement(page, new_pipeline):
@@ -233,7 +273,7 @@ async def test_the_tape_has_the_latest_matches_with_no_gaps_and_the_right_aggres
 
         await page.get_by_label("Search by trade id or account").fill("maker7")
         await expect(page.locator("#tape summary").last).to_contain_text(
-            re.compile("M0 .*TAKER with MAKER7, MAKER1 and 5 more")
+            re.compile("M0 .*TAKER aggressor, with MAKER7, MAKER1 and 5 more")
         )
         _, records = await downloaded(page, "Vol trades")
         assert [each["account"] for each in records if each["type"] == "premium_leg"] == ["MAKER7"] * 2 * MOST_ROWS

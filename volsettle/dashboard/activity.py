@@ -9,8 +9,9 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import Final
 
-from consumers.history.sampler import NewRecords, Records, arrival, in_slices
+from consumers.history.sampler import NewRecords, Records, arrival, in_slices, midpoints_in
 from pipeline.admission import Clock, Refused, Skipped, Validator
+from pipeline.contracts.symbols import is_spread_key
 from pipeline.events import Event, OtcQuote, Quote, Trade
 from pipeline.events.origin import Origin
 from schemas import limits
@@ -22,6 +23,8 @@ from transport.kafka.topics import partition_of
 
 # From UTC−12 to UTC+14.
 WIDEST_ZONES: Final = 26 * 3600 * SECOND
+# Of one partition, at one refresh.
+RECORDS_VALIDATED: Final = 256
 
 _ZONE_STEP = 1800 * SECOND
 _ZONE_SLACK = 10 * SECOND
@@ -41,6 +44,14 @@ def is_clock(record: KafkaRecord) -> bool:
 def holds_a_message(records: Records) -> bool:
     """Whether any of the Kafka records is something other than a `clock` message."""
     return not all(map(is_clock, records))
+
+
+def _telling(records: Records) -> Records:
+    """Of many records, the first, the last few, and the last of each key, so that a busy product hides no other."""
+    if len(records) <= RECORDS_VALIDATED:
+        return records
+    last_of_each = {each.key: each for each in records[1:-RECORDS_VALIDATED]}
+    return [records[0], *sorted(last_of_each.values(), key=attrgetter("offset")), *records[-RECORDS_VALIDATED:]]
 
 
 class TopicActivity:
@@ -123,13 +134,17 @@ class ProductActivity:
     last_quote_read: Timestamp = 0
     last_otc_quote: Timestamp = 0
     last_trade: Timestamp = 0
-    # No trade from this time on was passed over.
+    # No trade from this time on was passed over. Before it, the feed may not even have started.
     trades_read_since: Timestamp = 0
     # Whether its latest quote may be among those that were passed over.
     is_hidden: bool = False
     first_midpoint: Timestamp = 0
     last_midpoint: Timestamp = 0
+    # The time of the first timely quote of a future that no midpoint record has followed.
+    awaits_a_midpoint_since: Timestamp = 0
     books: dict[str, Midpoint] = field(default_factory=dict)
+    # By symbol, the time of the last midpoint record that had a midpoint.
+    two_sided: dict[str, Timestamp] = field(default_factory=dict)
 
     @property
     def last_quote(self) -> Timestamp:
@@ -140,6 +155,18 @@ class ProductActivity:
     def last_heard(self) -> Timestamp:
         """The time of the latest quote, OTC quote or trade."""
         return max(self.last_quote, self.last_otc_quote, self.last_trade)
+
+    def add_midpoint(self, midpoint: Midpoint) -> None:
+        ts = parse_ts(midpoint.ts)
+        self.books[midpoint.symbol], self.awaits_a_midpoint_since = midpoint, 0
+        self.first_midpoint, self.last_midpoint = self.first_midpoint or ts, max(self.last_midpoint, ts)
+        if midpoint.mid:
+            self.two_sided[midpoint.symbol] = ts
+
+    def add_quote(self, quote: Quote, arrived: Timestamp) -> None:
+        self.last_quote_read = max(self.last_quote_read, quote.ts)
+        if not is_spread_key(quote.instrument) and arrived - quote.ts < _STAMPS_SPAN and quote.ts >= self.last_midpoint:
+            self.awaits_a_midpoint_since = self.awaits_a_midpoint_since or quote.ts
 
     def last_quote_of(self, symbol: str | None, patience: int) -> Timestamp:
         """When `symbol` was last quoted, as far as is known.
@@ -189,26 +216,30 @@ class MarketActivity:
             if not new.records:
                 continue
             first, quoted = None, set[str]()
-            async for records in in_slices([new]):
+            async for records in in_slices([new._replace(records=_telling(new.records))]):
                 for arrived, event in self._events(records):
                     first = first or min(event.ts, arrived)
                     self._take_event(event, arrived, topic, number)
                     if isinstance(event, Quote):
                         quoted.add(event.root)
-            for root, product in self.products.items():
-                if topic is Topic.QUOTES and root in quoted:
-                    product.is_hidden = False
-                elif new.passed_over and partition_of(root, len(partitions)) == number:
-                    product.is_hidden |= topic is Topic.QUOTES
-                    if topic is Topic.TRADES:
-                        product.trades_read_since = first or arrival(new.records[0])
+            for root, product in self._on_partition(number, len(partitions)):
+                if topic is Topic.QUOTES:
+                    product.is_hidden = root not in quoted and (product.is_hidden or new.passed_over > 0)
+                elif topic is Topic.TRADES and (new.passed_over or not product.trades_read_since):
+                    product.trades_read_since = first or arrival(new.records[0])
 
-    def take_midpoint(self, midpoint: Midpoint) -> None:
-        """Keeps a midpoint record as its symbol's book."""
-        if product := self.products.get(midpoint.root):
-            ts = parse_ts(midpoint.ts)
-            product.books[midpoint.symbol] = midpoint
-            product.first_midpoint, product.last_midpoint = product.first_midpoint or ts, max(product.last_midpoint, ts)
+    async def take_midpoints(self, partitions: Sequence[NewRecords]) -> None:
+        """Keeps each symbol's latest midpoint record as its book."""
+        for number, new in enumerate(partitions):
+            for _, product in self._on_partition(number, len(partitions)) if new.passed_over else ():
+                product.awaits_a_midpoint_since = 0
+        async for records in in_slices(partitions):
+            for midpoint in midpoints_in(records):
+                if midpoint.root in self.products:
+                    self.products[midpoint.root].add_midpoint(midpoint)
+
+    def _on_partition(self, number: int, count: int) -> list[tuple[str, ProductActivity]]:
+        return [(root, each) for root, each in self.products.items() if partition_of(root, count) == number]
 
     def _events(self, records: Records) -> Iterator[tuple[Timestamp, Event | Clock | Skipped]]:
         """Each valid message with its arrival. One from the future counts as valid, since its time is of interest."""
@@ -235,7 +266,7 @@ class MarketActivity:
         if is_from_the_future:
             return
         if isinstance(event, Quote):
-            product.last_quote_read = max(product.last_quote_read, event.ts)
+            product.add_quote(event, arrived)
         elif isinstance(event, OtcQuote):
             product.last_otc_quote = max(product.last_otc_quote, event.ts)
         else:

@@ -3,17 +3,19 @@
 import time
 from collections import deque
 
-from consumers.history.sampler import NewRecords, TopicSampler, in_slices, midpoints_in
+from consumers.history.sampler import NewRecords, TopicSampler
 from pipeline.admission import Validator
 from pipeline.contracts.catalog import Catalog
 from schemas.timestamps import SECOND, Timestamp
 from schemas.topics import KEYED_INPUTS, Topic
 from transport.kafka import AIOKafkaAdminClient, TopicPartition
 from transport.kafka.groups import Group, describe_group
-from volsettle.dashboard.activity import MarketActivity, TopicActivity, holds_a_message
+from volsettle.dashboard.activity import RECORDS_VALIDATED, MarketActivity, TopicActivity, holds_a_message
 
 # How many offsets back from a partition's end are read at most, and what ends the reading sooner.
-_DEPTHS = {Topic.MIDPOINTS: (300, None), Topic.TRADES: (256, None)}
+_FIRST_DEPTHS = {Topic.MIDPOINTS: (300, None), Topic.TRADES: (256, None)}
+# To tell that a product has no trades, none of its partition's may be passed over.
+_DEPTHS = _FIRST_DEPTHS | {Topic.TRADES: (5000, None)}
 _LAST_MESSAGE = (256, holds_a_message)
 _BEHIND_AFTER = 10 * SECOND
 
@@ -33,18 +35,19 @@ class LiveState:
         self._past_ends: deque[tuple[Timestamp, dict[TopicPartition, int]]] = deque()
 
     async def refresh(self, admin: AIOKafkaAdminClient) -> int:
-        """Reads the group's state and each topic's newest records, and returns how many records that was."""
+        """Reads the group's state and each topic's newest records, and returns how many of those it validated."""
         sampler = self.sampler
         group, taken_at = await describe_group(admin, self.catalog.config.group), time.time_ns()
         await sampler.find_ends()
-        new = {topic: await sampler.new_records(topic, *_DEPTHS.get(topic, _LAST_MESSAGE)) for topic in self.topics}
+        depths = _DEPTHS if self.taken_at else _FIRST_DEPTHS
+        new = {topic: await sampler.new_records(topic, *depths.get(topic, _LAST_MESSAGE)) for topic in self.topics}
         await self.take(new)
         # Set last, so that no view holds a new time against the messages of the refresh before.
         self.group, self.taken_at = group, taken_at
         self._past_ends.append((taken_at, sampler.ends))
         while len(self._past_ends) > 1 and self._past_ends[1][0] < taken_at - _BEHIND_AFTER:
             self._past_ends.popleft()
-        return sum(len(records) for partitions in new.values() for records, _ in partitions)
+        return sum(min(len(records), RECORDS_VALIDATED) for partitions in new.values() for records, _ in partitions)
 
     async def take(self, new_records: dict[Topic, list[NewRecords]]) -> None:
         """Updates the activity from each topic's new records."""
@@ -52,9 +55,7 @@ class LiveState:
             activity.take(new_records[topic])
         for topic in (Topic.QUOTES, Topic.TRADES, Topic.VOL_TRADES):
             await self.market.take_inputs(topic, new_records[topic])
-        async for records in in_slices(new_records[Topic.MIDPOINTS]):
-            for midpoint in midpoints_in(records):
-                self.market.take_midpoint(midpoint)
+        await self.market.take_midpoints(new_records[Topic.MIDPOINTS])
 
     @property
     def wall_clock(self) -> bool:

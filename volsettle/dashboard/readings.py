@@ -15,7 +15,7 @@ from schemas.errors import VolsettleError
 from volsettle.dashboard.dead_letters import LettersOfADay, RecentLetters
 from volsettle.dashboard.reading import Reading
 from volsettle.dashboard.reference import Reference
-from volsettle.dashboard.settlements import DayPrices, LastClose, ProductDetail
+from volsettle.dashboard.settlements import DayPrices, LastClose, LastStored, ProductDetail
 from volsettle.dashboard.sources import Sources
 from volsettle.dashboard.tape import MatchRecords, Search, Tape
 
@@ -85,6 +85,11 @@ class Readings:
             return LastClose([each for each in (self._index, self._database()) if each], day, self._catalog.calendar)
 
         return self._keep((LastClose, day), make)
+
+    def last_stored(self) -> LastStored | None:
+        """How far the database goes, if it is all that there is."""
+        database = None if self._sampler else self._database()
+        return self._keep(LastStored, partial(LastStored, database)) if database else None
 
     def refresh(self) -> None:
         """Has each reading read on, and ends those that no browser has asked for lately."""

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from consumers.history.sampler import TopicSampler
 from consumers.history.store import Published, Query, RecordStore, price_id, standing
@@ -13,10 +13,13 @@ from pipeline.contracts.calendar import Calendar
 from pipeline.contracts.catalog import Catalog
 from schemas.errors import VolsettleError
 from schemas.records import IMPROBABLE, OptionSettlement, Settlement
-from schemas.timestamps import parse_ts
+from schemas.timestamps import Timestamp, parse_ts
 from volsettle.dashboard.reading import Reading, StoreReading
 from volsettle.dashboard.window_chart import WindowChart
 from volsettle.explain.older_records import role_of
+
+if TYPE_CHECKING:
+    from consumers.history.sql import SqlStore
 
 _TYPES = ("settlement", "fixing", "option_settlement")
 _REVISIONS_KEPT = 20
@@ -192,6 +195,19 @@ class LastClose(Reading):
 
     def gaps(self) -> list[str]:
         return self._faults
+
+
+class LastStored(Reading):
+    """The time of the database's latest settlement record. Without Kafka, only that shows a sink to have stopped."""
+
+    def __init__(self, database: "SqlStore") -> None:
+        super().__init__()
+        self.ts: Timestamp | None = None
+        self._database = database
+
+    async def read_on(self) -> None:
+        if (ts := await self._database.last_stored()) != self.ts:
+            self.ts, self.changes = ts, self.changes + 1
 
 
 def window_of(record: Settlement) -> range:

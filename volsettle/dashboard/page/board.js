@@ -55,6 +55,9 @@ const FEEDS = [
   ["Last trade", tradeCell, "number optional"],
 ];
 
+export const storedUntil = ({ stored_until: time }) =>
+  time && h("p", { class: "extent" }, state("note", `The database's last settlement record is of ${time}. Any later revision is not shown.`));
+
 function nothingToShow({ date, is_present: isPresent, is_business_day: isBusinessDay }) {
   if (isPresent) return "No quote, trade or settlement of a configured product is on the topics yet.";
   return isBusinessDay ? `No settlement of ${date} was found.` : `${date} is not a trade date.`;

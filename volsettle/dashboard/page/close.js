@@ -54,7 +54,7 @@ export function closeDetail(close, product, width) {
 }
 
 function waiting(product, choice, now) {
-  const mean = !product.old && ["ok", "warning"].includes(product.quotes?.level) && product.book?.mean_30s;
+  const mean = !product.old && ["ok", "warning"].includes(product.quotes?.level) && product.book?.mid && product.book.mean_30s;
   const opens = product.window && now < product.window[0] ? `Today's window opens at ${clock(product.window[0])}. ` : "";
   return empty([
     opens || `No settlement record of ${choice.date} was found. `,

@@ -41,8 +41,8 @@ function pricesTable(caption, records, product, choice) {
     ["Price", (record) => standingPrice(record, product), "number strong"],
     ["Change", figure(change, "change"), "number"],
     ["Prior", figure(price, "prior"), "number optional"],
-    ["By", (record) => (record.tier ? `Tier ${record.tier}, ${record.method.replaceAll("_", " ")}` : method(record))],
-    ...(hasAny("official") ? [["Official", figure(price, "official"), "number"], ["Ours less official", ticksOff]] : []),
+    ["By", (record) => (record.tier ? `Tier ${record.tier}, ${record.method.replaceAll("_", " ")}` : method(record)), hasAny("official") && "optional"],
+    ...(hasAny("official") ? [["Official", figure(price, "official"), "number optional"], ["Ours less official", ticksOff]] : []),
     ["Published", (record) => `${record.time}${record.revision ? `, revision ${record.revision}` : ""}`, "optional"],
     ...(hasAny("note") || hasAny("warnings") ? [["Notes", (record) => [warningCodes(record), record.note], "wraps"]] : []),
   ];

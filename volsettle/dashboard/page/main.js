@@ -1,7 +1,7 @@
 // Holds what the server last sent, draws the page from it, and passes on what the reader chooses.
 
 import { choose, chosen, route } from "./address.js";
-import { board } from "./board.js";
+import { board, storedUntil } from "./board.js";
 import { closeDetail, closeHeadline } from "./close.js";
 import { curvePanel } from "./curve.js";
 import { h, show } from "./dom.js";
@@ -68,7 +68,7 @@ function drawDates(choice) {
 
 function drawBoard(choice, now) {
   show(byId("board-tools"), download("products", "Products"));
-  show(byId("board-notes"), extent(sections.board));
+  show(byId("board-notes"), extent(sections.board), storedUntil(choice));
   show(byId("board"), board(sections.board, choice, now, byId("filter").value));
   // Once touched, a radio button no longer follows its attribute.
   for (const radio of byId("board").querySelectorAll("input")) radio.checked = radio.defaultChecked;

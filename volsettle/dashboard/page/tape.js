@@ -15,15 +15,16 @@ function flag({ state: word, warnings }) {
   return warnings.length > 0 && state("warning", "Warning");
 }
 
-function parties({ account, others }) {
+function parties({ account, role, others }) {
   const more = others.length > OTHERS_SHOWN ? ` and ${count(others.length - OTHERS_SHOWN)} more` : "";
-  return [account ?? "Not known", " ", others.length > 0 && h("span", { class: "leg faint" }, `with ${others.slice(0, OTHERS_SHOWN).join(", ")}${more}`)];
+  const against = others.length ? `, with ${others.slice(0, OTHERS_SHOWN).join(", ")}${more}` : "";
+  return account === null ? "Not known" : [account, " ", h("span", { class: "leg faint" }, role, against)];
 }
 
 const COLUMNS = [
   ["Time", (row) => row.time],
   ["Trade", (row) => [row.trade_id, " ", flag(row)]],
-  ["Aggressor", parties],
+  ["Account", parties],
   ["Side", (row) => (row.side ? `${row.side} ${count(row.qty)}` : NOTHING)],
   ["Legs", (row) => lines(row, (leg) => `${signed(leg.ratio)} ${leg.underlying} ${leg.expiry} ${leg.strike} ${leg.right}`)],
   ["Premium", (row) => lines(row, (leg) => leg.premium), "number"],

@@ -6,6 +6,7 @@ from schemas.decimals import format_nanos
 from schemas.records import IMPROBABLE, Settlement
 from schemas.text import plural
 from volsettle.audit.inputs import Json
+from volsettle.audit.price_comparison import in_ticks
 from volsettle.dashboard.settlements import DayPrices
 from volsettle.dashboard.views import health
 from volsettle.dashboard.views.day import PresentDay, ShownDay
@@ -13,6 +14,7 @@ from volsettle.dashboard.views.figures import extent_view, notation_of, price_vi
 from volsettle.dashboard.views.health import Level
 from volsettle.dashboard.views.overview import age, in_milliseconds
 from volsettle.explain.older_records import role_of
+from volsettle.explain.steps import nanos
 from volsettle.formatting import some_of
 
 _Concern = tuple[Level, str]
@@ -38,7 +40,12 @@ def _row(day: ShownDay, root: str) -> Json:
     sector = catalog.product_day(parent or root, day.date).product.sector
     price = price_view(shown, day) if shown else None
     present = _present(day, root) if isinstance(day, PresentDay) else {}
-    concerns = [*(_of_the_feeds(present) if present else ()), *_of_the_prices(day, root, price)]
+    missed = [each for each in day.missed_closes(root) if not (present.get("overdue") and each == day.date)]
+    concerns = [
+        *(_of_the_feeds(present) if present else ()),
+        *(("warning", f"No settlement on {each}") for each in missed),
+        *_of_the_prices(day, root),
+    ]
     return present | {
         "root": root,
         "name": product_day.product.name,
@@ -66,7 +73,7 @@ def _present(day: PresentDay, root: str) -> Json:
     row: Json = {"window": in_milliseconds(window) if window else None, "old": health.why_old(day, root)}
     if root not in day.live.market.products:
         return row
-    level, word, since = health.book(day, root)
+    level, word, since = book = health.book(day, root)
     # Event time stops when the feed does, so every book would look fresh for ever. Show the feed's state instead.
     if level == "ok" and not day.live.wall_clock and (feed := health.quote_feed(day)).level != "ok":
         level, word = feed.level, feed.word
@@ -75,7 +82,7 @@ def _present(day: PresentDay, root: str) -> Json:
         "lead_symbol": day.lead_symbol(root),
         "overdue": health.is_overdue(day, root),
         "book": health.lead_book(day, root),
-        "quotes": {"level": level, "word": word, "age": age(day.now, since)},
+        "quotes": {"level": level, "word": word, "age": age(day.now, since), "is_faulty": book.is_faulty},
         "trades": {"age": age(day.now, last_trade), "silent": health.trades_are_silent(day, root)},
     }
 
@@ -85,12 +92,11 @@ def _of_the_feeds(present: Json) -> Iterator[_Concern]:
         yield "alarm", f"Old: {present['old']}"
     if present.get("overdue"):
         yield "alarm", "The settlement is overdue"
-    # A quiet book is left out, or rows would change places every few seconds.
-    if (quotes := present.get("quotes")) and (quotes["level"] == "alarm" or quotes["word"] == "Late"):
+    if (quotes := present.get("quotes")) and quotes["is_faulty"]:
         yield quotes["level"], f"Quotes: {quotes['word'].lower()}"
 
 
-def _of_the_prices(day: ShownDay, root: str, shown: Json | None) -> Iterator[_Concern]:
+def _of_the_prices(day: ShownDay, root: str) -> Iterator[_Concern]:
     for prices in day.both_days if isinstance(day, PresentDay) else [day.prices]:
         product, when = prices.of(root), "" if prices is day.prices else f" on {prices.day}"
         if unresolved := [_name(each) for each in product.standing if each.price is None]:
@@ -103,9 +109,11 @@ def _of_the_prices(day: ShownDay, root: str, shown: Json | None) -> Iterator[_Co
             yield "warning", f"{plural(refused, 'trade')} of the window refused{when}"
         if options := len(product.doubtful_options):
             yield "warning", f"{plural(options, 'option')} unresolved or improbable{when}"
-    if shown and shown["ticks"] not in (None, "0"):
-        size, side = shown["ticks"].removeprefix("-"), "under" if shown["ticks"].startswith("-") else "over"
-        yield "warning", f"{size} tick{'s' * (size != '1')} {side} the official price"
+    if differences := day.differences(root):
+        record, difference = max(differences, key=lambda each: abs(each[1]))
+        ticks, side = in_ticks(abs(difference), nanos(record.tick)), "over" if difference > 0 else "under"
+        others = f", and {len(differences) - 1} more differ" * (len(differences) > 1)
+        yield "warning", f"{_name(record)} is {ticks} tick{'s' * (ticks != '1')} {side} the official price{others}"
 
 
 def _name(record: Settlement) -> str:

@@ -93,9 +93,12 @@ def _trade_feed(day: PresentDay) -> Check:
         return Check("Trade feed", level, f"Quotes are arriving, but {found}", remedy)
     if level == "note":
         return Check("Trade feed", level, _FEED_WITHOUT_FAULT.get(word, "Not judged while no quotes arrive"))
-    if silent := [root for root in day.fed_roots if health.trades_are_silent(day, root)]:
+    silences = {root: health.trades_are_silent(day, root) for root in day.fed_roots}
+    if silent := [root for root, is_silent in silences.items() if is_silent]:
         limit = _duration(day.catalog.config.staleness.trade_feed_seconds * SECOND)
         return Check("Trade feed", "warning", f"No trade for {limit} in {some_of(silent)}", remedy)
+    if unknown := [root for root, is_silent in silences.items() if is_silent is None]:
+        return Check("Trade feed", "note", f"Trades are arriving. Too few have been read to tell of {some_of(unknown)}")
     return Check("Trade feed", "ok", "Trades are arriving")
 
 
@@ -173,7 +176,7 @@ def _workers(day: PresentDay) -> Check:
     if group is not None and (orphans := [root for root in day.fed_roots if day.live.owner(root) is None]):
         return Check("Workers", "warning", f"No worker has {some_of(orphans)}", "A rebalance ends within seconds.")
     if behind := [root for root in day.fed_roots if health.why_old(day, root)]:
-        remedy = "Their input is waiting. Read the workers' logs, or start another."
+        remedy = "Their input is waiting, or gives no records. Read the workers' logs, and check their config."
         return Check("Workers", "warning", f"The workers are behind with {some_of(behind)}", remedy)
     if group is None:
         return Check("Workers", "note", "Unknown", f"This login needs Describe on the group {name}.")
@@ -186,13 +189,16 @@ def _books(day: PresentDay) -> Check:
         limit = day.catalog.config.staleness.book_seconds
         remedy = f"Their lead months have no quote of the last {limit} seconds, so Tier 2 would be weak or absent."
         return Check("Books", "alarm", f"Stale or missing books: {some_of(bad)}", remedy)
-    if late := [root for root, book in books.items() if book.word == "Late"]:
-        remedy = "Their quotes come after the workers have stopped waiting. Check the feed, or raise `max_delay_ms`."
-        return Check("Books", "warning", f"Late quotes: {some_of(late)}", remedy)
-    if noted := {root: book.word for root, book in books.items() if book.level != "ok"}:
-        groups = {word: [root for root in noted if noted[root] == word] for word in noted.values()}
-        notes = ". ".join(f"{word}: {some_of(roots)}" for word, roots in groups.items())
-        return Check("Books", "note", f"None is stale. {notes}")
+    by_word: dict[str, list[str]] = {}
+    for root, book in books.items():
+        if book.level != "ok":
+            by_word.setdefault(book.word, []).append(root)
+    found = ". ".join(f"{word}: {some_of(roots)}" for word, roots in by_word.items())
+    if any(book.is_faulty for book in books.values()):
+        remedy = "Tier 2 needs two-sided, uncrossed quotes that come within `max_delay_ms`. Check the feed."
+        return Check("Books", "warning", found, remedy)
+    if found:
+        return Check("Books", "note", f"None is stale. {found}")
     return Check("Books", "ok", "None is stale") if books else Check("Books", "note", "No product has been heard of")
 
 
@@ -223,6 +229,9 @@ def _settlements(day: PresentDay) -> Check:
     products = [(prices, root, each) for prices in day.both_days for root, each in prices.products.items()]
     if names := [_name(each) for _, _, product in products for each in product.standing if each.price is None]:
         return Check("Settlements", "alarm", f"Unresolved: {some_of(names)}", "Send the late input, or an `override`.")
+    if missed := [f"{root} on {each}" for root in day.fed_roots for each in day.missed_closes(root)]:
+        remedy = "Each had one at the close before. Check its feed, and the workers' config."
+        return Check("Settlements", "warning", f"No settlement of {some_of(missed)}", remedy)
     if roots := sorted({root for prices in day.both_days for root in prices.unknown_roots}):
         remedy = "Give the dashboard the --config that the workers run with."
         return Check("Settlements", "warning", f"Those of {some_of(roots)} cannot be shown", remedy)
@@ -233,6 +242,9 @@ def _settlements(day: PresentDay) -> Check:
     ]:
         remedy = "An option needs a volatility, a rate and its future's settlement."
         return Check("Settlements", "warning", f"Unresolved: {some_of(options)}", remedy)
+    if differing := [root for root in day.roots if day.differences(root)]:
+        remedy = "Each product's curve shows which months, and by how much."
+        return Check("Settlements", "warning", f"Not the official prices: {some_of(differing)}", remedy)
     return Check("Settlements", "ok", "None is unresolved or overdue")
 
 

@@ -78,6 +78,8 @@ def _caption(trades: list[Json], lead: Settlement, day: ShownDay) -> str | None:
     if lead.status == "indicative" or lead.trades in (None, drawn):
         return None
     why = "" if trades else " Kafka does not hold them."
+    if lead.settings not in (None, day.catalog.settings_of(lead.root, lead.trade_date, lead.symbol)):
+        why = " It was settled under another config than this dashboard's."
     return f"Trades drawn: {drawn:,}. The price counts {lead.trades:,}.{why}"
 
 

@@ -14,7 +14,8 @@ def last_closed(day: ShownDay, root: str) -> DayPrices:
     """The prices that make the product's curve. While today's window is open, they are those of the last close."""
     prices = day.last_priced(root)
     is_open = (lead := prices.lead(root)) is not None and lead.status == "indicative"
-    return day.before if is_open and day.before and day.before.lead(root) and day.date == day.readings.today else prices
+    is_present = day.date == day.readings.today
+    return day.before if is_open and is_present and day.before and day.before.lead(root) else prices
 
 
 def curve_view(day: ShownDay, root: str) -> Json:
@@ -30,7 +31,7 @@ def curve_view(day: ShownDay, root: str) -> Json:
 
 def derivation_view(day: ShownDay, root: str, record_id: str) -> Json | None:
     """The steps that `explain` gives for a standing price, or None if it no longer stands."""
-    for prices in day.both_days:
+    for prices in day.closes_with(root):
         product = prices.of(root)
         if record := next((each for each in product.standing if each.id == record_id), None):
             revisions = product.revisions_of(record)

@@ -2,45 +2,49 @@
 
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 
 from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
-from schemas.timestamps import Timestamp
+from schemas.timestamps import SECOND, Timestamp
 from volsettle.dashboard.live import LiveState
 from volsettle.dashboard.reading import Extent, Reading
 from volsettle.dashboard.readings import Readings
 from volsettle.dashboard.reference import Reference, Today
-from volsettle.dashboard.settlements import DayPrices
+from volsettle.dashboard.settlements import DayPrices, LastClose
 from volsettle.explain.steps import nanos
+
+_OVERDUE_AFTER = 10 * SECOND
 
 
 class ShownDay:
     """A trade date's prices, those of the close before it, and the official ones. It is made anew for each update."""
 
+    # Whether a row may show the last close's price, whose change and absence are told by the close before that.
+    _shows_earlier_prices = False
+
     def __init__(self, readings: Readings, day: date, reference: Reference | None) -> None:
         self.readings = readings
         self.catalog = readings.sources.catalog
-        self.date, calendar = day, self.catalog.calendar
+        self.date = day
         self.reference = reference
         self.prices = readings.prices(day)
-        self._last_close = readings.last_close_before(day)
-        self.before = readings.prices(self._last_close.day, indicative=False) if self._last_close.day else None
-        # A derived product's record has no prior, so one of the last close needs the close before that.
-        self._before_that = None
-        if self.before and any(self.last_priced(root) is self.before for root in self.catalog.parents):
-            self._before_that = readings.prices(calendar.previous_business_day(self.before.day), indicative=False)
+        self._last_closes: list[LastClose] = []
+        self.before = self._close_before(day)
+        self._before_that = self._close_before(self.before.day) if self.before and self._shows_earlier_prices else None
         # Without Kafka, the official prices are known only as the next day's priors.
-        self._after = None if reference else readings.prices(calendar.next_business_day(day), indicative=False)
+        next_day = self.catalog.calendar.next_business_day(day)
+        self._after = None if reference else readings.prices(next_day, indicative=False)
 
     @property
     def version(self) -> object:
         return type(self), [each.version for each in self._all_readings]
 
-    @property
+    @cached_property
     def extent(self) -> Extent:
         """How much of the day's prices has been read, and whether anything else behind them is still being read."""
         is_reading = any(each.extent.is_reading for each in self._all_readings)
-        return self.prices.extent | self._last_close.extent | Extent(is_reading)
+        return self.prices.extent | self._last_closes[0].extent | Extent(is_reading)
 
     @property
     def both_days(self) -> list[DayPrices]:
@@ -54,6 +58,33 @@ class ShownDay:
     def last_priced(self, root: str) -> DayPrices:
         """The prices to show for the product, which for an earlier trade date are always its own."""
         return self.prices
+
+    def is_over(self, root: str) -> bool:
+        """Whether the product's close of this day should have come."""
+        return True
+
+    def missed_closes(self, root: str) -> list[date]:
+        """The days on which the product has no settlement, though it had one at the close before."""
+        if root in self.catalog.parents or self.extent.is_reading:
+            return []
+        return [
+            later.day
+            for later, earlier in pairwise(self._closes)
+            if earlier.lead(root) and not later.of(root).final_lead and (later is not self.prices or self.is_over(root))
+        ]
+
+    def differences(self, root: str) -> list[tuple[Settlement, Nanos]]:
+        """The product's last prices that are not the official ones, each with ours less that."""
+        return [
+            (each, difference)
+            for each in self.last_priced(root).of(root).standing
+            if each.price and (official := self.official(each)) is not None
+            if (difference := nanos(each.price) - official)
+        ]
+
+    def closes_with(self, root: str) -> list[DayPrices]:
+        """Those of the days that are read which have a price of the product."""
+        return [each for each in self._closes if root in each.products]
 
     def official(self, record: Settlement) -> Nanos | None:
         """The exchange's own price for the record's contract and trade date, if it is known."""
@@ -84,16 +115,28 @@ class ShownDay:
 
     def _is_shown(self, root: str) -> bool:
         """A product that had a price the day before is shown without one, so that its absence is seen."""
-        return any(root in each.products for each in self.both_days)
+        is_past = self.catalog.calendar.is_business_day(self.date) and self.date <= (self.readings.today or self.date)
+        return any(root in each.products for each in (self._closes if is_past else [self.prices]))
+
+    def _close_before(self, day: date) -> DayPrices | None:
+        self._last_closes.append(last := self.readings.last_close_before(day))
+        return self.readings.prices(last.day, indicative=False) if last.day else None
+
+    @property
+    def _closes(self) -> list[DayPrices]:
+        """The prices of this day and of the closes before it that are read, the latest first."""
+        return [*self.both_days, *filter(None, [self._before_that])]
 
     @property
     def _all_readings(self) -> list[Reading]:
-        others = self._last_close, self._before_that, self.reference, self._after
+        others = *self._last_closes, self._before_that, self.reference, self._after
         return [*self.both_days, *filter(None, others)]
 
 
 class PresentDay(ShownDay):
     """The current trade date. `today` is None under the events clock, until some input has told the time."""
+
+    _shows_earlier_prices = True
 
     def __init__(
         self, readings: Readings, day: date, reference: Reference | None, live: LiveState, today: Today | None
@@ -113,7 +156,7 @@ class PresentDay(ShownDay):
 
     def last_priced(self, root: str) -> DayPrices:
         """Today's prices once the product's window has opened, and until then those of the last close."""
-        return self.before if self.before and not self.prices.lead(root) and self.before.lead(root) else self.prices
+        return next((each for each in self._closes if each.lead(root)), self.prices)
 
     def open_since(self, *roots: str) -> Timestamp | None:
         """When the first of these markets opened, or None while all are closed."""
@@ -126,6 +169,10 @@ class PresentDay(ShownDay):
         if lead := self.prices.lead(root):
             return lead.symbol
         return self.today.readiness[root].lead_symbol if self.today and root in self.today.readiness else None
+
+    def is_over(self, root: str) -> bool:
+        window = self.today and self.today.windows.get(root)
+        return bool(window and self.now >= window.stop + _OVERDUE_AFTER)
 
     def _is_shown(self, root: str) -> bool:
         activity = self.live.market.products.get(root)

@@ -3,18 +3,25 @@
 from decimal import Decimal
 from fractions import Fraction
 
+from pipeline.contracts.calendar import calendar_day
 from schemas.decimals import format_nanos
 from schemas.records import IMPROBABLE, Settlement
 from schemas.text import plural
+from schemas.timestamps import Timestamp
 from volsettle.audit.inputs import Json
 from volsettle.audit.price_comparison import in_ticks
 from volsettle.dashboard.reading import Extent
 from volsettle.dashboard.views.day import ShownDay
-from volsettle.explain.steps import meaning_of, moment, nanos
+from volsettle.explain.steps import clock, meaning_of, moment, nanos
 
 
 def extent_view(extent: Extent) -> Json:
     return {"is_reading": extent.is_reading, "gaps": extent.gaps}
+
+
+def date_and_time(ts: Timestamp) -> str:
+    """Chicago's, to the second."""
+    return f"{calendar_day(ts)} {clock(ts)[:8]}"
 
 
 def notation_of(tick: Decimal, sector: str) -> str | None:

@@ -5,13 +5,12 @@ from typing import Literal, NamedTuple
 from schemas.records import Midpoint
 from schemas.timestamps import MILLISECOND, SECOND, Timestamp, parse_ts
 from schemas.topics import Topic
-from volsettle.dashboard.activity import Stamps
 from volsettle.dashboard.views.day import PresentDay
 
 Level = Literal["ok", "note", "warning", "alarm"]
 
 _QUIET = 10 * SECOND
-_OVERDUE = 10 * SECOND
+_UNUSABLE_AFTER = 5 * SECOND
 _INDICATIVE_IS_OLD_AFTER = 5 * SECOND
 _SHORTEST_TRADE_SILENCE = 30 * SECOND
 _PAUSES_TO_A_SILENCE = 10
@@ -24,6 +23,11 @@ class Health(NamedTuple):
     word: str
     # When the last sign of life came.
     since: Timestamp | None
+
+    @property
+    def is_faulty(self) -> bool:
+        """Whether a book needs a person. A quiet one does not, or rows would change places every few seconds."""
+        return self.level == "alarm" or (self.level == "warning" and self.word != "Quiet")
 
 
 def quote_feed(day: PresentDay) -> Health:
@@ -75,13 +79,13 @@ def book(day: PresentDay, root: str) -> Health:
     activity, staleness, now = day.live.market.products[root], day.catalog.config.staleness, day.now
     limit, opened = staleness.book_seconds * SECOND, day.open_since(root)
     quoted = activity.last_quote_of(day.lead_symbol(root), limit) or None
-    is_late = any(are_late(each, day) for each in day.live.market.quote_stamps(root))
-    if quoted and now - quoted <= limit and now - quoted < _QUIET and not is_late:
+    fault = _fault_of_the_quotes(day, root)
+    if quoted and now - quoted <= limit and now - quoted < _QUIET and not fault:
         return Health("ok", "Fresh", quoted)
     if opened is None:
         return Health("note", "Closed", quoted)
     if quoted and now - quoted <= limit:
-        return Health("warning", "Late" if is_late else "Quiet", quoted)
+        return Health("warning", fault or "Quiet", quoted)
     if not quoted and now - activity.last_otc_quote <= staleness.otc_quote_seconds * SECOND:
         return Health("note", "OTC only", activity.last_otc_quote)
     if now - opened <= limit:
@@ -89,18 +93,32 @@ def book(day: PresentDay, root: str) -> Health:
     return Health("alarm", "Stale" if quoted else "No book", quoted)
 
 
-def are_late(stamps: Stamps, day: PresentDay) -> bool:
-    """Whether the messages come after a worker has stopped waiting for their time."""
-    return stamps.is_behind_a_clock or (day.live.wall_clock and stamps.delay > _max_delay(day))
+def _fault_of_the_quotes(day: PresentDay, root: str) -> str | None:
+    """In a word, what keeps quotes that are arriving from giving Tier 2 its samples, if anything does."""
+    market = day.live.market
+    for stamps in market.quote_stamps(root):
+        if stamps.is_behind_a_clock or (day.live.wall_clock and stamps.delay > _max_delay(day)):
+            return "Late"
+    last = lead_book(day, root)
+    if (
+        last is None
+        or last.mid
+        or parse_ts(last.ts) - market.products[root].two_sided.get(last.symbol, 0) < _UNUSABLE_AFTER
+    ):
+        return None
+    return "Crossed" if last.bid and last.ask else "One-sided" if last.bid or last.ask else "Empty"
 
 
-def trades_are_silent(day: PresentDay, root: str) -> bool:
-    """Whether a product that is quoted or has traded is known to have had no trade for `trade_feed_seconds`."""
+def trades_are_silent(day: PresentDay, root: str) -> bool | None:
+    """Whether a product that is quoted or has traded has had no trade for `trade_feed_seconds` while it was open.
+
+    None if none was seen, but too little of its partition has been read to tell.
+    """
     activity, opened = day.live.market.products[root], day.open_since(root)
-    if opened is None or not (activity.last_trade or activity.last_quote):
+    since = day.now - day.catalog.config.staleness.trade_feed_seconds * SECOND
+    if opened is None or not (activity.last_trade or activity.last_quote) or max(activity.last_trade, opened) >= since:
         return False
-    silent_from = max(activity.last_trade, activity.trades_read_since, opened)
-    return day.now - silent_from > day.catalog.config.staleness.trade_feed_seconds * SECOND
+    return True if 0 < activity.trades_read_since < since else None
 
 
 def why_old(day: PresentDay, root: str) -> str | None:
@@ -118,8 +136,8 @@ def why_old(day: PresentDay, root: str) -> str | None:
 
 def is_overdue(day: PresentDay, root: str) -> bool:
     """Whether today's window has ended with a settlement owed, and none published."""
-    window, prices = day.today and day.today.windows.get(root), day.prices.of(root)
-    if not window or day.now < window.stop + _OVERDUE or day.prices.extent.is_reading or prices.final_lead:
+    prices = day.prices.of(root)
+    if not day.is_over(root) or day.prices.extent.is_reading or prices.final_lead:
         return False
     is_heard = day.live.market.products[root].last_heard >= day.catalog.product_day(root, day.date).start
     return is_heard or prices.indicative is not None or root in day.catalog.config.settle
@@ -137,11 +155,8 @@ def _output_has_stopped(day: PresentDay, root: str) -> bool:
     lead = day.prices.lead(root)
     if lead and lead.status == "indicative" and not day.prices.extent.is_reading:
         return day.now - parse_ts(lead.ts) > _max_delay(day) + _INDICATIVE_IS_OLD_AFTER
-    if day.live.group is not None:
-        return False
-    activity, published = day.live.market.products[root], day.live.topics[Topic.MIDPOINTS].last_arrival or 0
-    # Spreads' quotes give no midpoints, so the product's own are not enough to go by.
-    return activity.last_quote_read - max(activity.last_midpoint, published) > _max_delay(day) + _QUIET
+    waiting_since = day.live.market.products[root].awaits_a_midpoint_since
+    return waiting_since > 0 and day.now - waiting_since > _max_delay(day) + _QUIET
 
 
 def _max_delay(day: PresentDay) -> int:

@@ -2,15 +2,11 @@
 
 from datetime import date
 
-from pipeline.contracts.calendar import calendar_day
 from schemas.errors import Reason
 from volsettle.audit.inputs import Json
 from volsettle.dashboard.dead_letters import Example, LettersOfADay, RecentLetters
 from volsettle.dashboard.sources import Sources
-from volsettle.dashboard.views.figures import extent_view
-from volsettle.explain.steps import clock
-
-_FILE = "mend.jsonl"
+from volsettle.dashboard.views.figures import date_and_time, extent_view
 
 
 def letters_view(letters: RecentLetters | LettersOfADay, sources: Sources) -> Json:
@@ -24,23 +20,23 @@ def letters_view(letters: RecentLetters | LettersOfADay, sources: Sources) -> Js
 
 def _reason(reason: str, number: int, examples: list[Example], sources: Sources) -> Json:
     days = sorted({sources.catalog.calendar.trade_date(each.at) for each in examples})
-    commands = [_repair(reason, day, sources) for day in days]
-    if reason not in (Reason.AWAITING_REFERENCE, Reason.INPUT_LOST):
-        commands.append(sources.command_on_kafka("repair", "send", _FILE))
+    commands = [command for day in days for command in _repair(reason, day, sources)]
     return {"reason": reason, "count": number, "commands": commands, "examples": list(map(_example, examples))}
 
 
-def _repair(reason: str, day: date, sources: Sources) -> str:
-    """The command that writes the messages out for mending, or lists those that cannot be mended."""
-    verb = ("list",) if reason in (Reason.AWAITING_REFERENCE, Reason.INPUT_LOST) else ("export", _FILE)
-    return sources.command_on_kafka("repair", *verb, "--date", day, "--reason", reason)
+def _repair(reason: str, day: date, sources: Sources) -> list[str]:
+    """The commands that write the messages out for mending and send them, or that list those that cannot be mended."""
+    which, file = ("--date", day, "--reason", reason), f"{day}-{reason}.jsonl"
+    if reason in (Reason.AWAITING_REFERENCE, Reason.INPUT_LOST):
+        return [sources.command_on_kafka("repair", "list", *which)]
+    return [sources.command_on_kafka("repair", *words) for words in (("export", file, *which), ("send", file))]
 
 
 def _example(example: Example) -> Json:
     letter = example.letter
     return {
         "key": example.number,
-        "time": f"{calendar_day(example.at)} {clock(example.at)[:8]}",
+        "time": date_and_time(example.at),
         "root": letter.root,
         "source": ", ".join(f"{name} {value}" for name, value in letter.source.items()),
         "detail": letter.detail,

@@ -20,6 +20,7 @@ from volsettle.dashboard.views.board import board_view
 from volsettle.dashboard.views.close import close_view
 from volsettle.dashboard.views.curve import curve_view, last_closed, options_view
 from volsettle.dashboard.views.day import PresentDay, ShownDay
+from volsettle.dashboard.views.figures import date_and_time
 from volsettle.dashboard.views.letters import letters_view
 from volsettle.dashboard.views.overview import overview
 from volsettle.dashboard.views.tape import tape_view
@@ -137,13 +138,14 @@ class Views:
     def _choice(self, day: ShownDay, present: PresentDay | None, root: str | None, selection: Selection) -> Json:
         calendar = self._catalog.calendar
         last = present.date if present else calendar.trade_date(time.time_ns())
-        following = calendar.next_business_day(day.date)
+        following, stored = calendar.next_business_day(day.date), self.readings.last_stored()
         return {
             "date": day.date,
             "is_present": isinstance(day, PresentDay),
             "is_business_day": calendar.is_business_day(day.date),
             "previous": day.before.day if day.before else calendar.previous_business_day(day.date),
             "next": following if following <= last else None,
+            "stored_until": date_and_time(stored.ts) if stored and stored.ts else None,
             "root": root,
             "asked": selection.product,
             "with_options": [

@@ -39,7 +39,7 @@ def _row(row: Row, tape: Tape) -> Json:
     others = dict.fromkeys(account for account, _ in list(row.parties.values())[1:])
     notes = [
         not is_whole and _PARTIAL,
-        first.fill and f"One side of the match, that of the {first.fill} order",
+        first.fill and "Only this party's side of the match is known",
         first.supplied_by
         and f"Underlying price {first.underlying_price} supplied by {first.supplied_by}: {first.supplied_reason}",
         first.ts < row.listed_at and f"Booked after {clock(row.listed_at)[:8]}",
@@ -53,6 +53,7 @@ def _row(row: Row, tape: Tape) -> Json:
         "time": clock(first.ts)[:8],
         "state": "Reversal" if row.key.is_reversal else "Busted" if is_busted else None,
         "account": first.account if is_whole else None,
+        "role": (first.fill or "aggressor") if is_whole else None,
         # Those that the search found come first, since only a few are shown.
         "others": sorted(others, key=lambda each: not tape.search.is_in(each)) if is_whole else [],
         "side": (first.side if first.ratio > 0 else OPPOSITE[first.side]) if is_whole else None,
