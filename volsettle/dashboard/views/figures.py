@@ -1,31 +1,36 @@
 """What several sections say of a price: its change, its distance from the official one, and its warnings."""
 
+from decimal import Decimal
 from fractions import Fraction
 
-from pipeline.contracts.catalog import Catalog, ProductDay
+from pipeline.contracts.calendar import calendar_day
 from schemas.decimals import format_nanos
 from schemas.records import IMPROBABLE, Settlement
 from schemas.text import plural
+from schemas.timestamps import Timestamp
 from volsettle.audit.price_comparison import in_ticks
 from volsettle.dashboard.reading import Extent
 from volsettle.dashboard.views.day import ShownDay
 from volsettle.explain.steps import meaning_of
-from volsettle.history.fields import Json, moment, nanos
+from volsettle.history.fields import Json, clock, moment, nanos
 
 
 def extent_view(extent: Extent) -> Json:
     return {"is_reading": extent.is_reading, "gaps": extent.gaps}
 
 
-def notation_of(product_day: ProductDay, catalog: Catalog) -> str | None:
-    """How traders write the product's prices, if not as decimals: in `32nds`, or in `eighths` of a cent."""
-    product = catalog.product_day(
-        catalog.parents.get(product_day.root, product_day.root), product_day.trade_date
-    ).product
-    steps = 1 / Fraction(product_day.product.tick)
+def date_and_time(ts: Timestamp) -> str:
+    """Chicago's, to the second."""
+    return f"{calendar_day(ts)} {clock(ts)[:8]}"
+
+
+def notation_of(tick: Decimal, sector: str) -> str | None:
+    """How traders write a product's prices, if not as decimals: in `32nds`, or in `eighths` of a cent."""
+    steps = 1 / Fraction(tick)
     if steps in (32, 64, 128, 256):
         return "32nds"
-    return "eighths" if steps in (2, 4, 8) and product.final_price_tiers == "grain" else None
+    # An equity index trades in quarters too.
+    return "eighths" if steps in (2, 4, 8) and sector == "Grains" else None
 
 
 def price_view(record: Settlement, day: ShownDay) -> Json:
