@@ -13,6 +13,7 @@ from pipeline.events.batches import RawBatch
 from producers.mapping.items import Item
 from producers.mapping.letters import dead_letter
 from producers.mapping.topic import TopicMapping
+from producers.mapping.unsent import remedy_for
 from producers.source import Payload
 from schemas.bridge import Bridge, Feed, by_name
 from schemas.errors import Refusal, quoted
@@ -57,7 +58,10 @@ class Router:
         for payload in payloads:
             by_feed[payload.feed].append(payload)
         items = {name: iter(await self._mappings[name].items(each)) for name, each in by_feed.items()}
-        return [[self._unless_repeated(item) for item in next(items[payload.feed])] for payload in payloads]
+        routed = [[self._unless_repeated(item) for item in next(items[payload.feed])] for payload in payloads]
+        for mapping in self._mappings.values():
+            mapping.unwanted.log()
+        return routed
 
     def _unless_repeated(self, item: Item) -> RoutedMessage | None:
         routed = self._route(item)
@@ -84,6 +88,9 @@ class Router:
             letter = result.letter
             if result.topic is None:
                 return self._dead_letter(item, Refusal(letter.reason, letter.detail))
+            if remedy := remedy_for(raw):
+                text = f"A worker will refuse a trade of {payload.feed}. {remedy}"
+                self._throttled.log_event(logging.WARNING, letter.type, letter.reason, text, source=letter.source)
             return RoutedMessage(result.topic, letter.root, raw)
         if isinstance(result, Clock):
             return RoutedMessage(None, None, raw, result.ts)

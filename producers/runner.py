@@ -1,12 +1,14 @@
 """Carries a source into the input topics. It owns the retries, the offsets and the order of writing."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import aclosing
 
 from pipeline.contracts.catalog import Catalog
 from producers.backlog import Backlog, Read, in_time_order, reads_of, transactions
+from producers.mapping.names import idle_keys
 from producers.offsets import SavedOffsets, ensure_bridge_topics, open_source_committer
 from producers.routing import Router, addressed
 from producers.source import Session, Source, SourceBatch, Start
@@ -15,6 +17,7 @@ from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka.connection import Connection
 from transport.kafka.sender import Sender, open_sender
 from transport.kafka.topics import TopicLayout, ensure_topics
+from transport.log import log_event
 from transport.retry import Retrying
 
 
@@ -32,6 +35,9 @@ class SourceRunner:
         self._stopping = stopping
         self._router = Router(source.feeds, settings, catalog)
         self._retrying = Retrying(source.work, connection, stopping)
+        for feed in source.feeds:
+            for warning in idle_keys(feed, catalog):
+                log_event(logging.WARNING, "idle_key", warning, feed=feed.name)
 
     async def run(self) -> None:
         """Carries messages until told to stop."""

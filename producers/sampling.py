@@ -12,6 +12,7 @@ import msgspec
 from pipeline.admission import Refused, Skipped, Validator
 from pipeline.contracts.catalog import Catalog
 from pipeline.events.batches import RawBatch
+from producers.mapping.unsent import remedy_for
 from producers.routing import RoutedMessage, Router
 from producers.source import Payload, Session, Source
 from schemas.bridge import Bridge
@@ -76,5 +77,6 @@ def _outcome(routed: RoutedMessage | None, payload: Payload, validator: Validato
     batch = RawBatch(payload.origin, [payload.position], [routed.value], [time.time_ns()])
     (result,) = validator.validate(batch.decoded())
     if isinstance(result, Refused):
+        result.letter.detail = remedy_for(routed.value) or result.letter.detail
         return Outcome(letter=result.letter)
     return Outcome(skipped=result.name) if isinstance(result, Skipped) else Outcome(routed.value)

@@ -159,7 +159,7 @@ class Feed(ConfigTable, frozen=True):
             raise ValueError("`message` is for Protobuf that is not `framed`, which needs it")
         if self.trust_registry and self.registry is None:
             raise ValueError("`trust_registry` goes with `registry`")
-        if self.zeros and self.format != "protobuf":
+        if self.zeros and "protobuf" not in (self.format, self.key_format):
             raise ValueError('`zeros` goes with the format "protobuf"')
 
     def _require_paths(self) -> None:

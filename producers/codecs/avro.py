@@ -8,7 +8,7 @@ in the process are not affected.
 import json
 from collections.abc import Callable
 from datetime import time
-from functools import partial
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,8 @@ from fastavro import parse_schema, schemaless_reader
 from fastavro.read import LOGICAL_READERS
 
 from producers.codecs import values
-from producers.codecs.codec import RecordType, SchemaText
+from producers.codecs.codec import SchemaText
+from producers.codecs.records import NULL, Allowed, RecordType, Shape
 from producers.codecs.schemas import Format
 from schemas.errors import quoted
 
@@ -105,22 +106,28 @@ class AvroSchema:
         return holder["value"], self._records[branch]
 
     def _record_type(self, schema: Any) -> RecordType:
-        name = schema.get("name") if isinstance(schema, dict) else schema
-        return RecordType(name, partial(self._has, schema))
+        named = self._named.get(schema, schema) if isinstance(schema, str) else schema
+        name, aliases = (named.get("name"), named.get("aliases")) if isinstance(named, dict) else (named, None)
+        return RecordType(name, self._allowed(schema), list(map(str, aliases)) if isinstance(aliases, list) else ())
 
-    def _has(self, schema: Any, path: tuple[str, ...]) -> bool:
-        if not path:
-            return True
-        match self._named.get(schema) if isinstance(schema, str) else schema:
+    def _allowed(self, schema: Any) -> Allowed:
+        return cache(partial(self._shapes, schema))
+
+    def _shapes(self, schema: Any) -> list[Shape]:
+        match self._named.get(schema, schema) if isinstance(schema, str) else schema:
             case [*branches]:
-                return any(self._has(branch, path) for branch in branches)
-            case {"type": "record", "fields": fields}:
-                return any(field["name"] == path[0] and self._has(field["type"], path[1:]) for field in fields)
+                return [shape for branch in branches for shape in self._shapes(branch)]
+            case {"fields": fields}:
+                return [Shape({field["name"]: self._allowed(field["type"]) for field in fields})]
             case {"type": "array", "items": items}:
-                return (path[0] == "*" or path[0].isdecimal()) and self._has(items, path[1:])
-            case {"type": "map"}:
-                return True
-        return False
+                return [Shape(items=self._allowed(items))]
+            case {"type": "map", "values": entries}:
+                return [Shape(entries=self._allowed(entries))]
+            case {"type": "enum", "symbols": symbols}:
+                return [Shape(choices=frozenset(symbols))]
+            case "null" | {"type": "null"}:
+                return [NULL]
+        return [Shape()]
 
 
 def _with_our_readers(schema: Any) -> Any:

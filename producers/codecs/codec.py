@@ -1,13 +1,13 @@
 """What the bridge needs of a format: a payload as a document of dicts, lists, text and numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 from msgspec import Struct
 
+from producers.codecs.records import RecordType
 from producers.source import Payload
 from schemas.errors import Refusal
-from schemas.memo import Memo
 
 # Which part of a Kafka record a codec reads.
 Part = Literal["key", "value"]
@@ -22,15 +22,7 @@ class Unsent:
         self.default = default
 
 
-class RecordType:
-    """A schema's record or message type. `has[path]` is whether its documents can have a value there."""
-
-    def __init__(self, name: str | None, has: Callable[[tuple[str, ...]], bool]) -> None:
-        self.name = name
-        self.has = Memo(has, 1000)
-
-
-class Decoded(Struct, gc=False):
+class Decoded(Struct, frozen=True, gc=False):
     """A payload's document, or else the refusal that says why it has none."""
 
     document: Any

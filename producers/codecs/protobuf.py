@@ -10,8 +10,9 @@ from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
 from producers.codecs import values
-from producers.codecs.codec import RecordType, SchemaText, Unsent
+from producers.codecs.codec import SchemaText, Unsent
 from producers.codecs.proto_files import from_file, from_registry
+from producers.codecs.records import RecordType, Shape
 from producers.codecs.schemas import Format
 from schemas.memo import Memo
 from schemas.timestamps import SECOND
@@ -26,6 +27,7 @@ _SCALARS: dict[int, Convert] = {
     FieldDescriptor.TYPE_STRING: lambda text: text if isinstance(text, str) else values.bytes_text(text),
 }
 # The messages that stand for one value.
+_WRAPPERS = "google/protobuf/wrappers.proto"
 _WELL_KNOWN: dict[str, Convert] = {
     "google.protobuf.Timestamp": lambda at: (
         values.instant_text(at.seconds * SECOND + at.nanos) if 0 <= at.nanos < SECOND else f"{at.nanos} as nanos"
@@ -67,7 +69,7 @@ class ProtobufSchema:
                 raise ValueError(f"the schema has no message at the indexes {list(indexes)}")
             descriptor, choices = choices[index], choices[index].nested_types
         assert descriptor is not None
-        record = RecordType(descriptor.full_name, partial(_has, descriptor))
+        record = RecordType(descriptor.full_name, partial(_message_shapes, descriptor))
         return GetMessageClass(descriptor).FromString, self._of_message(descriptor), record
 
     def _of_message(self, descriptor: Descriptor) -> Convert:
@@ -75,7 +77,7 @@ class ProtobufSchema:
         name = descriptor.full_name
         if name in _WELL_KNOWN:
             return _WELL_KNOWN[name]
-        if descriptor.file.name == "google/protobuf/wrappers.proto":
+        if descriptor.file.name == _WRAPPERS:
             inner = self._of_value(descriptor.fields[0])
             return lambda wrapper: inner(wrapper.value) if inner else wrapper.value
         if name not in self._converters:
@@ -131,15 +133,22 @@ def _is_map(field: FieldDescriptor) -> bool:
     return bool(field.message_type and field.message_type.GetOptions().map_entry)
 
 
-def _has(descriptor: Descriptor | None, path: tuple[str, ...]) -> bool:
-    if not path:
-        return True
-    if descriptor is None or descriptor.full_name in _WELL_KNOWN or path[0] not in descriptor.fields_by_name:
-        return False
-    field, rest = descriptor.fields_by_name[path[0]], path[1:]
-    if field.is_repeated and rest and not _is_map(field):
-        return (rest[0] == "*" or rest[0].isdecimal()) and _has(field.message_type, rest[1:])
-    return _is_map(field) or _has(field.message_type, rest)
+def _message_shapes(descriptor: Descriptor) -> list[Shape]:
+    if descriptor.full_name in _WELL_KNOWN or descriptor.file.name == _WRAPPERS:
+        return [Shape()]
+    return [Shape({field.name: partial(_field_shapes, field) for field in descriptor.fields})]
+
+
+def _field_shapes(field: FieldDescriptor) -> list[Shape]:
+    if _is_map(field):
+        return [Shape(entries=partial(_value_shapes, field.message_type.fields_by_name["value"]))]
+    return [Shape(items=partial(_value_shapes, field))] if field.is_repeated else _value_shapes(field)
+
+
+def _value_shapes(field: FieldDescriptor) -> list[Shape]:
+    if field.message_type:
+        return _message_shapes(field.message_type)
+    return [Shape(choices=frozenset(field.enum_type.values_by_name) if field.enum_type else None)]
 
 
 def _named(file: FileDescriptor, message: str) -> Descriptor:

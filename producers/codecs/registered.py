@@ -12,7 +12,8 @@ from collections import Counter, deque
 from math import inf
 from typing import Any, NamedTuple
 
-from producers.codecs.codec import Part, RecordType, Schema, SchemaId, SchemaText
+from producers.codecs.codec import Part, Schema, SchemaId, SchemaText
+from producers.codecs.records import RecordType
 from producers.codecs.schemas import Format, NoSchema
 from schemas.bridge import Feed
 from transport.log import log_event

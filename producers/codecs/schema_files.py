@@ -1,24 +1,30 @@
 """A feed's schemas from files, where there is no registry."""
 
+import logging
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from producers.codecs.codec import RecordType, Schema, SchemaId
+from producers.codecs.codec import Schema, SchemaId
+from producers.codecs.records import RecordType
 from producers.codecs.schemas import Format, NoSchema
 from schemas.bridge import Feed
 from schemas.errors import VolsettleError
+from transport.log import log_event
 
 
 class SchemaFiles:
-    """One file for every payload, or a file for each id."""
+    """A file for each id, or one file, which serves the first id that it can read.
+
+    Another version's bytes may decode without an error to other fields: Avro's do not name them, and Protobuf's give
+    their message by its position in the file.
+    """
 
     def __init__(self, feed: Feed, written_in: Format) -> None:
         files = feed.schema if isinstance(feed.schema, dict) else {}
         self._by_id = {name: _load(path, feed, written_in) for name, path in files.items()}
         self._for_any = _load(feed.schema, feed, written_in) if isinstance(feed.schema, str) else None
-        # Avro's bytes do not name their fields, so those of another version may decode to other figures.
-        self._fits_one_id = written_in.schema_type == "AVRO"
+        self._feed = feed
         self._first_id: SchemaId | None = None
 
     async def fetch(self, counts: Counter[SchemaId]) -> None:
@@ -35,8 +41,13 @@ class SchemaFiles:
                 f'like schema = {{ {schema_id} = "FILE" }}.'
             )
         read = schema.read(body, indexes)
-        if self._for_any and self._fits_one_id:
+        if self._for_any and self._first_id != schema_id:
             self._first_id = schema_id
+            text = (
+                f"Taking {self._feed.schema} for schema {schema_id} of {self._feed.name}, which cannot be checked. "
+                f'If it is, write schema = {{ {schema_id} = "FILE" }}, so that it cannot be taken for a later one.'
+            )
+            log_event(logging.WARNING, "new_schema", text, feed=self._feed.name, schema_id=schema_id)
         return read
 
 

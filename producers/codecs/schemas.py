@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from producers.codecs.codec import RecordType, Schema, SchemaId, SchemaText
+from producers.codecs.codec import Schema, SchemaId, SchemaText
+from producers.codecs.records import RecordType
 
 
 class Format(NamedTuple):

@@ -7,16 +7,20 @@ import msgspec
 from msgspec import Struct
 
 from producers.codecs.codec import Decoded, Unsent
+from producers.codecs.records import RecordType
 from producers.codecs.values import as_key_text, instant_text
 from producers.mapping.paths import Path, find
 from producers.source import Payload
 from schemas.bridge import OUTER_NAMES
 from schemas.errors import Refusal
 
+NOT_DECODED = Decoded(None)
+IN_DOUBT = " or unset (see `zeros`)"
+
 
 def _in_doubt(value: Unsent) -> str:
-    """Text that no figure or choice may be, so that the worker refuses the message and warns of it in its window."""
-    return f"{as_text(value)} or unset (see `zeros`)"
+    """Text that no figure may be, so that the worker refuses the message and warns of it in its window."""
+    return as_text(value) + IN_DOUBT
 
 
 encode = msgspec.json.Encoder(decimal_format="number", enc_hook=_in_doubt).encode
@@ -36,7 +40,7 @@ class Item(Struct, gc=False):
     decoded: Decoded
     document: Any = None
     refusal: Refusal | None = None
-    key: Any = None
+    key: Decoded = NOT_DECODED
     # If it was split off: by which path, its number in the payload from 0, and the object that holds its list.
     split: Path = ()
     number: int | None = None
@@ -52,19 +56,37 @@ class Item(Struct, gc=False):
         return iter(()) if outer is None else find(outer, path[1:])
 
     def schema_lacks(self, path: Path) -> bool:
-        """Whether no message of this one's schema can have a value at the path."""
-        if (record := self.decoded.record) is None:
+        """Whether the record that this message or its key was written as cannot have a value at the path."""
+        record, within, rest, document = self._start_of(path)
+        return record is not None and record.lacks(within, rest, document)
+
+    def schema_forbids(self, path: Path, wanted: set[str] | None) -> bool:
+        """Whether no message of this one's schema can have one of these values at the path, or with None, any value."""
+        record, within, rest, _ = self._start_of(path)
+        if record is None:
             return False
+        shapes, choices, _ = record.at[within + rest]
+        return not shapes or (wanted is not None and choices is not None and choices.isdisjoint(wanted))
+
+    def _start_of(self, path: Path) -> tuple[RecordType | None, Path, Path, Any]:
+        """The record type that a path reads, where in it the path starts, the steps from there, and what is there."""
+        record = self.decoded.record
         if path[0] not in OUTER_NAMES:
-            return not record.has[self.split + path]
-        within = {"$payload": (), "$parent": self.split[:-2]}.get(path[0])
-        return within is not None and not record.has[within + path[1:]]
+            return record, self.split, path, self.document
+        match path[0]:
+            case "$payload":
+                return record, (), path[1:], self.decoded.document
+            case "$parent":
+                return record, self.split[:-2], path[1:], self.parent
+            case "$key":
+                return self.key.record, (), path[1:], self.key.document
+        return None, (), (), None
 
     def _outer(self, name: str) -> Any:
         payload = self.payload
         match name:
             case "$key":
-                return self.key
+                return self.key.document
             case "$headers":
                 return {name: as_key_text(value) for name, value in payload.headers}
             case "$timestamp":

@@ -1,29 +1,34 @@
 """One feed's filter and mapping, which make a firm's message one of ours."""
 
+from collections.abc import Container
 from decimal import Decimal
 from typing import Any
 
 from pipeline.contracts.catalog import Catalog
 from producers.codecs.codec import Unsent
 from producers.mapping.items import Item, as_text
+from producers.mapping.names import require_our_names
 from producers.mapping.paths import Path, find, parse_path, put, put_everywhere, remove
 from producers.mapping.scales import Scales, with_exponent
 from producers.mapping.times import Times
-from producers.mapping.unsent import settle_unsent
+from producers.mapping.unsent import Doubt, refuse_doubts, settle_unsent
 from schemas.bridge import OUTER_NAMES, Feed
 from schemas.errors import Reason, Refusal, quoted
 
 _SYMBOLS = ("symbol", "underlying")
 # Only these hold fields of ours. Any other object is the firm's own, and is left as it came.
-_NESTED = ("option", "aggressor", "legs", "resting")
+NESTED = ("option", "aggressor", "legs", "resting")
 _SIDES = ("bid", "ask")
 
 
 class Rules:
     """A feed with its paths parsed."""
 
-    def __init__(self, feed: Feed, catalog: Catalog) -> None:
+    def __init__(self, feed: Feed, catalog: Catalog, split_off: Container[str] = ()) -> None:
+        """`split_off` are the fields of a payload whose messages other feeds carry."""
+        require_our_names(feed)
         self._feed = feed
+        self._split_off = split_off
         self._only = [(parse_path(path), set(map(as_text, wanted))) for path, wanted in feed.only.items()]
         # Outer fields first, so that a list is in place before its items' fields are set.
         self._fields = sorted((parse_path(ours), parse_path(theirs)) for ours, theirs in feed.fields.items())
@@ -34,7 +39,7 @@ class Rules:
         self._constants = [(parse_path(path), value) for path, value in feed.constants.items()]
         self._unmapped_sides = [(side,) for side in _SIDES if side not in (*feed.fields, *feed.constants)]
         self._scales = Scales(feed, catalog)
-        self._times = Times(feed.timezone)
+        self._times = Times(feed.timezone, is_typed=feed.format != "json")
         self._vendor = None
         if feed.vendor is not None:
             from producers.mapping.vendors import symbols_of
@@ -45,10 +50,9 @@ class Rules:
         """Whether the message meets the feed's `only`."""
         return all(_has_one_of(item, path, wanted) for path, wanted in self._only)
 
-    def undecided_by(self, item: Item) -> Path | None:
-        """A path of `only` that the message's schema lacks, if nothing else keeps the feed from wanting it."""
-        unmet = [path for path, wanted in self._only if not _has_one_of(item, path, wanted)]
-        return unmet[0] if all(map(item.schema_lacks, unmet)) else None
+    def unmet(self, item: Item) -> list[tuple[Path, set[str]]]:
+        """The paths of `only` at which the message has none of the wanted values, each with those values."""
+        return [(path, wanted) for path, wanted in self._only if not _has_one_of(item, path, wanted)]
 
     def rules_out(self, whole: Item) -> bool:
         """Whether `only` shows from outside a payload's messages that the feed wants none of them."""
@@ -59,8 +63,7 @@ class Rules:
         """The message as ours, or None if it is of a vendor's product that is not configured."""
         ours = self._with_fields(item)
         objects = _objects_in(ours)
-        if item.decoded.record is not None:
-            self._settle_absences(item, objects)
+        doubts = self._settle_absences(item, objects) if item.decoded.record or item.key.record else None
         for our_path, their_path, sign in self._exponents:
             exponents = dict(item.find(their_path))
             for indices, mantissa in list(find(ours, our_path)):
@@ -73,23 +76,28 @@ class Rules:
             self._scales.apply(fields, vendors_scale or 1)
         for path, value in self._constants:
             put_everywhere(ours, path, value)
+        if doubts:
+            refuse_doubts(doubts, ours)
         self._times.standardize(objects)
         return ours
 
     def _with_fields(self, item: Item) -> dict[str, Any]:
         """A copy of the message, so that two fields can swap names, with `fields` laid over it."""
-        ours: dict[str, Any] = _copy(item.document)
+        theirs = item.document
+        if self._split_off:
+            theirs = {name: value for name, value in theirs.items() if name not in self._split_off}
+        ours: dict[str, Any] = _copy(theirs)
         for our_path, their_path in self._fields:
             # If their field is absent, one that merely shares our name must not stand in for it.
             remove(ours, our_path)
             found = list(item.find(their_path))
-            if not found and item.schema_lacks(their_path):
+            if (not found or "*" in their_path) and item.schema_lacks(their_path):
                 raise not_in_schema(their_path)
             for indices, value in found:
                 put(ours, our_path, indices, _copy(value))
         return ours
 
-    def _settle_absences(self, item: Item, objects: list[dict[str, Any]]) -> None:
+    def _settle_absences(self, item: Item, objects: list[dict[str, Any]]) -> list[Doubt]:
         """Deals with the fields that a schema has and the message left out, and those that the schema has lost."""
         feed = self._feed
         kind = as_text(feed.constants.get("type") or objects[0].get("type"))
@@ -98,7 +106,7 @@ class Rules:
         for side in self._unmapped_sides if kind == "quote" else ():
             if side[0] not in objects[0] and item.schema_lacks(side):
                 raise not_in_schema(side)
-        settle_unsent(objects, kind, feed)
+        return settle_unsent(objects, kind, feed)
 
     def _translate(self, fields: dict[str, Any]) -> Decimal | int | None:
         """Translates one object's values. Returns its vendor's scale for its symbol, or None if that is of no use."""
@@ -121,6 +129,12 @@ class Rules:
 
 
 def not_in_schema(path: Path) -> Refusal:
+    if path[0] == "$key":
+        return Refusal(
+            Reason.MALFORMED,
+            f"The key has no field {quoted('.'.join(path[1:]))}, which its feed reads. "
+            "Correct the mapping, or the feed's `key_format`.",
+        )
     return Refusal(
         Reason.MALFORMED,
         f"The message's schema has no field {quoted('.'.join(path))}, which its feed reads. Correct the mapping, "
@@ -134,7 +148,7 @@ def _has_one_of(item: Item, path: Path, wanted: set[str]) -> bool:
 
 def _objects_in(message: dict[str, Any]) -> list[dict[str, Any]]:
     objects = [message]
-    for name in _NESTED:
+    for name in NESTED:
         if inner := message.get(name):
             objects += [item for item in (inner if isinstance(inner, list) else [inner]) if isinstance(item, dict)]
     return objects

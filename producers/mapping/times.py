@@ -8,7 +8,7 @@ from typing import Any
 from producers.files.options import NeedsFlag
 from producers.files.values.dates import DateParser
 from producers.files.values.times import TimeParser, parse_zone
-from schemas.errors import Refusal, quoted
+from schemas.errors import Reason, Refusal, quoted
 
 _FIX_TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d(?::\d\d)?)?", re.ASCII)
 _NO_OFFSET = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?", re.ASCII)
@@ -19,7 +19,9 @@ _DATES = ("trade_date", "expiry")
 class Times:
     """One feed's way of writing times. With no `timezone`, FIX's are in UTC, and any other needs its offset."""
 
-    def __init__(self, timezone: str | None) -> None:
+    def __init__(self, timezone: str | None, *, is_typed: bool) -> None:
+        """Plain JSON with no offset is left for the worker to refuse."""
+        self._reads_local_times = is_typed or timezone is not None
         self._timezone = timezone
         zone = parse_zone(timezone, "A feed's `timezone`") if timezone else UTC
         self._parser = TimeParser(DateParser(None), zone, lambda _: None)
@@ -27,7 +29,7 @@ class Times:
     def standardize(self, objects: Sequence[dict[str, Any]]) -> None:
         """Rewrites the time of a message, which is the first of its objects, and the dates of them all."""
         ts = objects[0].get("ts")
-        if isinstance(ts, str) and (_FIX_TIME.fullmatch(ts) or (self._timezone and _NO_OFFSET.fullmatch(ts))):
+        if isinstance(ts, str) and (_FIX_TIME.fullmatch(ts) or (self._reads_local_times and _NO_OFFSET.fullmatch(ts))):
             objects[0]["ts"] = self._with_offset(ts)
         for fields in objects:
             for name in _DATES:
@@ -35,6 +37,9 @@ class Times:
                     fields[name] = "-".join(match.groups())
 
     def _with_offset(self, text: str) -> str:
+        if self._timezone is None and _NO_OFFSET.fullmatch(text):
+            detail = f"The time {quoted(text)} has no offset. Give the feed a `timezone`, like America/Chicago."
+            raise Refusal(Reason.BAD_TIMESTAMP, detail)
         try:
             return self._parser.read(text)
         except NeedsFlag as doubt:

@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import count, islice
 from typing import Any
+
+from msgspec.structs import replace
 
 from pipeline.contracts.catalog import Catalog
 from producers.codecs.codec import Decoded
 from producers.codecs.formats import open_codec
+from producers.codecs.records import RecordType, Shape
 from producers.codecs.values import as_key_text
-from producers.mapping.items import Item, encode
-from producers.mapping.paths import Path, find, parse_path
-from producers.mapping.rules import Rules, not_in_schema
+from producers.mapping import lists
+from producers.mapping.items import NOT_DECODED, Item, encode
+from producers.mapping.paths import Path, parse_path
+from producers.mapping.rules import NESTED, Rules
+from producers.mapping.unwanted import Unwanted, unfit_schema
 from producers.source import Payload
 from schemas import limits, messages
 from schemas.bridge import Bridge, Feed
 from schemas.decoding import Unread
-from schemas.errors import Reason, Refusal, quoted
+from schemas.errors import Reason, Refusal
 from schemas.other_formats import other_format
 
-_NOT_DECODED = Decoded(None)
 _FIX_TIME = re.compile(rb'"ts"\s*:\s*"\d{8}-')
 _MOST_ITEMS = 100_000
+_TEXT = RecordType(None, lambda: [Shape()])
 
 
 class TopicMapping:
@@ -35,12 +40,17 @@ class TopicMapping:
         self._reads_key = any(feed.reads("$key") for feed in feeds)
         # By the path that splits a payload. The empty one is for the feeds that take it whole.
         self._rules: dict[Path, list[Rules]] = {}
+        # Our `legs` and the like stay in a whole payload's message, though they are split too.
+        split_off = {feed.split.partition(".")[0] for feed in feeds if feed.split} - set(NESTED)
         for feed in feeds:
-            self._rules.setdefault(parse_path(feed.split) if feed.split else (), []).append(Rules(feed, catalog))
+            rules = Rules(feed, catalog, () if feed.split else split_off)
+            self._rules.setdefault(parse_path(feed.split) if feed.split else (), []).append(rules)
         self._splits = [split for split in self._rules if split]
         self._changes_nothing = list(feeds) == [Feed(first.mqtt, first.kafka, first.cluster, first.start)]
+        self.unwanted = Unwanted(first.name)
 
     async def aclose(self) -> None:
+        self.unwanted.log(is_last=True)
         for codec in filter(None, (self._values, self._keys)):
             await codec.aclose()
 
@@ -55,7 +65,7 @@ class TopicMapping:
         """The message in our format, or None if no feed wants it. Raises Refusal if it cannot be translated."""
         if item.refusal:
             raise Refusal(item.refusal.reason, item.refusal.detail)
-        if item.decoded is _NOT_DECODED:
+        if item.decoded is NOT_DECODED:
             return item.payload.value
         try:
             ours = self._mapped(item)
@@ -69,74 +79,79 @@ class TopicMapping:
         if not value:
             return []
         if isinstance(value, Unread):
-            return [Item(payload, _NOT_DECODED, refusal=value.refusal)]
+            return [Item(payload, NOT_DECODED, refusal=value.refusal)]
         if len(value) > (payload.most_bytes if self._splits else limits.MESSAGE_BYTES):
-            return [Item(payload, _NOT_DECODED, refusal=messages.too_long())]
-        return [Item(payload, _NOT_DECODED)] if self._changes_nothing and not _FIX_TIME.search(value) else None
+            return [Item(payload, NOT_DECODED, refusal=messages.too_long())]
+        return [Item(payload, NOT_DECODED)] if self._changes_nothing and not _FIX_TIME.search(value) else None
 
-    async def _keys_of(self, payloads: Sequence[Payload]) -> list[Any]:
-        """Each payload's key if a feed reads it, or the refusal of one that cannot be decoded."""
+    async def _keys_of(self, payloads: Sequence[Payload]) -> list[Decoded]:
+        """Each payload's key, if a feed reads it."""
         if not self._reads_key:
-            return [None] * len(payloads)
+            return [NOT_DECODED] * len(payloads)
         if self._keys is None:
-            return [as_key_text(payload.key) for payload in payloads]
+            # A plain JSON message may itself have a field like `$key.symbol`, and no schema tells.
+            record = None if self.feeds[0].format == "json" else _TEXT
+            return [Decoded(as_key_text(payload.key), record) for payload in payloads]
         decoded = iter(await self._keys.decode([payload for payload in payloads if payload.key]))
-        keys = (next(decoded) if payload.key else _NOT_DECODED for payload in payloads)
-        return [key.refusal or key.document for key in keys]
+        return [next(decoded) if payload.key else NOT_DECODED for payload in payloads]
 
-    def _items_of(self, payload: Payload, decoded: Decoded, key: Any) -> list[Item]:
-        if isinstance(key, Refusal):
-            refusal = decoded.refusal or Refusal(key.reason, f"Its key is at fault. {key.detail}")
-            return [Item(payload, decoded, decoded.document, refusal)]
+    def _items_of(self, payload: Payload, decoded: Decoded, key: Decoded) -> list[Item]:
         whole = Item(payload, decoded, decoded.document, decoded.refusal, key)
+        if key.refusal and not whole.refusal:
+            whole.refusal = Refusal(key.refusal.reason, f"Its key is at fault. {key.refusal.detail}")
         if whole.refusal or not self._splits:
             return [whole]
-        items = [
-            Item(payload, decoded, document, None, key, split, number, parent)
-            for number, (split, parent, document) in enumerate(islice(self._parts(decoded.document), _MOST_ITEMS + 1))
-        ]
+        items = list(islice(self._parts(whole), _MOST_ITEMS + 1))
         if len(items) > _MOST_ITEMS:
             whole.refusal = Refusal(Reason.OVER_LIMIT, f"The payload holds over {_MOST_ITEMS:,} messages. Send fewer.")
             return [whole]
-        return items or [whole]
+        if all(item.refusal and item.document is whole.document for item in items):
+            whole.refusal = items[0].refusal if items else None
+            return [whole]
+        return items
 
-    def _parts(self, document: Any) -> Iterator[tuple[Path, Any, Any]]:
-        """Each message in the payload, with the path that found it and the object that holds its list."""
-        for split in self._splits:
-            for _, parent in find(document, split[:-2]):
-                for _, part in find(parent, split[-2:]):
-                    yield split, parent, part
+    def _parts(self, whole: Item) -> Iterator[Item]:
+        """The payload's messages in the order of their feeds, with a refused one for each list that is at fault."""
+        payload, decoded, key, numbers = whole.payload, whole.decoded, whole.key, count()
+        for split, candidates in self._rules.items():
+            if not split:
+                if isinstance(whole.document, dict) and any(rules.wants(whole) for rules in candidates):
+                    yield whole
+                else:
+                    yield from self._refused_whole(whole)
+                continue
+            for parent, document in lists.parts(whole.document, split):
+                yield Item(payload, decoded, document, None, key, split, next(numbers), parent)
+            for misfit in lists.misfits(decoded, split):
+                if not self._is_ruled_out(whole, split):
+                    yield Item(payload, decoded, misfit, lists.no_list(split), key, (), next(numbers))
+
+    def _refused_whole(self, whole: Item) -> Iterator[Item]:
+        """The payload with its refusal, if it is its schema that keeps the feeds with no `split` from wanting it."""
+        if refusal := unfit_schema(whole, [rules.unmet(whole) for rules in self._rules[()]]):
+            yield replace(whole, refusal=refusal)
 
     def _mapped(self, item: Item) -> dict[str, Any] | None:
-        if not isinstance(item.document, dict):
-            if item.document == [] and self._splits == [("*",)] and item.number is None:
-                return None
+        if not isinstance(item.document, dict) and not (item.document == [] and item.number is None and self._splits):
             raise self._not_an_object(item)
-        candidates = self._rules.get(item.split, ())
+        candidates = self._rules.get(item.split, ()) if isinstance(item.document, dict) else ()
         for rules in candidates:
             if rules.wants(item):
+                self.unwanted.known.add(item.decoded.record)
                 return rules.apply(item)
-        # To skip these would be to skip a whole feed, without a word, once a field had been renamed.
-        for rules in candidates:
-            if path := rules.undecided_by(item):
-                raise not_in_schema(path)
+        if refusal := unfit_schema(item, [rules.unmet(item) for rules in candidates]):
+            raise refusal
         if item.number is None:
-            self._require_a_list(item)
+            if any(lists.is_empty(item.decoded, split) for split in self._splits):
+                return None
+            for split in self._splits:
+                if not self._is_ruled_out(item, split):
+                    raise lists.no_list(split)
+        self.unwanted.add(item.decoded)
         return None
 
-    def _require_a_list(self, whole: Item) -> None:
-        """Refuses a payload that has nothing to split, unless its list is empty or it is ruled out as a whole."""
-        lists = (value for split in self._splits for _, value in find(whole.document, split[:-1]))
-        if any(value in ([], None) for value in lists):
-            return
-        for split in self._splits:
-            is_declared = whole.decoded.record is not None and not whole.schema_lacks(split)
-            if not is_declared and not all(rules.rules_out(whole) for rules in self._rules[split]):
-                raise Refusal(
-                    Reason.MALFORMED,
-                    f"The payload has no list at {quoted('.'.join(split))}. Check the feed's `split`, "
-                    "or pass over such payloads by an `only` on $payload or $record.",
-                )
+    def _is_ruled_out(self, whole: Item, split: Path) -> bool:
+        return all(rules.rules_out(whole) for rules in self._rules[split])
 
     def _not_an_object(self, item: Item) -> Refusal:
         named = other_format(item.payload.value) if item.number is None and self.feeds[0].format == "json" else None

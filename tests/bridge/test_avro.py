@@ -100,7 +100,7 @@ def test_a_negative_decimal_and_a_treasurys_float(trade_with):
         pytest.param("price", "double", float("inf"), "'inf'", id="infinity"),
         pytest.param("ts", logical("long", "timestamp-millis"), SECONDS, "1970-01-14", id="seconds called millis"),
         pytest.param("ts", logical("long", "timestamp-millis"), 2**63 - 1, "ns since 1970", id="the largest long"),
-        pytest.param("ts", logical("long", "local-timestamp-millis"), SECONDS * 1000, "offset", id="a local time"),
+        pytest.param("ts", logical("long", "local-timestamp-millis"), SECONDS * 1000, "`timezone`", id="a local time"),
     ],
 )
 def test_what_is_not_guessed(trade_with, name, kind, value, words):

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from producers.mapping.names import idle_keys
 from producers.mapping.topic import TopicMapping
 from schemas.bridge import Bridge, Feed
 from schemas.topics import Topic
@@ -35,7 +36,9 @@ def routed(message, block):
 
 @pytest.mark.parametrize("block", BLOCKS)
 def test_every_config_in_the_manual_loads(block):
-    assert catalog(block).config.bridge != catalog().config.bridge
+    loaded = catalog(block)
+    assert loaded.config.bridge != catalog().config.bridge
+    assert [warning for feed in loaded.config.bridge.feeds for warning in idle_keys(feed, loaded)] == []
 
 
 def test_the_manuals_quote_and_trade():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.streams.typed import message_classes
 from schemas.errors import VolsettleError
 from tests.bridge.feeds import Feeds
-from tests.support.messages import leg, vol_trade
+from tests.support.messages import leg
 
 TIME = "2008-04-15T18:59:31.123456789Z"
 AT = {"seconds": 1_208_285_971, "nanos": 123_456_789}
@@ -42,6 +42,7 @@ message Refresh {
   google.protobuf.Timestamp sent = 1; string symbol = 2; repeated Entry entries = 3;
 }
 message Order { enum Side { BUY = 0; SELL = 1; } Side side = 1; }
+message Flags { bool flag = 1; int32 code = 2; string text = 3; enum Root { CL = 0; } Root root = 4; }
 """
 
 
@@ -158,19 +159,73 @@ def test_the_sides_of_a_quote(feeds, classes, side, table, expected):
     ("wire", "zeros", "expected"), [(b"\x08\x01", [], "sell"), (b"\x08\x00", [], None), (b"\x08\x00", ["side"], "buy")]
 )
 def test_an_enums_first_value_is_not_taken_for_a_side(feeds, wire, zeros, expected):
-    order = {
-        "type": "vol_order",
-        "ts": vol_trade("13:59:31")["ts"],
-        "order_id": 1,
-        "account": "A",
-        "qty": 5,
-        "vol": "12",
-    }
-    constants = order | {f"legs.0.{name}": value for name, value in leg().items()}
-    table = "".join(f'constants."{name}" = {json.dumps(value)}\n' for name, value in constants.items())
+    table = constants_of({name: value for name, value in ORDER.items() if name != "side"})
     ours = feeds("Order", f'{table}values.side = {{ BUY = "buy", SELL = "sell" }}\nzeros = {zeros}').one(wire)
     assert ours.get("side") == expected
     assert expected or "BUY or unset" in ours["detail"]
+
+
+def constants_of(message):
+    return "".join(f'constants."{name}" = {json.dumps(value)}\n' for name, value in message.items())
+
+
+SALE = {"type": "trade", "ts": TIME, "symbol": "6EM8", "price": "1.5753", "size": 500}
+# A payload with no bytes is a tombstone, so this sends a field that the schema does not have.
+NONE_SENT = b"\x78\x01"
+
+
+@pytest.mark.parametrize(("path", "zero"), [("flag", "false"), ("code", "0"), ("text", '""'), ("root", "CL")])
+def test_an_unsent_condition_is_translated(feeds, path, zero):
+    table = f'{constants_of(SALE)}fields.condition = "{path}"\nvalues.condition.{zero} = "block"'
+    assert feeds("Flags", table).one(NONE_SENT)["condition"] == "block"
+
+
+def test_an_unsent_condition_with_no_translation_is_refused_as_a_sent_one_is(feeds):
+    table = f'{constants_of(SALE)}fields.condition = "flag"\nvalues.condition.true = "regular"'
+    assert "`$.condition`" in feeds("Flags", table).one(NONE_SENT)["detail"]
+
+
+ORDER = {"type": "vol_order", "ts": TIME, "order_id": 1, "account": "A", "side": "buy", "qty": 5, "vol": "12"}
+ORDER |= {f"legs.0.{name}": value for name, value in leg().items()}
+FILL = ORDER | {"type": "vol_fill", "trade_id": 1, "aggressor": True}
+FILL |= {"supplied_underlying.price": "1.5753", "supplied_underlying.reason": "Late"}
+BOOK = {"type": "quote", "ts": TIME, "symbol": "6EM8", "bid": "1.5752", "ask": "1.5753", "ask_size": 5}
+SESSION = {"type": "session", "trade_date": "2008-04-15", "open": False}
+
+
+@pytest.mark.parametrize(
+    ("message", "name", "path", "table"),
+    [
+        pytest.param(SESSION, "root", "root", "", id="a root, without which every product would close"),
+        pytest.param(ORDER, "legs.0.ratio", "flag", "values.ratio = { false = -1, true = 1 }", id="a sold leg"),
+        pytest.param(ORDER, "account", "code", "", id="an account, which may be any text"),
+        pytest.param(FILL, "supplied_underlying.by", "code", "", id="inside a supplied price"),
+        pytest.param(BOOK, "bid_size", "code", "", id="a size, which may not be text"),
+    ],
+)
+def test_an_unsent_field_that_is_not_known_to_be_harmless_is_refused_by_name(feeds, message, name, path, table):
+    others = constants_of({key: value for key, value in message.items() if key != name})
+    detail = feeds("Flags", f'{others}fields."{name}" = "{path}"\n{table}').one(NONE_SENT)["detail"]
+    assert f"The `{name.rpartition('.')[2]}` is" in detail and "name it in `zeros`" in detail
+
+
+def test_the_log_names_zeros_for_a_trade_that_the_worker_will_refuse(printed, caplog):
+    assert printed("plain", plain=1.57531, pair={})["reason"] == "off_tick" and not caplog.text
+    assert printed("plain", plain=1.5753, size=0)["counts_in_its_window"]
+    assert "name it in `zeros`" in caplog.text
+
+
+def test_a_map_is_not_a_list(feeds, classes):
+    message = classes["Print"](by_venue={"cme": 1.5753}).SerializeToString()
+    assert "no list at 'by_venue.*'" in feeds("Print", 'split = "by_venue.*"').one(message)["detail"]
+
+
+def test_one_file_is_not_used_for_a_second_id(feeds, classes, caplog):
+    body = classes["Print"](ts=AT, symbol="6EM8", size=3, plain=1.5753).SerializeToString()
+    one_file = feeds(None, 'constants.type = "trade"\nfields.price = "plain"')
+    first, moved = one_file.outcomes(b"\0\0\0\0\x07\0" + body, b"\0\0\0\0\x08\x02\x02" + body)
+    assert first["price"] == 1.5753 and "no file for schema 8" in moved["detail"]
+    assert caplog.text.count("for schema 7 of theirs, which cannot be checked") == 1
 
 
 ENTRIES = """split = "entries.*"

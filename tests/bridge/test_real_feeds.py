@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from producers.backlog import reads_of
+from producers.mapping.names import idle_keys
 from schemas.errors import VolsettleError
 from tests.bridge.feeds import Feeds
 from tests.support.messages import official, quote, trade
@@ -103,6 +104,21 @@ def test_a_payload_with_nothing_to_split(payload, expected):
     assert (outcome and outcome["type"]) == expected
 
 
+@pytest.mark.parametrize("misfit", [{"trades": TRADE}, {"trades": "none"}, 7])
+def test_something_else_in_a_lists_place_is_a_dead_letter_though_another_list_is_sound(misfit):
+    books = [{"trades": [TRADE]}, misfit, {"trades": None}]
+    kept, letter = Feeds.of('split = "books.*.trades.*"').outcomes({"books": books})
+    assert kept == TRADE and "no list at 'books.*.trades.*'" in letter["detail"]
+    assert list(json.loads(letter["raw"]).values()) == [misfit["trades"] if misfit != 7 else 7]
+
+
+@pytest.mark.parametrize("count", [0, 2, 5000])
+def test_a_payload_is_carried_whole_as_well_as_split(count):
+    book = quote("13:59:31", "1.5752", "1.5753")
+    feeds = Feeds.of("", 'split = "trades.*"')
+    assert feeds.outcomes(book | {"trades": [TRADE] * count}, most_bytes=10**7) == [book, *[TRADE] * count]
+
+
 def test_only_a_payloads_last_message_moves_the_offset():
     assert [read[1:] for read in reads_of("s", 17, "abc", 0)] == [(17, "a", 1), (17, "b", 2), (18, "c", 0)]
     assert [read[1:] for read in reads_of("s", 17, "abc", 2)] == [(18, "c", 0)]
@@ -188,12 +204,41 @@ def test_json_schema_from_a_file_tells_a_lost_field_from_an_absent_one(tmp_path)
         (['only.a = [1]\nformat = "avro"\nschema = "a.avsc"', ""], "agree in `format`"),
         (['vendor = "blomberg"'], "bloomberg"),
         (['timezone = "CST"'], "not a zone"),
+        (['exponents.prise = "e"'], "`exponents` names 'prise'.*nearest is 'price'"),
+        (['format = "protobuf"\nregistry = "http://127.0.0.1:1"\nzeros = ["sizes"]'], "nearest is 'size'"),
+        (['only.cond = "block"'], r'only.cond must be a list. Write \["block"\]'),
+        (['fields.legs.vol = "x"'], 'fields.legs cannot be a table.* like fields."legs.vol"'),
+        (['only.head.kind = ["T"]'], 'like only."head.kind"'),
     ],
 )
 def test_a_mistake_in_a_feed_is_named_at_the_start(tables, words):
     with pytest.raises(VolsettleError, match=words) as error:
         Feeds.of(*tables).router()
     assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ('fields.conditon = "cond"', "nearest is 'condition'"),
+        ('fields."legs.*.rite" = "options.*.cp"', "nearest is 'legs.*.right'"),
+        ('constants.type = "trade"\nfields.qty = "lots"', "not a field of our `trade`"),
+        ('constants.conditon = "block"', "nearest is 'condition'"),
+        ('values.conditions.B = "block"', "nearest is 'condition'"),
+        ('scales.sizes = "10"', "nearest is 'size'"),
+        ('product_price_scales.6e = "10"', "nearest is '6E'"),
+        ('fields.trade_id = "$header.id"', "nearest is '$headers'"),
+        ('fields.trade_id = "$headers"', "a header's name"),
+        ('fields.condition = "$key.cond"', "`key_format`"),
+        ('only."$record" = ["T"]', "a `format` with schemas"),
+        ('mqtt = "a"\nfields.symbol = "$key"', "only Kafka"),
+    ],
+)
+def test_a_key_that_can_have_no_effect_is_a_warning_and_no_error(table, words):
+    feeds = Feeds.of(table)
+    feeds.router()
+    (warning,) = idle_keys(feeds.settings.feeds[0], feeds.catalog)
+    assert words in warning
 
 
 @pytest.mark.parametrize(

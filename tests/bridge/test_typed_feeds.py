@@ -10,11 +10,16 @@ import tomli_w
 from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
+from confluent_kafka.serialization import SerializationContext
 
 from benchmarks.streams import typed
 from tests.bridge import launcher
+from tests.bridge.feeds import Feeds
 from tests.bridge.front import HANGS_UP
 from tests.bridge.rig import DAY, create_topic, produce, start_bridge, trade_ids_through, trades, values
+from tests.bridge.test_avro import record
 from tests.support.messages import official, rate, trade
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
 from tests.support.running import as_line, json_lines
@@ -206,3 +211,40 @@ def test_doctor_checks_each_feeds_registry_or_file_and_mqtt(new_pipeline, broker
     assert [
         (status, words) for (status, detail), (_, words) in zip(found, expected, strict=True) if words in detail
     ] == expected
+
+
+def test_a_key_is_held_to_its_schema(new_pipeline, topic, registry):
+    client, context = SchemaRegistryClient({"url": registry}), SerializationContext(topic, "key")
+    keys = [AvroSerializer(client, json.dumps(record(**{name: "string"})))({name: "block"}, context) for name in "ab"]
+
+    def table(key_format, mapping):
+        return f'kafka = "{topic}"\nregistry = "{registry}"\nkey_format = "{key_format}"\n{mapping}\n'
+
+    def outcomes(mapping):
+        return [Feeds(f"[[bridge.feeds]]\n{table('avro', mapping)}").one(trades([1])[0], key=key) for key in keys]
+
+    for mapping in ('only."$key.a" = ["block"]', 'fields.condition = "$key.a"'):
+        kept, renamed = outcomes(mapping)
+        assert kept["type"] == "trade" and "The key has no field 'a'" in renamed["detail"]
+    assert kept["condition"] == "block"
+    ((status, detail),) = findings(new_pipeline(f"[[bridge.feeds]]\n{table('protobuf', '')}"), "registry")
+    assert status == "problem" and f"{topic}-key is AVRO" in detail
+
+
+def test_a_protobuf_keys_unsent_condition_is_translated(topic, registry):
+    kind = typed.message_classes({"key.proto": 'syntax = "proto3"; message Key { bool on_book = 1; }'})["Key"]
+    key = ProtobufSerializer(kind, SchemaRegistryClient({"url": registry}))(kind(), SerializationContext(topic, "key"))
+    table = f"""registry = "{registry}"\nkey_format = "protobuf"
+        fields.condition = "$key.on_book"\nvalues.condition.false = "block" """
+    assert Feeds.of(table).one(trades([1])[0], key=key)["condition"] == "block"
+
+
+def test_a_misspelt_name_and_skipped_messages_show_in_the_log_the_dry_run_and_doctor(new_pipeline, topic):
+    pipeline = new_pipeline(config({"kafka": topic, "only": {"type": ["trade"]}, "fields": {"conditon": "cond"}}))
+    produce(pipeline.bootstrap, topic, [{"type": "heartbeat"}, *trades([1])])
+    bridge, words = start_bridge(pipeline), "`fields` names 'conditon'"
+    assert trade_ids_through(pipeline, "T1") == ["T1"]
+    assert words in bridge.log and f"Skipped messages of {topic} that no feed wants: 1." in bridge.log
+    dry_run = pipeline.command("bridge", "--dry-run")
+    assert dry_run.returncode == 0 and words in dry_run.stderr
+    assert [status for status, detail in findings(pipeline, "feeds") if words in detail] == ["warning"]

@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 
 from pipeline.contracts.catalog import Catalog
+from producers.mapping.names import idle_keys
 from producers.sampling import Outcome
 from schemas.bridge import Bridge
 from schemas.text import plural
@@ -16,6 +17,9 @@ from volsettle.dry_run import dry_run
 
 def show_dry_run(settings: Bridge, kafka: KafkaFlags, catalog: Catalog, count: int) -> int:
     """Returns the exit status, which is 1 if a message would be refused or a topic gives none."""
+    for feed in settings.feeds:
+        for warning in idle_keys(feed, catalog):
+            say(f"Warning: {warning}")
 
     async def show_all() -> bool:
         topics = dry_run(settings, lambda: kafka.connect(catalog.config), catalog, count)

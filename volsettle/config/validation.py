@@ -17,6 +17,7 @@ T = TypeVar("T")
 # Keys of a product's table that say where its facts come from.
 NOT_FACTS: Final = ("family", "changes", "later_rules", "overlay")
 _SECRETS = {"password", "key_password", "client_secret", "token"}
+_NOT_TABLES = (inspect.StrType, inspect.IntType, inspect.BoolType, inspect.DecimalType, inspect.VarTupleType)
 _type_info: Callable[[Any], inspect.Type] = cache(inspect.type_info)
 
 
@@ -54,6 +55,7 @@ def _require_known_words(value: object, kind: inspect.Type, where: str) -> None:
             if isinstance(keys, inspect.EnumType):
                 require_among(value, [member.value for member in keys.cls], where)
             for key, inner in value.items():
+                _require_form(inner, each, where, key)
                 _require_known_words(inner, each, f"{where}.{key}")
         case inspect.StructType(cls=table, fields=fields) if isinstance(value, dict):
             known = {field.encode_name: field.type for field in fields}
@@ -65,6 +67,22 @@ def _require_known_words(value: object, kind: inspect.Type, where: str) -> None:
             require_among(value, [*known, *NOT_FACTS] if table is Product else list(known), where)
             for key in filter(known.__contains__, value):
                 _require_known_words(value[key], known[key], f"{where}.{key}".lstrip("."))
+
+
+def _require_form(value: object, kind: inspect.Type, where: str, key: str) -> None:
+    """Refuses a table's entry that lacks its quotes or brackets. msgspec would not say under which key."""
+    while isinstance(kind, inspect.Metadata):
+        kind = kind.type
+    choices = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+    if isinstance(value, dict) and value and all(isinstance(choice, _NOT_TABLES) for choice in choices):
+        path = key
+        while isinstance(value, dict) and value:
+            step, value = next(iter(value.items()))
+            path += f".{step}"
+        example = f'{where.rpartition(".")[2]}."{path}"'
+        raise VolsettleError(f"{where}.{key} cannot be a table. Quote a key that has dots in it, like {example}.")
+    if isinstance(kind, inspect.VarTupleType) and isinstance(value, str | int):
+        raise VolsettleError(f"{where}.{key} must be a list. Write [{msgspec.json.encode(value).decode()}].")
 
 
 def _require_choice(value: object, choices: Sequence[object], where: str) -> None:

@@ -6,6 +6,7 @@ from secrets import token_hex
 from typing import TYPE_CHECKING
 
 from pipeline.contracts.catalog import Catalog
+from producers.mapping.names import idle_keys
 from producers.routing import Router
 from schemas.bridge import Bridge, Feed, by_name
 from schemas.errors import VolsettleError
@@ -25,6 +26,9 @@ async def check_feeds(catalog: Catalog) -> AsyncIterator[Finding]:
     for feeds in by_name(settings.feeds).values():
         if finding := await _check_schemas(feeds, settings, catalog):
             yield finding
+        for feed in feeds:
+            for warning in idle_keys(feed, catalog):
+                yield Finding("feeds", "warning", warning, "Correct it or remove it.")
     if settings.mqtt.url is not None and settings.direction != "history":
         for finding in await _check_mqtt(settings, catalog.config.group):
             yield finding
@@ -38,7 +42,7 @@ async def _check_schemas(feeds: Sequence[Feed], settings: Bridge, catalog: Catal
         # It loads the feed's libraries and files, as the bridge does when it starts.
         await Router(feeds, settings, catalog).aclose()
         if feed.registry is not None:
-            return await _check_registry(feed, feed.registry, settings)
+            return await _check_registry(feeds, feed.registry, settings)
     except VolsettleError as error:
         return Finding("registry" if feed.registry else "feeds", "problem", str(error))
     except Outage as outage:
@@ -46,21 +50,27 @@ async def _check_schemas(feeds: Sequence[Feed], settings: Bridge, catalog: Catal
     return Finding("feeds", "ok", f"The schema of {feed.name} can be read.") if feed.schema else None
 
 
-async def _check_registry(feed: Feed, registry: str, settings: Bridge) -> Finding:
+async def _check_registry(feeds: Sequence[Feed], registry: str, settings: Bridge) -> Finding:
     from transport.registry import RegistryClient
 
-    part, written_in = ("key", feed.key_format) if feed.format == "json" else ("value", feed.format)
-    subject = f"{feed.kafka}-{part}"
+    feed = feeds[0]
+    formats: dict[str, tuple[str, str]] = {"value": ("format", feed.format)}
+    if feed.key_format != "text" or any(each.reads("$key") for each in feeds):
+        formats["key"] = "key_format", feed.key_format
+    found = ""
     async with aclosing(RegistryClient(registry, settings)) as client:
-        has_subject = await client.has_subject_for(feed.kafka)
-        found = await client.latest_type(subject) if subject in await client.subjects() else None
-    if found not in (None, _SCHEMA_TYPES[written_in]):
-        detail = f'In {client}, {subject} is {found}, but its feed says "{written_in}".'
-        return Finding("registry", "problem", detail, "Check that feed's `format` and `registry`.")
+        has_subject, subjects = await client.has_subject_for(feed.kafka), await client.subjects()
+        for part, (key, written_in) in formats.items():
+            if (subject := f"{feed.kafka}-{part}") not in subjects:
+                continue
+            if (schema_type := await client.latest_type(subject)) != _SCHEMA_TYPES.get(written_in):
+                detail = f'In {client}, {subject} is {schema_type}, but its feed says "{written_in}".'
+                return Finding("registry", "problem", detail, f"Check that feed's `{key}` and `registry`.")
+            found += f" {subject} is {schema_type}."
     if not has_subject:
         remedy = "Check that it is this feed's registry: `volsettle bridge --dry-run` tries the topic's own schemas."
         return Finding("registry", "warning", f"Reached {client}, which has no subject for {feed.name}.", remedy)
-    return Finding("registry", "ok", f"Reached {client}, for {feed.name}." + f" {subject} is {found}." * bool(found))
+    return Finding("registry", "ok", f"Reached {client}, for {feed.name}.{found}")
 
 
 async def _check_mqtt(settings: Bridge, group: str) -> list[Finding]:

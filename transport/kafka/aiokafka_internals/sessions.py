@@ -5,6 +5,7 @@
 - takes the broker's refusal of a token for success, since that comes as a challenge with no error code (RFC 7628).
 - opens the socket before it asks for a token, so it would call on the broker many times a second while there is none.
 - logs each request and response at debug level, with the token or the password in it.
+- logs each failure to update its metadata, which is many times a second while there is no token.
 """
 
 import asyncio
@@ -22,6 +23,7 @@ from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import SaslAuthenticateRequest
 
+from transport.log import ThrottledLog
 from transport.oauth.cache import TokenCache
 from transport.oauth.token import Token
 
@@ -38,7 +40,13 @@ def _holds_no_login(record: logging.LogRecord) -> bool:
     return not any(getattr(each, "API_KEY", None) == SaslAuthenticateRequest.API_KEY for each in record.args or ())
 
 
+def _is_not_a_repeat(record: logging.LogRecord) -> bool:
+    return not str(record.msg).startswith("Unable to update metadata") or _throttled.is_due("metadata", "failed")
+
+
+_throttled = ThrottledLog()
 aiokafka_conn.log.addFilter(_holds_no_login)
+logging.getLogger("aiokafka").addFilter(_is_not_a_repeat)
 
 
 class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
