@@ -1,6 +1,5 @@
 """Finds the messages that a `split` leads to, and the places where its list is not as it says."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from producers.codecs.codec import Decoded
@@ -9,23 +8,27 @@ from producers.mapping.paths import Path, find
 from schemas.errors import Reason, Refusal, quoted
 
 
-def parts(document: Any, split: Path) -> Iterator[tuple[Any, Any]]:
-    """Each message in the payload, after the object that holds its list."""
-    for _, parent in find(document, split[:-2]):
-        for _, part in find(parent, split[-2:]):
-            yield parent, part
+def split_up(decoded: Decoded, split: Path) -> tuple[list[tuple[Any, Any]], list[Any]]:
+    """The payload's messages, each after the object that holds its list, and then its misfits.
 
-
-def misfits(decoded: Decoded, split: Path) -> Iterator[Any]:
-    """What stands in place of the list or of something that holds it, or the payload if its schema has no such list."""
+    A misfit is what stands in place of a list or its holder, or the whole payload if its schema has no such list.
+    """
+    document = decoded.document
     if decoded.record and not decoded.record.at[split].shapes:
-        yield decoded.document
-        return
+        return [], [document]
+    # Each value so far, after what holds it.
+    found, misfits = [(document, document)], []
     for length, step in enumerate(split):
-        wanted = list if step == "*" else (list, dict) if step.isdecimal() else dict
-        for _, value in find(decoded.document, split[:length]):
-            if value is not None and not isinstance(value, wanted):
-                yield {".".join(split[:length]): value} if length else value
+        outer, found = found, []
+        for holder, value in outer:
+            if isinstance(value, dict) and step != "*":
+                found += [(value, value[step])] if step in value else ()
+            elif isinstance(value, list) and (step == "*" or step.isdecimal()):
+                items = value if step == "*" else value[int(step) :][:1]
+                found += [(holder if length == len(split) - 1 else value, item) for item in items]
+            elif value is not None:
+                misfits.append({".".join(split[:length]): value} if length else value)
+    return found, misfits
 
 
 def is_empty(decoded: Decoded, split: Path) -> bool:

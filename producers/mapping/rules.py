@@ -29,7 +29,7 @@ class Rules:
         require_our_names(feed)
         self._feed = feed
         self._split_off = split_off
-        self._only = [(parse_path(path), set(map(as_text, wanted))) for path, wanted in feed.only.items()]
+        self.only = [(parse_path(path), set(map(as_text, wanted))) for path, wanted in feed.only.items()]
         # Outer fields first, so that a list is in place before its items' fields are set.
         self._fields = sorted((parse_path(ours), parse_path(theirs)) for ours, theirs in feed.fields.items())
         self._exponents = [
@@ -39,6 +39,7 @@ class Rules:
         self._constants = [(parse_path(path), value) for path, value in feed.constants.items()]
         self._unmapped_sides = [(side,) for side in _SIDES if side not in (*feed.fields, *feed.constants)]
         self._scales = Scales(feed, catalog)
+        self._has_scales = bool(feed.scales or feed.price_scale or feed.product_price_scales or feed.vendor)
         self._times = Times(feed.timezone, is_typed=feed.format != "json")
         self._vendor = None
         if feed.vendor is not None:
@@ -48,15 +49,15 @@ class Rules:
 
     def wants(self, item: Item) -> bool:
         """Whether the message meets the feed's `only`."""
-        return all(_has_one_of(item, path, wanted) for path, wanted in self._only)
+        return all(_has_one_of(item, path, wanted) for path, wanted in self.only)
 
     def unmet(self, item: Item) -> list[tuple[Path, set[str]]]:
         """The paths of `only` at which the message has none of the wanted values, each with those values."""
-        return [(path, wanted) for path, wanted in self._only if not _has_one_of(item, path, wanted)]
+        return [(path, wanted) for path, wanted in self.only if not _has_one_of(item, path, wanted)]
 
     def rules_out(self, whole: Item) -> bool:
         """Whether `only` shows from outside a payload's messages that the feed wants none of them."""
-        outer = ((path, wanted) for path, wanted in self._only if path[0] in OUTER_NAMES and path[0] != "$parent")
+        outer = ((path, wanted) for path, wanted in self.only if path[0] in OUTER_NAMES and path[0] != "$parent")
         return not all(_has_one_of(whole, path, wanted) for path, wanted in outer)
 
     def apply(self, item: Item) -> dict[str, Any] | None:
@@ -72,8 +73,9 @@ class Rules:
         vendors_scales = list(map(self._translate, objects))
         if None in vendors_scales:
             return None
-        for fields, vendors_scale in zip(objects, vendors_scales, strict=True):
-            self._scales.apply(fields, vendors_scale or 1)
+        if self._has_scales:
+            for fields, vendors_scale in zip(objects, vendors_scales, strict=True):
+                self._scales.apply(fields, vendors_scale or 1)
         for path, value in self._constants:
             put_everywhere(ours, path, value)
         if doubts:

@@ -12,6 +12,7 @@ from schemas.errors import Reason, Refusal, quoted
 
 _FIX_TIME = re.compile(r"\d{8}-\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d(?::\d\d)?)?", re.ASCII)
 _NO_OFFSET = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?", re.ASCII)
+_FIX_OR_NO_OFFSET = re.compile(f"{_FIX_TIME.pattern}|{_NO_OFFSET.pattern}", re.ASCII)
 _FIX_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)", re.ASCII)
 _DATES = ("trade_date", "expiry")
 
@@ -21,7 +22,7 @@ class Times:
 
     def __init__(self, timezone: str | None, *, is_typed: bool) -> None:
         """Plain JSON with no offset is left for the worker to refuse."""
-        self._reads_local_times = is_typed or timezone is not None
+        self._to_rewrite = _FIX_OR_NO_OFFSET if is_typed or timezone else _FIX_TIME
         self._timezone = timezone
         zone = parse_zone(timezone, "A feed's `timezone`") if timezone else UTC
         self._parser = TimeParser(DateParser(None), zone, lambda _: None)
@@ -29,7 +30,7 @@ class Times:
     def standardize(self, objects: Sequence[dict[str, Any]]) -> None:
         """Rewrites the time of a message, which is the first of its objects, and the dates of them all."""
         ts = objects[0].get("ts")
-        if isinstance(ts, str) and (_FIX_TIME.fullmatch(ts) or (self._reads_local_times and _NO_OFFSET.fullmatch(ts))):
+        if isinstance(ts, str) and self._to_rewrite.fullmatch(ts):
             objects[0]["ts"] = self._with_offset(ts)
         for fields in objects:
             for name in _DATES:

@@ -1,8 +1,8 @@
 """Decodes and splits the payloads of one topic, and hands each message to the first feed that wants it."""
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import count, islice
+from collections.abc import Sequence
+from itertools import count
 from typing import Any
 
 from msgspec.structs import replace
@@ -16,7 +16,7 @@ from producers.mapping import lists
 from producers.mapping.items import NOT_DECODED, Item, encode
 from producers.mapping.paths import Path, parse_path
 from producers.mapping.rules import NESTED, Rules
-from producers.mapping.unwanted import Unwanted, unfit_schema
+from producers.mapping.unwanted import Unwanted
 from producers.source import Payload
 from schemas import limits, messages
 from schemas.bridge import Bridge, Feed
@@ -101,35 +101,34 @@ class TopicMapping:
             whole.refusal = Refusal(key.refusal.reason, f"Its key is at fault. {key.refusal.detail}")
         if whole.refusal or not self._splits:
             return [whole]
-        items = list(islice(self._parts(whole), _MOST_ITEMS + 1))
+        items = self._parts(whole)
         if len(items) > _MOST_ITEMS:
             whole.refusal = Refusal(Reason.OVER_LIMIT, f"The payload holds over {_MOST_ITEMS:,} messages. Send fewer.")
             return [whole]
-        if all(item.refusal and item.document is whole.document for item in items):
-            whole.refusal = items[0].refusal if items else None
-            return [whole]
-        return items
+        for item in items:
+            if not item.refusal or item.document is not whole.document:
+                return items
+        # It has no message, or is at fault as a whole.
+        whole.refusal = items[0].refusal if items else None
+        return [whole]
 
-    def _parts(self, whole: Item) -> Iterator[Item]:
+    def _parts(self, whole: Item) -> list[Item]:
         """The payload's messages in the order of their feeds, with a refused one for each list that is at fault."""
         payload, decoded, key, numbers = whole.payload, whole.decoded, whole.key, count()
+        items: list[Item] = []
         for split, candidates in self._rules.items():
-            if not split:
-                if isinstance(whole.document, dict) and any(rules.wants(whole) for rules in candidates):
-                    yield whole
-                else:
-                    yield from self._refused_whole(whole)
-                continue
-            for parent, document in lists.parts(whole.document, split):
-                yield Item(payload, decoded, document, None, key, split, next(numbers), parent)
-            for misfit in lists.misfits(decoded, split):
-                if not self._is_ruled_out(whole, split):
-                    yield Item(payload, decoded, misfit, lists.no_list(split), key, (), next(numbers))
-
-    def _refused_whole(self, whole: Item) -> Iterator[Item]:
-        """The payload with its refusal, if it is its schema that keeps the feeds with no `split` from wanting it."""
-        if refusal := unfit_schema(whole, [rules.unmet(whole) for rules in self._rules[()]]):
-            yield replace(whole, refusal=refusal)
+            if split:
+                found, misfits = lists.split_up(decoded, split)
+                for parent, document in found[: _MOST_ITEMS + 1]:
+                    items.append(Item(payload, decoded, document, None, key, split, next(numbers), parent))
+                if misfits and not self._is_ruled_out(whole, split):
+                    refusal = lists.no_list(split)
+                    items += (Item(payload, decoded, each, refusal, key, (), next(numbers)) for each in misfits)
+            elif isinstance(whole.document, dict) and any(rules.wants(whole) for rules in candidates):
+                items.append(whole)
+            elif unfit := self.unwanted.refusal(whole, candidates):
+                items.append(replace(whole, refusal=unfit))
+        return items
 
     def _mapped(self, item: Item) -> dict[str, Any] | None:
         if not isinstance(item.document, dict) and not (item.document == [] and item.number is None and self._splits):
@@ -139,7 +138,7 @@ class TopicMapping:
             if rules.wants(item):
                 self.unwanted.known.add(item.decoded.record)
                 return rules.apply(item)
-        if refusal := unfit_schema(item, [rules.unmet(item) for rules in candidates]):
+        if refusal := self.unwanted.refusal(item, candidates):
             raise refusal
         if item.number is None:
             if any(lists.is_empty(item.decoded, split) for split in self._splits):

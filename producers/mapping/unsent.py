@@ -22,7 +22,7 @@ _ZERO_IS_ABSENT = frozenset(
     """ts trade_date expiry month week mid_curve ratio trade_id notice_id approved_by confirmed match_qty
     exchange_hedge_price""".split()
 )
-_NAMES_NO_VALUE = re.compile(r"(?:.*_)?(?:UNSPECIFIED|UNKNOWN|UNDEFINED|UNSET|NOT_SET|INVALID)|", re.IGNORECASE)
+_NAMES_NO_VALUE = re.compile(r"(?:.*_)?(?:UNSPECIFIED|UNKNOWN|UNDEFINED|UNSET|NOT_SET|INVALID)", re.IGNORECASE)
 _READ_BY = {name: frozenset({"type", *kind.__struct_fields__}) for name, kind in messages.TYPES.items()}
 _READ_INSIDE = frozenset(
     name
@@ -50,15 +50,15 @@ def settle_unsent(objects: Sequence[dict[str, Any]], kind: str, feed: Feed) -> l
                 del fields[name]
             elif name in feed.zeros:
                 fields[name] = default
-            elif isinstance(default, str) and _NAMES_NO_VALUE.fullmatch(default):
+            elif default == "" or (isinstance(default, str) and _NAMES_NO_VALUE.fullmatch(default)):
                 # It means the same whether or not it was set.
-                if _is_translated(name, default, feed):
+                if default in feed.values.get(name, ()):
                     fields[name] = default
                 else:
                     del fields[name]
             elif name == "condition":
                 fields[name] = default
-            elif not default and name in _ZERO_IS_ABSENT and not _is_translated(name, default, feed):
+            elif not default and name in _ZERO_IS_ABSENT and name not in feed.values:
                 del fields[name]
             else:
                 doubts.append((fields, name))
@@ -89,14 +89,12 @@ def _remedy(name: str, default: object) -> str:
     )
 
 
-def _is_translated(name: str, default: object, feed: Feed) -> bool:
-    return name in feed.values and as_text(default) in feed.values[name]
-
-
 def _drop_empty_sides(quote: dict[str, Any], feed: Feed) -> None:
     """A side with neither a price nor a size is empty on either reading."""
     for price, size in (("bid", "bid_size"), ("ask", "ask_size")):
-        if _is_blank(quote.get(price)) and (_is_blank(lots := feed.constants.get(size, quote.get(size))) or lots == 0):
+        if price in feed.constants or not _is_blank(quote.get(price)):
+            continue
+        if _is_blank(lots := feed.constants.get(size, quote.get(size))) or lots == 0:
             quote.pop(price, None)
             quote.pop(size, None)
 

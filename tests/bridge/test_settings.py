@@ -1,13 +1,17 @@
 """Mistakes that are found before anything is connected."""
 
 import asyncio
+import logging
 
 import pytest
+from aiokafka.client import AIOKafkaClient
 
 from schemas.bridge import Bridge, Mqtt, filters_overlap
 from schemas.errors import VolsettleError
 from tests.support.running import catalog
+from transport.kafka.aiokafka_internals import sessions
 from transport.kafka.connection import Connection
+from transport.log import ThrottledLog
 from transport.mqtt.settings import load_access
 from volsettle import bridge
 
@@ -74,3 +78,13 @@ def test_a_missing_broker_or_extra_is_named(monkeypatch, url, words):
     monkeypatch.setattr(bridge, "find_spec", lambda _: None)
     with pytest.raises(VolsettleError, match=words):
         bridge._directions(Bridge(mqtt=Mqtt(url)), Connection("127.0.0.1:1"), catalog(), asyncio.Event())
+
+
+async def test_aiokafkas_failure_to_update_metadata_is_not_logged_at_every_try(caplog, monkeypatch):
+    monkeypatch.setattr(sessions, "_throttled", ThrottledLog())
+    caplog.set_level(logging.ERROR, "aiokafka")
+    client = AIOKafkaClient(bootstrap_servers="127.0.0.1:1")
+    for _ in range(3):
+        # It knows of no broker, so it opens no socket.
+        assert not await client._metadata_update(client.cluster, None)
+    assert caplog.text.count("Unable to update metadata") == 1
