@@ -35,6 +35,12 @@ async def all_of(*calls: Awaitable[object]) -> None:
             task.cancel()
 
 
+def cancel_for_good(task: "asyncio.Task[None]") -> None:
+    """Cancels the task, and again until it has ended. A timeout that expires at that moment can swallow one attempt."""
+    if task.cancel():
+        task.get_loop().call_later(2 * _CLOSE_SECONDS, cancel_for_good, task)
+
+
 @contextmanager
 def in_background(work: Coroutine[object, object, None]) -> Iterator[None]:
     """Runs `work` as a task until the block ends. If the task fails, that is logged and the block goes on."""

@@ -7,7 +7,6 @@ from datetime import date
 from itertools import compress
 from typing import Any, Literal, NamedTuple, get_args
 
-import orjson
 import sqlalchemy as sa
 
 from consumers.database import values
@@ -18,6 +17,7 @@ from consumers.database.tables import RECORD_TABLES, SET_ASIDE, RecordTable
 from consumers.history.store import FigureRecord, Published
 from pipeline.contracts.calendar import Calendar
 from schemas.errors import quoted
+from schemas.json_objects import fields_in
 from schemas.records import DeadLetter, Record
 from schemas.records.decoding import RECORD_TYPES
 
@@ -37,7 +37,7 @@ class SetAside(NamedTuple):
         return "unreadable" if self.stored is None else "conflict"
 
     def __str__(self) -> str:
-        ours, stored = _fields(self.json), _fields(self.stored or b"")
+        ours, stored = fields_in(self.json), fields_in(self.stored or b"")
         if self.stored is None:
             return f"{quoted(ours.get('id', self.json))} is no record that this release can read"
         names = [name for name in ours | stored if ours.get(name, ...) != stored.get(name, ...)]
@@ -168,16 +168,9 @@ def open_writer(database: Database, calendar: Calendar) -> Iterator[Writer]:
 
 def _row(set_aside: SetAside) -> dict[str, Any]:
     """The value's row in `set_aside`, with as much as can be told of what it is about."""
-    texts = {name: value for name, value in _fields(set_aside.json).items() if isinstance(value, str)}
+    texts = {name: value for name, value in fields_in(set_aside.json).items() if isinstance(value, str)}
     row: dict[str, Any] = {name: values.key(texts[name]) if name in texts else None for name in ("type", "id", "root")}
     row |= {"reason": set_aside.reason, "trade_date": None, "record": set_aside.json}
     with suppress(ValueError):
         row["trade_date"] = date.fromisoformat(texts.get("trade_date", ""))
     return row
-
-
-def _fields(json: bytes) -> dict[str, Any]:
-    with suppress(ValueError):
-        if isinstance(fields := orjson.loads(json), dict):
-            return fields
-    return {}

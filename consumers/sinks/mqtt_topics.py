@@ -1,12 +1,11 @@
 """Which MQTT topic a record goes to, and whether it is retained there."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
-import orjson
-
 from schemas import limits
+from schemas.json_objects import fields_in
 from transport.kafka import TopicPartition
 from transport.mqtt.client import Publication
 
@@ -53,7 +52,7 @@ class ResultTopics:
 
     def publication(self, tp: TopicPartition, offset: int, value: bytes) -> Publication:
         """The record's publication. A final price is retained, unless a newer one for its topic has been seen."""
-        record = _fields(value)
+        record = fields_in(value)
         levels = [record.get("type"), record.get("root"), record.get("account", record.get("symbol"))]
         topic = "/".join([self._prefix, *map(_level, levels)])
         if levels[0] not in _RETAINED_TYPES or not record.get("symbol") or record.get("status") == "indicative":
@@ -69,14 +68,6 @@ class ResultTopics:
             for topic, newest in self._newest.items()
             if newest.offset < next_offsets[newest.tp]
         ]
-
-
-def _fields(value: bytes) -> dict[str, Any]:
-    try:
-        record = orjson.loads(value)
-    except ValueError:
-        return {}
-    return record if isinstance(record, dict) else {}
 
 
 def _level(value: object) -> str:

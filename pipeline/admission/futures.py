@@ -1,7 +1,7 @@
 """Admits quotes and trades of futures."""
 
 from contextlib import suppress
-from typing import NoReturn
+from typing import Final, NoReturn
 
 from msgspec.structs import astuple, replace
 
@@ -20,7 +20,7 @@ from schemas.timestamps import Timestamp
 # Trades at settlement, at a marker, and at an index's close or open. The price of each is only an offset from that.
 _OFFSETS = frozenset({"tas", "tam", "btic", "taco"})
 # EFP, EFR and EOO are the three kinds of EFRP, and trade feeds name them so. A leg's price is assigned, not traded.
-_NOT_GLOBEX_SALES = _OFFSETS | {"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge", "leg", "spread leg"}
+NOT_GLOBEX_SALES: Final = _OFFSETS | {"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge", "leg", "spread leg"}
 
 
 def admit_quote(quote: messages.Quote, ts: Timestamp, contract: Contract) -> events.Quote:
@@ -48,7 +48,7 @@ def admit_trade(trade: messages.Trade, ts: Timestamp, contract: Contract, receiv
     if trade.size == 0:
         raise Skip(contract.root, "trades of size 0")
     condition = trade.condition and _condition(trade)
-    if is_sale := condition not in _NOT_GLOBEX_SALES:
+    if is_sale := condition not in NOT_GLOBEX_SALES:
         price = contract.prices.on_tick[trade.price]
     else:
         price = parse_as_given(trade.price, "price") if condition in _OFFSETS else contract.prices.as_given(trade.price)
@@ -60,7 +60,7 @@ def refused_trade(
     trade: messages.Trade | TradeHeading, ts: Timestamp, resolver: Resolver, letter: DeadLetter
 ) -> events.RefusedTrade | None:
     """The event that counts a trade which was refused for its price or size. None if it would not have been a sale."""
-    if _condition(trade) in _NOT_GLOBEX_SALES:
+    if _condition(trade) in NOT_GLOBEX_SALES:
         return None
     contract = resolver.traded_at(trade.symbol, ts)
     trade_id = made_trade_id(letter) if trade.trade_id is None else str(trade.trade_id)

@@ -1,9 +1,11 @@
 """One feed's filter and mapping, which make a firm's message one of ours."""
 
+import logging
 from collections.abc import Container
 from decimal import Decimal
 from typing import Any
 
+from pipeline.admission.futures import NOT_GLOBEX_SALES
 from pipeline.contracts.catalog import Catalog
 from producers.codecs.codec import Unsent
 from producers.mapping.items import Item, as_text
@@ -14,11 +16,13 @@ from producers.mapping.times import Times
 from producers.mapping.unsent import Doubt, refuse_doubts, settle_unsent
 from schemas.bridge import OUTER_NAMES, Feed
 from schemas.errors import Reason, Refusal, quoted
+from transport.log import log_event
 
 _SYMBOLS = ("symbol", "underlying")
 # Only these hold fields of ours. Any other object is the firm's own, and is left as it came.
 NESTED = ("option", "aggressor", "legs", "resting")
 _SIDES = ("bid", "ask")
+_MOST_CONDITIONS = 100
 
 
 class Rules:
@@ -41,6 +45,8 @@ class Rules:
         self._scales = Scales(feed, catalog)
         self._has_scales = bool(feed.scales or feed.price_scale or feed.product_price_scales or feed.vendor)
         self._times = Times(feed.timezone, is_typed=feed.format != "json")
+        meant = (*feed.values.get("condition", {}).values(), feed.constants.get("condition"))
+        self._known_conditions = {"", "regular", *map(as_text, meant)}
         self._vendor = None
         if feed.vendor is not None:
             from producers.mapping.vendors import symbols_of
@@ -81,7 +87,19 @@ class Rules:
         if doubts:
             refuse_doubts(doubts, ours)
         self._times.standardize(objects)
+        if isinstance(condition := ours.get("condition"), str) and condition not in self._known_conditions:
+            self._note_condition(condition)
         return ours
+
+    def _note_condition(self, condition: str) -> None:
+        """Warns once of a condition that nobody has translated. It counts as a sale, though it may mean a block."""
+        if len(self._known_conditions) < _MOST_CONDITIONS and condition.strip().lower() not in NOT_GLOBEX_SALES:
+            self._known_conditions.add(condition)
+            text = (
+                f"Trades of {self._feed.name} with the condition {quoted(condition)} count as sales. "
+                "Translate it in `values.condition`: to `block` or the like, or to `regular`."
+            )
+            log_event(logging.WARNING, "unknown_condition", text, feed=self._feed.name, condition=condition[:100])
 
     def _with_fields(self, item: Item) -> dict[str, Any]:
         """A copy of the message, so that two fields can swap names, with `fields` laid over it."""

@@ -15,7 +15,7 @@ from producers.mapping.topic import TopicMapping
 from schemas.bridge import Bridge, Feed
 from schemas.topics import Topic
 from tests.bridge.feeds import Feeds, payload
-from tests.support.messages import leg, vol_trade
+from tests.support.messages import leg, trade, vol_trade
 from tests.support.running import as_line, catalog
 
 PAGE = "".join((Path(__file__).parents[2] / f"docs/guide/{name}.md").read_text() for name in ("feeds", "bridge"))
@@ -126,3 +126,9 @@ def test_no_shape_of_message_stops_the_bridge(message, kind):
 def test_an_option_named_by_its_symbol_takes_its_products_price_scale(option):
     message = {"type": "option_premium", "option": option, "premium": 60}
     assert mapped(message, product_price_scales={"6E": "0.0001"})["premium"] == "0.006"
+
+
+def test_a_condition_that_is_not_translated_is_warned_of_once(caplog):
+    feeds = Feeds.of('values.condition = { B = "block", N = "normal" }')
+    feeds.outcomes(*(trade("13:59:40", "1.5753", condition=each) for each in ("B", "N", "EFP", "BLK", "BLK")))
+    assert [each.fields["condition"] for each in caplog.records] == ["BLK"]

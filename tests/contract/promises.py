@@ -133,7 +133,7 @@ def _of_http():
     worker = Worker(job)
     yield from of_metrics(WorkerMetrics(job, worker.status, volsettle.__version__).collect())
     yield from of_routes("run", _served_by(worker_routes, worker_routes.run_monitored(worker, job, None, None)))
-    alone = routes.serve_alone(None, Sources(job.catalog, job.connection))
+    alone = routes.serve_alone(None, Sources(job.catalog, job.connection), None)
     yield from of_routes("dashboard", _served_by(routes, alone))
 
 

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import time
 
 import pytest
 from confluent_kafka import Producer
@@ -10,7 +11,7 @@ from playwright.async_api import expect
 from schemas.topics import Topic
 from tests.dashboard.rig import LiveMarket, downloaded, feed, in_process, published, served
 from tests.support.browser import IN_A_BROWSER, row, visit
-from tests.support.messages import clock, leg, official, quote, rate, trade, vol_bust, vol_trade
+from tests.support.messages import clock, lead_month, leg, official, quote, rate, trade, vol_bust, vol_trade
 from tests.support.running import as_line, catalog
 from transport.kafka.connection import Connection
 from transport.kafka.topics import ensure_topics
@@ -86,6 +87,10 @@ async def test_a_book_of_late_quotes_is_not_fresh(page, new_pipeline):
 async def test_a_book_that_gives_no_midpoint_is_not_fresh(page, new_pipeline):
     with LiveMarket(new_pipeline, (100, 110)) as market:
         market.book = "10.3", "10.2"
+        feed(
+            market.pipeline,
+            [lead_month(market.symbol, str(catalog(market.pipeline.config).calendar.trade_date(time.time_ns())))],
+        )
         async with in_process(market.pipeline, wall_clock=True) as address:
             await page.goto(address)
             await has_level(page, "Books", "warning", "Crossed: ZZ")

@@ -2,7 +2,14 @@
 
 from contextlib import closing
 
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, IsolationLevel, TopicPartition
+from confluent_kafka import (
+    Consumer,
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicPartition,
+)
 from confluent_kafka.admin import (
     AdminClient,
     AlterConfigOpType,
@@ -62,7 +69,13 @@ class Inspector:
         """Whether the group's offsets say that every input has taken effect."""
         pipeline = self._pipeline
         group = ConsumerGroupTopicPartitions(catalog(pipeline.config).config.group)
-        places = _result(self.admin.list_consumer_group_offsets([group])).topic_partitions
+        try:
+            places = _result(self.admin.list_consumer_group_offsets([group])).topic_partitions
+        except KafkaException as error:
+            # A broker that has just started is still reading the groups' offsets.
+            if error.args[0].code() != KafkaError.COORDINATOR_LOAD_IN_PROGRESS:
+                raise
+            return False
         offsets = {(place.topic, place.partition): place.offset for place in places}
         return all(
             offsets.get((pipeline.prefix + topic, number)) == self.end(topic, number)

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal
 
-import orjson
-
+from schemas.json_objects import fields_in
 from schemas.timestamps import format_second
 
 # Visible ASCII. A space or a control character would change the meaning of the SASL message.
@@ -61,10 +60,9 @@ def claims_of(token: str) -> dict[str, Any]:
     """What a JSON Web Token says of itself, unverified: checking it is the broker's job. An opaque token has none."""
     try:
         _, payload, _ = token.split(".")
-        claims = orjson.loads(base64.urlsafe_b64decode(f"{payload}=="))
+        return fields_in(base64.urlsafe_b64decode(f"{payload}=="))
     except ValueError:
         return {}
-    return claims if isinstance(claims, dict) else {}
 
 
 def stated_expiry(token: str) -> float | None:

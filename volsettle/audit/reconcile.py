@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
-import orjson
-
 from consumers.history.store import Published, Query
 from pipeline import events
 from pipeline.admission import Refused, Validator
@@ -16,6 +14,7 @@ from pipeline.contracts.catalog import Catalog
 from pipeline.contracts.symbols import parse_symbol, root_of_composite, root_of_future, true_root
 from schemas.decimals import format_scaled
 from schemas.errors import Reason, Refusal
+from schemas.json_objects import fields_in
 from schemas.records import DeadLetter
 from schemas.timestamps import SECOND, parse_ts
 from schemas.topics import Topic
@@ -23,7 +22,6 @@ from volsettle.audit.fill_comparison import FillComparison, Fills
 from volsettle.audit.inputs import FileInput, Sources, TopicInput
 from volsettle.audit.price_comparison import PriceComparison, PriceReconciler
 from volsettle.formatting import some_of
-from volsettle.history.fields import Json
 from volsettle.history.reading import read
 
 if TYPE_CHECKING:
@@ -137,9 +135,7 @@ class _MarketInput:
 
     def _see_refused(self, letter: DeadLetter) -> None:
         """Notes a refused market message. Its own symbol and time come first, since its dead letter may lack them."""
-        message: Json = {}
-        with suppress(ValueError):
-            message = parsed if isinstance(parsed := orjson.loads(letter.raw), dict) else {}
+        message = fields_in(letter.raw)
         if "type" in message and message["type"] not in _MARKET_TYPES:
             return
         product, ts = letter.root, None

@@ -47,4 +47,7 @@ def dashboard(
         has_kafka = history is None or kafka.given or kafka.has_address(catalog.config)
         connection = kafka.connect(catalog.config) if has_kafka else None
         wall_clock = None if clock is None else clock == "wall"
-        asyncio.run(serve_alone(site, Sources(catalog, connection, history, wall_clock, config)))
+        with asyncio.Runner() as runner:
+            # An exception from a handler could land in a finalizer, where Python ignores it.
+            runner.get_loop().add_signal_handler(signal.SIGTERM, (stopping := asyncio.Event()).set)
+            runner.run(serve_alone(site, Sources(catalog, connection, history, wall_clock, config), stopping))

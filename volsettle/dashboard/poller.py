@@ -13,7 +13,7 @@ from schemas.topics import INPUTS, OUTPUTS, Topic
 from transport.kafka import AIOKafkaAdminClient
 from transport.kafka.connection import KAFKA_FAULTS, Connection, deadline
 from transport.kafka.topics import all_partition_counts
-from transport.tasks import all_of
+from transport.tasks import cancel_for_good
 from volsettle.dashboard.live import LiveState
 from volsettle.dashboard.reading import reported
 from volsettle.dashboard.readings import Readings
@@ -31,7 +31,7 @@ _LINGER_SECONDS = 10
 
 
 class Poller:
-    """Refreshes in a background task, and holds the `views` that all browsers share.
+    """Refreshes in the background, and holds the `views` that all browsers share.
 
     `changed` is set, and replaced by a new event, whenever there may be something new to send.
     """
@@ -39,7 +39,7 @@ class Poller:
     def __init__(self, sources: Sources, label: str | None) -> None:
         self._sources = sources
         self._label = label
-        self._task: asyncio.Task[None] | None = None
+        self._tasks: list[asyncio.Task[None]] = []
         self._lingering: asyncio.TimerHandle | None = None
         self._trouble: str | None = None
         self._refreshed_at = 0.0
@@ -59,9 +59,12 @@ class Poller:
         self.browsers += 1
         if self._lingering:
             self._lingering.cancel()
-        if self._task is None:
+        if not self._tasks:
             self._refreshed_at = time.monotonic()
-            self._task = asyncio.create_task(self._poll())
+            if self._sources.kafka:
+                self._tasks.append(asyncio.create_task(self._poll_kafka(self._sources.kafka)))
+            if self._sources.database:
+                self._tasks.append(asyncio.create_task(self._poll_the_database()))
         try:
             yield
         finally:
@@ -70,11 +73,11 @@ class Poller:
                 self._lingering = asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._forget)
 
     async def close(self) -> None:
-        """Stops the polling, and waits for its task to end."""
-        task = self._task
+        """Stops the polling, and waits for its tasks to end."""
+        tasks = self._tasks
         self._forget()
-        if task:
-            await asyncio.wait([task])
+        if tasks:
+            await asyncio.wait(tasks)
 
     def status(self) -> bytes:
         """JSON of the poller's own state: any fault, the age of its last refresh in seconds, and the label."""
@@ -83,13 +86,10 @@ class Poller:
 
     def _forget(self) -> None:
         """Cancels the polling, which drops all that it has read."""
-        if self._task:
-            self._task.cancel()
-        self._task = self._trouble = self._of_kafka = self._of_the_database = None
-
-    async def _poll(self) -> None:
-        polls = [self._poll_kafka(self._sources.kafka)] if self._sources.kafka else []
-        await all_of(*polls, *([self._poll_the_database()] if self._sources.database else []))
+        for task in self._tasks:
+            cancel_for_good(task)
+        self._tasks = []
+        self._trouble = self._of_kafka = self._of_the_database = None
 
     async def _poll_the_database(self) -> None:
         async with aclosing(Readings(self._sources, None, self._announce)) as readings:

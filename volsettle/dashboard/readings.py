@@ -12,6 +12,7 @@ from consumers.history.following import DayIndex, FollowedHistory, FollowedTopic
 from consumers.history.sampler import TopicSampler
 from consumers.history.store import RecordStore
 from schemas.errors import VolsettleError
+from transport.tasks import cancel_for_good
 from volsettle.dashboard.dead_letters import LettersOfADay, RecentLetters
 from volsettle.dashboard.reading import Reading
 from volsettle.dashboard.reference import Reference
@@ -94,7 +95,7 @@ class Readings:
     def refresh(self) -> None:
         """Has each reading read on, and ends those that no browser has asked for lately."""
         for key in [key for key, kept in self._kept.items() if kept.wanted_at < time.monotonic() - _LINGER_SECONDS]:
-            self._kept.pop(key).task.cancel()
+            cancel_for_good(self._kept.pop(key).task)
         self._refreshed.set()
         self._refreshed = asyncio.Event()
 
@@ -102,7 +103,7 @@ class Readings:
         tasks = [kept.task for kept in self._kept.values()]
         self._kept.clear()
         for task in tasks:
-            task.cancel()
+            cancel_for_good(task)
         await asyncio.gather(*tasks, return_exceptions=True)
 
     def _keep(self, key: Hashable, make: Callable[[], R]) -> R:

@@ -51,8 +51,8 @@ async def dashboard(sources: Sources, label: str | None = None) -> AsyncIterator
         await poller.close()
 
 
-async def serve_alone(site: Site, sources: Sources) -> None:
-    """Serves the dashboard without a worker, until cancelled.
+async def serve_alone(site: Site, sources: Sources, stopping: asyncio.Event) -> None:
+    """Serves the dashboard without a worker, until `stopping` is set.
 
     `/readyz` succeeds even when Kafka is unreachable, since the page is where one learns of that.
     """
@@ -62,7 +62,7 @@ async def serve_alone(site: Site, sources: Sources) -> None:
 
     probes = [web.get("/healthz", alive), web.get("/readyz", alive)]
     async with dashboard(sources) as routes, serving(site, [*routes, *probes]):
-        await asyncio.Event().wait()
+        await stopping.wait()
 
 
 def _page() -> list[web.RouteDef]:
