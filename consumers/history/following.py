@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from consumers.history.sql import SqlStore
 
 _TRADE_DATE = re.compile(rb'"trade_date":"(\d{4}-\d\d-\d\d)"')
-_PROBE = 32
+_PROBE = 64
 _LONGEST_PROBE = 2048
 # The topics whose records tell the trade date of their publication, each with how long after a trade date a record of
 # it can still come. A price can be revised for a week. A match is booked and busted on its own trade date, but a
@@ -47,6 +47,8 @@ class DayStart(NamedTuple):
     is_whole: bool
     # The trade date in which the records at that offset were published, if it is known.
     earlier: date | None = None
+    # Every earlier trade date starts before this offset.
+    before: int = 0
 
 
 class DayIndex:
@@ -83,7 +85,12 @@ class DayIndex:
 
     async def _find(self, topic: Topic, day: date, held: dict[TopicPartition, range]) -> dict[TopicPartition, DayStart]:
         if self.is_in_order(topic) or day == date.max:
-            return await self._search_together({tp: _search(topic, offsets, day) for tp, offsets in held.items()})
+            # A day starts before any later one does.
+            later = [found for (of, each), (_, found) in self._found.items() if of is topic and each > day]
+            stops = {tp: min((found[tp].before for found in later), default=held[tp].stop) for tp in held}
+            return await self._search_together(
+                {tp: _search(topic, range(held[tp].start, stops[tp]), day) for tp in held}
+            )
         # No record is written before its own time.
         offsets = await self.sampler.offsets_since(topic, self.calendar.span(day)[0])
         return {tp: DayStart(at, at > held[tp].start or not held[tp].start) for tp, at in offsets.items()}
@@ -125,7 +132,7 @@ def _search(topic: Topic, held: range, day: date) -> Generator[range, Records, D
                 break
         else:
             high, step = probe, 2 * step
-    return found or DayStart(held.start, not held.start)
+    return (found or DayStart(held.start, not held.start))._replace(before=high)
 
 
 def _dates_of_publication(topic: Topic, records: Records) -> list[date]:

@@ -98,6 +98,10 @@ class TopicSampler:
         consumer.assign(self._all)
         consumer.pause(*self._all)
 
+    @property
+    def is_paced(self) -> bool:
+        return self._records_a_second is not None
+
     def partition_for(self, topic: Topic, root: str) -> TopicPartition:
         """The partition of the topic that holds this product's messages."""
         return self.topic_partitions[topic][partition_of(root, len(self.topic_partitions[topic]))]
@@ -184,13 +188,14 @@ class TopicSampler:
         consumer = self._consumer
         found: dict[TopicPartition, list[KafkaRecord]] = {tp: [] for tp in spans}
         unread = [tp for tp, span in spans.items() if span]
+        most = _RECORDS_AT_A_TIME if self.is_paced else _OFFSETS_A_TURN
         async with self._turn, deadline():
             for tp in unread:
                 consumer.seek(tp, spans[tp].start)
             consumer.resume(*unread)
             try:
                 while unread:
-                    fetched = await consumer.getmany(*unread, timeout_ms=_POLL_MS, max_records=_RECORDS_AT_A_TIME)
+                    fetched = await consumer.getmany(*unread, timeout_ms=_POLL_MS, max_records=most)
                     for tp in unread[:]:
                         found[tp] += [record for record in fetched.get(tp, ()) if record.offset in spans[tp]]
                         if await consumer.position(tp) >= spans[tp].stop:

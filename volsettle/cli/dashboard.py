@@ -36,6 +36,7 @@ def dashboard(
     terminal.start_logging(log_format=log_format)
     with suppress(KeyboardInterrupt), terminal.failure_logged(log_format):
         import asyncio
+        import gc
 
         from volsettle.dashboard import Sources, serve_alone
 
@@ -47,6 +48,8 @@ def dashboard(
         has_kafka = history is None or kafka.given or kafka.has_address(catalog.config)
         connection = kafka.connect(catalog.config) if has_kafka else None
         wall_clock = None if clock is None else clock == "wall"
+        # Otherwise each full collection walks every imported module.
+        gc.freeze()
         with asyncio.Runner() as runner:
             # An exception from a handler could land in a finalizer, where Python ignores it.
             runner.get_loop().add_signal_handler(signal.SIGTERM, (stopping := asyncio.Event()).set)

@@ -13,9 +13,9 @@ from transport.kafka.groups import Group, describe_group
 from volsettle.dashboard.activity import RECORDS_VALIDATED, MarketActivity, TopicActivity, holds_a_message
 
 # How many offsets back from a partition's end are read at most, and what ends the reading sooner.
-_FIRST_DEPTHS = {Topic.MIDPOINTS: (300, None), Topic.TRADES: (256, None)}
-# To tell that a product has no trades, none of its partition's may be passed over.
-_DEPTHS = _FIRST_DEPTHS | {Topic.TRADES: (5000, None)}
+_LEAST_DEPTHS = {Topic.MIDPOINTS: (300, None), Topic.TRADES: (256, None)}
+# To tell that a product has no trades, none of its partition's may be passed over. A worker cannot spare that.
+_DEPTHS = _LEAST_DEPTHS | {Topic.TRADES: (5000, None)}
 _LAST_MESSAGE = (256, holds_a_message)
 _BEHIND_AFTER = 10 * SECOND
 
@@ -39,7 +39,7 @@ class LiveState:
         sampler = self.sampler
         group, taken_at = await describe_group(admin, self.catalog.config.group), time.time_ns()
         await sampler.find_ends()
-        depths = _DEPTHS if self.taken_at else _FIRST_DEPTHS
+        depths = _DEPTHS if self.taken_at and not sampler.is_paced else _LEAST_DEPTHS
         new = {topic: await sampler.new_records(topic, *depths.get(topic, _LAST_MESSAGE)) for topic in self.topics}
         await self.take(new)
         # Set last, so that no view holds a new time against the messages of the refresh before.

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from consumers.history.store import Published, Query, RecordStore, gaps_in
 from schemas.errors import VolsettleError
@@ -60,7 +60,9 @@ class Reading(ABC):
     def gaps(self) -> list[str]:
         return []
 
-    async def keep_current(self, next_refresh: Callable[[], Awaitable[object]], on_change: Callable[[], None]) -> None:
+    async def keep_current(
+        self, next_refresh: Callable[[], Awaitable[object]], on_change: Callable[[Self], None]
+    ) -> None:
         """Reads on after each refresh, until cancelled. Only a fault in the dashboard itself ends it."""
         while True:
             before = self.version
@@ -77,7 +79,7 @@ class Reading(ABC):
             else:
                 self._fault, self._behind_from = None, float("inf")
             if self.version != before:
-                on_change()
+                on_change(self)
             await next_refresh()
 
 

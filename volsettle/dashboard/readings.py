@@ -111,10 +111,15 @@ class Readings:
             if len(self._kept) >= _MOST_READINGS:
                 raise VolsettleError("This dashboard is reading too many days and searches at once. Wait a moment.")
             reading = make()
-            task = asyncio.create_task(reading.keep_current(lambda: self._refreshed.wait(), self._on_change))
+            task = asyncio.create_task(reading.keep_current(lambda: self._refreshed.wait(), self._changed))
             self._kept[key] = _Kept(reading, task, 0)
         self._kept[key].wanted_at = time.monotonic()
         return cast(R, self._kept[key].reading)
+
+    def _changed(self, reading: Reading) -> None:
+        """While others are still being read, the next refresh is soon enough, unless more waits on this one."""
+        if isinstance(reading, LastClose) or not any(kept.reading.extent.is_reading for kept in self._kept.values()):
+            self._on_change()
 
     def _opener(self, day: date) -> Callable[[], RecordStore]:
         return partial(self._store, is_today=day == self.today)
