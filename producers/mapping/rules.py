@@ -23,6 +23,7 @@ _SYMBOLS = ("symbol", "underlying")
 NESTED = ("option", "aggressor", "legs", "resting")
 _SIDES = ("bid", "ask")
 _MOST_CONDITIONS = 100
+_UNDERSTOOD = NOT_GLOBEX_SALES | {"", "regular"}
 
 
 class Rules:
@@ -46,7 +47,7 @@ class Rules:
         self._has_scales = bool(feed.scales or feed.price_scale or feed.product_price_scales or feed.vendor)
         self._times = Times(feed.timezone, is_typed=feed.format != "json")
         meant = (*feed.values.get("condition", {}).values(), feed.constants.get("condition"))
-        self._known_conditions = {"", "regular", *map(as_text, meant)}
+        self._known_conditions = set(map(as_text, meant))
         self._vendor = None
         if feed.vendor is not None:
             from producers.mapping.vendors import symbols_of
@@ -93,7 +94,7 @@ class Rules:
 
     def _note_condition(self, condition: str) -> None:
         """Warns once of a condition that nobody has translated. It counts as a sale, though it may mean a block."""
-        if len(self._known_conditions) < _MOST_CONDITIONS and condition.strip().lower() not in NOT_GLOBEX_SALES:
+        if len(self._known_conditions) < _MOST_CONDITIONS and condition.strip().lower() not in _UNDERSTOOD:
             self._known_conditions.add(condition)
             text = (
                 f"Trades of {self._feed.name} with the condition {quoted(condition)} count as sales. "
