@@ -5,6 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
+from pathlib import Path
+from tempfile import mkdtemp
 
 from benchmarks.market import market
 from tests.faults.comparison import compare
@@ -23,6 +25,10 @@ def three_brokers(folder, config="", partitions=13):
     """Yields the brokers and a pipeline on them, whose topics get three replicas."""
     with ExitStack() as stack:
         nodes = [stack.enter_context(closing(node)) for node in EmbeddedBroker.cluster(3)]
+        # Kept with the logs, since only the topics' markers can show how a transaction ended on each partition.
+        kept = Path(mkdtemp(prefix="brokers-", dir=folder)).absolute()
+        for node in nodes:
+            node._kept_data = kept / str(node.node_id)
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(EmbeddedBroker.start, nodes))
         bootstrap = ",".join(node.address for node in nodes)
