@@ -171,9 +171,8 @@ class TopicSampler:
             found = await self.read(spans)
             for tp, records in found.items():
                 positions[tp] = spans[tp].stop
-                for start in range(0, len(records), _RECORDS_AT_A_TIME):
-                    yield tp, records[start : start + _RECORDS_AT_A_TIME]
-                    await asyncio.sleep(0)
+                async for some in in_slices([NewRecords(records, 0)]):
+                    yield tp, some
             await self.keep_to_the_pace(sum(map(len, found.values())))
 
     async def keep_to_the_pace(self, records: int) -> None:

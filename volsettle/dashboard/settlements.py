@@ -16,12 +16,13 @@ from schemas.records import IMPROBABLE, OptionSettlement, Settlement
 from schemas.timestamps import Timestamp, parse_ts
 from volsettle.dashboard.reading import Reading, StoreReading
 from volsettle.dashboard.window_chart import WindowChart
+from volsettle.history.fields import PRICES
 from volsettle.history.older_records import role_of
 
 if TYPE_CHECKING:
     from consumers.history.sql import SqlStore
 
-_TYPES = ("settlement", "fixing", "option_settlement")
+_TYPES = (*PRICES, "option_settlement")
 _REVISIONS_KEPT = 20
 _ASK_AGAIN_SECONDS = 5
 

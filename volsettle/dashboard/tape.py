@@ -11,10 +11,10 @@ from consumers.history.store import Published, Query, RecordStore
 from pipeline.conversion.records import Booking
 from schemas.records import IMPROBABLE, Alert, HedgeAllocation, PremiumLeg
 from volsettle.dashboard.reading import StoreReading
+from volsettle.history.fields import BOOKINGS
 
 MOST_ROWS: Final = 200
 
-_BOOKINGS = ("premium_leg", "hedge_allocation")
 _HEDGES_WAITING = 1000
 
 
@@ -73,7 +73,7 @@ class Tape(StoreReading):
     """The latest rows that a search finds, and the day's matches that have a warning. Every record is read."""
 
     def __init__(self, open_store: Callable[[], RecordStore], day: date, search: Search) -> None:
-        super().__init__(open_store, Query((*_BOOKINGS, "alert"), root=search.root or None, trade_dates=(day, day)))
+        super().__init__(open_store, Query((*BOOKINGS, "alert"), root=search.root or None, trade_dates=(day, day)))
         self.day = day
         self.search = search
         self.found = 0
@@ -145,7 +145,7 @@ class MatchRecords(StoreReading):
     """Every leg and hedge with one trade id, and their reversals."""
 
     def __init__(self, open_store: Callable[[], RecordStore], day: date, root: str, trade_id: str) -> None:
-        super().__init__(open_store, Query(_BOOKINGS, root=root, trade_dates=(day, day), trade_id=trade_id))
+        super().__init__(open_store, Query(BOOKINGS, root=root, trade_dates=(day, day), trade_id=trade_id))
         self.bookings: list[Booking] = []
         self._row = Row(RowKey(root, trade_id, None, False), "", 0)
 

@@ -14,7 +14,7 @@ from volsettle.dashboard.views.day import ShownDay
 from volsettle.dashboard.views.figures import extent_view, price_view
 from volsettle.dashboard.window_chart import MOST_TRADES, WindowChart
 from volsettle.explain import derivation as words
-from volsettle.history.fields import Json, clock, nanos
+from volsettle.history.fields import Json, clock, has_other_settings, nanos
 from volsettle.history.older_records import derivation_of
 
 
@@ -77,7 +77,7 @@ def _caption(trades: list[Json], lead: Settlement, day: ShownDay) -> str | None:
     if lead.status == "indicative" or lead.trades in (None, drawn):
         return None
     why = "" if trades else " Kafka does not hold them."
-    if lead.settings not in (None, day.catalog.settings_of(lead.root, lead.trade_date, lead.symbol)):
+    if has_other_settings(vars(lead), lead.trade_date, day.catalog):
         why = " It was settled under another config than this dashboard's."
     return f"Trades drawn: {drawn:,}. The price counts {lead.trades:,}.{why}"
 

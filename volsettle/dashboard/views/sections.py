@@ -72,7 +72,7 @@ class Views:
             tape, letters = readings.tape(present.date, Search()), readings.recent_letters(present.live.sampler)
             version = present.version, present.live.taken_at, tape.version, letters.version
             yield Section("overview", None, version, partial(overview, present, tape, letters))
-        if (day := self.day(selection)) is None:
+        if (day := self._day(selection, present)) is None:
             return
         root = self.chosen_root(day, selection)
         choice = self._choice(day, present, root, selection)
@@ -88,13 +88,7 @@ class Views:
 
     def day(self, selection: Selection) -> ShownDay | None:
         """The trade date to show, or None while the latest is still being looked for."""
-        present = self._present()
-        if present and selection.day in (None, present.date):
-            return present
-        if (day := selection.day or self._latest_stored()) is None:
-            return None
-        eve = self._catalog.calendar.previous_business_day(day)
-        return ShownDay(self.readings, day, self.readings.reference(eve, day))
+        return self._day(selection, self._present())
 
     def chosen_root(self, day: ShownDay, selection: Selection) -> str | None:
         """The product that was asked for in either letter case, or the first if none was. Another never stands in."""
@@ -119,6 +113,14 @@ class Views:
             if day.live.wall_clock or recent.extent.is_reading or recent.counts.by_reason:
                 return recent
         return self.readings.letters(day.date)
+
+    def _day(self, selection: Selection, present: PresentDay | None) -> ShownDay | None:
+        if present and selection.day in (None, present.date):
+            return present
+        if (day := selection.day or self._latest_stored()) is None:
+            return None
+        eve = self._catalog.calendar.previous_business_day(day)
+        return ShownDay(self.readings, day, self.readings.reference(eve, day))
 
     def _present(self) -> PresentDay | None:
         if (live := self._live) is None:
