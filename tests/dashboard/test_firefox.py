@@ -29,11 +29,14 @@ def test_signing_in_choosing_a_day_and_a_month_searching_and_downloading(firefox
         return firefox.find_element("css selector", selector)
 
     def shows(selector, text):
+        """Waits for the text, and until the page has read everything, so that nothing moves under the next click."""
+
         def shown():
             script = "return document.querySelector(arguments[0])?.textContent ?? ''"
             return firefox.execute_script(script, [selector])
 
         wait_until(lambda: text in shown(), lambda: f"{text!r} in {shown()!r}")
+        find("main[aria-busy='false']")
 
     pipeline = new_pipeline()
     feed(pipeline, two_days(), "--history")
@@ -42,6 +45,9 @@ def test_signing_in_choosing_a_day_and_a_month_searching_and_downloading(firefox
     with served(tmp_path, "dashboard", "--http-port", 0, "--http-token", TOKEN, *pipeline.options()) as server:
         firefox.navigate(f"{server.address}/#zn")
         find("#token").send_keys(TOKEN, Keys.ENTER)
+        # Marionette does not wait for the page that a key loads. It looks for an element again in the new page,
+        # but gives None for a script that the old page did not finish.
+        find("#checks")
         shows("#checks", "1 worker running")
         shows(".headline", "112'135")
         shows("#board", "6EZ6 fixing 1.161")
