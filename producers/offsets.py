@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
+from logging import WARNING
 
 from msgspec.structs import replace
 
@@ -10,17 +11,19 @@ from producers.routing import addressed
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.errors import VolsettleError, quoted
-from schemas.topics import INPUTS, OUTPUTS, Topic
+from schemas.topics import INPUTS, OUTPUTS, WRITTEN_BY_FEEDS, Topic
 from transport.kafka import TopicPartition
-from transport.kafka.acls import bridge_offsets
+from transport.kafka.acls import bridge_offsets, in_words, lacking, to_check_bridge_commits
 from transport.kafka.connection import Connection, deadline
-from transport.kafka.reading import read_compacted
+from transport.kafka.saved_state import read_states
 from transport.kafka.sender import open_sender
 from transport.kafka.topics import TopicLayout, ensure_topics, wait_until_served
 from transport.kafka.transactions import Committer
+from transport.log import log_event
 
 # Until it runs out, a dead bridge's open transaction holds up the workers.
 TRANSACTION_TIMEOUT_MS = 15_000
+UNCHECKED_COMMITS = "It cannot check its last commit, so a broker's crash could lose or double a Kafka feed's messages."
 _FORMAT_KEY, _FORMAT = "format", b"1"
 _CARRIED = "/carried"
 
@@ -76,13 +79,11 @@ async def ensure_bridge_topics(connection: Connection, config: Config, bridge: B
 class SourceCommitter(Committer):
     """A `Committer` for the bridge, which writes to the inputs and saves source offsets as its state."""
 
-    async def take_over_offsets(self, connection: Connection) -> SavedOffsets:
-        """Ends whatever an earlier bridge left open, and reads the offsets that it committed."""
-        end, tp = await self.take_over(), TopicPartition(self._layout.names[Topic.STATE], 0)
-        async with connection.consumer() as reader:
-            async with deadline():
-                firsts = await reader.beginning_offsets([tp])
-            return SavedOffsets((await read_compacted(reader, {tp: range(firsts[tp], end)}))[tp])
+    async def take_over_offsets(self, connection: Connection, config: Config) -> SavedOffsets:
+        """Ends whatever an earlier bridge left open or Kafka committed in part, and reads the committed offsets."""
+        may_check = await _may_check_commits(connection, config)
+        await self.take_over()
+        return SavedOffsets((await read_states(connection, self._layout, {0: self}, check_last_commit=may_check))[0])
 
     async def carry(self, reads: Sequence[Read]) -> None:
         """Writes the messages and the offsets to read next in one transaction."""
@@ -92,13 +93,23 @@ class SourceCommitter(Committer):
             state.append((stream.encode(), b"%d" % last.next_offset))
             if last.carried:
                 state.append(((stream + _CARRIED).encode(), b"%d:%d" % (last.next_offset, last.carried)))
-        async with self._transaction() as producer:
-            await self._sender.send(outgoing)
-            async with deadline():
-                await producer.commit_transaction()
+        await self.write(outgoing, {})
 
     def _outputs(self) -> Iterator[TopicPartition]:
-        yield from self._layout.topic_partitions((*INPUTS, Topic.DEAD_LETTERS))
+        yield from self._layout.topic_partitions(WRITTEN_BY_FEEDS)
+
+
+async def _may_check_commits(connection: Connection, config: Config) -> bool:
+    """Whether the bridge may read the topics that it writes. If not, it logs what that risks."""
+    async with connection.admin() as admin, deadline():
+        missing = await lacking(admin, to_check_bridge_commits(config))
+    if missing:
+        text = (
+            f"This bridge lacks {in_words(missing)}. {UNCHECKED_COMMITS} "
+            "`volsettle doctor --role bridge` prints the command that grants them."
+        )
+        log_event(WARNING, "commit_not_checked", text)
+    return not missing
 
 
 @asynccontextmanager

@@ -57,7 +57,7 @@ class SourceRunner:
         layout = await ensure_bridge_topics(self._connection, self._config, self._settings)
         identity = f"{self._config.group}-{self._settings.name}"
         async with open_source_committer(self._connection, layout, identity) as committer:
-            saved = await committer.take_over_offsets(self._connection)
+            saved = await committer.take_over_offsets(self._connection, self._config)
             await committer.carry([await self._first_read(start, saved) for start in await session.resume(saved.next)])
             backlogs: defaultdict[str, Backlog] = defaultdict(Backlog)
             while not self._stopping.is_set():

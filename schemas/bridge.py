@@ -226,6 +226,10 @@ class Bridge(ConfigTable, frozen=True):
         return self.direction in ("both", "in")
 
     @property
+    def carries_kafka_feeds(self) -> bool:
+        return self.carries_feeds and any(feed.kafka for feed in self.feeds)
+
+    @property
     def publishes_results(self) -> bool:
         """Whether results go to MQTT, given a broker."""
         return self.direction in ("both", "out") and bool(self.results.topics)

@@ -29,4 +29,5 @@ class Topic(StrEnum):
 KEYED_INPUTS: Final = (Topic.QUOTES, Topic.TRADES, Topic.VOL_TRADES, Topic.POSITIONS)
 # Messages of the same instant are applied in this order.
 INPUTS: Final = (Topic.REFERENCE, *KEYED_INPUTS)
+WRITTEN_BY_FEEDS: Final = (*INPUTS, Topic.DEAD_LETTERS)
 OUTPUTS: Final = tuple(topic for topic in Topic if topic not in INPUTS and topic is not Topic.STATE)

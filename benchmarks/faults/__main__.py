@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.faults import footprint, late, random_faults, takeover, upgrade
+from benchmarks.faults import footprint, late, random_faults, restart, takeover, upgrade
 
 seed = click.option("--seed", default=1, show_default=True, help="Fixes the market and the choice of faults.")
 
@@ -28,6 +28,15 @@ def main(context, logs):
 def random_command(folder, seed, faults):
     """Random faults against three workers and three brokers, with skewed feeds and late backlogs."""
     _conclude(random_faults.run(folder, seed, faults))
+
+
+@main.command("restart")
+@click.option("--rounds", type=click.IntRange(1), default=10, show_default=True)
+@click.option("--unchecked", is_flag=True, help="Take out the check of the last commit, to see what it prevents.")
+@click.pass_obj
+def restart_command(folder, rounds, unchecked):
+    """A transaction coordinator that crashes during the commit of the finals, and restarts at once."""
+    _conclude(restart.run(folder, rounds, unchecked))
 
 
 @main.command("takeover")

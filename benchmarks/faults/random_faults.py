@@ -8,13 +8,11 @@ import signal
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from random import Random
 
-from confluent_kafka import KafkaException
-
 from benchmarks.faults.bad_feeds import BadFlow
-from benchmarks.faults.rig import three_brokers
+from benchmarks.faults.rig import coordinator_id, three_brokers, wait_until_in_sync
 from schemas.topics import OUTPUTS, Topic
 from tests.faults.inspection import Inspector
 from tests.support.pipeline import wait_until
@@ -161,20 +159,10 @@ class _Saboteur:
 
     def _wait_for_brokers(self):
         self._broker_repair.result()
-        wait_until(self._all_in_sync, "every replica to catch up")
-
-    def _all_in_sync(self):
-        with suppress(KafkaException):
-            self._topics = self._inspector.admin.list_topics(timeout=5).topics
-            return all(len(place.isrs) == 3 for topic in self._topics.values() for place in topic.partitions.values())
-        return False
+        self._topics = wait_until_in_sync(self._inspector.admin)
 
     def _leader(self, topic, partition):
         return self._nodes[self._topics[topic].partitions[partition].leader]
 
     def _coordinator(self, topic, key):
-        """The broker that coordinates a key, which Kafka places by the absolute value of Java's String.hashCode."""
-        code = 0
-        for character in key:
-            code = (31 * code + ord(character)) % 2**32
-        return self._leader(topic, min(code, 2**32 - code) % len(self._topics[topic].partitions))
+        return self._nodes[coordinator_id(self._topics, topic, key)]

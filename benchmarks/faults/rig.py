@@ -3,15 +3,17 @@
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from tempfile import mkdtemp
 
+from confluent_kafka import KafkaException
+
 from benchmarks.market import market
 from tests.faults.comparison import compare
 from tests.faults.feeder import Feeder
-from tests.support.pipeline import Pipeline
+from tests.support.pipeline import Pipeline, wait_until
 from tests.support.running import replay_lines
 from volsettle.broker import EmbeddedBroker
 
@@ -21,10 +23,10 @@ _PATIENCE_SECONDS = 120
 
 
 @contextmanager
-def three_brokers(folder, config="", partitions=13):
-    """Yields the brokers and a pipeline on them, whose topics get three replicas."""
+def three_brokers(folder, config="", partitions=13, settings=None):
+    """Yields the brokers, with those `settings`, and a pipeline on them, whose topics get three replicas."""
     with ExitStack() as stack:
-        nodes = [stack.enter_context(closing(node)) for node in EmbeddedBroker.cluster(3)]
+        nodes = [stack.enter_context(closing(node)) for node in EmbeddedBroker.cluster(3, settings=settings)]
         # Kept with the logs, since only the topics' markers can show how a transaction ended on each partition.
         kept = Path(mkdtemp(prefix="brokers-", dir=folder)).absolute()
         for node in nodes:
@@ -33,6 +35,28 @@ def three_brokers(folder, config="", partitions=13):
             list(pool.map(EmbeddedBroker.start, nodes))
         bootstrap = ",".join(node.address for node in nodes)
         yield nodes, stack.enter_context(closing(Pipeline(bootstrap, folder, config, partitions)))
+
+
+def coordinator_id(topics, topic, key):
+    """The broker that coordinates a key, which Kafka places by the absolute value of Java's String.hashCode."""
+    code = 0
+    for character in key:
+        code = (31 * code + ord(character)) % 2**32
+    places = topics[topic].partitions
+    return places[min(code, 2**32 - code) % len(places)].leader
+
+
+def wait_until_in_sync(admin):
+    """Waits until every partition has its three replicas in sync, and gives the topics' metadata."""
+
+    def in_sync():
+        with suppress(KafkaException):
+            topics = admin.list_topics(timeout=5).topics
+            places = (place for topic in topics.values() for place in topic.partitions.values())
+            return all(len(place.isrs) == 3 for place in places) and topics
+        return False
+
+    return wait_until(in_sync, "every replica to catch up")
 
 
 class Flow:

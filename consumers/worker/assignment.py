@@ -18,6 +18,7 @@ from consumers.worker.recovery import recover
 from pipeline.contracts.catalog import Catalog
 from schemas.topics import Topic
 from transport.kafka.connection import Connection
+from transport.kafka.saved_state import read_states
 from transport.kafka.topic_ids import topic_ids
 from transport.kafka.topics import TopicLayout
 from transport.kafka.transactions import Committer, open_committer
@@ -53,13 +54,12 @@ async def serve_assignment(
     connection = settings.connection
     exits = [AsyncExitStack() for _ in range(len(numbers) + 2)]
     committers: dict[int, Committer] = {}
-    state_ends = dict.fromkeys(numbers, 0)
 
     async def fence(number: int, stack: AsyncExitStack) -> None:
         committers[number] = await stack.enter_async_context(
             open_committer(connection, layout, settings.catalog.config.group, number)
         )
-        state_ends[number] = await committers[number].take_over()
+        await committers[number].take_over()
 
     def end_of(topic: Topic, number: int) -> int | None:
         end: int | None = consumer.highwater(layout.input_partition(topic, number))
@@ -70,11 +70,13 @@ async def serve_assignment(
         await all_of(*map(fence, numbers, exits))
         consumer, probe = [await stack.enter_async_context(connection.consumer()) for stack in exits[-2:]]
         ids = await topic_ids(probe, layout)
+        states = await read_states(connection, layout, {number: committers[number] for number in numbers})
         partitions = await recover(
             connection,
+            probe,
             settings.catalog,
             layout,
-            state_ends,
+            states,
             ids,
             settings.clock,
             accept_lost_input=settings.accept_lost_input,

@@ -81,8 +81,9 @@ class Partition:
         self.state_id = self._restored.state_id
         self.watermark = self._restored.watermark
         self.outbox: list[Record] = []
-        # A new partition saves at once where it starts, so that input lost from then on is noticed.
-        self.unsaved = not chunks
+        # An owner commits at once. That saves where a new partition starts, so that input lost from then on is noticed,
+        # and sends the group's offsets, which the last owner may have left to a commit that never came.
+        self.unsaved = True
         self.wall_clock = clock != "events"
         self.waits_for_live_input = False
         self._clock = clock

@@ -21,42 +21,35 @@ from transport.log import log_event
 
 async def recover(
     connection: Connection,
+    probe: AIOKafkaConsumer,
     catalog: Catalog,
     layout: TopicLayout,
-    state_ends: Mapping[int, int],
+    states: Mapping[int, Mapping[str, bytes]],
     topic_ids: TopicIds,
     clock: ClockFlag,
     *,
     accept_lost_input: bool,
 ) -> list[Partition]:
-    """The partitions, restored from the state topic. Raises VolsettleError if state or input has been lost.
+    """The partitions, restored from their saved `states`. Raises VolsettleError if state or input has been lost.
 
-    `state_ends` has, by partition, where the saved state ended once the previous owner was fenced.
+    `probe` is only asked for offsets.
     """
-    states = [TopicPartition(layout.names[Topic.STATE], number) for number in state_ends]
-    inputs = list({layout.input_partition(topic, number) for topic in INPUTS for number in state_ends})
-    async with connection.consumer() as consumer:
-        async with deadline():
-            earliest, ends = await consumer.beginning_offsets(states + inputs), await consumer.end_offsets(inputs)
-        saved = await read_compacted(
-            consumer, {state: range(earliest[state], state_ends[state.partition]) for state in states}
-        )
-        stateless = [state.partition for state in states if not saved[state]]
-        if stateless and 0 not in state_ends:
-            await _require_partitions_not_added(consumer, layout)
-
+    inputs = list({layout.input_partition(topic, number) for topic in INPUTS for number in states})
+    kept = await retained_offsets(probe, inputs)
+    stateless = [number for number, chunks in states.items() if not chunks]
+    if stateless and 0 not in states:
+        await _require_partitions_not_added(connection, layout)
     await _require_state_where_offsets(connection, catalog, layout, stateless)
     partitions = []
-    for state in states:
-        topic_partitions = {topic: layout.input_partition(topic, state.partition) for topic in INPUTS}
-        starts = {topic: earliest[tp] for topic, tp in topic_partitions.items()}
+    for number, chunks in states.items():
+        held = {topic: kept[layout.input_partition(topic, number)] for topic in INPUTS}
+        starts = {topic: offsets.start for topic, offsets in held.items()}
         # A large state takes seconds to open, which the group's heartbeats cannot wait for.
-        partition = await asyncio.to_thread(Partition, state.partition, catalog, layout, saved[state], starts, clock)
+        partition = await asyncio.to_thread(Partition, number, catalog, layout, chunks, starts, clock)
         _adopt_ids(partition, topic_ids)
-        for topic, tp in topic_partitions.items():
-            kept = range(earliest[tp], ends[tp])
-            _require_same_topic(partition, topic, topic_ids[topic], kept, accept_lost_input)
-            _require_input_kept(partition, topic, kept, accept_lost_input)
+        for topic, offsets in held.items():
+            _require_same_topic(partition, topic, topic_ids[topic], offsets, accept_lost_input)
+            _require_input_kept(partition, topic, offsets, accept_lost_input)
         partitions.append(partition)
     return partitions
 
@@ -77,12 +70,13 @@ async def _require_state_where_offsets(
                 )
 
 
-async def _require_partitions_not_added(consumer: AIOKafkaConsumer, layout: TopicLayout) -> None:
+async def _require_partitions_not_added(connection: Connection, layout: TopicLayout) -> None:
     """Raises if partitions were added, going by partition 0's checkpoint, since a new one has none of its own."""
     first = TopicPartition(layout.names[Topic.STATE], 0)
-    kept = await retained_offsets(consumer, [first])
+    async with connection.consumer() as consumer:
+        saved = await read_compacted(consumer, await retained_offsets(consumer, [first]))
     with suppress(UnreadableState):
-        checkpoint = join_chunks((await read_compacted(consumer, kept))[first]).get(CHECKPOINT, b"")
+        checkpoint = join_chunks(saved[first]).get(CHECKPOINT, b"")
         require_same_layout(SAVED_CHECKPOINT.unpack(checkpoint), layout)
 
 
@@ -98,7 +92,6 @@ def _adopt_ids(partition: Partition, topic_ids: TopicIds) -> None:
         log_event(WARNING, "state_copied", text, partition=partition.number)
     for topic, cursor in partition.inputs.items():
         if was_copied or cursor.topic_id is None:
-            partition.unsaved |= cursor.topic_id != topic_ids[topic]
             cursor.topic_id = topic_ids[topic]
 
 

@@ -45,7 +45,7 @@ def dies_before_writing_trades():
     async def die_or_send(self, outgoing):
         if _holds_trades(outgoing):
             _die()
-        await send(self, outgoing)
+        return await send(self, outgoing)
 
     patch.object(Sender, "send", die_or_send).start()
 
@@ -55,9 +55,10 @@ def dies_after_writing_trades():
     send = Sender.send
 
     async def send_and_die(self, outgoing):
-        await send(self, outgoing)
+        written = await send(self, outgoing)
         if _holds_trades(outgoing):
             _die()
+        return written
 
     patch.object(Sender, "send", send_and_die).start()
 

@@ -144,8 +144,8 @@ def test_a_bridge_reads_another_cluster_once_the_doctors_commands_are_run(secure
     bridge = {"clusters": {"firm": firm}, "feeds": [{"kafka": "prints", "cluster": "firm"}]}
     settings = config(secured.login("bridge"), topics=topics, bridge=bridge)
 
-    def mend(check, only=slice(None)):
-        findings = doctor("--role", "bridge", *settings).of("finding", check=check, status="problem")[only]
+    def mend(check, only=slice(None), status="problem"):
+        findings = doctor("--role", "bridge", *settings).of("finding", check=check, status=status)[only]
         run_as_admin(secured, "\n".join(line for finding in findings for line in finding["commands"]))
 
     assert "does not allow bridge Write on Topic bridged.reference" in refusal("bridge", *settings)
@@ -159,6 +159,14 @@ def test_a_bridge_reads_another_cluster_once_the_doctors_commands_are_run(secure
     running = start("bridge", *settings)
     tail = ["tail", "trades", "--no-follow", "--json", *config(secured.login("root"), topics=topics)]
     assert "1.5753" in wait_until(lambda: command(*tail).stdout, lambda: running.log)
+
+    # So far it has the ACLs of the first release.
+    assert "cannot check its last commit" in running.log
+    running.stop()
+    mend("permissions", status="warning")
+    checking = start("bridge", *settings)
+    checking.wait_for_log("Ready.")
+    assert "cannot check" not in checking.log
 
 
 def test_the_databases_sink_needs_only_what_the_doctor_asks_for(secured, config, doctor, start, tmp_path):

@@ -53,9 +53,9 @@ class Inspector:
         _result(self.admin.incremental_alter_configs([resource]))
         wait_until(lambda: _result(self.admin.describe_configs([resource]))[key].value == str(value), key)
 
-    def delete_records(self, topic, partition):
-        """All that the partition holds, as retention would."""
-        place = TopicPartition(self._pipeline.prefix + topic, partition, self.end(topic, partition))
+    def delete_records(self, topic, partition, before=None):
+        """All that the partition holds, or all before that offset, as retention would."""
+        place = TopicPartition(self._pipeline.prefix + topic, partition, before or self.end(topic, partition))
         _result(self.admin.delete_records([place]))
 
     def end(self, topic, partition, isolation=IsolationLevel.READ_UNCOMMITTED):

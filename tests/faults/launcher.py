@@ -16,7 +16,7 @@ from pipeline.conversion.converter import Converter
 from schemas.records import encode
 from schemas.timestamps import SECOND
 from schemas.topics import Topic
-from transport.kafka import connection, transactions
+from transport.kafka import connection, saved_state, transactions
 from transport.kafka.sender import Sender
 from transport.kafka.transactions import Commit, Committer
 from volsettle.cli import main, run
@@ -54,9 +54,9 @@ def without_awaiting_sends():
 
     async def queue_only(self, batch, topic, partition):
         if topic is Topic.STATE:
-            await send_batch(self, batch, topic, partition)
-        else:
-            await self.producer.send_batch(batch, self._layout.names[topic], partition=partition)
+            return await send_batch(self, batch, topic, partition)
+        await self.producer.send_batch(batch, self._layout.names[topic], partition=partition)
+        return range(1)
 
     change(Sender, "_send_batch", queue_only)
 
@@ -84,6 +84,44 @@ def without_one_transaction():
 
 def without_aborting_leftover_records():
     change(Committer, "_outputs", lambda _: ())
+
+
+def without_completing_commits():
+    async def nothing(*_):
+        return {}
+
+    change(saved_state, "left_out", nothing)
+
+
+def commits_the_finals_but_not_the_state():
+    _commits_the_finals_except_on(Topic.STATE)
+
+
+def commits_the_state_but_not_the_finals():
+    _commits_the_finals_except_on(Topic.SETTLEMENTS)
+
+
+def _commits_the_finals_except_on(topic):
+    commit = Committer.commit
+
+    async def commit_in_part(self, whole):
+        has_finals = any(FINAL in encode(record) for record in whole.records)
+        with no_marker_on(self, [topic] if has_finals else []):
+            await commit(self, whole)
+        if has_finals:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    change(Committer, "commit", commit_in_part)
+
+
+def no_marker_on(committer, topics):
+    """Keeps these topics from the coordinator, which then ends the transaction on the others only.
+
+    The broker must not verify that a transaction has added the partitions to which it writes.
+    """
+    manager, names = committer._sender.producer._txn_manager, {committer._layout.names[topic] for topic in topics}
+    add = manager.maybe_add_partition_to_txn
+    return patch.object(manager, "maybe_add_partition_to_txn", lambda tp: tp.topic in names or add(tp))
 
 
 def coordinator_overlooks_the_finals():
@@ -153,10 +191,11 @@ def freeze_before_committing_finals():
     send, freeze, finals = Sender.send, _freezer(), []
 
     async def send_and_freeze(self, outgoing):
-        await send(self, outgoing)
+        written = await send(self, outgoing)
         finals.extend(each for _, each in outgoing.queues.get((Topic.SETTLEMENTS, 0), ()) if FINAL in encode(each))
         if finals and outgoing.queues.get((Topic.STATE, 0)):
             freeze()
+        return written
 
     change(Sender, "send", send_and_freeze)
 

@@ -100,6 +100,6 @@ async def test_the_states_end_lies_above_all_that_was_saved_and_what_was_left_op
         await committer.commit(WHOLE)
         await write_half(committer)
     async with new_committer() as successor:
-        end = await successor.take_over()
+        await successor.take_over()
     written = scene.kafka.records([Topic.STATE], "read_uncommitted")
-    assert [record.key() for record in written if record.offset() < end] == [b"whole", b"half"]
+    assert [record.key() for record in written if record.offset() < successor.state_end] == [b"whole", b"half"]

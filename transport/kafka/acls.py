@@ -20,7 +20,7 @@ from aiokafka.protocol.transaction import AddOffsetsToTxnRequest
 from schemas.bridge import Bridge
 from schemas.config import Config
 from schemas.history import DATABASE_SINK, FILES_SINK
-from schemas.topics import INPUTS, OUTPUTS, Topic
+from schemas.topics import INPUTS, OUTPUTS, WRITTEN_BY_FEEDS, Topic
 from transport.kafka.aiokafka_internals.clients import random_node, send_request
 from transport.kafka.protocol import OPERATIONS_UNTOLD, TopicsRequest
 
@@ -68,7 +68,7 @@ def of_worker(config: Config, partitions: int) -> list[Acl]:
 def of_feed(config: Config) -> list[Acl]:
     """The ACLs that `feed` needs."""
     return [
-        *on_topics("Write", config, (*INPUTS, Topic.DEAD_LETTERS)),
+        *on_topics("Write", config, WRITTEN_BY_FEEDS),
         *on_topics("Describe", config, OUTPUTS),
         *on_topics("DescribeConfigs", config, (*INPUTS, *OUTPUTS)),
     ]
@@ -90,7 +90,7 @@ def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
     """The ACLs that the bridge needs on our own cluster, for the directions that it runs."""
     identity = f"{config.group}-{bridge.name}"
     acls = of_feed(config) if bridge.carries_feeds else []
-    if bridge.carries_feeds and any(feed.kafka for feed in bridge.feeds):
+    if bridge.carries_kafka_feeds:
         offsets = bridge_offsets(config, bridge)
         operations: tuple[Operation, ...] = ("Read", "Write", "DescribeConfigs")
         acls += [Acl(operation, "Topic", offsets) for operation in operations]
@@ -104,6 +104,11 @@ def of_bridge(config: Config, bridge: Bridge) -> list[Acl]:
     if bridge.direction != "in" and config.history.settlement_files:
         acls += of_sink(config, FILES_SINK, [Topic.SETTLEMENTS])
     return acls
+
+
+def to_check_bridge_commits(config: Config) -> list[Acl]:
+    """The ACLs with which a bridge of Kafka feeds checks its last commit. It runs without them, as in release 0.1.0."""
+    return on_topics("Read", config, WRITTEN_BY_FEEDS)
 
 
 def of_sink(config: Config, name: str, topics: Sequence[Topic]) -> list[Acl]:

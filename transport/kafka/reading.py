@@ -7,7 +7,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from schemas.decoding import Unread
 from schemas.errors import VolsettleError
 from transport.kafka.connection import deadline
-from transport.kafka.records import KafkaRecord
+from transport.kafka.records import KafkaRecord, RecordColumns
 
 _POLL_MS = 20
 
@@ -24,7 +24,7 @@ async def retained_offsets(
 async def read_to_end(
     consumer: AIOKafkaConsumer,
     offsets: Mapping[TopicPartition, range],
-    on_records: Callable[[TopicPartition, Sequence[KafkaRecord]], object],
+    on_records: Callable[[TopicPartition, RecordColumns], object],
 ) -> None:
     """Assigns the partitions, and passes on their records until each has been read to the end of its range.
 
@@ -46,11 +46,12 @@ async def read_compacted(
 ) -> dict[TopicPartition, dict[str, bytes]]:
     """For each partition of a state topic, the latest value of every key that no tombstone has deleted."""
     saved: dict[TopicPartition, dict[str, bytes]] = {tp: {} for tp in offsets}
-    await read_to_end(consumer, offsets, lambda tp, records: _keep_latest(saved[tp], records))
+    await read_to_end(consumer, offsets, lambda tp, records: keep_latest(saved[tp], records))
     return saved
 
 
-def _keep_latest(values: dict[str, bytes], records: Sequence[KafkaRecord]) -> None:
+def keep_latest(values: dict[str, bytes], records: Sequence[KafkaRecord]) -> None:
+    """Applies a state topic's records to its values by key. A tombstone deletes its key."""
     for record in records:
         if isinstance(record.value, Unread):
             raise VolsettleError(f"The saved state cannot be read. Restore its topic. {record.value.refusal.detail}")

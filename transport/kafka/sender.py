@@ -18,11 +18,19 @@ from transport.kafka.aiokafka_internals.clients import on_connection_closed, ref
 from transport.kafka.aiokafka_internals.sessions import renew_sessions
 from transport.kafka.connection import Connection, deadline
 from transport.kafka.coordinators import start_fault
+from transport.kafka.records import Headers
 from transport.kafka.topics import TopicLayout, partition_of
 from transport.tasks import all_of, close_quietly
 
 # A record is encoded only as its batch is filled, so that a large commit is not held twice.
 KeyAndValue = tuple[bytes | None, Record | bytes | None]
+# By topic and partition, the runs of offsets that the records were given.
+Written = dict[tuple[Topic, int], list[range]]
+
+
+def as_bytes(content: Record | bytes | None) -> bytes | None:
+    """A queued value as Kafka gets it."""
+    return content if content is None or isinstance(content, bytes) else encode_in_passing(content)
 
 
 class Outgoing:
@@ -63,7 +71,6 @@ class Sender:
     def __init__(self, producer: AIOKafkaProducer, layout: TopicLayout) -> None:
         self.producer = producer
         self.records_sent = 0
-        self.last_batch_offsets: dict[tuple[Topic, int], int] = {}
         # aiokafka sends a request again without a word when its connection fails.
         self.resent_a_request = False
         self.lost_a_connection = False
@@ -73,9 +80,17 @@ class Sender:
         self._send_request, producer.client.send = producer.client.send, self._watched_request
         on_connection_closed(producer.client, self._note_close)
 
-    async def send(self, outgoing: Outgoing) -> None:
+    async def send(self, outgoing: Outgoing) -> Written:
         """Sends the records and awaits every batch's acknowledgement, since a commit succeeds even if a send failed."""
-        await all_of(*(self._send_queue(*tp, queue) for tp, queue in outgoing.queues.items() if queue))
+        written: Written = {place: [] for place, queue in outgoing.queues.items() if queue}
+        await all_of(*(self._send_queue(*place, outgoing.queues[place], runs) for place, runs in written.items()))
+        return written
+
+    async def send_tombstone(self, topic: Topic, partition: int, key: bytes, headers: Headers = ()) -> int:
+        """Sends one record with no value, and returns its offset."""
+        batch = self.producer.create_batch()
+        batch.append(key=key, value=None, timestamp=None, headers=list(headers))
+        return (await self._send_batch(batch, topic, partition)).start
 
     async def abandon(self) -> None:
         """Closes the producer without waiting. Nothing is left to flush, and `stop` hangs on a broker that is away."""
@@ -83,25 +98,32 @@ class Sender:
         await close_quietly(self.producer.stop())
         await close_quietly(self.producer.client.close())
 
-    async def _send_queue(self, topic: Topic, partition: int, queue: list[KeyAndValue]) -> None:
+    async def _send_queue(self, topic: Topic, partition: int, queue: list[KeyAndValue], runs: list[range]) -> None:
+        """Sends one partition's records, and adds their offsets to `runs`."""
+
+        async def send_and_note(batch: Any) -> None:
+            offsets = await self._send_batch(batch, topic, partition)
+            runs.append(range(runs.pop().start, offsets.stop) if runs and runs[-1].stop == offsets.start else offsets)
+
         batch = self.producer.create_batch()
         for key, content in queue:
-            value = content if content is None or isinstance(content, bytes) else encode_in_passing(content)
+            value = as_bytes(content)
             # A full batch says so by returning None. An empty one takes a record of any size.
             while batch.append(key=key, value=value, timestamp=None) is None:
-                await self._send_batch(batch, topic, partition)
+                await send_and_note(batch)
                 batch = self.producer.create_batch()
-        await self._send_batch(batch, topic, partition)
-        self.records_sent += len(queue)
+        await send_and_note(batch)
 
-    async def _send_batch(self, batch: Any, topic: Topic, partition: int) -> None:
-        name = self._layout.names[topic]
+    async def _send_batch(self, batch: Any, topic: Topic, partition: int) -> range:
+        """Sends the batch, and returns its offsets."""
+        name, count = self._layout.names[topic], batch.record_count()
         try:
             async with deadline():
                 written = await (await self.producer.send_batch(batch, name, partition=partition))
         except MessageSizeTooLargeError:
             raise KafkaError(f"{name} rejected a record as too large; raise its max.message.bytes") from None
-        self.last_batch_offsets[topic, partition] = written.offset
+        self.records_sent += count
+        return range(written.offset, written.offset + count)
 
     def _note_close(self, reason: CloseReason) -> None:
         self.lost_a_connection |= reason == CloseReason.CONNECTION_BROKEN

@@ -8,9 +8,10 @@ partition from worker to worker. A new owner does this, in order:
 
 1. `open_committer` starts the producer. Kafka raises the id's epoch, which fences the previous owner: whatever that
    one still sends is refused, even if it has not yet heard of the rebalance.
-2. `take_over` aborts one transaction on every partition where an earlier owner may have written. It returns the
-   offset up to which the state topic must be read.
-3. The worker reads the state, and from then on calls `commit`, one transaction at a time.
+2. `take_over` aborts one transaction on every partition where an earlier owner may have written. That also finds
+   the offset up to which the state topic must be read.
+3. `read_states`, of `saved_state.py`, reads the state, and completes a last commit that Kafka applied only in part.
+4. From then on the worker calls `commit`, one transaction at a time.
 
 Nothing here retries. After any fault the worker drops the committer, with all that it holds in memory, and starts
 again at step 1. What it then reads from the state topic shows whether the last commit happened.
@@ -24,6 +25,8 @@ Kafka's transactions, as aiokafka uses them, leave these gaps. Each has a guard 
   commit half of the next transaction. So a producer that has sent anything twice begins no other.
 - A broker that goes away may leave even an acknowledged commit open. So a broken connection is a fault, even between
   commits.
+- A broker's crash can leave a transaction committed on some partitions and aborted on the others. So each ends with
+  a manifest, by which the next owner finds the aborted records. See `manifests.py`.
 - aiokafka's sequence numbers wrap wrongly at 2**31. So a producer is replaced well before that.
 """
 
@@ -38,6 +41,7 @@ from schemas.records import Record
 from schemas.topics import OUTPUTS, Topic
 from transport.kafka.aiokafka_internals.clients import add_to_transaction
 from transport.kafka.connection import Connection, deadline
+from transport.kafka.manifests import MANIFEST_HEADER, MANIFEST_KEY, manifest_of
 from transport.kafka.sender import Outgoing, Sender, open_sender
 from transport.kafka.topics import TopicLayout
 from transport.tasks import all_of
@@ -65,24 +69,21 @@ class Committer:
         self._layout = layout
         self._group = group
         self._partition = partition
+        self.state_end = 0
 
-    async def take_over(self) -> int:
-        """Aborts what earlier owners left open, and returns an offset above all the state that they saved.
+    async def take_over(self) -> None:
+        """Aborts what earlier owners left open, and sets `state_end` to an offset above all the state that they saved.
 
         Fencing should have aborted it, but Kafka 4.3 skips a partition that has no leader at that moment, as happens
         while a broker restarts. Our first commit would then commit those leftovers too. The offset comes from a write,
         since a deposed leader that is asked for its end gives an old one.
         """
-        state = Topic.STATE, self._partition
-        outgoing = Outgoing(self._layout)
-        outgoing.queues[state] = [(_TAKEOVER_KEY, None)]
         async with self._transaction() as producer:
             for tp in self._outputs():
                 add_to_transaction(producer, tp)
-            await self._sender.send(outgoing)
+            self.state_end = await self._sender.send_tombstone(Topic.STATE, self._partition, _TAKEOVER_KEY)
             async with deadline():
                 await producer.abort_transaction()
-        return self._sender.last_batch_offsets[state]
 
     def check(self) -> None:
         """Raises KafkaError if a connection has broken.
@@ -102,10 +103,21 @@ class Committer:
             TopicPartition(self._layout.names[topic], self._partition): offset
             for topic, offset in commit.offsets.items()
         }
+        await self.write(outgoing, offsets)
+
+    async def write(self, outgoing: Outgoing, offsets: Mapping[TopicPartition, int]) -> None:
+        """As `commit`, for records that already have their partitions."""
         async with self._transaction() as producer:
-            await all_of(self._sender.send(outgoing), self._send_offsets(offsets))
+            await all_of(self._send_with_manifest(outgoing), self._send_offsets(offsets))
             async with deadline():
                 await producer.commit_transaction()
+
+    async def _send_with_manifest(self, outgoing: Outgoing) -> None:
+        written = await self._sender.send(outgoing)
+        # State alone lies in one partition, where one marker ends it.
+        if written.keys() - {(Topic.STATE, self._partition)}:
+            header = MANIFEST_HEADER, manifest_of(outgoing, written)
+            await self._sender.send_tombstone(Topic.STATE, self._partition, MANIFEST_KEY, [header])
 
     async def _send_offsets(self, offsets: Mapping[TopicPartition, int]) -> None:
         if offsets:

@@ -19,7 +19,7 @@ from volsettle.doctor.brokers import check_brokers
 from volsettle.doctor.clock import check_clock
 from volsettle.doctor.feeds import check_feeds
 from volsettle.doctor.findings import Finding
-from volsettle.doctor.permissions import check_permissions
+from volsettle.doctor.permissions import advise_permissions, check_permissions
 from volsettle.doctor.reference import check_reference
 from volsettle.doctor.retention import check_retention
 from volsettle.doctor.token import check_token
@@ -41,6 +41,11 @@ async def examine(connection: Connection, catalog: Catalog, role: str, day: date
                 unreadable = await acls.lacking(admin, acls.on_topics("Read", config, INPUTS))
             yield connected
             yield check_permissions(connection, missing, role)
+            if role == "bridge" and config.bridge.carries_kafka_feeds:
+                async with deadline():
+                    advised = await acls.lacking(admin, acls.to_check_bridge_commits(config))
+                if advised:
+                    yield advise_permissions(connection, advised, offsets.UNCHECKED_COMMITS)
             async with deadline():
                 findings = await _topics_of(role, connection, admin, config)
             for finding in findings:
@@ -103,7 +108,7 @@ async def _topics_of(role: str, connection: Connection, admin: AIOKafkaAdminClie
     wanted = {"worker": tuple(Topic), "history": config.history.topics}.get(role, (*INPUTS, *OUTPUTS))
     findings = await check_topics(connection, admin, config, wanted, creates=role != "reader")
     bridge = config.bridge
-    if role == "bridge" and bridge.carries_feeds and any(feed.kafka for feed in bridge.feeds):
+    if role == "bridge" and bridge.carries_kafka_feeds:
         own = offsets.offsets_as_state(config, bridge)
         findings += await check_topics(connection, admin, own, [Topic.STATE], creates=True)
     return findings

@@ -1,6 +1,7 @@
 """Whether this client has the ACLs of its role."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from transport.kafka.acls import Acl, grouped, in_words
 from transport.kafka.connection import Connection
@@ -25,6 +26,12 @@ def check_permissions(connection: Connection, missing: Sequence[Acl], role: str)
     elif connection.login.username is None:
         remedy += " NAME is the client certificate's subject, or ANONYMOUS without one."
     return Finding("permissions", "problem", f"{who} lacks {in_words(missing)}.", remedy, commands)
+
+
+def advise_permissions(connection: Connection, missing: Sequence[Acl], risk: str) -> Finding:
+    """The warning about ACLs that a bridge can run without, at that risk."""
+    finding = check_permissions(connection, missing, "bridge")
+    return replace(finding, status="warning", detail=f"{finding.detail} {risk}")
 
 
 def _resources(kind: str, names: Sequence[str]) -> list[str]:
