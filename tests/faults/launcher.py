@@ -188,16 +188,17 @@ def freeze_before_sending_finals():
 
 def freeze_before_committing_finals():
     """The broker has the finals and the state that follows from them, and waits for the word to commit."""
-    send, freeze, finals = Sender.send, _freezer(), []
+    write, freeze, finals = Committer.write, _freezer(), []
 
-    async def send_and_freeze(self, outgoing):
-        written = await send(self, outgoing)
+    async def write_and_freeze(self, outgoing, offsets):
         finals.extend(each for _, each in outgoing.queues.get((Topic.SETTLEMENTS, 0), ()) if FINAL in encode(each))
         if finals and outgoing.queues.get((Topic.STATE, 0)):
-            freeze()
-        return written
+            producer = self._sender.producer
+            commit = producer.commit_transaction
+            change(producer, "commit_transaction", lambda: freeze() or commit())
+        await write(self, outgoing, offsets)
 
-    change(Sender, "send", send_and_freeze)
+    change(Committer, "write", write_and_freeze)
 
 
 def _freezer():
