@@ -3,9 +3,9 @@
 Every record is urgent except midpoints and indicative settlements. A partition with a backlog commits only a few times
 a second, since its records are late anyway and each transaction slows its catching up.
 
-A transaction takes four round trips, one after another: it adds its partitions, adds the group, commits the group's
-offsets while the records are sent, and ends. Those offsets only show lag, so an urgent commit leaves them to a later
-one if they were sent within the last second. It then takes three.
+A transaction takes four round trips, one after another: it adds its partitions, sends the records, sends their
+manifest, and ends. Two more requests, beside the records, add the group and commit its offsets. Those offsets only show
+lag, so an urgent commit leaves them to a later one if they were sent within the last second.
 """
 
 import asyncio
