@@ -6,7 +6,6 @@ import logging
 from collections.abc import Callable, Coroutine, Iterator, Mapping
 from contextlib import AbstractAsyncContextManager, nullcontext
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,6 +20,7 @@ from producers.runner import SourceRunner
 from producers.source import Source
 from schemas.bridge import Bridge, Feed
 from schemas.errors import VolsettleError
+from schemas.extras import require_extra
 from transport.kafka.acls import of_bridge
 from transport.kafka.connection import Connection
 from transport.log import log_event
@@ -124,8 +124,7 @@ def mqtt_access(settings: Bridge) -> Access | None:
             "The bridge has no MQTT broker. Give one with --mqtt mqtt://HOST:PORT, or list only Kafka topics under "
             "[[bridge.feeds]] in the config. To carry no feed, and only store results, give --database URL."
         )
-    if find_spec("aiomqtt") is None:
-        raise VolsettleError("MQTT needs the aiomqtt package. Install it with: pip install 'volsettle[mqtt]'")
+    require_extra("MQTT", "aiomqtt", "mqtt")
     return load_access(settings.mqtt)
 
 

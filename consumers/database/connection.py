@@ -15,6 +15,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from consumers.database.faults import DatabaseAway, DatabaseFault, fault_of
 from schemas.errors import VolsettleError
+from schemas.extras import missing_extra
 
 _FORMS = "Write sqlite:///FILE, with a fourth slash for an absolute path, or postgresql://USER@HOST:PORT/NAME."
 _POSTGRES_SCHEMES = ("postgresql", "postgres", "postgresql+psycopg")
@@ -176,9 +177,7 @@ class _Postgres(Database):
         try:
             import_module("psycopg")
         except ImportError:
-            raise VolsettleError(
-                "PostgreSQL needs the psycopg package. Install it with: pip install 'volsettle[postgres]'"
-            ) from None
+            raise missing_extra("PostgreSQL", "psycopg", "postgres") from None
         self.name = str(URL.create("postgresql", url.username, None, url.host, url.port, url.database))
         self._lock_timeout = f"{lock_seconds * 1000:.0f}ms"
         self._engine = create_engine(

@@ -9,7 +9,7 @@ from producers.codecs.plain_json import JsonCodec
 from producers.codecs.schema_files import SchemaFiles
 from producers.codecs.schemas import Format, Schemas
 from schemas.bridge import Bridge, Feed
-from schemas.errors import VolsettleError
+from schemas.extras import missing_extra
 
 # Each has a `FORMAT`. The extra that installs its libraries has the format's name.
 _MODULES = {"avro": ".avro", "protobuf": ".protobuf", "json-schema": ".json_schema"}
@@ -25,9 +25,7 @@ def open_codec(feeds: Sequence[Feed], settings: Bridge, part: Part) -> Codec:
         written_in: Format = import_module(_MODULES[name], __package__).FORMAT
         return FramedCodec(written_in, _schemas(feed, settings, part, written_in), part, is_framed=feed.framed)
     except ModuleNotFoundError as missing:
-        raise VolsettleError(
-            f"The feed {feed.name} needs {missing.name}. Install it with: pip install 'volsettle[{name}]'"
-        ) from None
+        raise missing_extra(f"The feed {feed.name}", missing.name, name) from None
 
 
 def _schemas(feed: Feed, settings: Bridge, part: Part, written_in: Format) -> Schemas:

@@ -13,12 +13,13 @@ from producers.files.instruments import InstrumentDefinition
 from producers.files.json_documents import read_objects, spans_lines
 from producers.files.lines import read_lines
 from producers.files.opening import InputFile
-from producers.files.options import ReadOptions, require_extra
+from producers.files.options import ReadOptions
 from producers.files.reading import Reading
 from producers.files.tables.csv import read_separated
 from producers.files.tables.json_objects import ObjectNormalizer
 from producers.files.tables.json_table import read_by_layout
 from producers.files.text import as_utf8
+from schemas.extras import require_extra
 
 _NAMED_AS_JSON = re.compile(r"\.(jsonl?|ndjson)(\.(gz|zst|bz2|xz))?\Z", re.IGNORECASE)
 _REMARKS = rb"(?:\s|(?:```|//|# )[^\n]*\n)*+"

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from typing import Literal
 
-from schemas.errors import Refusal, VolsettleError
+from schemas.errors import Refusal
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,3 @@ class NeedsFlag(Refusal):
 
 class Unrecognised(Refusal):
     """The refusal of a value in no known form. A few are bad rows, but a file full of them has been misread."""
-
-
-def require_extra(work: str, module: str, extra: str) -> None:
-    """Refuses the work, like "Reading a.parquet", if the optional dependency that it needs is not installed."""
-    if find_spec(module) is None:
-        raise VolsettleError(f"{work} needs {module}. Install it with: pip install 'volsettle[{extra}]'")

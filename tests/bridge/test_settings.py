@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 
 import pytest
 from aiokafka.client import AIOKafkaClient
@@ -75,7 +76,7 @@ def test_a_mistake_in_reaching_mqtt_is_named_without_the_secret(settings, words)
 
 @pytest.mark.parametrize(("url", "words"), [(None, "--mqtt"), ("mqtt://127.0.0.1:1", r"volsettle\[mqtt\]")])
 def test_a_missing_broker_or_extra_is_named(monkeypatch, url, words):
-    monkeypatch.setattr(bridge, "find_spec", lambda _: None)
+    monkeypatch.setitem(sys.modules, "aiomqtt", None)
     with pytest.raises(VolsettleError, match=words):
         bridge._directions(Bridge(mqtt=Mqtt(url)), Connection("127.0.0.1:1"), catalog(), asyncio.Event())
 

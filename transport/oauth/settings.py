@@ -6,6 +6,7 @@ from functools import partial
 
 from schemas.access import OAuthSettings
 from schemas.errors import VolsettleError
+from schemas.extras import missing_extra
 from transport.credentials import Service, load_secret, trusting, warn_of_open_password
 from transport.oauth.cache import TokenCache, TokenSource
 from transport.oauth.file import TokenFile
@@ -50,10 +51,8 @@ def _endpoint(settings: OAuthSettings, service: Service) -> TokenSource:
         )
     try:
         from transport.oauth.endpoint import TokenEndpoint, parse_url
-    except ImportError:
-        raise VolsettleError(
-            "A token endpoint needs authlib and httpx2. Install them with: pip install 'volsettle[oauth]'"
-        ) from None
+    except ImportError as missing:
+        raise missing_extra("A token endpoint", missing.name, "oauth") from None
     url = parse_url(settings.token_url, service)
     if settings.client_id is None:
         raise VolsettleError(f"{needs} a client id. {service.how_to_give('client_id')}")

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 import orjson
 
 from producers.files import ReadOptions
-from producers.files.options import require_extra
 from schemas.errors import Refusal, VolsettleError, quoted
+from schemas.extras import require_extra
 from schemas.records import DeadLetter, Record, encode, record_id
 from schemas.timestamps import parse_ts
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
-from producers.files.options import require_extra
 from schemas.errors import VolsettleError, quoted
+from schemas.extras import require_extra
 from schemas.records.decoding import RECORD_TYPES, decode_record
 from volsettle.api.running import ConfigSource, config_source
 

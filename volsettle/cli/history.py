@@ -96,7 +96,7 @@ def history(
             raise click.UsageError(f"{flag} does not apply to {kind}.")
     trade_dates = _trade_dates(day, first, last)
     if parquet:
-        from producers.files.options import require_extra
+        from schemas.extras import require_extra
 
         require_extra("Writing Parquet", "pyarrow", "parquet")
     else:
