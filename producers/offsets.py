@@ -108,7 +108,7 @@ async def _may_check_commits(connection: Connection, config: Config) -> bool:
             f"This bridge lacks {in_words(missing)}. {UNCHECKED_COMMITS} "
             "`volsettle doctor --role bridge` prints the command that grants them."
         )
-        log_event(WARNING, "commit_not_checked", text)
+        log_event(WARNING, "commit_not_checked", text, reason="missing_acl")
     return not missing
 
 

@@ -81,9 +81,8 @@ class Partition:
         self.state_id = self._restored.state_id
         self.watermark = self._restored.watermark
         self.outbox: list[Record] = []
-        # An owner commits at once. That saves where a new partition starts, so that input lost from then on is noticed,
-        # and sends the group's offsets, which the last owner may have left to a commit that never came.
-        self.unsaved = True
+        # A new partition saves at once where it starts, so that input lost from then on is noticed.
+        self.unsaved = not chunks
         self.wall_clock = clock != "events"
         self.waits_for_live_input = False
         self._clock = clock
@@ -245,6 +244,10 @@ class Partition:
         changes = self._store.changes_to(entries | SAVED_CHECKPOINT.pack(checkpoint))
         records, self.outbox, self.unsaved = self.outbox, [], False
         return Commit(records, changes, {topic: positions[topic].resume for topic in KEYED_INPUTS})
+
+    def restored_offsets(self) -> Commit:
+        """A commit of nothing but the group's offsets, as they were in the restored state."""
+        return Commit([], {}, {topic: self._restored.positions[topic].resume for topic in KEYED_INPUTS})
 
     def _next_ts(self) -> int:
         return min(queue.time_of_item(0) for queue in self._queues)

@@ -92,6 +92,7 @@ def _adopt_ids(partition: Partition, topic_ids: TopicIds) -> None:
         log_event(WARNING, "state_copied", text, partition=partition.number)
     for topic, cursor in partition.inputs.items():
         if was_copied or cursor.topic_id is None:
+            partition.unsaved |= cursor.topic_id != topic_ids[topic]
             cursor.topic_id = topic_ids[topic]
 
 

@@ -112,7 +112,7 @@ def _stream(tp: TopicPartition) -> str:
 def _payloads(tp: TopicPartition, records: RecordColumns) -> list[Payload]:
     topic, origin, envelopes, payloads = tp.topic, Origin(*tp), records.envelopes or {}, []
     for offset, key, value in zip(records.offsets, records.keys, records.values, strict=True):
-        timestamp, headers = envelopes.get(offset, _NO_ENVELOPE)
+        timestamp, headers, _, _ = envelopes.get(offset, _NO_ENVELOPE)
         payloads.append(
             Payload(topic, topic, origin, offset, value or b"", key, headers, timestamp, most_bytes=limits.RECORD_BYTES)
         )

@@ -152,7 +152,7 @@ def test_a_bridge_reads_another_cluster_once_the_doctors_commands_are_run(secure
     mend("permissions", only=slice(1))
     assert "would not create it: there is no ACL" in refusal("bridge", *settings)
     mend("topics")
-    assert "does not allow firm Read on Topic prints" in refusal("bridge", *settings)
+    assert "does not allow firm Read on Topic prints" in volsettle("bridge", *settings).stderr.splitlines()[-1]
     mend("permissions")
     assert "problem" not in doctor("--role", "bridge", *settings).show("status")
 

@@ -1,11 +1,13 @@
 """Runs the real command line with something changed: a guard taken out, or a fault at an exact moment."""
 
+import asyncio
 import os
 import signal
 import sys
 import threading
 import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -16,7 +18,7 @@ from pipeline.conversion.converter import Converter
 from schemas.records import encode
 from schemas.timestamps import SECOND
 from schemas.topics import Topic
-from transport.kafka import connection, saved_state, transactions
+from transport.kafka import TopicPartition, connection, saved_state, transactions
 from transport.kafka.sender import Sender
 from transport.kafka.transactions import Commit, Committer
 from volsettle.cli import main, run
@@ -56,7 +58,7 @@ def without_awaiting_sends():
         if topic is Topic.STATE:
             return await send_batch(self, batch, topic, partition)
         await self.producer.send_batch(batch, self._layout.names[topic], partition=partition)
-        return range(1)
+        return 0
 
     change(Sender, "_send_batch", queue_only)
 
@@ -90,7 +92,12 @@ def without_completing_commits():
     async def nothing(*_):
         return {}
 
-    change(saved_state, "left_out", nothing)
+    change(saved_state, "partial_commits", nothing)
+
+
+def never_sends_offsets():
+    commit = Committer.commit
+    change(Committer, "commit", lambda self, whole: commit(self, whole._replace(offsets={})))
 
 
 def commits_the_finals_but_not_the_state():
@@ -105,23 +112,36 @@ def _commits_the_finals_except_on(topic):
     commit = Committer.commit
 
     async def commit_in_part(self, whole):
-        has_finals = any(FINAL in encode(record) for record in whole.records)
-        with no_marker_on(self, [topic] if has_finals else []):
+        with no_marker_on(self, [topic] if _has_finals(whole) else []):
             await commit(self, whole)
-        if has_finals:
+        if _has_finals(whole):
             os.kill(os.getpid(), signal.SIGKILL)
 
     change(Committer, "commit", commit_in_part)
 
 
+@contextmanager
 def no_marker_on(committer, topics):
     """Keeps these topics from the coordinator, which then ends the transaction on the others only.
 
     The broker must not verify that a transaction has added the partitions to which it writes.
     """
-    manager, names = committer._sender.producer._txn_manager, {committer._layout.names[topic] for topic in topics}
-    add = manager.maybe_add_partition_to_txn
-    return patch.object(manager, "maybe_add_partition_to_txn", lambda tp: tp.topic in names or add(tp))
+    sender, names = committer._sender, committer._layout.names
+    manager, hidden = sender.producer._txn_manager, {names[topic] for topic in topics}
+    add, send = manager.maybe_add_partition_to_txn, sender.send
+
+    async def send_after_the_last_markers(outgoing):
+        # Kafka adds no partition until it has written them. One that came later would end these records too.
+        add(TopicPartition(names[Topic.LISTINGS], 0))
+        while manager.partitions_to_add():  # noqa: ASYNC110
+            await asyncio.sleep(0.001)
+        return await send(outgoing)
+
+    with (
+        patch.object(manager, "maybe_add_partition_to_txn", lambda tp: tp.topic in hidden or add(tp)),
+        patch.object(sender, "send", send_after_the_last_markers),
+    ):
+        yield
 
 
 def coordinator_overlooks_the_finals():
@@ -129,11 +149,14 @@ def coordinator_overlooks_the_finals():
     commit = Committer.commit
 
     async def commit_unannounced(self, whole):
-        if any(FINAL in encode(record) for record in whole.records):
-            change(self._sender.producer._txn_manager, "maybe_add_partition_to_txn", lambda _: None)
-        await commit(self, whole)
+        with no_marker_on(self, Topic if _has_finals(whole) else []):
+            await commit(self, whole)
 
     change(Committer, "commit", commit_unannounced)
+
+
+def _has_finals(commit):
+    return any(FINAL in encode(record) for record in commit.records)
 
 
 def wall_clock_stands_before_the_window():
@@ -179,7 +202,7 @@ def freeze_before_sending_finals():
     commit, freeze = Committer.commit, _freezer()
 
     async def commit_later(self, whole):
-        if any(FINAL in encode(record) for record in whole.records):
+        if _has_finals(whole):
             freeze()
         await commit(self, whole)
 

@@ -29,5 +29,6 @@ def test_the_next_owner_aborts_what_was_left_hanging(scene):
 
 
 def test_otherwise_its_first_commit_would_commit_that_too(scene):
-    scene.start_worker(program=program(launcher.without_aborting_leftover_records))
+    # The check of the last commit would wait for the markers.
+    scene.start_worker(program=program(launcher.without_aborting_leftover_records, launcher.without_completing_commits))
     assert scene.differences().doubled > 0

@@ -1,5 +1,6 @@
 """A broker's crash can leave a transaction committed on some partitions and aborted on the others."""
 
+import asyncio
 import signal
 from contextlib import asynccontextmanager
 from itertools import count
@@ -14,11 +15,13 @@ from tests.faults.launcher import no_marker_on, program
 from tests.faults.scene import NO_DIFFERENCES
 from tests.support.pipeline import PATIENCE_SECONDS, wait_until
 from tests.support.running import catalog
+from transport.kafka import manifests
 from transport.kafka.connection import Connection
 from transport.kafka.saved_state import read_states
 from transport.kafka.sender import Outgoing
 from transport.kafka.topics import ensure_topics, wait_until_served
 from transport.kafka.transactions import open_committer
+from transport.log import ThrottledLog
 
 LEGS, HEDGES, LETTERS, STATE = Topic.PREMIUM_LEGS, Topic.HEDGE_ALLOCATIONS, Topic.DEAD_LETTERS, Topic.STATE
 COMPLETED = "Kafka committed only a part"
@@ -212,6 +215,82 @@ async def test_it_is_an_error_in_the_log_if_the_aborted_state_is_gone(owners, ca
     owners.kafka.delete_records(STATE, 0, before=first.offset() + 1)
     assert await owners.recover() == {}
     assert [each.levelname for each in caplog.records if "written a second time" in each.message] == ["ERROR"]
+
+
+async def test_it_is_an_error_in_the_log_if_an_output_of_a_partial_commit_is_gone(owners, caplog):
+    await owners.commit(b"a", except_on=[STATE, LEGS])
+    async with owners.next():
+        wait_until(lambda: not owners.kafka.has_open_transaction(LEGS, 0), "the marker")
+    owners.kafka.delete_records(LEGS, 0)
+    assert (await owners.recover())["last"] == b"a"
+    (logged,) = [each for each in caplog.records if COMPLETED in each.message]
+    assert (logged.levelname, logged.fields["topics"]) == ("ERROR", [owners.layout.names[LEGS]])
+
+
+async def test_a_completion_whose_own_manifest_was_aborted_is_not_repeated_after_compaction(owners):
+    await owners.commit(b"a", except_on=[LEGS])
+    await owners.recover(except_on=[STATE])
+    await owners.recover()
+    for setting, value in {"segment.ms": 1, "min.cleanable.dirty.ratio": 0.0}.items():
+        owners.kafka.configure(STATE, setting, value)
+
+    def keys():
+        return [record.key() for record in owners.kafka.records([STATE], "read_uncommitted")]
+
+    async with asyncio.timeout(PATIENCE_SECONDS):
+        while keys().count(b"manifest") > 1:
+            # Its write starts a new segment, and the cleaner leaves the newest alone.
+            async with owners.next():
+                await asyncio.sleep(0.1)
+    await owners.assert_published(b"a")
+
+
+async def test_another_producers_open_transaction_holds_nothing_up(owners):
+    theirs = Outgoing(owners.layout)
+    theirs.queues[LETTERS, 0] = [(None, b"theirs")]
+    async with owners.next(1) as other, other._transaction() as producer:
+        await other._sender.send(theirs)
+        await owners.commit(b"a", except_on=[STATE, LETTERS])
+        assert (await owners.recover())["last"] == b"a"
+        await producer.abort_transaction()
+    await owners.assert_published(b"a")
+
+
+async def test_a_copy_of_the_topics_that_has_no_markers_is_taken_as_it_is(owners, new_scene, caplog):
+    await owners.commit(b"a")
+    copy = new_scene(partitions=2, bootstrap=owners.connection.bootstrap)
+    config = catalog(copy.pipeline.config).config
+    there = Owners(copy, owners.connection, config, await ensure_topics(owners.connection, config, Topic))
+    for topic in (LEGS, HEDGES, LETTERS, STATE):
+        records = owners.kafka.records([topic], "read_uncommitted")
+        at = {record.offset(): record for record in records if record.key() != b"takeover"}
+        # With padding, each has the same offset there.
+        for offset in range(max(at) + 1):
+            key, value, headers = (
+                (each.key(), each.value(), each.headers()) if (each := at.get(offset)) else (b"x", None, None)
+            )
+            copy.feeder.producer.produce(there.layout.names[topic], value, key, partition=0, headers=headers)
+    assert copy.feeder.producer.flush(PATIENCE_SECONDS) == 0
+    assert (await there.recover())["last"] == b"a" and COMPLETED not in caplog.text
+
+
+async def test_a_manifest_that_does_not_fit_is_left_out_with_a_warning(owners, caplog, monkeypatch):
+    monkeypatch.setattr(manifests, "_throttled", ThrottledLog())
+    owners.kafka.configure(STATE, "max.message.bytes", 200)
+    owners.layout = await ensure_topics(owners.connection, owners.config, Topic)
+    await owners.commit(b"a")
+    await owners.assert_published(b"a")
+    assert "Raise that topic's max.message.bytes" in caplog.text
+
+
+def test_an_idle_owner_sends_the_groups_offsets_and_leaves_the_state_alone(scene):
+    doomed = scene.start_worker(program=program(launcher.never_sends_offsets))
+    doomed.stop()
+    saved = len(scene.kafka.records([STATE]))
+    assert not scene.kafka.has_no_lag()
+    scene.start_worker()
+    scene.finish()
+    assert len(scene.kafka.records([STATE])) == saved
 
 
 @pytest.mark.parametrize("aborted_on", [STATE, Topic.TRADES])

@@ -105,11 +105,13 @@ class Connection:
             await close_quietly(admin.close())
 
     @asynccontextmanager
-    async def consumer(self, *, with_envelopes: bool = False, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
+    async def consumer(
+        self, *, with_envelopes: bool = False, with_markers: bool = False, **options: Any
+    ) -> AsyncIterator[AIOKafkaConsumer]:
         """Opens a consumer for the length of the block. Its `getmany` gives `RecordColumns`, of a bounded size.
 
         Unless `options` say otherwise, it reads committed records only, commits no offsets by itself, and raises
-        instead of skipping deleted records.
+        instead of skipping deleted records. `with_markers`, it gives transactions' markers as records, and envelopes.
         """
         safe = {
             "isolation_level": "read_committed",
@@ -125,7 +127,7 @@ class Connection:
             async with self._explaining():
                 async with deadline():
                     await consumer.start()
-                bound_polls(consumer, self._raise_if_refused_a_token, with_envelopes)
+                bound_polls(consumer, self._raise_if_refused_a_token, with_envelopes, with_markers)
                 yield consumer
         finally:
             await close_quietly(consumer.stop())

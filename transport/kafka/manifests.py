@@ -8,185 +8,218 @@ Kafka 4.3 can end a transaction in this way when a broker crashes:
 - The coordinator sends no marker to a partition that has no leader (KAFKA-20734). The next owner aborts what is
   open there.
 
-So the last record of each transaction is its manifest, which lists the offsets at which it wrote. It is a header of a
+So the last record of each transaction is its manifest, which says where it wrote. It is a header of a
 tombstone on the state partition, where every reader of the state passes over it.
 
 A commit is asked for only once all its records are acknowledged. So if one part of a transaction is committed, the
-other parts are whole in their partitions, and a `read_uncommitted` consumer can read them, to be written again.
+other parts are whole in their partitions, and a `read_uncommitted` consumer can read them, to be written again. That
+consumer also reads the marker that follows each part. A `read_committed` one would tell the same, but would wait
+behind any other producer's open transaction.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from logging import ERROR
-from typing import Final, NamedTuple
+from logging import WARNING
+from typing import Final, Literal, NamedTuple
 from zlib import crc32
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from schemas.decoding import Unread
 from schemas.topics import Topic
+from transport.kafka.connection import deadline
 from transport.kafka.reading import read_to_end, retained_offsets
-from transport.kafka.records import KafkaRecord, RecordColumns
-from transport.kafka.sender import Outgoing, Written, as_bytes
+from transport.kafka.records import RecordColumns
+from transport.kafka.sender import FirstOffsets, KeyAndValue, Outgoing, as_bytes
 from transport.kafka.topics import TopicLayout
-from transport.log import log_event
+from transport.log import ThrottledLog
 
 MANIFEST_KEY: Final = b"manifest"
 MANIFEST_HEADER: Final = "volsettle-manifest"
 
+# A marker's key is a version and then a type, of two bytes each.
+_COMMIT_TYPE = b"\0\1"
+# Enough for the batch's header, and the record's key and framing.
+_BYTES_AROUND_A_MANIFEST = 128
+_POLL_MS = 20
+
+_throttled = ThrottledLog()
+
 
 class Part(NamedTuple):
-    """What a transaction wrote to one partition."""
+    """What a transaction wrote to one partition. Other producers' records may lie between its own."""
 
     topic: Topic
     partition: int
-    # The first offset of each run of its records, and the offset after the last. Other producers' lie between runs.
-    runs: tuple[tuple[int, int], ...]
-    # Of the first record. A topic that was created again, or copied, has other records at these offsets.
+    first_offset: int
+    records: int
+    # Of the first record. A topic that was created again has another record at that offset.
     checksum: int
 
-    @property
-    def offsets(self) -> list[int]:
-        return [offset for run in self.runs for offset in range(*run)]
 
-    def first_only(self) -> "Part":
-        """The part cut down to its first record, which is enough to tell whether it is committed."""
-        first = self.runs[0][0]
-        return self._replace(runs=((first, first + 1),))
+class PartialCommit(NamedTuple):
+    """A transaction that was committed on some partitions, and aborted on others."""
 
-
-class StateTail(NamedTuple):
-    """The end of a state partition, where the manifest of the last transaction is."""
-
-    # From the last committed record on, or all that the partition holds if it has none.
-    offsets: range
-    starts_committed: bool
+    # The records that were aborted.
+    aborted: Outgoing
+    # The topics that no longer hold their part, whichever way it ended there.
+    gone: set[Topic]
 
 
 class _Manifest(NamedTuple):
-    parts: list[Part]
+    producer_id: int
+    parts: tuple[Part, ...]
     # Whether the manifest's own record is committed, and so the state that lies before it.
     is_committed: bool
 
 
-def manifest_of(outgoing: Outgoing, written: Written) -> bytes:
-    """The manifest of a transaction that has sent these records."""
+class _Reading:
+    """One part's records as they are read, up to the marker that says how it ended."""
+
+    def __init__(self, part: Part, producer_id: int) -> None:
+        self.part = part
+        self.records: list[KeyAndValue] = []
+        self.outcome: Literal["committed", "aborted", "gone"] | None = None
+        self._producer_id = producer_id
+
+    def take(self, fetched: RecordColumns) -> None:
+        """Takes the partition's next records. The first of all must be those from the part's first offset on."""
+        for offset, key, value in zip(fetched.offsets, fetched.keys, fetched.values, strict=True):
+            if self.outcome:
+                return
+            envelope = (fetched.envelopes or {}).get(offset)
+            is_ours = envelope is not None and envelope.producer_id == self._producer_id
+            if isinstance(value, Unread) or not (self.records or (is_ours and self._is_first(offset, key, value))):
+                self.outcome = "gone"
+            elif is_ours and envelope and envelope.is_marker:
+                self._end(is_committed=(key or b"")[2:] == _COMMIT_TYPE)
+            elif is_ours and len(self.records) < self.part.records:
+                self.records.append((key, value))
+
+    def _is_first(self, offset: int, key: bytes | None, value: bytes | None) -> bool:
+        return offset == self.part.first_offset and _checksum(key, value) == self.part.checksum
+
+    def _end(self, *, is_committed: bool) -> None:
+        if is_committed:
+            self.outcome, self.records = "committed", []
+        else:
+            self.outcome = "aborted" if len(self.records) == self.part.records else "gone"
+
+
+def manifest_of(outgoing: Outgoing, firsts: FirstOffsets, layout: TopicLayout) -> bytes | None:
+    """The manifest of a transaction that has sent these records, or None if it needs none or has no room for one."""
+    # State alone lies in one partition, where one marker ends it.
+    if all(topic is Topic.STATE for topic, _ in firsts):
+        return None
     parts = []
-    for place, runs in written.items():
-        key, content = outgoing.queues[place][0]
-        parts.append(Part(*place, tuple((run.start, run.stop) for run in runs), _checksum(key, as_bytes(content))))
-    return msgspec.json.encode(parts)
+    for place, offset in firsts.items():
+        key, content = (queue := outgoing.queues[place])[0]
+        parts.append(Part(*place, offset, len(queue), _checksum(key, as_bytes(content))))
+    manifest = msgspec.json.encode(parts)
+    if (size := len(manifest) + _BYTES_AROUND_A_MANIFEST) <= layout.max_message_bytes[Topic.STATE]:
+        return manifest
+    text = (
+        f"A commit's manifest does not fit {layout.names[Topic.STATE]}, so a broker's crash could lose or double its "
+        f"records. Raise that topic's max.message.bytes above {size}."
+    )
+    _throttled.log_event(WARNING, "commit_not_checked", "manifest_too_large", text)
+    return None
 
 
-async def left_out(
-    committed: AIOKafkaConsumer, uncommitted: AIOKafkaConsumer, layout: TopicLayout, tails: Mapping[int, StateTail]
-) -> dict[int, Outgoing]:
-    """The aborted records of each partition's last commit, for those partitions where only a part of it took effect.
+async def partial_commits(
+    consumer: AIOKafkaConsumer, layout: TopicLayout, tails: Mapping[int, range], committed: Collection[int]
+) -> dict[int, PartialCommit]:
+    """The last commit of each partition where only a part of it took effect. Earlier owners must have been fenced.
 
-    The earlier owners must have been fenced. The two consumers have those isolation levels, and the second gives
-    envelopes. A part that has expired is passed over.
+    The consumer reads uncommitted records, with markers. `tails` are the state partitions' offsets from the last
+    committed record on. Those that are not among the `committed` have no such record, and are read whole.
     """
-    manifests = await _read_manifests(uncommitted, layout, tails)
-    named = {part for each in manifests.values() for manifest in each for part in manifest.parts}
-    retained = await _retained(uncommitted, layout, named)
-    firsts = await _read_parts(committed, layout, {part.first_only() for part in retained if _is_output(part)})
+    manifests = await _read_manifests(consumer, layout, tails, committed)
+    readings = {
+        manifest: [_Reading(part, manifest.producer_id) for part in manifest.parts]
+        for newest_first in manifests.values()
+        for manifest in newest_first
+    }
+    await _read_parts(consumer, layout, [reading for each in readings.values() for reading in each])
 
-    missing = {}
+    partial = {}
     for number, newest_first in manifests.items():
+        # Those after the last that took effect anywhere were aborted everywhere.
         for manifest in newest_first:
-            seen = {part for part in manifest.parts if part.first_only() in firsts}
-            if manifest.is_committed or seen:
-                aborted = [p for p in manifest.parts if p not in seen and (_is_output(p) or not manifest.is_committed)]
-                found = await _read_parts(uncommitted, layout, retained.intersection(aborted))
-                if any(part not in found and not _is_output(part) for part in aborted):
-                    _log_state_gone(layout, number)
-                elif found:
-                    missing[number] = _as_outgoing(layout, found)
+            outcomes = {reading.outcome for reading in readings[manifest]}
+            if manifest.is_committed or "committed" in outcomes:
+                if not manifest.is_committed or "aborted" in outcomes:
+                    partial[number] = _partial_commit(layout, number, manifest, readings[manifest])
                 break
-    return missing
+    return partial
+
+
+def _partial_commit(layout: TopicLayout, number: int, manifest: _Manifest, readings: list[_Reading]) -> PartialCommit:
+    aborted = Outgoing(layout)
+    for reading in readings:
+        if reading.outcome == "aborted":
+            aborted.queues[reading.part.topic, reading.part.partition] = reading.records
+    if not manifest.is_committed:
+        # Otherwise, once this manifest is compacted away, an older one could pass for the last and be completed again.
+        aborted.queues[Topic.STATE, number].append((MANIFEST_KEY, None))
+    return PartialCommit(aborted, {reading.part.topic for reading in readings if reading.outcome == "gone"})
 
 
 async def _read_manifests(
-    uncommitted: AIOKafkaConsumer, layout: TopicLayout, tails: Mapping[int, StateTail]
+    consumer: AIOKafkaConsumer, layout: TopicLayout, tails: Mapping[int, range], committed: Collection[int]
 ) -> dict[int, list[_Manifest]]:
-    """The manifests in each tail, newest first. One that an earlier release wrote has none."""
+    """The manifests in each tail, newest first. One that is committed is given without its state, which is too."""
     manifests: dict[int, list[_Manifest]] = defaultdict(list)
 
     def keep(tp: TopicPartition, records: RecordColumns) -> None:
         tail = tails[tp.partition]
-        for offset, envelope in (records.envelopes or {}).items():
-            if offset in tail.offsets and (text := dict(envelope.headers).get(MANIFEST_HEADER)):
-                is_committed = tail.starts_committed and offset == tail.offsets.start
+        for offset, (_, headers, producer_id, _) in (records.envelopes or {}).items():
+            if offset in tail and producer_id is not None and (text := dict(headers).get(MANIFEST_HEADER)):
+                is_committed = tp.partition in committed and offset == tail.start
                 # One of a later release may name a topic that is unknown here. Its state is refused, with the remedy.
                 with suppress(msgspec.DecodeError):
                     parts = msgspec.json.decode(text, type=list[Part])
-                    manifests[tp.partition].insert(0, _Manifest(parts, is_committed))
+                    to_read = tuple(part for part in parts if not (is_committed and part.topic is Topic.STATE))
+                    manifests[tp.partition].insert(0, _Manifest(producer_id, to_read, is_committed))
 
     name = layout.names[Topic.STATE]
-    await read_to_end(uncommitted, {TopicPartition(name, number): tail.offsets for number, tail in tails.items()}, keep)
+    await read_to_end(consumer, {TopicPartition(name, number): tail for number, tail in tails.items()}, keep)
     return manifests
 
 
-async def _retained(uncommitted: AIOKafkaConsumer, layout: TopicLayout, parts: Iterable[Part]) -> set[Part]:
-    """Those of the parts whose offsets their partitions still hold."""
-    places = {part: _place(layout, part) for part in parts if part.partition < layout.partitions[part.topic]}
-    kept = await retained_offsets(uncommitted, list(set(places.values()))) if places else {}
-    return {part for part, tp in places.items() if part.runs[0][0] in kept[tp] and part.runs[-1][1] <= kept[tp].stop}
-
-
-async def _read_parts(
-    consumer: AIOKafkaConsumer, layout: TopicLayout, parts: Collection[Part]
-) -> dict[Part, list[KafkaRecord]]:
-    """The records of those parts that this consumer sees whole."""
-    read: dict[Part, list[KafkaRecord]] = {}
-    # A consumer has one position in a partition, so parts that share one take turns.
-    while turn := {_place(layout, part): part for part in parts if part not in read}:
-        read |= await _read_one_of_each(consumer, turn)
-    return {
-        part: records
-        for part, records in read.items()
-        if len(records) == len(part.offsets)
-        and all(isinstance(record.value, bytes | None) for record in records)
-        and _checksum(records[0].key, records[0].value) == part.checksum
+async def _read_parts(consumer: AIOKafkaConsumer, layout: TopicLayout, readings: list[_Reading]) -> None:
+    """Gives each reading its outcome."""
+    places = {
+        reading: TopicPartition(layout.names[reading.part.topic], reading.part.partition)
+        for reading in readings
+        if reading.part.partition < layout.partitions[reading.part.topic]
     }
+    kept = await retained_offsets(consumer, list(set(places.values()))) if places else {}
+    for reading in readings:
+        if reading not in places or reading.part.first_offset not in kept[places[reading]]:
+            reading.outcome = "gone"
+    # A consumer has one position in a partition, so parts that share one take turns.
+    while turn := {tp: reading for reading, tp in places.items() if not reading.outcome}:
+        await _read_to_markers(consumer, turn, kept)
 
 
-async def _read_one_of_each(
-    consumer: AIOKafkaConsumer, parts: Mapping[TopicPartition, Part]
-) -> dict[Part, list[KafkaRecord]]:
-    wanted = {tp: set(part.offsets) for tp, part in parts.items()}
-    read: dict[Part, list[KafkaRecord]] = {part: [] for part in parts.values()}
+async def _read_to_markers(
+    consumer: AIOKafkaConsumer, readings: Mapping[TopicPartition, _Reading], kept: Mapping[TopicPartition, range]
+) -> None:
+    def take(tp: TopicPartition, records: RecordColumns) -> None:
+        readings[tp].take(records)
+        if readings[tp].outcome:
+            consumer.pause(tp)
 
-    def keep(tp: TopicPartition, records: Sequence[KafkaRecord]) -> None:
-        read[parts[tp]] += (record for record in records if record.offset in wanted[tp])
-
-    await read_to_end(consumer, {tp: range(min(offsets), max(offsets) + 1) for tp, offsets in wanted.items()}, keep)
-    return read
-
-
-def _as_outgoing(layout: TopicLayout, parts: Mapping[Part, list[KafkaRecord]]) -> Outgoing:
-    outgoing = Outgoing(layout)
-    for part, records in parts.items():
-        outgoing.queues[part.topic, part.partition] = [(record.key, record.value) for record in records]
-    return outgoing
-
-
-def _log_state_gone(layout: TopicLayout, number: int) -> None:
-    text = (
-        f"Kafka committed only a part of the last transaction of {layout.names[Topic.STATE]} partition {number}, and "
-        "has since compacted its state away. Some of its records will be written a second time: drop repeats by id, "
-        "and check the day with `volsettle replay --bootstrap`."
-    )
-    log_event(ERROR, "commit_not_completed", text, partition=number)
-
-
-def _is_output(part: Part) -> bool:
-    return part.topic is not Topic.STATE
-
-
-def _place(layout: TopicLayout, part: Part) -> TopicPartition:
-    return TopicPartition(layout.names[part.topic], part.partition)
+    offsets = {tp: range(reading.part.first_offset, kept[tp].stop) for tp, reading in readings.items()}
+    await read_to_end(consumer, offsets, take, has_enough=lambda tp: bool(readings[tp].outcome))
+    # A part that was left open is ended by the new owner's abort, whose markers may still be on their way.
+    async with deadline():
+        while not all(reading.outcome for reading in readings.values()):
+            for tp, records in (await consumer.getmany(timeout_ms=_POLL_MS)).items():
+                take(tp, records)
 
 
 def _checksum(key: bytes | None, value: bytes | None) -> int:

@@ -25,16 +25,20 @@ async def read_to_end(
     consumer: AIOKafkaConsumer,
     offsets: Mapping[TopicPartition, range],
     on_records: Callable[[TopicPartition, RecordColumns], object],
+    has_enough: Callable[[TopicPartition], bool] = lambda _: False,
 ) -> None:
     """Assigns the partitions, and passes on their records until each has been read to the end of its range.
 
-    Records past a range's end may come too. It raises TimeoutError if no unfinished partition advances within the
-    deadline. It goes by the consumer's position, since transaction markers take up offsets and give no record.
+    Records past a range's end may come too, and `has_enough` can end a partition early. It raises TimeoutError if no
+    unfinished partition advances within the deadline. It goes by the consumer's position, since transaction markers
+    take up offsets and give no record.
     """
     consumer.assign(list(offsets))
     for tp, span in offsets.items():
         consumer.seek(tp, span.start)
-    while behind := {tp: at for tp in offsets if (at := await consumer.position(tp)) < offsets[tp].stop}:
+    while behind := {
+        tp: at for tp in offsets if not has_enough(tp) and (at := await consumer.position(tp)) < offsets[tp].stop
+    }:
         async with deadline():
             while all([await consumer.position(tp) == at for tp, at in behind.items()]):
                 for tp, records in (await consumer.getmany(timeout_ms=_POLL_MS)).items():

@@ -18,10 +18,13 @@ Headers = Sequence[tuple[str, bytes | None]]
 
 
 class Envelope(NamedTuple):
-    """A record's headers, and its timestamp if it really has one. Only the bridge asks for them."""
+    """A record's headers, and its timestamp if it really has one. Only a consumer that asks for them gets them."""
 
     timestamp: Timestamp | None
     headers: Headers
+    # These two only for a consumer that was opened `with_markers`. A record outside a transaction has no producer id.
+    producer_id: int | None = None
+    is_marker: bool = False
 
 
 class KafkaRecord(Struct, gc=False):

@@ -24,8 +24,8 @@ from transport.tasks import all_of, close_quietly
 
 # A record is encoded only as its batch is filled, so that a large commit is not held twice.
 KeyAndValue = tuple[bytes | None, Record | bytes | None]
-# By topic and partition, the runs of offsets that the records were given.
-Written = dict[tuple[Topic, int], list[range]]
+# By topic and partition, the offset that the first record was given.
+FirstOffsets = dict[tuple[Topic, int], int]
 
 
 def as_bytes(content: Record | bytes | None) -> bytes | None:
@@ -80,17 +80,17 @@ class Sender:
         self._send_request, producer.client.send = producer.client.send, self._watched_request
         on_connection_closed(producer.client, self._note_close)
 
-    async def send(self, outgoing: Outgoing) -> Written:
+    async def send(self, outgoing: Outgoing) -> FirstOffsets:
         """Sends the records and awaits every batch's acknowledgement, since a commit succeeds even if a send failed."""
-        written: Written = {place: [] for place, queue in outgoing.queues.items() if queue}
-        await all_of(*(self._send_queue(*place, outgoing.queues[place], runs) for place, runs in written.items()))
-        return written
+        firsts: FirstOffsets = {}
+        await all_of(*(self._send_queue(*tp, queue, firsts) for tp, queue in outgoing.queues.items() if queue))
+        return firsts
 
     async def send_tombstone(self, topic: Topic, partition: int, key: bytes, headers: Headers = ()) -> int:
         """Sends one record with no value, and returns its offset."""
         batch = self.producer.create_batch()
         batch.append(key=key, value=None, timestamp=None, headers=list(headers))
-        return (await self._send_batch(batch, topic, partition)).start
+        return await self._send_batch(batch, topic, partition)
 
     async def abandon(self) -> None:
         """Closes the producer without waiting. Nothing is left to flush, and `stop` hangs on a broker that is away."""
@@ -98,24 +98,18 @@ class Sender:
         await close_quietly(self.producer.stop())
         await close_quietly(self.producer.client.close())
 
-    async def _send_queue(self, topic: Topic, partition: int, queue: list[KeyAndValue], runs: list[range]) -> None:
-        """Sends one partition's records, and adds their offsets to `runs`."""
-
-        async def send_and_note(batch: Any) -> None:
-            offsets = await self._send_batch(batch, topic, partition)
-            runs.append(range(runs.pop().start, offsets.stop) if runs and runs[-1].stop == offsets.start else offsets)
-
+    async def _send_queue(self, topic: Topic, partition: int, queue: list[KeyAndValue], firsts: FirstOffsets) -> None:
         batch = self.producer.create_batch()
         for key, content in queue:
             value = as_bytes(content)
             # A full batch says so by returning None. An empty one takes a record of any size.
             while batch.append(key=key, value=value, timestamp=None) is None:
-                await send_and_note(batch)
+                firsts.setdefault((topic, partition), await self._send_batch(batch, topic, partition))
                 batch = self.producer.create_batch()
-        await send_and_note(batch)
+        firsts.setdefault((topic, partition), await self._send_batch(batch, topic, partition))
 
-    async def _send_batch(self, batch: Any, topic: Topic, partition: int) -> range:
-        """Sends the batch, and returns its offsets."""
+    async def _send_batch(self, batch: Any, topic: Topic, partition: int) -> int:
+        """Sends the batch, and returns its first offset."""
         name, count = self._layout.names[topic], batch.record_count()
         try:
             async with deadline():
@@ -123,7 +117,7 @@ class Sender:
         except MessageSizeTooLargeError:
             raise KafkaError(f"{name} rejected a record as too large; raise its max.message.bytes") from None
         self.records_sent += count
-        return range(written.offset, written.offset + count)
+        return int(written.offset)
 
     def _note_close(self, reason: CloseReason) -> None:
         self.lost_a_connection |= reason == CloseReason.CONNECTION_BROKEN

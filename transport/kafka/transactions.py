@@ -113,11 +113,8 @@ class Committer:
                 await producer.commit_transaction()
 
     async def _send_with_manifest(self, outgoing: Outgoing) -> None:
-        written = await self._sender.send(outgoing)
-        # State alone lies in one partition, where one marker ends it.
-        if written.keys() - {(Topic.STATE, self._partition)}:
-            header = MANIFEST_HEADER, manifest_of(outgoing, written)
-            await self._sender.send_tombstone(Topic.STATE, self._partition, MANIFEST_KEY, [header])
+        if manifest := manifest_of(outgoing, await self._sender.send(outgoing), self._layout):
+            await self._sender.send_tombstone(Topic.STATE, self._partition, MANIFEST_KEY, [(MANIFEST_HEADER, manifest)])
 
     async def _send_offsets(self, offsets: Mapping[TopicPartition, int]) -> None:
         if offsets:

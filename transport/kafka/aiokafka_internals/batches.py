@@ -55,6 +55,7 @@ class Batches:
         *,
         refetched: bool,
         with_envelopes: bool = False,
+        with_markers: bool = False,
     ) -> None:
         """`end` is the partition's. With `refetched`, the batch at `position` has failed its checksum before."""
         self.position = position
@@ -64,7 +65,8 @@ class Batches:
         self.unread: list[Refusal] = []
         self._start, self._end = position, end
         self._refetched = refetched
-        self._with_envelopes = with_envelopes
+        self._with_envelopes = with_envelopes or with_markers
+        self._with_markers = with_markers
         self._aborted = sorted(aborted, key=lambda each: -each.first_offset)
         self._aborting: set[int] = set()
         # By a weak reference, or the bytes of a fetch that a seek drops would wait for the garbage collector.
@@ -120,6 +122,8 @@ class Batches:
                     for part in _parts_of(
                         batch, parser, attributes & _CODEC, count, first, appended_at, self._with_envelopes
                     ):
+                        if self._with_markers and attributes & _TRANSACTIONAL:
+                            _note_transaction(part, producer_id, is_marker=bool(attributes & _CONTROL))
                         if (offset := part.offsets[-1] + 1) > start:
                             yield part if part.offsets[0] >= start else part[bisect_left(part.offsets, start) :]
                 except _FAULTS as fault:
@@ -134,7 +138,7 @@ class Batches:
             self._aborting.add(self._aborted.pop().producer_id)
         if attributes & _CONTROL:
             self._aborting.discard(producer_id)
-            return True
+            return not self._with_markers
         return producer_id in self._aborting
 
     def _read_legacy(self, parser: Any, last: int) -> Iterator[RecordColumns]:
@@ -222,6 +226,13 @@ def _enveloped_columns(records: Iterable[Any], first: int | None, index: int, ap
         stamp = (record.timestamp if appended_at is None else appended_at) or 0
         columns.envelopes[offset] = Envelope(stamp * MILLISECOND if stamp > 0 else None, record.headers)
     return columns
+
+
+def _note_transaction(part: RecordColumns, producer_id: int, *, is_marker: bool) -> None:
+    part.envelopes = {
+        offset: envelope._replace(producer_id=producer_id, is_marker=is_marker)
+        for offset, envelope in (part.envelopes or {}).items()
+    }
 
 
 def _arrival(timestamp: int | None) -> Timestamp:

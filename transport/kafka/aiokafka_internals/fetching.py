@@ -38,20 +38,23 @@ class _KeptRecords(MemoryRecords):  # type: ignore[misc]
 aiokafka_fetcher.MemoryRecords = _KeptRecords
 
 
-def bound_polls(consumer: AIOKafkaConsumer, check: Callable[[], None], with_envelopes: bool = False) -> None:
+def bound_polls(
+    consumer: AIOKafkaConsumer, check: Callable[[], None], with_envelopes: bool = False, with_markers: bool = False
+) -> None:
     """Makes the consumer's `getmany` return `RecordColumns`, within `limits.POLL_RECORDS` and `limits.POLL_BYTES`.
 
     Only a poll's last record may pass the bytes. `position` is always just past what has been returned. A poll that
     finds nothing calls `check`, which may raise, since aiokafka retries a fetch for ever.
     """
-    consumer._fetcher.fetched_records = _Polls(consumer._fetcher, check, with_envelopes).poll
+    consumer._fetcher.fetched_records = _Polls(consumer._fetcher, check, with_envelopes, with_markers).poll
 
 
 class _Polls:
     """The replacement for the `fetched_records` method of one consumer's fetcher."""
 
-    def __init__(self, fetcher: Any, check: Callable[[], None], with_envelopes: bool) -> None:
+    def __init__(self, fetcher: Any, check: Callable[[], None], with_envelopes: bool, with_markers: bool) -> None:
         self._with_envelopes = with_envelopes
+        self._with_markers = with_markers
         self._fetcher = fetcher
         self._check = check
         self._idle_wait_ms = fetcher._fetch_max_wait_ms
@@ -145,6 +148,7 @@ class _Polls:
             map(Aborted._make, aborted),
             refetched=self._bad_checksums.pop(tp, None) == theirs.next_fetch_offset,
             with_envelopes=self._with_envelopes,
+            with_markers=self._with_markers,
         )
         # It refers to itself through this generator, and so would hold the bytes until the collector came.
         theirs._records_iterator = None
