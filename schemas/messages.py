@@ -80,7 +80,9 @@ class Trade(_Message, tag="trade"):
         Identifier | None,
         doc("Unique within a contract and trade date. Lets a repeat be dropped, and the trade be busted."),
     ] = None
-    condition: Annotated[Name | None, doc("`block`, `efrp`, `tas` or the like keeps it out of settlements.")] = None
+    condition: Annotated[
+        Name | None, doc("`block`, `efrp`, `tas` or the like keeps it out of settlements. An unknown one does not.")
+    ] = None
 
 
 class TradeBust(_Message, tag="trade_bust"):

@@ -23,6 +23,11 @@ _OFFSETS = frozenset({"tas", "tam", "btic", "taco"})
 NOT_GLOBEX_SALES: Final = _OFFSETS | {"block", "block trade", "efrp", "efp", "efr", "eoo", "hedge", "leg", "spread leg"}
 
 
+def as_condition(text: str) -> str:
+    """A condition as NOT_GLOBEX_SALES would spell it: "BLOCK_TRADE" is "block trade"."""
+    return text.strip().lower().replace("_", " ").replace("-", " ")
+
+
 def admit_quote(quote: messages.Quote, ts: Timestamp, contract: Contract) -> events.Quote:
     """The event for a quote. A side with no price, or with size 0, is missing.
 
@@ -96,7 +101,7 @@ def admit_otc_quote(quote: messages.OtcQuote, ts: Timestamp, resolver: Resolver)
 
 
 def _condition(trade: messages.Trade | TradeHeading) -> str | None:
-    return trade.condition and trade.condition.strip().lower()
+    return trade.condition and as_condition(trade.condition)
 
 
 def _without_stub(rest: messages.Quote, ts: Timestamp, contract: Contract, refusal: OutOfRange) -> events.StubQuote:

@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import inspect
 
 from pipeline.contracts.catalog import Catalog
+from producers.mapping.conditions import unknown_translations
 from schemas.bridge import OUTER_NAMES, Feed
 from schemas.errors import VolsettleError, quoted
 from schemas.messages import TYPES
@@ -25,6 +26,7 @@ def idle_keys(feed: Feed, catalog: Catalog) -> list[str]:
     kind = str(feed.constants["type"]) if feed.constants.get("type") in TYPES else None
     keys = ("fields", "constants", "values", "scales")
     faults = [fault for key in keys for fault in _unknown(key, getattr(feed, key), kind)]
+    faults += unknown_translations(feed)
     for root in feed.product_price_scales:
         if root not in catalog.config.products:
             nearest = _nearest(root.upper(), catalog.config.products)

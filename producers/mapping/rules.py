@@ -5,9 +5,9 @@ from collections.abc import Container
 from decimal import Decimal
 from typing import Any
 
-from pipeline.admission.futures import NOT_GLOBEX_SALES
 from pipeline.contracts.catalog import Catalog
 from producers.codecs.codec import Unsent
+from producers.mapping.conditions import counted_as_sales, is_unknown
 from producers.mapping.items import Item, as_text
 from producers.mapping.names import require_our_names
 from producers.mapping.paths import Path, find, parse_path, put, put_everywhere, remove
@@ -23,7 +23,6 @@ _SYMBOLS = ("symbol", "underlying")
 NESTED = ("option", "aggressor", "legs", "resting")
 _SIDES = ("bid", "ask")
 _MOST_CONDITIONS = 100
-_UNDERSTOOD = NOT_GLOBEX_SALES | {"", "regular"}
 
 
 class Rules:
@@ -46,8 +45,7 @@ class Rules:
         self._scales = Scales(feed, catalog)
         self._has_scales = bool(feed.scales or feed.price_scale or feed.product_price_scales or feed.vendor)
         self._times = Times(feed.timezone, is_typed=feed.format != "json")
-        meant = (*feed.values.get("condition", {}).values(), feed.constants.get("condition"))
-        self._known_conditions = set(map(as_text, meant))
+        self._conditions_seen: set[str] = set()
         self._vendor = None
         if feed.vendor is not None:
             from producers.mapping.vendors import symbols_of
@@ -88,18 +86,17 @@ class Rules:
         if doubts:
             refuse_doubts(doubts, ours)
         self._times.standardize(objects)
-        if isinstance(condition := ours.get("condition"), str) and condition not in self._known_conditions:
+        if isinstance(condition := ours.get("condition"), str) and condition not in self._conditions_seen:
             self._note_condition(condition)
         return ours
 
     def _note_condition(self, condition: str) -> None:
-        """Warns once of a condition that nobody has translated. It counts as a sale, though it may mean a block."""
-        if len(self._known_conditions) < _MOST_CONDITIONS and condition.strip().lower() not in _UNDERSTOOD:
-            self._known_conditions.add(condition)
-            text = (
-                f"Trades of {self._feed.name} with the condition {quoted(condition)} count as sales. "
-                "Translate it in `values.condition`: to `block` or the like, or to `regular`."
-            )
+        """Warns once of each condition that is none of ours."""
+        if len(self._conditions_seen) >= _MOST_CONDITIONS:
+            return
+        self._conditions_seen.add(condition)
+        if is_unknown(condition):
+            text = counted_as_sales(self._feed.name, condition)
             log_event(logging.WARNING, "unknown_condition", text, feed=self._feed.name, condition=condition[:100])
 
     def _with_fields(self, item: Item) -> dict[str, Any]:

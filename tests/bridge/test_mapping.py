@@ -129,8 +129,7 @@ def test_an_option_named_by_its_symbol_takes_its_products_price_scale(option):
 
 
 def test_a_condition_that_is_not_translated_is_warned_of_once(caplog):
-    feeds = Feeds.of('values.condition = { B = "block", N = "normal" }')
-    feeds.outcomes(
-        *(trade("13:59:40", "1.5753", condition=each) for each in ("B", "N", "EFP", "REGULAR", "BLK", "BLK"))
-    )
-    assert [each.fields["condition"] for each in caplog.records] == ["BLK"]
+    feeds = Feeds.of('values.condition = { B = "block", N = "regular", X = "blocks" }')
+    sent = ("B", "N", "EFP", "REGULAR", "BLOCK_TRADE", "BLK", "BLK", "X")
+    feeds.outcomes(*(trade("13:59:40", "1.5753", condition=each) for each in sent))
+    assert [each.fields["condition"] for each in caplog.records] == ["BLK", "blocks"]

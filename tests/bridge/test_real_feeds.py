@@ -225,6 +225,8 @@ def test_a_mistake_in_a_feed_is_named_at_the_start(tables, words):
         ('constants.type = "trade"\nfields.qty = "lots"', "not a field of our `trade`"),
         ('constants.conditon = "block"', "nearest is 'condition'"),
         ('values.conditions.B = "block"', "nearest is 'condition'"),
+        ('values.condition = { B = "blocks", N = "Regular" }', "'blocks', which counts as a sale"),
+        ('constants.condition = "blk"', "'blk', which counts as a sale"),
         ('scales.sizes = "10"', "nearest is 'size'"),
         ('product_price_scales.6e = "10"', "nearest is '6E'"),
         ('fields.trade_id = "$header.id"', "nearest is '$headers'"),

@@ -161,6 +161,13 @@ def test_a_dry_run_prints_the_first_messages_and_leaves_kafka_as_it_was(new_pipe
     assert away.returncode == 2 and "would wait for the registry" in away.stderr
 
 
+def test_a_dry_run_warns_once_of_a_condition_that_would_count_as_a_sale(new_pipeline, topic):
+    pipeline = new_pipeline(config({"kafka": topic}))
+    produce(pipeline.bootstrap, topic, [trade("13:59:31", "1.5753", condition=each) for each in ("BLK", "efp", "BLK")])
+    (warning,) = [line for line in pipeline.command("bridge", "--dry-run").stderr.splitlines() if "Warning" in line]
+    assert "the condition 'BLK' count as sales" in warning
+
+
 def test_a_dry_run_and_doctor_do_not_disturb_a_bridges_mqtt_session(new_pipeline, mosquitto):
     pipeline = new_pipeline(config(direction="in", mqtt={"url": mosquitto.url}))
     bridge = start_bridge(pipeline)

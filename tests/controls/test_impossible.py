@@ -51,6 +51,8 @@ def test_so_is_a_rate(percent, told):
         pytest.param(trade("13:00:00", "-37.63", symbol="CLM8"), "", id="crude below zero"),
         pytest.param(trade("13:00:00", "-0.05", symbol="GCM8-GCQ8"), "", id="a spread"),
         pytest.param(trade("13:00:00", "0", symbol="GCM8", condition="TAS"), "", id="an offset"),
+        pytest.param(trade("13:00:00", "1.57531", condition="BLOCK_TRADE"), "", id="a block, as an enum names it"),
+        pytest.param(trade("13:00:00", "1.57531", condition="Spread-Leg"), "", id="a leg, with a hyphen"),
         pytest.param(trade("13:00:00", "17"), "", id="the range's end"),
         pytest.param(trade("13:00:00", "157.53"), 'products.6E.plausible.range = ["1", "200"]', id="a wider range"),
         pytest.param(trade("13:00:00", "9836", symbol="6JM8"), 'products.6J.tick = "1"', id="other units"),

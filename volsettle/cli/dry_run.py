@@ -3,7 +3,10 @@
 import asyncio
 from collections import Counter
 
+import msgspec
+
 from pipeline.contracts.catalog import Catalog
+from producers.mapping.conditions import counted_as_sales, is_unknown
 from producers.mapping.names import idle_keys
 from producers.sampling import Outcome
 from schemas.bridge import Bridge
@@ -40,7 +43,15 @@ def _show(name: str, payloads: list[list[Outcome]]) -> bool:
         place = ", ".join(f"{key} {value}" for key, value in letter.source.items())
         say(f"{place}: {letter.reason}: {letter.detail}")
         say(f"  {letter.raw}")
+    for condition in dict.fromkeys(filter(is_unknown, map(_condition_of, messages))):
+        say(f"Warning: {counted_as_sales(name, condition)}")
     counts = f"{plural(len(messages), 'message')} and {plural(len(letters), 'dead letter')}"
     say(f"{name}: {plural(len(payloads), 'payload')} would give {counts}. Nothing was written.")
     say_skipped(Counter(outcome.skipped for outcome in outcomes if outcome.skipped))
     return bool(messages) and not letters
+
+
+def _condition_of(message: bytes) -> str:
+    """A trade's condition, or nothing."""
+    fields = msgspec.json.decode(message)
+    return (fields.get("condition") or "") if fields.get("type") == "trade" else ""
