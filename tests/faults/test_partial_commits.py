@@ -190,7 +190,8 @@ async def test_other_records_at_the_same_offsets_are_no_part_of_the_commit(owner
     await wait_until_served(owners.connection, owners.layout)
     others = Outgoing(owners.layout)
     others.queues[LEGS, 0] = [(b"6E", b"other")] * (first.offset() + 2)
-    async with owners.next(1) as other, other._transaction() as producer:
+    # Each owner of a partition has the same producer id.
+    async with owners.next() as other, other._transaction() as producer:
         await other._sender.send(others)
         await (producer.commit_transaction() if commits else producer.abort_transaction())
     assert (await owners.recover()).get("last") == (None if commits else b"a")
