@@ -22,6 +22,7 @@ from schemas.records.decoding import RECORD_TYPES
 from schemas.text import plural
 from schemas.topics import OUTPUTS, Topic
 from transport.kafka import TopicPartition
+from transport.kafka.records import KafkaRecord
 
 if TYPE_CHECKING:
     from consumers.history.sql import SqlStore
@@ -72,11 +73,6 @@ class DayIndex:
                 self._found = {key: found for key, found in self._found.items() if key[0] != topic or found[0] == held}
                 self._found[topic, day] = held, await self._find(topic, day, held)
             return self._found[topic, day][1]
-
-    async def last_close_before(self, day: date) -> date | None:
-        """The latest trade date before `day` whose closing window is on the topics, if any is."""
-        starts = await self.starts(Topic.SETTLEMENTS, day)
-        return max(filter(None, (start.earlier for start in starts.values())), default=None)
 
     def is_in_order(self, topic: Topic) -> bool:
         """Whether the trade dates of publication never go back, as they can where two workers share a partition."""
@@ -137,8 +133,11 @@ def _search(topic: Topic, held: range, day: date) -> Generator[range, Records, D
 
 def _dates_of_publication(topic: Topic, records: Records) -> list[date]:
     """The trade dates of the records that are always published on their own. A final price may come days later."""
-    values = (each.value or b"" for each in records)
-    found = (_TRADE_DATE.search(value) for value in values if topic is not Topic.SETTLEMENTS or INDICATIVE in value)
+    return _trade_dates(each for each in records if topic is not Topic.SETTLEMENTS or INDICATIVE in (each.value or b""))
+
+
+def _trade_dates(records: Iterable[KafkaRecord]) -> list[date]:
+    found = (_TRADE_DATE.search(each.value or b"") for each in records)
     return [date.fromisoformat(each[1].decode()) for each in found if each]
 
 
@@ -149,6 +148,38 @@ def _day_of(query: Query) -> date:
 
 def retention_gap(topics: Iterable[str]) -> str:
     return f"Kafka has deleted old records of {' and '.join(sorted(topics))}, so some may be missing here."
+
+
+class FollowedCloses:
+    """The last close on the topics before one trade date.
+
+    The index finds a close by its indicative records, and a product that is first heard of after its window has none.
+    So unless the index finds the business day before, the records from there on are searched for a later trade date.
+    """
+
+    def __init__(self, index: DayIndex) -> None:
+        self._index = index
+        self._positions: dict[TopicPartition, int] | None = None
+        self._found: date | None = None
+
+    async def last_close_before(self, day: date) -> date | None:
+        """The latest trade date before `day` that has a record on `settlements`, if any has."""
+        index, topic = self._index, Topic.SETTLEMENTS
+        is_in_order, week = index.is_in_order(topic), _PUBLISHED_WITHIN[topic]
+        if self._positions is None:
+            starts = await index.starts(topic, day if is_in_order or day == date.max else day - week)
+            self._found = max(filter(None, (start.earlier for start in starts.values())), default=None)
+            self._positions = {tp: start.offset for tp, start in starts.items()}
+        if self._found and index.calendar.next_business_day(self._found) >= day:
+            return self._found
+        async for tp, records in index.sampler.read_on(self._positions):
+            earlier = [each for each in _trade_dates(records) if each < day]
+            self._found = max(filter(None, (self._found, *earlier)), default=None)
+            told = _dates_of_publication(topic, records) if is_in_order else []
+            # An override can give a day its first price a week later. A first day is not read through for that.
+            if told and told[-1] - day >= (week if self._found else timedelta(0)):
+                self._positions.pop(tp, None)
+        return self._found
 
 
 class FollowedTopics:

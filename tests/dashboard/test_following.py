@@ -11,7 +11,7 @@ import pytest
 from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from consumers.history.following import DayIndex, FollowedHistory, FollowedTopics
+from consumers.history.following import DayIndex, FollowedCloses, FollowedHistory, FollowedTopics
 from consumers.history.sampler import open_sampler
 from consumers.history.sql import SqlStore, database_to_read
 from consumers.history.store import Published, Query
@@ -82,10 +82,11 @@ async def answer(store, day):
 async def test_each_day_is_what_a_reading_of_the_whole_topic_gives(new_pipeline, seed):
     random, transactions, closed = Random(seed), [], []
     for day in DAYS:
-        # Days with no close, windows of any length, long runs of final prices, and revisions of the week before.
+        # Days with no close, windows of any length or none, long runs of final prices, and revisions a week later.
         if random.random() < 0.8:
             closed.append(day)
-            transactions.append([record(day, "indicative", n) for n in range(random.choice([1, 5, 70, 200]))])
+            if seconds := random.choice([0, 1, 5, 70, 200]):
+                transactions.append([record(day, "indicative", n) for n in range(seconds)])
             transactions.append([record(day, "final", n) for n in range(random.choice([1, 3, 150]))])
         for revised in [each for each in closed if (day - each).days <= 7 and random.random() < 0.2]:
             transactions.append([record(revised, "final", f"{day}-{n}") for n in range(random.choice([1, 80]))])
@@ -97,7 +98,21 @@ async def test_each_day_is_what_a_reading_of_the_whole_topic_gives(new_pipeline,
             ]
             store = FollowedTopics(index)
             assert await answer(store, day) == expected and store.gaps() == []
-            assert await index.last_close_before(day) == max((each for each in closed if each < day), default=None)
+            last_close = max((each for each in closed if each < day), default=None)
+            assert await FollowedCloses(index).last_close_before(day) == last_close
+
+
+@pytest.mark.parametrize("is_in_order", [True, False])
+async def test_a_close_with_no_window_is_found_whenever_it_is_published(new_pipeline, monkeypatch, is_in_order):
+    async with opened(new_pipeline(partitions=1)) as (write, index):
+        monkeypatch.setattr(index, "is_in_order", lambda _: is_in_order)
+        closes = FollowedCloses(index)
+        await write([record(DAYS[0], "unresolved", 0)])
+        assert await closes.last_close_before(DAYS[2]) == DAYS[0]
+        await write([record(DAYS[2], "indicative", 0)])
+        assert await closes.last_close_before(DAYS[2]) == DAYS[0]
+        await write([record(DAYS[1], "final", 0)])
+        assert await closes.last_close_before(DAYS[2]) == DAYS[1]
 
 
 async def test_a_day_costs_the_same_however_many_came_before_and_later_records_come_once(new_pipeline, monkeypatch):

@@ -1,4 +1,4 @@
-"""Silence is an alarm only while a market is open. 2008-04-18 was a Friday."""
+"""Silence is an alarm only while a market is open, and only a business day misses its close. 2008-04-18 was a Friday."""
 
 from datetime import date, datetime
 from types import SimpleNamespace
@@ -6,14 +6,17 @@ from types import SimpleNamespace
 import pytest
 
 from consumers.history.sampler import NewRecords, validated
+from consumers.history.store import Published
 from pipeline.admission import Validator
+from schemas.records.decoding import decode_record
 from schemas.timestamps import MILLISECOND, SECOND
 from schemas.topics import INPUTS, OUTPUTS, Topic
-from tests.support.messages import at, quote, trade
-from tests.support.running import as_line, catalog
+from tests.support.messages import at, clock, quote, trade
+from tests.support.running import as_line, catalog, replayed
 from transport.kafka.records import KafkaRecord
 from volsettle.dashboard import Sources
 from volsettle.dashboard.live import LiveState
+from volsettle.dashboard.reading import Extent
 from volsettle.dashboard.readings import Readings
 from volsettle.dashboard.reference import Reference
 from volsettle.dashboard.tape import Search
@@ -57,7 +60,7 @@ async def picture_at(now, last_heard, *sessions):
     for event in validated(records(sessions), Validator(catalog())):
         reference.add(event)
     today = reference.today(live.now)
-    return PresentDay(StoredNothing(Sources(catalog(), None), None, None), today.trade_date, None, live, today)
+    return PresentDay(StoredNothing(Sources(catalog(), None), None, None), today.trade_date, reference, live, today)
 
 
 @pytest.mark.parametrize(
@@ -112,3 +115,27 @@ async def test_a_busy_product_hides_neither_the_trade_nor_the_silence_of_another
     busy = [*records("11:59:50", "6BM8", 5), *records("11:59:51", "6SM8"), *records("11:59:52", "6BM8", 1000)]
     await picture.live.market.take_inputs(Topic.TRADES, [NewRecords(busy, passed_over)])
     assert [health.trades_are_silent(picture, root) for root in ("6E", "6S")] == [silent, False]
+
+
+@pytest.mark.parametrize(
+    ("last_close", "today", "reference", "missed"),
+    [
+        pytest.param(None, "04-22", [], [], id="a first day"),
+        pytest.param("04-18", "04-21", [], [], id="a weekend"),
+        pytest.param("05-23", "05-27", [], [], id="Memorial Day"),
+        pytest.param("04-18", "04-22", [], ["04-21"], id="a business day"),
+        pytest.param("04-18", "04-22", [session("2008-04-21", open=False)], [], id="a day closed"),
+        pytest.param("04-18", "04-22", [session("2008-04-21", open=False, root="6B")], ["04-21"], id="for another"),
+        pytest.param("04-18", "04-21", [session("2008-04-19", open=True)], ["04-19"], id="a day opened"),
+        pytest.param("04-18", "04-25", [], ["04-24", "04-23", "04-22", "04-21"], id="a week"),
+        pytest.param("04-17", "04-25", [], [], id="over a week is a new start"),
+    ],
+)
+async def test_the_days_since_the_last_close_that_are_missed(last_close, today, reference, missed):
+    picture = await picture_at(f"2008-{today} 09:00:00", f"2008-{today} 09:00:00", *reference)
+    picture.extent = Extent()
+    if last_close:
+        picture.before = picture.readings.prices(date.fromisoformat(f"2008-{last_close}"))
+        close = replayed(quote(f"2008-{last_close} 13:59:00", "1.5", "1.5"), clock(f"2008-{last_close} 14:00:01"))
+        picture.before.add(Published(decode_record(as_line(close.finals[0])), b""))
+    assert [f"{each:%m-%d}" for each in picture.missed_closes("6E")] == missed

@@ -12,6 +12,7 @@ from schemas.topics import Topic
 from tests.dashboard.rig import LiveMarket, downloaded, feed, in_process, published, served
 from tests.support.browser import IN_A_BROWSER, row, visit
 from tests.support.messages import clock, lead_month, leg, official, quote, rate, trade, vol_bust, vol_trade
+from tests.support.options import override
 from tests.support.running import as_line, catalog
 from transport.kafka.connection import Connection
 from transport.kafka.topics import ensure_topics
@@ -116,6 +117,27 @@ async def test_a_close_that_never_came_is_still_missed_after_the_roll(page, new_
         await expect(page.locator("#board tbody tr").nth(2)).to_have_text("▲No settlement on 2008-04-15")
         await visit(page, f"{address}/?date=2030-01-02")
         await expect(page.locator("#board")).to_have_text("No settlement of 2030-01-02 was found.")
+
+
+async def test_a_close_that_no_product_had_in_time_is_missed_and_then_unresolved_after_the_roll(page, new_pipeline):
+    pipeline = new_pipeline()
+    monday = [quote(f"2008-04-14 13:59:0{n}", "1.5", "1.5", symbol=each) for n, each in enumerate(["6EM8", "6BM8"])]
+    feed(pipeline, [*monday, quote("17:00:20", "1.5", "1.5"), clock("17:00:30")], "--history")
+    pipeline.start_worker()
+    async with in_process(pipeline) as address:
+        await page.goto(address)
+        await has_level(page, "Settlements", "warning", "No settlement of 6B on 2008-04-15, 6E on 2008-04-15")
+        await expect(row(page, "board", "6B below")).to_contain_text("No settlement on 2008-04-15")
+
+        # The feed returns after Wednesday's window, so that day has no indicative record.
+        late, evening = (quote(f"2008-04-16 {time}", "1.5", "1.5") for time in ("14:30:00", "17:00:20"))
+        feed(pipeline, [late, evening, clock("2008-04-16 17:00:30")], "--history")
+        await expect(page.get_by_label("Trade date", exact=True)).to_have_value("2008-04-17")
+        await has_level(page, "Settlements", "alarm", "Unresolved: 6EM8 settlement of 2008-04-16")
+
+        mend = override("2008-04-16 17:05:00", "1.59", "2008-04-16")
+        feed(pipeline, [mend, clock("2008-04-16 17:05:10")], "--history")
+        await expect(row(page, "board", "6E")).to_contain_text("04-16 1.59")
 
 
 async def test_a_product_that_no_worker_publishes_is_old(page, new_pipeline):

@@ -8,7 +8,7 @@ from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from consumers.history.following import DayIndex, FollowedHistory, FollowedTopics
+from consumers.history.following import DayIndex, FollowedCloses, FollowedHistory, FollowedTopics
 from consumers.history.sampler import TopicSampler
 from consumers.history.store import RecordStore
 from schemas.errors import VolsettleError
@@ -83,7 +83,8 @@ class Readings:
 
     def last_close_before(self, day: date) -> LastClose:
         def make() -> LastClose:
-            return LastClose([each for each in (self._index, self._database()) if each], day, self._catalog.calendar)
+            topics = FollowedCloses(self._index) if self._index else None
+            return LastClose(topics, self._database(), day, self._catalog.calendar)
 
         return self._keep((LastClose, day), make)
 

@@ -63,6 +63,7 @@ class Reference(Reading):
         self._official: dict[tuple[date, str, str], SuppliedPrice | DerivedOfficial] = {}
         self._today: Today | None = None
         self._holds_for = range(0)
+        self._amended: dict[str, Schedule] = {}
 
     async def read_on(self) -> None:
         before = self.changes
@@ -82,6 +83,8 @@ class Reference(Reading):
         self.changes += 1
         if not isinstance(event, DerivedOfficial):
             self._messages.append(event)
+        if isinstance(event, Session):
+            self._amended = {}
         if isinstance(event, SuppliedPrice | DerivedOfficial) and event.product:
             kind = _TYPE_OF.get(getattr(event, "kind", "official_settlement"), "")
             key = event.trade_date, kind, self._catalog.product_day(event.product, event.trade_date).symbol(event.month)
@@ -92,6 +95,11 @@ class Reference(Reading):
         """The exchange's own settlement or fixing, as last corrected."""
         found = self._official.get((day, record_type, symbol or ""))
         return found.price if found else None
+
+    def is_business_day(self, root: str, day: date) -> bool:
+        """Whether the product trades on the day, by the calendar as `session` messages have amended it."""
+        schedule = self._schedules().get(root)
+        return (schedule.calendar if schedule else self._catalog.calendar).is_business_day(day)
 
     def today(self, now: Timestamp) -> Today:
         """The trade date in which `now` falls. It is cached until that date ends or more reference data is read."""
@@ -120,10 +128,11 @@ class Reference(Reading):
         return Today(trade_date, hours, windows, products)
 
     def _schedules(self) -> dict[str, Schedule]:
-        schedules = {root: Schedule(root, self._catalog, {}) for root in self._catalog.engine_roots}
-        for message in self._messages:
-            if isinstance(message, Session):
-                for root, schedule in schedules.items():
-                    if message.product in (None, root):
-                        schedule.amend(message)
-        return schedules
+        if not self._amended:
+            self._amended = {root: Schedule(root, self._catalog, {}) for root in self._catalog.engine_roots}
+            for message in self._messages:
+                if isinstance(message, Session):
+                    for root, schedule in self._amended.items():
+                        if message.product in (None, root):
+                            schedule.amend(message)
+        return self._amended

@@ -1,11 +1,12 @@
 """One trade date's settlements and fixings: every product's prices, and one product's window and options."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
+from consumers.history.following import FollowedCloses
 from consumers.history.sampler import TopicSampler
 from consumers.history.store import Published, Query, RecordStore, price_id, standing
 from pipeline.admission import Validator
@@ -162,40 +163,40 @@ class ProductDetail(StoreReading):
             await self.chart.read_on(self._sampler, lead)
 
 
-class _KnowsCloses(Protocol):
-    async def last_close_before(self, day: date) -> date | None: ...
-
-
 class LastClose(Reading):
     """The latest trade date before some day that has settlements, on the topics or in the database."""
 
-    def __init__(self, stores: Sequence[_KnowsCloses], before: date, calendar: Calendar) -> None:
+    def __init__(
+        self, topics: FollowedCloses | None, database: "SqlStore | None", before: date, calendar: Calendar
+    ) -> None:
         super().__init__()
         self.day: date | None = None
-        self._stores = stores
+        self._topics = topics
+        self._database = database
         self._before = before
         self._latest_possible = None if before == date.max else calendar.previous_business_day(before)
         self._ask_again_at = 0.0
         self._faults: list[str] = []
 
     async def read_on(self) -> None:
-        if time.monotonic() < self._ask_again_at:
-            return
-        faults = []
-        for store in self._stores:
-            if self.day is not None and self.day == self._latest_possible:
-                break
+        if self._topics:
+            await self._ask(self._topics)
+        if self._database and time.monotonic() >= self._ask_again_at:
             try:
-                found = await store.last_close_before(self._before)
+                await self._ask(self._database)
+                self._faults = []
             except VolsettleError as fault:
-                faults.append(str(fault))
-                continue
-            if found and found > (self.day or date.min):
-                self.day, self.changes = found, self.changes + 1
-        self._faults, self._ask_again_at = faults, time.monotonic() + _ASK_AGAIN_SECONDS
+                self._faults = [str(fault)]
+            self._ask_again_at = time.monotonic() + _ASK_AGAIN_SECONDS
 
     def gaps(self) -> list[str]:
         return self._faults
+
+    async def _ask(self, store: "FollowedCloses | SqlStore") -> None:
+        if self.day is None or self.day != self._latest_possible:
+            found = await store.last_close_before(self._before)
+            if found and found > (self.day or date.min):
+                self.day, self.changes = found, self.changes + 1
 
 
 class LastStored(Reading):

@@ -230,7 +230,7 @@ def _settlements(day: PresentDay) -> Check:
     if names := [_name(each) for _, _, product in products for each in product.standing if each.price is None]:
         return Check("Settlements", "alarm", f"Unresolved: {some_of(names)}", "Send the late input, or an `override`.")
     if missed := [f"{root} on {each}" for root in day.fed_roots for each in day.missed_closes(root)]:
-        remedy = "Each had one at the close before. Check its feed, and the workers' config."
+        remedy = "Each had one at an earlier close. Check its feed, and the workers' config."
         return Check("Settlements", "warning", f"No settlement of {some_of(missed)}", remedy)
     if roots := sorted({root for prices in day.both_days for root in prices.unknown_roots}):
         remedy = "Give the dashboard the --config that the workers run with."

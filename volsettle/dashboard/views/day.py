@@ -4,6 +4,8 @@ from datetime import date
 from functools import cached_property
 from itertools import pairwise
 
+from pipeline.contracts.calendar import ONE_DAY
+from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.decimals import Nanos, format_nanos
 from schemas.records import Settlement
 from schemas.timestamps import SECOND, Timestamp
@@ -64,14 +66,17 @@ class ShownDay:
         return True
 
     def missed_closes(self, root: str) -> list[date]:
-        """The days on which the product has no settlement, though it had one at the close before."""
+        """The business days on which the product has no settlement, though it had one at the close before."""
         if root in self.catalog.parents or self.extent.is_reading:
             return []
-        return [
+        missed = [
             later.day
             for later, earlier in pairwise(self._closes)
             if earlier.lead(root) and not later.of(root).final_lead and (later is not self.prices or self.is_over(root))
         ]
+        if self.before and self.before.lead(root):
+            missed += self._days_without_a_close
+        return sorted((each for each in missed if self._is_business_day(root, each)), reverse=True)
 
     def differences(self, root: str) -> list[tuple[Settlement, Nanos]]:
         """The product's last prices that are not the official ones, each with ours less that."""
@@ -117,6 +122,20 @@ class ShownDay:
         """A product that had a price the day before is shown without one, so that its absence is seen."""
         is_past = self.catalog.calendar.is_business_day(self.date) and self.date <= (self.readings.today or self.date)
         return any(root in each.products for each in (self._closes if is_past else [self.prices]))
+
+    def _is_business_day(self, root: str, day: date) -> bool:
+        if self.reference:
+            return self.reference.is_business_day(root, day)
+        return self.catalog.calendar.is_business_day(day)
+
+    @property
+    def _days_without_a_close(self) -> list[date]:
+        """The days between the last close and this one, on a page that shows that close's prices.
+
+        There are none after a gap of over a week, which is taken for a new start, as between two replays of history.
+        """
+        gap = (self.date - self.before.day).days if self.before and self._shows_earlier_prices else 0
+        return [self.date - back * ONE_DAY for back in range(1, gap)] if gap <= LOOKBACK_DAYS else []
 
     def _close_before(self, day: date) -> DayPrices | None:
         self._last_closes.append(last := self.readings.last_close_before(day))
