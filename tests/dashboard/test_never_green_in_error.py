@@ -88,13 +88,11 @@ async def test_a_book_of_late_quotes_is_not_fresh(page, new_pipeline):
 async def test_a_book_that_gives_no_midpoint_is_not_fresh(page, new_pipeline):
     with LiveMarket(new_pipeline, (100, 110)) as market:
         market.book = "10.3", "10.2"
-        feed(
-            market.pipeline,
-            [lead_month(market.symbol, str(catalog(market.pipeline.config).calendar.trade_date(time.time_ns())))],
-        )
         async with in_process(market.pipeline, wall_clock=True) as address:
             await page.goto(address)
             await has_level(page, "Books", "warning", "Crossed: ZZ")
+            today = catalog(market.pipeline.config).calendar.trade_date(time.time_ns())
+            feed(market.pipeline, [lead_month(market.symbol, str(today))])
             market.book = "10.0", "10.2"
             await expect(page.locator("#close")).to_contain_text("The mean of the last 30 midpoints is 10.1")
             market.book = None, None

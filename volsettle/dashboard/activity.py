@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -12,7 +12,7 @@ from typing import Final
 from consumers.history.sampler import NewRecords, Records, arrival, in_slices, midpoints_in
 from pipeline.admission import Clock, Refused, Skipped, Validator
 from pipeline.contracts.symbols import is_spread_key
-from pipeline.events import Event, OtcQuote, Quote, Trade
+from pipeline.events import Event, Month, OtcQuote, Quote, Trade
 from pipeline.events.origin import Origin
 from schemas import limits
 from schemas.records import Midpoint
@@ -29,6 +29,7 @@ RECORDS_VALIDATED: Final = 256
 _ZONE_STEP = 1800 * SECOND
 _ZONE_SLACK = 10 * SECOND
 _STAMPS_KEPT = 16
+_SALES_KEPT = 256
 _STAMPS_SPAN = 3 * SECOND
 _RATE_SECONDS = 5
 _BUSY_SECONDS_KEPT = 60
@@ -132,6 +133,8 @@ class ProductActivity:
 
     stamps: dict[Topic, Stamps] = field(default_factory=dict)
     last_quote_read: Timestamp = 0
+    # A spread's quote does not count, since it gets no midpoint record.
+    last_future_quote: Timestamp = 0
     last_otc_quote: Timestamp = 0
     last_trade: Timestamp = 0
     # No trade from this time on was passed over. Before it, the feed may not even have started.
@@ -143,8 +146,10 @@ class ProductActivity:
     # The time of the first timely quote of a future that no midpoint record has followed.
     awaits_a_midpoint_since: Timestamp = 0
     books: dict[str, Midpoint] = field(default_factory=dict)
-    # By symbol, the time of the last midpoint record that had a midpoint.
-    two_sided: dict[str, Timestamp] = field(default_factory=dict)
+    # For each book that has no midpoint now, the time of the first record since it last had one.
+    unusable_since: dict[str, Timestamp] = field(default_factory=dict)
+    # The time, month and size of the latest sales of futures.
+    sales: deque[tuple[Timestamp, Month, int]] = field(default_factory=lambda: deque(maxlen=_SALES_KEPT))
 
     @property
     def last_quote(self) -> Timestamp:
@@ -161,12 +166,39 @@ class ProductActivity:
         self.books[midpoint.symbol], self.awaits_a_midpoint_since = midpoint, 0
         self.first_midpoint, self.last_midpoint = self.first_midpoint or ts, max(self.last_midpoint, ts)
         if midpoint.mid:
-            self.two_sided[midpoint.symbol] = ts
+            self.unusable_since.pop(midpoint.symbol, None)
+        else:
+            self.unusable_since.setdefault(midpoint.symbol, ts)
 
     def add_quote(self, quote: Quote, arrived: Timestamp) -> None:
         self.last_quote_read = max(self.last_quote_read, quote.ts)
-        if not is_spread_key(quote.instrument) and arrived - quote.ts < _STAMPS_SPAN and quote.ts >= self.last_midpoint:
+        if is_spread_key(quote.instrument):
+            return
+        self.last_future_quote = max(self.last_future_quote, quote.ts)
+        if arrived - quote.ts < _STAMPS_SPAN and quote.ts >= self.last_midpoint:
             self.awaits_a_midpoint_since = self.awaits_a_midpoint_since or quote.ts
+
+    def add_trade(self, trade: Trade) -> None:
+        self.last_trade = max(self.last_trade, trade.ts)
+        if trade.is_sale and not is_spread_key(trade.instrument):
+            self.sales.append((trade.ts, trade.instrument, trade.size))
+
+    def most_traded(self, since: Timestamp) -> Month | None:
+        """The month with the most volume among the latest sales from that time on, the nearer on a tie."""
+        volumes = Counter[Month]()
+        for ts, month, size in self.sales:
+            if ts >= since:
+                volumes[month] += size
+        return max(sorted(volumes), key=volumes.__getitem__, default=None)
+
+    def unusable_for(self, symbol: str, now: Timestamp) -> int:
+        """The nanoseconds for which the symbol's book has had no midpoint, or 0 if it has one.
+
+        A book stands until it is quoted again. But a quote that the worker has yet to sample may have mended it, so
+        while there is one, the time counts only to the product's last midpoint record.
+        """
+        until = self.last_midpoint if self.last_future_quote >= self.last_midpoint else now
+        return until - self.unusable_since.get(symbol, until)
 
     def last_quote_of(self, symbol: str | None, patience: int) -> Timestamp:
         """When `symbol` was last quoted, as far as is known.
@@ -270,4 +302,4 @@ class MarketActivity:
         elif isinstance(event, OtcQuote):
             product.last_otc_quote = max(product.last_otc_quote, event.ts)
         else:
-            product.last_trade = max(product.last_trade, event.ts)
+            product.add_trade(event)

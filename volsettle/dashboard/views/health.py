@@ -99,14 +99,26 @@ def _fault_of_the_quotes(day: PresentDay, root: str) -> str | None:
     for stamps in market.quote_stamps(root):
         if stamps.is_behind_a_clock or (day.live.wall_clock and stamps.delay > _max_delay(day)):
             return "Late"
-    last = lead_book(day, root)
-    if (
-        last is None
-        or last.mid
-        or parse_ts(last.ts) - market.products[root].two_sided.get(last.symbol, 0) < _UNUSABLE_AFTER
-    ):
+    activity, books = market.products[root], _books_that_may_lead(day, root)
+    if not books or any(activity.unusable_for(each.symbol, day.now) < _UNUSABLE_AFTER for each in books):
         return None
+    last = max(books, key=lambda each: parse_ts(each.ts))
     return "Crossed" if last.bid and last.ask else "One-sided" if last.bid or last.ask else "Empty"
+
+
+def _books_that_may_lead(day: PresentDay, root: str) -> list[Midpoint]:
+    """The latest midpoint record of the lead month, or of the months that stand in for it until it is known.
+
+    The most traded month will lead, so that of the latest sales stands in. With none, every month still quoted does.
+    """
+    if day.lead_symbol(root):
+        return list(filter(None, [lead_book(day, root)]))
+    activity, product_day = day.live.market.products[root], day.catalog.product_day(root, day.date)
+    month = activity.most_traded(product_day.start)
+    if month is not None and (traded := activity.books.get(product_day.symbol(month))):
+        return [traded]
+    since = activity.last_midpoint - day.catalog.config.staleness.book_seconds * SECOND
+    return [each for each in activity.books.values() if parse_ts(each.ts) >= since]
 
 
 def trades_are_silent(day: PresentDay, root: str) -> bool | None:
