@@ -262,3 +262,20 @@ async def test_while_kafka_is_away_the_database_still_answers(page, days, databa
             await visit(page, f"{server.address}/?date={MONDAY}")
             await expect(page.get_by_role("alert")).to_contain_text("What is shown is from the database alone.")
             await expect(row(page, "board", "CL")).to_contain_text("60.3")
+            assert (await downloaded(page, "Products"))[0] == f"products-{MONDAY}-incomplete.csv"
+            _, *words = shlex.split(await page.locator(".why .command").text_content())
+            assert "--database" in words
+
+
+async def test_the_database_alone_has_a_day_in_full_only_once_it_can_no_longer_be_revised(page, tmp_path):
+    url = f"sqlite:///{tmp_path}/history.db"
+    closes = [quote(f"2008-04-{day} 13:59:00", "1.5", "1.5") for day in (14, 15, 22)]
+    messages = write_messages(tmp_path / "days.jsonl", [*closes, clock("2008-04-22 14:01:00")])
+    assert volsettle("replay", messages, "--database", url).returncode == 0
+    with served(tmp_path, "dashboard", "--http-port", 0, "--database", url) as server:
+        await visit(page, f"{server.address}/?date=2008-04-15")
+        await expect(page.locator("#board-notes")).to_contain_text("Any later revision is not shown.")
+        assert (await downloaded(page, "The curve"))[0] == "curve-6E-2008-04-15-incomplete.csv"
+        await visit(page, f"{server.address}/?date=2008-04-14")
+        assert (await downloaded(page, "The curve"))[0] == "curve-6E-2008-04-14.csv"
+        await expect(page.locator(".extent")).to_have_count(0)

@@ -35,8 +35,9 @@ async def download(views: Views, selection: Selection, table: str) -> Download |
     """The table once it has been read, or None if the page has none such. A file that may lack rows is named so."""
     while True:
         section = next((each for each in views.sections(selection) if each.name == SECTIONS[table]), None)
-        day, view = views.day(selection), section and section.build()
-        if day and not day.extent.is_reading and not (view and view["is_reading"]):
+        day, view, stored = views.day(selection), section and section.build(), views.readings.last_stored()
+        is_reading = (view and view["is_reading"]) or (stored and stored.extent.is_reading)
+        if day and not (day.extent.is_reading or is_reading):
             break
         await asyncio.sleep(_WAIT_SECONDS)
     if not view:
@@ -48,7 +49,8 @@ async def download(views: Views, selection: Selection, table: str) -> Download |
     else:
         content = _table(*_columns_and_rows(table, view))
     product = views.chosen_root(day, selection) if SECTIONS[table] in ("curve", "options", "close") else None
-    is_partial = view["gaps"] or (table == "trades" and view["caption"])
+    may_be_outdated = stored and stored.may_lack_records_of(day.date)
+    is_partial = view["gaps"] or may_be_outdated or (table == "trades" and view["caption"])
     of = view["lead"]["trade_date"] if "lead" in view else view.get("trade_date") or day.date
     name = "-".join(filter(None, (table, product, str(of), "incomplete" if is_partial else None)))
     return Download(f"{name}.csv", content)

@@ -91,7 +91,7 @@ class Readings:
     def last_stored(self) -> LastStored | None:
         """How far the database goes, if it is all that there is."""
         database = None if self._sampler else self._database()
-        return self._keep(LastStored, partial(LastStored, database)) if database else None
+        return self._keep(LastStored, partial(LastStored, database, self._catalog.calendar)) if database else None
 
     def refresh(self) -> None:
         """Has each reading read on, and ends those that no browser has asked for lately."""

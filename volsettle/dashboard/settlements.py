@@ -12,6 +12,7 @@ from consumers.history.store import Published, Query, RecordStore, price_id, sta
 from pipeline.admission import Validator
 from pipeline.contracts.calendar import Calendar
 from pipeline.contracts.catalog import Catalog
+from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.errors import VolsettleError
 from schemas.records import IMPROBABLE, OptionSettlement, Settlement
 from schemas.timestamps import Timestamp, parse_ts
@@ -202,10 +203,15 @@ class LastClose(Reading):
 class LastStored(Reading):
     """The time of the database's latest settlement record. Without Kafka, only that shows a sink to have stopped."""
 
-    def __init__(self, database: "SqlStore") -> None:
+    def __init__(self, database: "SqlStore", calendar: Calendar) -> None:
         super().__init__()
         self.ts: Timestamp | None = None
         self._database = database
+        self._calendar = calendar
+
+    def may_lack_records_of(self, day: date) -> bool:
+        """Whether the database ends before the week is over in which that trade date's prices can be revised."""
+        return self.ts is None or (self._calendar.trade_date(self.ts) - day).days <= LOOKBACK_DAYS
 
     async def read_on(self) -> None:
         if (ts := await self._database.last_stored()) != self.ts:

@@ -141,13 +141,14 @@ class Views:
         calendar = self._catalog.calendar
         last = present.date if present else calendar.trade_date(time.time_ns())
         following, stored = calendar.next_business_day(day.date), self.readings.last_stored()
+        stored_until = stored.ts if stored and stored.may_lack_records_of(day.date) else None
         return {
             "date": day.date,
             "is_present": isinstance(day, PresentDay),
             "is_business_day": calendar.is_business_day(day.date),
             "previous": day.before.day if day.before else calendar.previous_business_day(day.date),
             "next": following if following <= last else None,
-            "stored_until": date_and_time(stored.ts) if stored and stored.ts else None,
+            "stored_until": date_and_time(stored_until) if stored_until else None,
             "root": root,
             "asked": selection.product,
             "with_options": [
