@@ -17,7 +17,7 @@ from consumers.sinks.sink import Offsets
 from pipeline.contracts.calendar import ONE_DAY, Calendar
 from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.errors import VolsettleError
-from schemas.records import DeadLetter
+from schemas.records import DeadLetter, Record
 from schemas.records.decoding import RECORD_TYPES
 from schemas.text import plural
 from schemas.topics import OUTPUTS, Topic
@@ -287,6 +287,10 @@ class FollowedHistory:
             )
             if new := [each for each, known in zip(batch, stored, strict=True) if known is None]:
                 yield new
+
+    def is_from_the_database(self, record: Record) -> bool:
+        """Whether the database gave this price or booking. The topics gave any other."""
+        return hash(record.id) in (self._stored or ())
 
     def gaps(self) -> list[str]:
         """A sentence for each way in which the answers so far may be incomplete."""

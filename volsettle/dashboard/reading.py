@@ -7,8 +7,10 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from itertools import count
 from typing import NamedTuple, Self
 
+from consumers.history.following import FollowedHistory, FollowedTopics
 from consumers.history.store import Published, Query, RecordStore, gaps_in
 from schemas.errors import VolsettleError
+from schemas.records import Record
 from transport.kafka.connection import KAFKA_FAULTS
 from transport.log import ThrottledLog
 
@@ -103,6 +105,12 @@ class StoreReading(Reading):
 
     def gaps(self) -> list[str]:
         return gaps_in(self._store)
+
+    def is_from_the_database(self, record: Record) -> bool:
+        """Whether this price or booking was read from the database, and not from the topics."""
+        if isinstance(self._store, FollowedHistory):
+            return self._store.is_from_the_database(record)
+        return not isinstance(self._store, FollowedTopics)
 
     def read_again(self) -> AsyncIterator[Sequence[Published]]:
         """All the records from the start, for a download."""

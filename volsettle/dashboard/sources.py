@@ -27,7 +27,7 @@ class Sources:
 
     def command(self, *words: object, from_history: bool) -> str:
         """A `volsettle` command line that reads the database, if there is one and that is wanted, or else Kafka."""
-        if self.database and (from_history or self.kafka is None):
+        if self.database and from_history:
             return self._command(*words, "--database", self.database.name)
         return self.command_on_kafka(*words)
 

@@ -36,7 +36,7 @@ def close_view(day: ShownDay, root: str, detail: ProductDetail | None) -> Json |
         "lead_reason": derivation.lead_reason,
         "why": words.reasons(lead, derivation),
         "refused_trades": lead.refused_trades,
-        "command": day.command("explain", lead.id, of=lead.trade_date),
+        "command": day.explain_command(prices, lead),
         "strays": _strays([*product.standing, lead]),
         "revisions": [price_view(each, day) for each in revisions],
         "notes": left_out(revisions),

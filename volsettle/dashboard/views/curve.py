@@ -38,7 +38,7 @@ def derivation_view(day: ShownDay, root: str, record_id: str) -> Json | None:
             return {
                 "steps": explain_settlement(record, revisions, None).steps,
                 "notes": left_out(revisions),
-                "command": day.command("explain", record.id, of=record.trade_date),
+                "command": day.explain_command(prices, record),
             }
     return None
 

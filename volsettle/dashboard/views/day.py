@@ -7,10 +7,10 @@ from itertools import pairwise
 from pipeline.contracts.calendar import ONE_DAY
 from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.decimals import Nanos, format_nanos
-from schemas.records import Settlement
+from schemas.records import Record, Settlement
 from schemas.timestamps import SECOND, Timestamp
 from volsettle.dashboard.live import LiveState
-from volsettle.dashboard.reading import Extent, Reading
+from volsettle.dashboard.reading import Extent, Reading, StoreReading
 from volsettle.dashboard.readings import Readings
 from volsettle.dashboard.reference import Reference, Today
 from volsettle.dashboard.settlements import DayPrices, LastClose
@@ -114,9 +114,10 @@ class ShownDay:
         )
         return next((each.price for each in months if each.symbol == record.symbol), None)
 
-    def command(self, *words: object, of: date) -> str:
-        """A command line that reads that trade date from where the page reads it."""
-        return self.readings.sources.command(*words, from_history=of != self.readings.today)
+    def explain_command(self, reading: StoreReading, *records: Record) -> str:
+        """The `explain` command for the first record. It reads the database only if all of them came from there."""
+        is_stored = all(map(reading.is_from_the_database, records))
+        return self.readings.sources.command("explain", records[0].id, from_history=is_stored)
 
     def _is_shown(self, root: str) -> bool:
         """A product that had a price the day before is shown without one, so that its absence is seen."""

@@ -24,7 +24,7 @@ def match_view(match: MatchRecords, day: ShownDay) -> Json:
     view: Json = {"legs": legs, "hedges": hedges, "steps": []}
     if not match.is_whole:
         return view | {"notes": [_PARTIAL]}
-    view["command"] = day.command("explain", legs[0].id, of=legs[0].trade_date)
+    view["command"] = day.explain_command(match, *legs, *hedges)
     try:
         explanation = explain_match(None, match.bookings, day.catalog)
     except VolsettleError as error:
