@@ -248,10 +248,10 @@ async def test_what_kafka_has_deleted_is_said_to_be_missing_unless_the_database_
         await expect(page.locator(".extent")).to_have_count(0)
         await page.get_by_role("button", name="6EM8").click()
         (command,) = {await page.locator(f"{each} .command").text_content() for each in (".why", "#curve")}
-        explained = pipeline.command(*shlex.split(command)[1:3])
-        assert "--bootstrap" in command and explained.returncode == 0 and "1.5755 by override" in explained.stdout
         await page.get_by_text("Second by second").click()
         await expect(page.locator("#close-detail details tbody tr")).to_have_count(30)
+    explained = pipeline.command(*shlex.split(command)[1:3])
+    assert "--bootstrap" in command and explained.returncode == 0 and "1.5755 by override" in explained.stdout
     async with in_process(pipeline, database=database_to_read(f"{url}x")) as address:
         await visit(page, f"{address}/?date=2008-04-15")
         await expect(page.locator("#board-notes")).to_contain_text("there is no such file")

@@ -1,4 +1,4 @@
-"""Silence is an alarm only while a market is open, and only a business day misses its close. 2008-04-18 was a Friday."""
+"""Silence and a missed close count only while a market is open. 2008-04-18 was a Friday."""
 
 from datetime import date, datetime
 from types import SimpleNamespace

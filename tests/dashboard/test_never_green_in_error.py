@@ -1,5 +1,6 @@
 """What the page says when a feed, a worker or its own reading is at fault. All in real Chromium, over real Kafka."""
 
+import asyncio
 import re
 import signal
 import time
@@ -92,7 +93,7 @@ async def test_a_book_that_gives_no_midpoint_is_not_fresh(page, new_pipeline):
             await page.goto(address)
             await has_level(page, "Books", "warning", "Crossed: ZZ")
             today = catalog(market.pipeline.config).calendar.trade_date(time.time_ns())
-            feed(market.pipeline, [lead_month(market.symbol, str(today))])
+            await asyncio.to_thread(feed, market.pipeline, [lead_month(market.symbol, str(today))])
             market.book = "10.0", "10.2"
             await expect(page.locator("#close")).to_contain_text("The mean of the last 30 midpoints is 10.1")
             market.book = None, None
@@ -120,7 +121,7 @@ async def test_a_close_that_never_came_is_still_missed_after_the_roll(page, new_
 async def test_a_close_that_no_product_had_in_time_is_missed_and_then_unresolved_after_the_roll(page, new_pipeline):
     pipeline = new_pipeline()
     monday = [quote(f"2008-04-14 13:59:0{n}", "1.5", "1.5", symbol=each) for n, each in enumerate(["6EM8", "6BM8"])]
-    feed(pipeline, [*monday, quote("17:00:20", "1.5", "1.5"), clock("17:00:30")], "--history")
+    feed(pipeline, [*monday, clock("17:00:30")], "--history")
     pipeline.start_worker()
     async with in_process(pipeline) as address:
         await page.goto(address)
@@ -129,13 +130,13 @@ async def test_a_close_that_no_product_had_in_time_is_missed_and_then_unresolved
 
         # The feed returns after Wednesday's window, so that day has no indicative record.
         late, evening = (quote(f"2008-04-16 {time}", "1.5", "1.5") for time in ("14:30:00", "17:00:20"))
-        feed(pipeline, [late, evening, clock("2008-04-16 17:00:30")], "--history")
+        await asyncio.to_thread(feed, pipeline, [late, evening, clock("2008-04-16 17:00:30")], "--history")
         await expect(page.get_by_label("Trade date", exact=True)).to_have_value("2008-04-17")
         await has_level(page, "Settlements", "alarm", "Unresolved: 6EM8 settlement of 2008-04-16")
 
         mend = override("2008-04-16 17:05:00", "1.59", "2008-04-16")
-        feed(pipeline, [mend, clock("2008-04-16 17:05:10")], "--history")
-        await expect(row(page, "board", "6E")).to_contain_text("04-16 1.59")
+        await asyncio.to_thread(feed, pipeline, [mend, clock("2008-04-16 17:05:10")], "--history")
+        await expect(row(page, "board", "6E")).to_contain_text(re.compile(r"04-16 ▲1\.59.*override"))
 
 
 async def test_a_product_that_no_worker_publishes_is_old(page, new_pipeline):
