@@ -1,5 +1,6 @@
 """What the page says when a feed, a worker or its own reading is at fault. All in real Chromium, over real Kafka."""
 
+import asyncio
 import re
 import signal
 import time
@@ -12,6 +13,7 @@ from schemas.topics import Topic
 from tests.dashboard.rig import LiveMarket, downloaded, feed, in_process, published, served
 from tests.support.browser import IN_A_BROWSER, row, visit
 from tests.support.messages import clock, lead_month, leg, official, quote, rate, trade, vol_bust, vol_trade
+from tests.support.options import override
 from tests.support.running import as_line, catalog
 from transport.kafka.connection import Connection
 from transport.kafka.topics import ensure_topics
@@ -87,13 +89,11 @@ async def test_a_book_of_late_quotes_is_not_fresh(page, new_pipeline):
 async def test_a_book_that_gives_no_midpoint_is_not_fresh(page, new_pipeline):
     with LiveMarket(new_pipeline, (100, 110)) as market:
         market.book = "10.3", "10.2"
-        feed(
-            market.pipeline,
-            [lead_month(market.symbol, str(catalog(market.pipeline.config).calendar.trade_date(time.time_ns())))],
-        )
         async with in_process(market.pipeline, wall_clock=True) as address:
             await page.goto(address)
             await has_level(page, "Books", "warning", "Crossed: ZZ")
+            today = catalog(market.pipeline.config).calendar.trade_date(time.time_ns())
+            await asyncio.to_thread(feed, market.pipeline, [lead_month(market.symbol, str(today))])
             market.book = "10.0", "10.2"
             await expect(page.locator("#close")).to_contain_text("The mean of the last 30 midpoints is 10.1")
             market.book = None, None
@@ -116,6 +116,27 @@ async def test_a_close_that_never_came_is_still_missed_after_the_roll(page, new_
         await expect(page.locator("#board tbody tr").nth(2)).to_have_text("▲No settlement on 2008-04-15")
         await visit(page, f"{address}/?date=2030-01-02")
         await expect(page.locator("#board")).to_have_text("No settlement of 2030-01-02 was found.")
+
+
+async def test_a_close_that_no_product_had_in_time_is_missed_and_then_unresolved_after_the_roll(page, new_pipeline):
+    pipeline = new_pipeline()
+    monday = [quote(f"2008-04-14 13:59:0{n}", "1.5", "1.5", symbol=each) for n, each in enumerate(["6EM8", "6BM8"])]
+    feed(pipeline, [*monday, clock("17:00:30")], "--history")
+    pipeline.start_worker()
+    async with in_process(pipeline) as address:
+        await page.goto(address)
+        await has_level(page, "Settlements", "warning", "No settlement of 6B on 2008-04-15, 6E on 2008-04-15")
+        await expect(row(page, "board", "6B below")).to_contain_text("No settlement on 2008-04-15")
+
+        # The feed returns after Wednesday's window, so that day has no indicative record.
+        late, evening = (quote(f"2008-04-16 {time}", "1.5", "1.5") for time in ("14:30:00", "17:00:20"))
+        await asyncio.to_thread(feed, pipeline, [late, evening, clock("2008-04-16 17:00:30")], "--history")
+        await expect(page.get_by_label("Trade date", exact=True)).to_have_value("2008-04-17")
+        await has_level(page, "Settlements", "alarm", "Unresolved: 6EM8 settlement of 2008-04-16")
+
+        mend = override("2008-04-16 17:05:00", "1.59", "2008-04-16")
+        await asyncio.to_thread(feed, pipeline, [mend, clock("2008-04-16 17:05:10")], "--history")
+        await expect(row(page, "board", "6E")).to_contain_text(re.compile(r"04-16 ▲1\.59.*override"))
 
 
 async def test_a_product_that_no_worker_publishes_is_old(page, new_pipeline):

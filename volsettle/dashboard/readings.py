@@ -8,7 +8,7 @@ from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from consumers.history.following import DayIndex, FollowedHistory, FollowedTopics
+from consumers.history.following import DayIndex, FollowedCloses, FollowedHistory, FollowedTopics
 from consumers.history.sampler import TopicSampler
 from consumers.history.store import RecordStore
 from schemas.errors import VolsettleError
@@ -83,14 +83,15 @@ class Readings:
 
     def last_close_before(self, day: date) -> LastClose:
         def make() -> LastClose:
-            return LastClose([each for each in (self._index, self._database()) if each], day, self._catalog.calendar)
+            topics = FollowedCloses(self._index) if self._index else None
+            return LastClose(topics, self._database(), day, self._catalog.calendar)
 
         return self._keep((LastClose, day), make)
 
     def last_stored(self) -> LastStored | None:
         """How far the database goes, if it is all that there is."""
         database = None if self._sampler else self._database()
-        return self._keep(LastStored, partial(LastStored, database)) if database else None
+        return self._keep(LastStored, partial(LastStored, database, self._catalog.calendar)) if database else None
 
     def refresh(self) -> None:
         """Has each reading read on, and ends those that no browser has asked for lately."""

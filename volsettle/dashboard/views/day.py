@@ -4,11 +4,13 @@ from datetime import date
 from functools import cached_property
 from itertools import pairwise
 
+from pipeline.contracts.calendar import ONE_DAY
+from pipeline.reference.store import LOOKBACK_DAYS
 from schemas.decimals import Nanos, format_nanos
-from schemas.records import Settlement
+from schemas.records import Record, Settlement
 from schemas.timestamps import SECOND, Timestamp
 from volsettle.dashboard.live import LiveState
-from volsettle.dashboard.reading import Extent, Reading
+from volsettle.dashboard.reading import Extent, Reading, StoreReading
 from volsettle.dashboard.readings import Readings
 from volsettle.dashboard.reference import Reference, Today
 from volsettle.dashboard.settlements import DayPrices, LastClose
@@ -64,14 +66,17 @@ class ShownDay:
         return True
 
     def missed_closes(self, root: str) -> list[date]:
-        """The days on which the product has no settlement, though it had one at the close before."""
+        """The business days on which the product has no settlement, though it had one at the close before."""
         if root in self.catalog.parents or self.extent.is_reading:
             return []
-        return [
+        missed = [
             later.day
             for later, earlier in pairwise(self._closes)
             if earlier.lead(root) and not later.of(root).final_lead and (later is not self.prices or self.is_over(root))
         ]
+        if self.before and self.before.lead(root):
+            missed += self._days_without_a_close
+        return sorted((each for each in missed if self._is_business_day(root, each)), reverse=True)
 
     def differences(self, root: str) -> list[tuple[Settlement, Nanos]]:
         """The product's last prices that are not the official ones, each with ours less that."""
@@ -109,14 +114,29 @@ class ShownDay:
         )
         return next((each.price for each in months if each.symbol == record.symbol), None)
 
-    def command(self, *words: object, of: date) -> str:
-        """A command line that reads that trade date from where the page reads it."""
-        return self.readings.sources.command(*words, from_history=of != self.readings.today)
+    def explain_command(self, reading: StoreReading, *records: Record) -> str:
+        """The `explain` command for the first record. It reads the database only if all of them came from there."""
+        is_stored = all(map(reading.is_from_the_database, records))
+        return self.readings.sources.command("explain", records[0].id, from_history=is_stored)
 
     def _is_shown(self, root: str) -> bool:
         """A product that had a price the day before is shown without one, so that its absence is seen."""
         is_past = self.catalog.calendar.is_business_day(self.date) and self.date <= (self.readings.today or self.date)
         return any(root in each.products for each in (self._closes if is_past else [self.prices]))
+
+    def _is_business_day(self, root: str, day: date) -> bool:
+        if self.reference:
+            return self.reference.is_business_day(root, day)
+        return self.catalog.calendar.is_business_day(day)
+
+    @property
+    def _days_without_a_close(self) -> list[date]:
+        """The days between the last close and this one, on a page that shows that close's prices.
+
+        There are none after a gap of over a week, which is taken for a new start, as between two replays of history.
+        """
+        gap = (self.date - self.before.day).days if self.before and self._shows_earlier_prices else 0
+        return [self.date - back * ONE_DAY for back in range(1, gap)] if gap <= LOOKBACK_DAYS else []
 
     def _close_before(self, day: date) -> DayPrices | None:
         self._last_closes.append(last := self.readings.last_close_before(day))
