@@ -53,10 +53,10 @@ class CommitScheduler:
             self.queued_at = self.queued_at or now
             if is_full or now - self.queued_at > _LONGEST_QUEUEING_SECONDS or any(map(_is_urgent, partition.outbox)):
                 self.start()
-        elif self._offsets_sent_at == -inf:
+        elif self._offsets_sent_at == -inf and (offsets := partition.restored_offsets()):
             # The last owner may have left the group's offsets to a commit that never came, so that they show lag.
             self._offsets_sent_at = now
-            self.under_way = asyncio.create_task(self._committer.commit(partition.restored_offsets()))
+            self.under_way = asyncio.create_task(self._committer.commit(Commit([], {}, offsets)))
 
     def start(self) -> None:
         """Starts a commit in the background. None may be under way."""

@@ -245,9 +245,9 @@ class Partition:
         records, self.outbox, self.unsaved = self.outbox, [], False
         return Commit(records, changes, {topic: positions[topic].resume for topic in KEYED_INPUTS})
 
-    def restored_offsets(self) -> Commit:
-        """A commit of nothing but the group's offsets, as they were in the restored state."""
-        return Commit([], {}, {topic: self._restored.positions[topic].resume for topic in KEYED_INPUTS})
+    def restored_offsets(self) -> dict[Topic, int]:
+        """The group's offsets as of the restored state. A new partition has none."""
+        return {topic: each.resume for topic, each in self._restored.positions.items() if topic in KEYED_INPUTS}
 
     def _next_ts(self) -> int:
         return min(queue.time_of_item(0) for queue in self._queues)
